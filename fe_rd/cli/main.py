@@ -2,25 +2,23 @@
 
 import argparse
 import contextlib
+import importlib
 import json
 import os
 import sys
 import traceback
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any, NoReturn
 
 from .._version import __version__
 from ..errors import InputError, SolverError, closest, located, unknown
 from ..parallel import launched_rank
-from . import list_command, mesh_command, new_command, run_command, stability_command
 from .reply import Reply
 
 _COMMANDS = {
-    "list": list_command,
-    "new": new_command,
-    "run": run_command,
-    "stability": stability_command,
-    "mesh": mesh_command,
+    path.stem.removesuffix("_command"): importlib.import_module(f".{path.stem}", __package__)
+    for path in sorted(Path(__file__).parent.glob("*_command.py"))
 }
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
