@@ -15,3 +15,4 @@ dependencies:
   - python-gmsh
   - h5py=*=mpi_mpich*
   - matplotlib-base
+  - ffmpeg  # for MP4 movies

@@ -3,22 +3,23 @@
 import functools
 import json
 import os
-import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, unknown
+from ..errors import InputError
 from ..parallel import launched_rank
 from ..store.folder import FORMAT, SERIES, SUMMARY, XDMF
 from ..store.frame_reader import FrameReader, Frames
 from ..store.series import is_standard_column, read_series
-from ..store.xdmf import CELLS, POINTS, WEIGHTS
+from ..store.xdmf import POINTS, WEIGHTS
+from .pictures import Pictures
+from .selection import chosen_name
 
 
-class Result:
+class Result(Pictures):
     """What a run saved. `result["u"]` is frames × nodes, read lazily: `result["u"][-1]` is the last frame."""
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
@@ -53,44 +54,6 @@ class Result:
             f"<Result in {self.folder}: {', '.join(self.species)} on {self._reader.nodes:,} nodes, "
             f"{len(self.times)} frames to t = {self.times[-1]:g}, {self.summary['status']}>"
         )
-
-    def plot(
-        self,
-        species: str | Sequence[str] | None = None,
-        *,
-        frame: int = -1,
-        ax: Any = None,
-        save: str | os.PathLike[str] | None = None,
-        show: bool | None = None,
-    ) -> Any:
-        """Draw one frame, by default the last, with a panel for each species.
-
-        Gives the Matplotlib axes: one for a single species, else an array. `ax` takes axes to draw on, and
-        `save` a file to write. With neither, a window opens if there is a screen, unless `show=False`.
-        Under MPI only rank 0 draws, and the others give None.
-        """
-        names = self.species if species is None else [species] if isinstance(species, str) else list(species)
-        fields = [self[name] for name in names]
-        if not isinstance(frame, int | np.integer) or not -len(self.times) <= frame < len(self.times):
-            raise InputError(f"there is no frame {frame!r}. They run from 0 to {len(self.times) - 1}.")
-        if ax is not None and np.size(ax) != len(names):
-            raise InputError(
-                f'{len(names)} species need as many axes. Name one, as in plot("{self.species[0]}", ax=ax).'
-            )
-        if not self._draws:
-            return None
-        from ..plot import figures
-        from ..plot.fields import draw_field
-        from ..plot.geometry import LinearMesh
-
-        mesh = LinearMesh(self.points, self._reader.array(CELLS), self._reader.cell_type)
-        panels = (
-            figures.field_panels(mesh, len(names), figures.is_managed(save, show)) if ax is None else list(np.ravel(ax))
-        )
-        for panel, name, field in zip(panels, names, fields, strict=True):
-            draw_field(panel, mesh, field[frame], name, f"{name} at t = {self.times[frame]:g}")
-        figures.deliver(panels[0].figure, save, show, is_ours=ax is None)
-        return panels[0] if len(panels) == 1 else np.array(panels)
 
     def _read_summary(self) -> dict[str, Any]:
         try:
@@ -134,6 +97,4 @@ def load(folder: str | os.PathLike[str]) -> Result:
 
 
 def species_index(name: str, species: Sequence[str]) -> int:
-    if (plain := unicodedata.normalize("NFKC", str(name))) not in species:
-        raise unknown("species", name, species)
-    return species.index(plain)
+    return species.index(chosen_name(name, species))

@@ -1,5 +1,6 @@
 """One field on one set of axes."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,31 +9,75 @@ from matplotlib.colors import Normalize
 
 from .geometry import LinearMesh, as_grid, section
 
-_COLOURS = "viridis"
+COLOURS = "viridis"
 _PIXELS = 900
 
+Limits = tuple[float, float]
+Update = Callable[[np.ndarray], object]
 
-def draw_field(axes: Axes, mesh: LinearMesh, values: np.ndarray, name: str, title: str) -> None:
-    if mesh.is_solid:
-        height = (mesh.points[:, 2].min() + mesh.points[:, 2].max()) / 2
-        mesh, values = section(mesh, values, height)
-        title += f", z = {height:g}"
-    axes.set(title=title, xlabel="x")
+
+def draw_field(
+    axes: Axes,
+    mesh: LinearMesh,
+    values: np.ndarray,
+    name: str,
+    title: str,
+    limits: Limits | None = None,
+    has_bar: bool = True,
+) -> Callable[[np.ndarray, str], None]:
+    """Gives a function that shows other values under another title, on the same scale."""
+    scale = colour_scale(*(limits or (values.min(), values.max())))
+    height = middle_height(mesh) if mesh.is_solid else None
+    shown, first = (mesh, values) if height is None else section(mesh, values, height)
+    place = "" if height is None else f", z = {height:g}"
+    axes.set(title=title + place, xlabel="x")
     if mesh.cell_type == "interval":
-        order = np.argsort(mesh.points[:, 0])
-        axes.plot(mesh.points[order, 0], values[order])
-        axes.set_ylabel(name)
-        axes.margins(x=0)
-        axes.ticklabel_format(useOffset=False)
-        return
-    scale = _colour_scale(values)
-    image = _draw_surface(axes, mesh, values, scale) if is_surface(mesh) else _draw_plane(axes, mesh, values, scale)
+        update = _draw_line(axes, shown, first, name, scale if limits else None)
+    else:
+        image, update = (_draw_surface if is_surface(shown) else _draw_plane)(axes, shown, first, scale)
+        _finish_map(axes, shown, image if has_bar else None, name)
+
+    def show(values: np.ndarray, title: str) -> None:
+        update(values if height is None else section(mesh, values, height)[1])
+        axes.title.set_text(title + place)
+
+    return show
+
+
+def is_surface(mesh: LinearMesh) -> bool:
+    return mesh.points.shape[1] == 3 and mesh.cell_type in ("triangle", "quadrilateral")
+
+
+def middle_height(solid: LinearMesh) -> float:
+    return float(solid.points[:, 2].min() + solid.points[:, 2].max()) / 2
+
+
+def colour_scale(low: float, high: float) -> Normalize:
+    """Wide enough that rounding errors in a uniform field do not look like a pattern."""
+    margin = max(0.0, (1e-9 * max(abs(low), abs(high)) or 1.0) - (high - low)) / 2
+    return Normalize(low - margin, high + margin)
+
+
+def _draw_line(axes: Axes, mesh: LinearMesh, values: np.ndarray, name: str, scale: Any) -> Update:
+    order = np.argsort(mesh.points[:, 0])
+    (line,) = axes.plot(mesh.points[order, 0], values[order])
+    axes.set_ylabel(name)
+    axes.margins(x=0)
+    axes.ticklabel_format(useOffset=False)
+    if scale is not None:
+        axes.set_ylim(scale.inverse(-0.05), scale.inverse(1.05))
+    return lambda values: line.set_ydata(values[order])
+
+
+def _finish_map(axes: Axes, mesh: LinearMesh, image: Any, name: str) -> None:
     axes.set_ylabel("y")
     axes.locator_params(nbins=5)
     extent = np.ptp(mesh.points, axis=0)
     # A thin strip is stretched, since it could not be seen to scale.
     if is_surface(mesh) or 1 / 12 < extent[1] / extent[0] < 12:
         axes.set_aspect("equal")
+    if image is None:
+        return
     if is_surface(mesh):
         bar = axes.figure.colorbar(image, ax=axes, label=name, shrink=0.7, pad=0.12)
     else:
@@ -41,36 +86,20 @@ def draw_field(axes: Axes, mesh: LinearMesh, values: np.ndarray, name: str, titl
     bar.ax.ticklabel_format(useOffset=False)
 
 
-def is_surface(mesh: LinearMesh) -> bool:
-    return mesh.points.shape[1] == 3 and mesh.cell_type in ("triangle", "quadrilateral")
-
-
-def _colour_scale(values: np.ndarray) -> Normalize:
-    """Wide enough that rounding errors in a uniform field do not look like a pattern."""
-    low, high = values.min(), values.max()
-    margin = max(0.0, 1e-9 * max(abs(low), abs(high)) - (high - low)) / 2
-    return Normalize(low - margin, high + margin)
-
-
-def _draw_plane(axes: Any, mesh: LinearMesh, values: np.ndarray, scale: Normalize) -> Any:
-    grid = as_grid(mesh.points)
+def _draw_plane(axes: Any, mesh: LinearMesh, values: np.ndarray, scale: Normalize) -> tuple[Any, Update]:
+    grid, look = as_grid(mesh.points), {"cmap": COLOURS, "norm": scale}
     if grid is None or len(mesh.triangles()) != 2 * (len(grid[0]) - 1) * (len(grid[1]) - 1):
         axes.margins(0)
-        return axes.tripcolor(
-            *mesh.points.T,
-            mesh.triangles(),
-            values,
-            shading="gouraud",
-            cmap=_COLOURS,
-            norm=scale,
-            rasterized=True,
-        )
+        shading = axes.tripcolor(*mesh.points.T, mesh.triangles(), values, shading="gouraud", rasterized=True, **look)
+        return shading, shading.set_array
     # An image is drawn many times faster than triangles.
     x, y, nodes = grid
-    pixels = _resampled(_resampled(values[nodes], y).T, x).T
-    return axes.imshow(
-        pixels, origin="lower", aspect="auto", extent=(x[0], x[-1], y[0], y[-1]), cmap=_COLOURS, norm=scale
-    )
+
+    def pixels(values: np.ndarray) -> np.ndarray:
+        return _resampled(_resampled(values[nodes], y).T, x).T
+
+    image = axes.imshow(pixels(values), origin="lower", aspect="auto", extent=(x[0], x[-1], y[0], y[-1]), **look)
+    return image, lambda values: image.set_data(pixels(values))
 
 
 def _resampled(rows: np.ndarray, positions: np.ndarray) -> np.ndarray:
@@ -82,9 +111,15 @@ def _resampled(rows: np.ndarray, positions: np.ndarray) -> np.ndarray:
     return rows[index] + share[:, None] * (rows[index + 1] - rows[index])
 
 
-def _draw_surface(axes: Any, mesh: LinearMesh, values: np.ndarray, scale: Normalize) -> Any:
+def _draw_surface(axes: Any, mesh: LinearMesh, values: np.ndarray, scale: Normalize) -> tuple[Any, Update]:
     triangles = mesh.triangles()
-    surface = axes.plot_trisurf(*mesh.points.T, triangles=triangles, cmap=_COLOURS, norm=scale, antialiased=False)
-    surface.set_array(values[triangles].mean(axis=1))
+    surface = axes.plot_trisurf(
+        *mesh.points.T, triangles=triangles, cmap=COLOURS, norm=scale, antialiased=False, rasterized=True
+    )
+
+    def update(values: np.ndarray) -> None:
+        surface.set_array(values[triangles].mean(axis=1))
+
+    update(values)
     axes.set_zlabel("z")
-    return surface
+    return surface, update

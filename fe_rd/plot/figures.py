@@ -24,16 +24,37 @@ def new_figure(size: tuple[float, float], is_managed: bool) -> Figure:
     return pyplot.figure(figsize=size, layout="constrained")
 
 
+def panel_shape(mesh: LinearMesh) -> float:
+    """Height over width."""
+    if mesh.cell_type == "interval":
+        return 0.25
+    extent = np.ptp(mesh.points, axis=0)
+    return 1.0 if is_surface(mesh) else float(np.clip(extent[1] / extent[0], 0.2, 2))
+
+
+def panel_grid(rows: int, columns: int, size: tuple[float, float], is_managed: bool) -> list[Any]:
+    """Row by row. `size` is one panel's, in inches."""
+    figure = new_figure((columns * size[0], rows * size[1]), is_managed)
+    figure.set_layout_engine("constrained", wspace=0.08)
+    return list(figure.subplots(rows, columns, squeeze=False).ravel())
+
+
+def strip_panels(mesh: LinearMesh, species: int, frames: int, is_managed: bool) -> list[Any]:
+    """Species by species: a row for each, or on a wide domain a column."""
+    shape = panel_shape(mesh)
+    rows, columns, width = (frames, species, 5.0) if shape < 0.45 else (species, frames, 2.3 / max(1.0, shape) ** 0.5)
+    margin = 0.9 if is_surface(mesh) or shape < 0.45 else 0.2
+    figure = new_figure((columns * (width + margin) + 1.4, rows * (width * shape + 0.7) + 0.2), is_managed)
+    shared: dict[str, Any] = (
+        {"subplot_kw": {"projection": "3d"}} if is_surface(mesh) else {"sharex": True, "sharey": True}
+    )
+    panels = figure.subplots(rows, columns, squeeze=False, **shared)
+    return list((panels.T if shape < 0.45 else panels).ravel())
+
+
 def field_panels(mesh: LinearMesh, count: int, is_managed: bool) -> list[Any]:
     """Side by side, or one above another for lines and wide domains."""
-    extent = np.ptp(mesh.points, axis=0)
-    shape = (
-        0.25
-        if mesh.cell_type == "interval"
-        else 1.0
-        if is_surface(mesh)
-        else float(np.clip(extent[1] / extent[0], 0.2, 2))
-    )
+    shape = panel_shape(mesh)
     columns = 1 if shape < 0.45 else min(count, 2 if count == 4 else 3)
     rows, width = math.ceil(count / columns), 7.0 if shape < 0.45 else 3.8 / max(1.0, shape) ** 0.5
     figure = new_figure((columns * (width + 1.6), rows * (width * shape + 0.9)), is_managed)

@@ -31,6 +31,11 @@ class LinearMesh:
     def triangles(self) -> np.ndarray:
         return self.cells[:, _TRIANGLES[self.cell_type]].reshape(-1, 3)
 
+    def simplices(self) -> np.ndarray:
+        if self.is_solid:
+            return self.cells[:, _TETRAHEDRA[self.cell_type]].reshape(-1, 4)
+        return self.cells if self.cell_type == "interval" else self.triangles()
+
 
 def section(solid: LinearMesh, values: np.ndarray, height: float) -> tuple[LinearMesh, np.ndarray]:
     """The solid's cut at z = height, with the values on it."""

@@ -1,0 +1,116 @@
+"""Draw pictures and movies of a result."""
+
+import argparse
+import functools
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+from .ranks import once
+from .reply import Reply
+
+if TYPE_CHECKING:
+    from ..api.result import Result
+
+_MOVIES = ("gif", "mp4")
+# picture: (the method of Result, the options that it takes)
+_PICTURES = {
+    "frame": ("plot", ("frame", "time")),
+    "snapshots": ("plot_snapshots", ("count", "times")),
+    "space-time": ("plot_space_time", ("line",)),
+    "series": ("plot_series", ("probe",)),
+    "phase": ("plot_phase", ("probe",)),
+    "movie": ("save_movie", ("fps",)),
+}
+_OPTIONS = sorted({name for _, names in _PICTURES.values() for name in names})
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    # argparse would take -1,0 for an option.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+    parser.add_argument("folder", metavar="DIR", type=Path, help="a result folder")
+    kinds = parser.add_argument_group("pictures", "One frame, unless any of these is given.")
+    for kind, meaning in {
+        "snapshots": "a strip of frames on one colour scale",
+        "space-time": "all frames along a line",
+        "series": "mean and range against time, or the values at --probe",
+        "phase": "the path of two species at --probe",
+        "movie": "all frames as a GIF or an MP4",
+    }.items():
+        kinds.add_argument(f"--{kind}", dest="kinds", action="append_const", const=kind, help=meaning)
+    parser.add_argument("--species", nargs="+", metavar="NAME", help="which to draw (default: all)")
+    parser.add_argument("--frame", type=int, metavar="N", help="from 0 (default: the last)")
+    parser.add_argument("--time", metavar="T", help="the frame nearest this time")
+    parser.add_argument("--count", type=int, metavar="N", help="of snapshots (default: 5)")
+    parser.add_argument("--times", type=_numbers, metavar="T,T,…", help="of snapshots")
+    parser.add_argument("--line", type=_numbers, nargs=2, metavar="X,Y", help="the ends of the space-time plot's line")
+    parser.add_argument("--probe", type=_probe, metavar="N|X,Y", help="a probe's number, or a point: 10,20 or 10.0")
+    parser.add_argument("--fps", help="the movie's frames a second (default: 10)")
+    parser.add_argument("--format", choices=("png", "svg", "pdf", *_MOVIES), help="default: png, and gif")
+    parser.add_argument("--out", metavar="PATH", type=Path, help="a file, or a folder (default: DIR)")
+    parser.add_argument("--overwrite", action="store_true", help="replace what is at --out")
+
+
+def execute(options: argparse.Namespace) -> Reply:
+    from ..api.result import Result
+
+    result = Result(options.folder)
+    paths = _paths(_kinds(options), options.out or options.folder.expanduser(), options.format)
+    jobs = {path: _job(result, kind, path, options) for kind, path in paths.items()}
+
+    def draw() -> None:
+        if options.out and not options.overwrite and (taken := [path for path in jobs if path.exists()]):
+            raise InputError(f"{taken[0]} exists. Name another, or replace it with --overwrite.")
+        for path, job in jobs.items():
+            try:
+                job()
+            except OSError as error:
+                raise InputError(f"cannot write {path}: {error.strerror}. Name another place with --out.") from None
+
+    once(draw)
+    return Reply("\n".join(f"Saved {path}" for path in jobs), {"files": list(map(str, jobs))})
+
+
+def _kinds(options: argparse.Namespace) -> list[str]:
+    suffix = options.format or (options.out.suffix[1:].lower() if options.out else "")
+    kinds = list(dict.fromkeys(options.kinds or ["movie" if suffix in _MOVIES else "frame"]))
+    for name in _OPTIONS:
+        takers = [kind for kind, (_, names) in _PICTURES.items() if name in names]
+        if getattr(options, name) is not None and not set(takers) & set(kinds):
+            places = " or ".join("a single frame" if kind == "frame" else f"--{kind}" for kind in takers)
+            raise InputError(f"--{name} goes with {places}.")
+    return kinds
+
+
+def _paths(kinds: list[str], out: Path, chosen: str | None) -> dict[str, Path]:
+    out = out.parent if out.name.endswith(".xdmf") else out
+    if out.suffix[1:].isalnum() and out.suffix[1].isalpha() and not out.is_dir():
+        if len(kinds) > 1:
+            raise InputError(f"{len(kinds)} pictures do not fit in the one file {out}. Give --out a folder.")
+        if chosen not in (None, out.suffix[1:].lower()):
+            raise InputError(f"{out} is not of the format {chosen}. Leave out --format.")
+        return {kinds[0]: out}
+    if chosen and not any((kind == "movie") == (chosen in _MOVIES) for kind in kinds):
+        raise InputError(f"--format {chosen} does not fit: a movie is gif or mp4, and a picture png, svg or pdf.")
+    still, moving = ("png", chosen) if chosen in _MOVIES else (chosen or "png", "gif")
+    return {kind: out / f"{kind}.{moving if kind == 'movie' else still}" for kind in kinds}
+
+
+def _job(result: "Result", kind: str, path: Path, options: argparse.Namespace) -> Callable[[], Any]:
+    method, names = _PICTURES[kind]
+    keywords = {name: getattr(options, name) for name in names if getattr(options, name) is not None}
+    keywords["path" if kind == "movie" else "save"] = path
+    return functools.partial(getattr(result, method), species=options.species, **keywords)
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f'expected numbers between commas, as in 10,2.5, not "{text}"') from None
+
+
+def _probe(text: str) -> int | list[float]:
+    return int(text) if text.isdecimal() else _numbers(text)

@@ -1,0 +1,86 @@
+"""A changing figure as a GIF or an MP4."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps, colors
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from PIL import Image
+
+from ..errors import InputError, SolverError
+from .fields import COLOURS
+
+_DPI = 100
+_FASTEST_GIF = 50  # frames a second; viewers slow down any GIF that asks for more
+
+Writer = Callable[[Iterator[Image.Image], Path, float], None]
+
+
+def writer_for(path: Path, fps: float) -> Writer:
+    suffix = path.suffix.lower()
+    if suffix not in (".gif", ".mp4"):
+        raise InputError(f'a movie is a .gif or an .mp4, as in "movie.gif", not "{path.name}".')
+    if suffix == ".mp4":
+        _ffmpeg()
+        return _write_mp4
+    if not 0.01 <= fps <= _FASTEST_GIF:
+        raise InputError(f"a GIF shows from 0.01 to {_FASTEST_GIF} frames a second. Change fps, or save an MP4.")
+    return _write_gif
+
+
+def rendered(figure: Any, show_frame: Callable[[int], None], count: int) -> Iterator[Image.Image]:
+    canvas = FigureCanvasAgg(figure)
+    figure.set_dpi(_DPI)
+    figure.draw_without_rendering()
+    # Laid out once, so that nothing jumps.
+    figure.set_layout_engine("none")
+    for frame in range(count):
+        show_frame(frame)
+        canvas.draw()
+        yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+
+def _write_gif(images: Iterator[Image.Image], path: Path, fps: float) -> None:
+    palette = _palette()
+    frames = (image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images)
+    next(frames).save(path, save_all=True, append_images=frames, duration=10 * round(100 / fps), loop=0, optimize=False)
+
+
+def _palette() -> Image.Image:
+    """The same for all frames, or colours would flicker: the colour map, greys for text, and a line's tints."""
+    entries = [
+        colormaps[COLOURS](np.linspace(0, 1, 216))[:, :3],
+        np.linspace((0, 0, 0), (1, 1, 1), 24),
+        np.linspace(colors.to_rgb("C0"), (1, 1, 1), 16, endpoint=False),
+    ]
+    palette = Image.new("P", (1, 1))
+    palette.putpalette((255 * np.concatenate(entries)).round().astype(np.uint8).tobytes())
+    return palette
+
+
+def _write_mp4(images: Iterator[Image.Image], path: Path, fps: float) -> None:
+    # Players want even sides and yuv420p. The codec is ffmpeg's choice: H.264 where it has it.
+    target = "-vf pad=ceil(iw/2)*2:ceil(ih/2)*2:color=white -pix_fmt yuv420p -crf 18 -q:v 2 -movflags +faststart"
+    words = f"-y -nostdin -loglevel error -framerate {fps:f} -i %d.png {target}".split()
+    # Through files: the solver's libraries can make a broken pipe end the whole program.
+    with tempfile.TemporaryDirectory(prefix="fe_rd-movie-") as folder:
+        for number, image in enumerate(images):
+            image.save(Path(folder, f"{number}.png"), compress_level=1)
+        process = subprocess.run([_ffmpeg(), *words, f"file:{path.absolute()}"], cwd=folder, capture_output=True)
+    if process.returncode:
+        raise SolverError(f"ffmpeg failed; a GIF needs none.\n{process.stderr.decode(errors='replace')[-800:]}")
+
+
+def _ffmpeg() -> str:
+    if found := shutil.which(Path(sys.executable).with_name("ffmpeg")) or shutil.which("ffmpeg"):
+        return str(found)
+    raise InputError(
+        'an MP4 needs the program ffmpeg, and none was found. Install it ("conda install ffmpeg" or '
+        '"apt install ffmpeg"), or save a .gif.'
+    )
