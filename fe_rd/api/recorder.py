@@ -35,7 +35,9 @@ class Recorder:
                 raise InputError(f"not every rank can see {folder}. Name a folder on a shared file system.")
         cells = space.linear_cells()
         points, weights = space.slab_of_nodes()
-        mesh = MeshSlab(points, weights, cells, space.cell_type, space.degree)
+        mesh = MeshSlab(
+            points, weights, cells, space.cell_type, space.degree, run.recipe.periodic_axes(points.shape[1])
+        )
         with files.writing_to(folder):
             self._store_inputs(points)
             self._frames = FrameWriter(self.folder, run.form.names, mesh, len(self._times), comm)

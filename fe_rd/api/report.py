@@ -35,7 +35,13 @@ def closing_line(summary: dict[str, Any], folder: Path | None) -> str:
 
 
 def summary_of(
-    run: Run, status: str | None, time: float, state: np.ndarray, steps: int, seconds: float
+    run: Run,
+    status: str | None,
+    time: float,
+    state: np.ndarray,
+    patterns: list[dict[str, Any]],
+    steps: int,
+    seconds: float,
 ) -> dict[str, Any]:
     names, statistics = run.form.names, run.system.algebra.statistics(state)
     probes = zip(run.settings.probes, run.probes.values(state).tolist(), strict=True)
@@ -49,6 +55,7 @@ def summary_of(
         "seconds": run.comm.bcast(round(seconds, 3)),
         "species": {
             name: {key: float(getattr(statistics, key)[index]) for key in ("min", "max", "mean", "std")}
+            | {"pattern": dict(patterns[index])}
             for index, name in enumerate(names)
         },
         "probes": [

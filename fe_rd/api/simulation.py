@@ -26,6 +26,7 @@ from ..store.folder import check_free
 from ..threads import one_thread
 from .explanation import explain_if_uniform
 from .interrupts import deferred_interrupts
+from .pattern_watch import PatternWatch
 from .progress import Progress
 from .recorder import Recorder
 from .report import closing_line, opening_lines, summary_of
@@ -105,7 +106,9 @@ class Simulation:
         self._status: str | None = None
         self._functions: dict[int, fem.Function] = {}
         self._negatives, self._steadiness = NegativeDensities(), Steadiness(run)
-        self._watchers = (self._negatives, LongFixedSteps(), self._steadiness)
+        self._pattern_watch = PatternWatch(run)
+        self._patterns: list[dict[str, Any]] | None = None
+        self._watchers = (self._pattern_watch, self._negatives, LongFixedSteps(), self._steadiness)
         self._is_chatty, self._progress = progress, Progress(speaks=comm.rank == 0)
         self._recorder: Recorder | None = None
         if out is not None:
@@ -122,7 +125,10 @@ class Simulation:
     def summary(self) -> dict[str, Any]:
         """The keys of summary.json, for the present state. The status is None until the run is over."""
         steps = self._steps_before_restart + self._run.stepper.steps
-        return summary_of(self._run, self._status, self._time, self._state, steps, clock.monotonic() - self._began)
+        if self._patterns is None:
+            self._patterns = self._pattern_watch.patterns(self._state)
+        seconds = clock.monotonic() - self._began
+        return summary_of(self._run, self._status, self._time, self._state, self._patterns, steps, seconds)
 
     def __getitem__(self, species: str) -> fem.Function:
         """The species at the present time. The same Function is kept up to date."""
@@ -196,6 +202,7 @@ class Simulation:
             time,
             stepper.state.copy() if time == stepper.time else stepper.state_at(time),
         )
+        self._patterns = None
         for index, function in self._functions.items():
             self._run.discretisation.fill(function, self._state[index])
 
@@ -217,6 +224,7 @@ class Simulation:
             )
             steps = run.stepper.steps
             run.restart(state, self._time)
+            self._pattern_watch.start_afresh()
             self._steps_before_restart += steps
             self._steadiness.is_steady = False
 

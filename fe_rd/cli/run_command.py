@@ -2,6 +2,7 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from .case_arguments import add_case_arguments, read_case
 from .reply import Reply
@@ -18,12 +19,23 @@ def execute(options: argparse.Namespace) -> Reply:
     summary = read_case(options).run(out, overwrite=options.overwrite).summary
     width = max(len("species"), *map(len, summary["species"]))
     measures = ("min", "max", "mean", "std")
-    lines = [f"{'species':{width}}" + "".join(f"{measure:>13}" for measure in measures)]
+    lines = [f"{'species':{width}}" + "".join(f"{measure:>13}" for measure in measures) + "  pattern"]
     for name, values in summary["species"].items():
-        lines.append(f"{name:{width}}" + "".join(f"{values[measure]:13.6g}" for measure in measures))
+        numbers = "".join(f"{values[measure]:13.6g}" for measure in measures)
+        lines.append(f"{name:{width}}{numbers}  {_in_words(values['pattern'])}")
     for probe in summary["probes"]:
         lines.append(
             f"at {probe['point']}: " + ", ".join(f"{name} = {value:.6g}" for name, value in probe["values"].items())
         )
     lines += [f"{name} = {value:.10g}" for name, value in summary["integrals"].items() if value is not None]
     return Reply("\n".join(lines), summary)
+
+
+def _in_words(pattern: dict[str, Any]) -> str:
+    words = [pattern["kind"] or "not measured"]
+    if pattern["count"]:
+        words[0] += f" ({pattern['count']})"
+    words += [f"{key} {pattern[key]:.4g}" for key in ("wavelength", "period") if pattern[key]]
+    if pattern["changing"] and not pattern["period"]:
+        words.append("still changing")
+    return ", ".join(words)

@@ -27,6 +27,8 @@ class FrameReader:
             self.nodes = len(file["mesh/weights"])
             self.cell_type = str(file["mesh"].attrs["cell_type"])
             self.dimension = int(file["mesh"].attrs["dimension"])
+            self.degree = int(file["mesh"].attrs["degree"])
+            self.periodic = tuple(map(int, file["mesh"].attrs.get("periodic", ())))
 
     @contextmanager
     def opened(self) -> Iterator[h5py.File]:

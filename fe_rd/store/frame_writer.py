@@ -38,6 +38,7 @@ class MeshSlab:
     cells: np.ndarray
     cell_type: str
     degree: int
+    periodic: Sequence[int] = ()
 
 
 class FrameWriter:
@@ -76,6 +77,7 @@ class FrameWriter:
             file.create_dataset(WEIGHTS, (grid.nodes,), np.float64)
             file.create_dataset(CELLS, (grid.cells, grid.corners), np.int64)
             file["mesh"].attrs.update(cell_type=mesh.cell_type, degree=mesh.degree, dimension=mesh.points.shape[1])
+            file["mesh"].attrs["periodic"] = np.array(mesh.periodic, dtype=np.int64)
 
     def _paths(self, frames: range) -> list[str]:
         return [frame_path(index, frame) for frame in frames for index in range(len(self._grid.species))]

@@ -30,7 +30,8 @@ def test_the_folder_holds_what_the_run_computed():
     assert np.asarray(result["u"]) == pytest.approx(result.times[:, None] + result.points[:, 0] ** 2)
     assert result["u"][1:3, 5] == pytest.approx(np.asarray(result["u"])[1:3, 5])
     assert result.summary == json.loads(Path("out/summary.json").read_text())
-    assert result.summary["species"]["u"] == pytest.approx({"min": 1, "max": 5, "mean": 7 / 3, "std": (64 / 45) ** 0.5})
+    numbers = {key: value for key, value in result.summary["species"]["u"].items() if key != "pattern"}
+    assert numbers == pytest.approx({"min": 1, "max": 5, "mean": 7 / 3, "std": (64 / 45) ** 0.5})
     assert result.summary["probes"] == [
         {"point": [0.7, 0.3], "values": pytest.approx({"u": 1.49, "γ": np.exp(-1)}, rel=1e-3)}
     ]

@@ -1,0 +1,106 @@
+"""A mesh as nodes with masses, joined by the couplings of its Laplacian."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from .simplices import SPLITS, dot, measures_and_slopes, simplices_of
+
+_CHUNK = 16384  # cells at a time, which stay in the processor's cache
+# The edges along each axis.
+_BRICK_EDGES = {
+    "quadrilateral": [[(0, 1), (3, 2)], [(0, 3), (1, 2)]],
+    "hexahedron": [
+        [(0, 1), (3, 2), (4, 5), (7, 6)],
+        [(0, 3), (1, 2), (4, 7), (5, 6)],
+        [(0, 4), (1, 5), (2, 6), (3, 7)],
+    ],
+}
+# The cells' sizes; and by edge its two ends, its coupling and its squared length.
+_Parts = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
+
+class Network:
+    """Linear elements through the points. The two copies of a point on periodic sides are one node."""
+
+    def __init__(self, points: np.ndarray, cells: np.ndarray, cell_type: str, periodic: Sequence[int] = ()) -> None:
+        self.points, self.cells, self.cell_type = np.ascontiguousarray(points, dtype=float), cells, cell_type
+        self.dimension = SPLITS[cell_type].shape[1] - 1
+        self.point_of, self.node_of = np.unique(_masters(self.points, periodic), return_inverse=True)
+        self.node_of, count = self.node_of.astype(np.int32), len(self.point_of)
+        self.sizes, *ends, couplings, squares = (
+            np.concatenate(column)
+            for column in zip(*(self._parts(cells[i : i + _CHUNK]) for i in range(0, len(cells), _CHUNK)), strict=True)
+        )
+        corners = cells.shape[1]
+        self.masses = np.bincount(self.node_of[cells].ravel(), np.repeat(self.sizes / corners, corners), count)
+        # Averaged over directions, a wave of number k has the eigenvalue (2 sin(k spacing/2) / spacing)².
+        moments = couplings * squares
+        self.spacing = float(np.sqrt(3 / (self.dimension + 2) * abs(moments @ squares) / moments.sum()))
+        upper = sparse.csr_array((couplings, (np.minimum(*ends), np.maximum(*ends))), shape=(count, count))
+        self.edges = upper.tocoo()
+        neighbours = upper + upper.T
+        self.stiffness = (sparse.diags_array(neighbours.sum(axis=1)) - neighbours).tocsr()
+
+    def _parts(self, cells: np.ndarray) -> _Parts:
+        parts = _of_bricks(self.points, cells, self.cell_type) or _of_simplices(self.points, cells, self.cell_type)
+        sizes, first, second, couplings, squares = parts
+        return sizes, self.node_of[first], self.node_of[second], couplings, squares
+
+
+def cell_type_of(points: np.ndarray, cells: np.ndarray, weights: np.ndarray) -> str:
+    """Four corners in space are tetrahedra if, taken as such, they fill the domain."""
+    if cells.shape[1] != 4:
+        return {2: "interval", 3: "triangle", 8: "hexahedron"}[cells.shape[1]]
+    if points.shape[1] == 3:
+        volume = measures_and_slopes(points, cells)[0].sum()
+        if abs(volume - weights.sum()) < 1e-6 * volume:
+            return "tetrahedron"
+    return "quadrilateral"
+
+
+def _of_simplices(points: np.ndarray, cells: np.ndarray, cell_type: str) -> _Parts:
+    simplices = simplices_of(cells, cell_type)
+    sizes, slopes = measures_and_slopes(points, simplices)
+    pairs = np.array(list(itertools.combinations(range(simplices.shape[1]), 2)))
+    couplings = np.array([-sizes * dot(slopes[i], slopes[j]) for i, j in pairs])
+    # An edge that faces a right angle couples nothing.
+    kept = np.abs(couplings) > 1e-9 * couplings.max(axis=0)
+    first, second = (simplices.T[end][kept] for end in pairs.T)
+    edges = (points.take(first, axis=0) - points.take(second, axis=0)).T
+    return sizes.reshape(len(cells), -1).sum(axis=1), first, second, couplings[kept], dot(edges, edges)
+
+
+def _of_bricks(points: np.ndarray, cells: np.ndarray, cell_type: str) -> _Parts | None:
+    """A short cut for cells with right angles, which are known by their equal diagonals."""
+    if cell_type not in _BRICK_EDGES:
+        return None
+    edges = np.array(_BRICK_EDGES[cell_type])
+
+    def squares_of(i: int, j: int) -> np.ndarray:
+        vectors = (points.take(cells[:, i], axis=0) - points.take(cells[:, j], axis=0)).T
+        return dot(vectors, vectors)
+
+    squares = np.array([squares_of(*axis[0]) for axis in edges])
+    diagonals = [(0, 2), (1, 3)] if len(edges) == 2 else [(0, 6), (1, 7), (2, 4), (3, 5)]
+    if any(np.abs(squares_of(*ends) / squares.sum(axis=0) - 1).max() > 1e-8 for ends in diagonals):
+        return None
+    sizes, squares = np.sqrt(squares.prod(axis=0)), squares.repeat(edges.shape[1], axis=0)
+    first, second = (cells.T[end].ravel() for end in edges.reshape(-1, 2).T)
+    return sizes, first, second, (sizes / edges.shape[1] / squares).ravel(), squares.ravel()
+
+
+def _masters(points: np.ndarray, axes: Sequence[int]) -> np.ndarray:
+    """For each point itself, or its partner on the low sides."""
+    masters = np.arange(len(points))
+    for axis in axes:
+        from scipy.spatial import KDTree
+
+        shares = (points[:, axis] - points[:, axis].min()) / np.ptp(points[:, axis])
+        low, high = np.flatnonzero(shares < 1e-9), np.flatnonzero(shares > 1 - 1e-9)
+        partners = np.arange(len(points))
+        partners[high] = low[KDTree(points[low]).query(points[high])[1]]
+        masters = partners[masters]
+    return masters

@@ -1,0 +1,80 @@
+"""The kind and the wavelength of a field at one time."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .network import Network
+from .patches import Patches, dividing_level, patches_of
+from .spectrum import Waves
+
+# The round patches' share of the outline: up to the first it is stripes, and from the second spots or holes.
+_FEW, _MOST = 0.15, 0.8
+# On a line, peaks or dips that take less than this share of it are spots or holes.
+_NARROW = 0.4
+# Smoothed noise has the sharpness 0.4 and the separation 0.64; a wave has 1 and 0.81.
+_LEAST_SHARPNESS, _LEAST_SEPARATION = 0.55, 0.7
+# The wavelength of the densest lattice whose neighbours are 1 apart, by dimension.
+_ROW_DISTANCE = {1: 1.0, 2: math.sqrt(3 / 4), 3: math.sqrt(2 / 3)}
+
+
+@dataclass(frozen=True)
+class Shape:
+    kind: str
+    wavelength: float | None = None
+    count: int | None = None
+    patches: int = 1  # high and low
+
+
+def shape_of(network: Network, waves: Waves, values: np.ndarray) -> Shape:
+    """`values` are by node, and not all the same."""
+    values = (values - values.min()) / np.ptp(values)
+    spectrum = waves.spectrum(values)
+    if spectrum.peak > 0.95 * waves.noise_k and len(values) > 30:
+        return Shape("irregular", patches=len(values))
+    if spectrum.shares[spectrum.k > max(2.5 * spectrum.peak, 0.7 * waves.noise_k)].sum() > 0.003:
+        values = waves.smoothed(values, spectrum.peak)
+    level, separation = dividing_level(values, network.masses)
+    patches = patches_of(network, values - level)
+    wavelength: float | None = 2 * math.pi / spectrum.peak
+    if spectrum.sharpness < _LEAST_SHARPNESS and separation < _LEAST_SEPARATION and not _is_sparse(patches):
+        return Shape("irregular", wavelength, None, len(patches.sizes))
+    kind = _kind_on_a_line(patches) if network.dimension == 1 else _kind(patches)
+    if kind == "stripes":
+        return Shape(kind, wavelength, None, len(patches.sizes))
+    centres = patches.centres[patches.round_ones(high=kind.startswith("spots"))]
+    if kind in ("spots", "holes") and _is_sparse(patches):
+        wavelength = _by_distance(centres, network.dimension, 2 * math.pi / spectrum.peak)
+    return Shape(kind, wavelength, len(centres), len(patches.sizes))
+
+
+def _high_share(patches: Patches) -> float:
+    return float(patches.sizes[patches.is_high].sum() / patches.sizes.sum())
+
+
+def _is_sparse(patches: Patches) -> bool:
+    return not 0.2 < _high_share(patches) < 0.8
+
+
+def _kind_on_a_line(patches: Patches) -> str:
+    share = _high_share(patches)
+    return "spots" if share < _NARROW else "holes" if share > 1 - _NARROW else "stripes"
+
+
+def _kind(patches: Patches) -> str:
+    if not patches.outlines.any():  # separate pieces of the domain, each level
+        return "irregular"
+    spots, holes = patches.round_share(high=True), patches.round_share(high=False)
+    name, share = ("spots", spots) if spots >= holes - 1e-6 else ("holes", holes)
+    return "stripes" if share <= _FEW else name if share >= _MOST else f"{name}-stripes"
+
+
+def _by_distance(centres: np.ndarray, dimension: int, spectral: float) -> float | None:
+    """The spectrum of narrow peaks tells their width. Their distance is what is asked for."""
+    from scipy.spatial import KDTree
+
+    if len(centres) < 2:
+        return None
+    wavelength = _ROW_DISTANCE[dimension] * float(np.median(KDTree(centres).query(centres, 2)[0][:, 1]))
+    return wavelength if wavelength > 1.3 * spectral else spectral

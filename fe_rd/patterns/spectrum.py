@@ -1,0 +1,158 @@
+"""How a field's variance is spread over wavenumbers.
+
+The waves are the eigenfunctions of the domain's own Laplacian, -Δφ = k²φ, so no shore and no curvature blurs them.
+None is computed: Lanczos steps from the field give the Gauss rule of its spectral measure (Golub and Meurant 2010).
+"""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+
+from .network import Network, cell_type_of
+
+_BLUR = 0.15  # in ln k
+_STEPS_PER_RATIO = 10  # of the mesh's highest wavenumber to the peak's
+_STEPS_ON_A_LINE = 160
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Lines at the wavenumbers `k`, with their shares of the variance."""
+
+    k: np.ndarray
+    shares: np.ndarray
+
+    def density(self, k: np.ndarray, blur: float = _BLUR) -> np.ndarray:
+        """Per unit of ln k."""
+        return np.exp(-0.5 * (np.log(k[:, None] / self.k) / blur) ** 2) @ self.shares / (blur * np.sqrt(2 * np.pi))
+
+    @functools.cached_property
+    def peak(self) -> float:
+        """The wavenumber at which the density is highest."""
+        strong = self.k[self.shares >= 0.01 * self.shares.max()]
+        trials = np.exp(np.arange(np.log(strong.min()), np.log(strong.max()) + _BLUR / 3, _BLUR / 3))
+        best = trials[self.density(trials).argmax()]
+        for width in (_BLUR / 3, _BLUR / 60, _BLUR / 1200):
+            trials = best * np.exp(np.linspace(-width, width, 41))
+            best = trials[self.density(trials).argmax()]
+        return float(best)
+
+    @property
+    def sharpness(self) -> float:
+        """The peak's height: 1 for a single wave."""
+        return float(self.density(np.array([self.peak]), 2 * _BLUR)[0] * 2 * _BLUR * np.sqrt(2 * np.pi))
+
+
+class Waves:
+    """The Laplacian of a network, made symmetric."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        diagonal = network.stiffness.diagonal()
+        rates = diagonal / network.masses
+        # A few tiny cells would set the number of steps. They get more mass, 0.1 % of the whole at most.
+        ceiling = 2 * np.average(rates, weights=network.masses)
+        while np.maximum(diagonal / ceiling - network.masses, 0).sum() > 1e-3 * network.masses.sum():
+            ceiling *= 1.5
+        self._masses = np.maximum(network.masses, diagonal / ceiling)
+        self._roots = np.sqrt(self._masses)
+        self._matrix = matrix = network.stiffness.copy()
+        matrix.data /= np.repeat(self._roots, np.diff(matrix.indptr)) * self._roots[matrix.indices]
+        self._highest = 2 * matrix.diagonal().max()
+        self._most_steps = int(np.clip(3e7 / len(rates), 300, 800))
+        # Noise has this mean eigenvalue.
+        self.noise_k = float(self._wavenumbers(matrix.diagonal() @ self._masses / self._masses.sum()))
+
+    def spectrum(self, values: np.ndarray, fineness: float = 1) -> Spectrum:
+        """Of values by node that are not all the same."""
+        start = self._roots * (values - np.average(values, weights=self._masses))
+        start /= np.abs(start).max()
+        start /= np.linalg.norm(start)
+        if self._network.dimension == 1:
+            return self._by_inverse(start)
+        steps, wanted = _lanczos(self._matrix.dot, start), 32
+        coefficients: list[tuple[float, float]] = []
+        while True:
+            coefficients += itertools.islice(steps, wanted - len(coefficients))
+            spectrum = self._lines(*_gauss_rule(coefficients))
+            needed = min(fineness * _STEPS_PER_RATIO * self._highest**0.5 / spectrum.peak, self._most_steps)
+            if len(coefficients) < wanted or wanted >= needed:
+                return spectrum
+            wanted = min(16 * int(needed / 16 + 1.5), self._most_steps)
+
+    def smoothed(self, values: np.ndarray, k: float) -> np.ndarray:
+        """With the waves that are much shorter than 2π/k damped."""
+        step = 0.8 / self._highest
+        scaled = values * self._roots
+        for _ in range(min(round(0.15 / k**2 / step), 100)):
+            scaled -= step * (self._matrix @ scaled)
+        return scaled / self._roots
+
+    def _by_inverse(self, start: np.ndarray) -> Spectrum:
+        """A line may have thousands of nodes to a wave. There it is cheap to solve, which no fineness slows."""
+        from scipy.sparse.linalg import splu
+
+        shift = max(start @ (self._matrix @ start), 1e-14 * self._highest)
+        while True:
+            solve = splu((self._matrix / shift + sparse.eye_array(len(start))).tocsc()).solve
+            inverses, shares = _gauss_rule(list(itertools.islice(_lanczos(solve, start), _STEPS_ON_A_LINE)))
+            spectrum = self._lines(shift * (1 / np.maximum(inverses, 1e-15) - 1), shares)
+            if not 1e-14 * self._highest < spectrum.peak**2 < shift / 25:
+                return spectrum
+            shift = spectrum.peak**2
+
+    def _lines(self, eigenvalues: np.ndarray, shares: np.ndarray) -> Spectrum:
+        return Spectrum(self._wavenumbers(np.maximum(eigenvalues, 1e-16 * self._highest)), shares)
+
+    def _wavenumbers(self, eigenvalues: np.ndarray) -> np.ndarray:
+        """Undo the lag of linear elements, as far as waves of three nodes."""
+        sines = np.minimum(np.sqrt(eigenvalues) * self._network.spacing / 2, 0.87)
+        return np.sqrt(eigenvalues) * np.arcsin(sines) / sines
+
+
+def radial_spectrum(
+    points: np.ndarray,
+    cells: np.ndarray,
+    weights: np.ndarray,
+    values: np.ndarray,
+    *,
+    periodic: Sequence[int] = (),
+) -> tuple[np.ndarray, np.ndarray]:
+    """Evenly spaced wavenumbers k = 2π/wavelength, and the variance per unit of ln k at each.
+
+    `cells` are a result's linear cells, and `periodic` the numbers of the periodic axes.
+    A field that is the same everywhere has no power.
+    """
+    network = Network(points, cells, cell_type_of(points, cells, weights), periodic)
+    waves, at_nodes = Waves(network), values[network.point_of]
+    if np.ptp(at_nodes) <= 1e-13 * np.abs(at_nodes).max():
+        return np.linspace(0, waves.noise_k, 401)[1:], np.zeros(400)
+    spectrum = waves.spectrum(at_nodes, fineness=3)
+    k = np.linspace(0, 4 * spectrum.peak, 401)[1:]
+    variance = np.average((values - np.average(values, weights=weights)) ** 2, weights=weights)
+    return k, variance * spectrum.density(k, _BLUR / 2)
+
+
+def _lanczos(apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> Iterator[tuple[float, float]]:
+    """The diagonal and the off-diagonal of the Jacobi matrix. A Gauss rule needs no reorthogonalisation."""
+    earlier, vector, beta = np.zeros_like(start), start, 0.0
+    while True:
+        following = linalg.blas.daxpy(earlier, apply(vector), a=-beta)
+        alpha = float(following @ vector)
+        following = linalg.blas.daxpy(vector, following, a=-alpha)
+        beta = float(np.linalg.norm(following))
+        yield alpha, beta
+        if beta <= 1e-9 * abs(alpha):
+            return
+        following *= 1 / beta
+        earlier, vector = vector, following
+
+
+def _gauss_rule(coefficients: Sequence[tuple[float, float]]) -> tuple[np.ndarray, np.ndarray]:
+    alphas, betas = np.transpose(coefficients)
+    nodes, vectors = linalg.eigh_tridiagonal(alphas, betas[:-1])
+    return nodes, vectors[0] ** 2
