@@ -1,0 +1,105 @@
+"""The sheet that holds a reproduced figure, and the charts that only the papers need."""
+
+import itertools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
+from numpy.polynomial import Polynomial
+
+from . import figures
+
+# By a tile's shape: its width and height in inches, and the most in a row.
+_SHAPES = {"square": (3.3, 3.0, 4), "strip": (6.6, 2.5, 2), "chart": (4.6, 4.2, 3)}
+
+
+@dataclass(frozen=True)
+class Tile:
+    title: str
+    draw: Callable[[Any], object]
+    shape: str = "chart"
+
+
+def save_sheet(groups: Sequence[Sequence[Tile]], path: Path) -> None:
+    """Each group of tiles, and each change of shape, starts a new row."""
+    blocks = [list(run) for group in groups for _, run in itertools.groupby(group, lambda tile: tile.shape)]
+    grids = [_grid(block) for block in blocks]
+    widths = [columns * _SHAPES[block[0].shape][0] for block, (_, columns) in zip(blocks, grids, strict=True)]
+    heights = [rows * _SHAPES[block[0].shape][1] for block, (rows, _) in zip(blocks, grids, strict=True)]
+    with matplotlib.rc_context({"font.size": 10, "axes.titlesize": 11, "legend.columnspacing": 0.8}):
+        figure = figures.new_figure((max(widths), sum(heights)), is_managed=False)
+        parts = figure.subfigures(len(blocks), 1, height_ratios=heights, squeeze=False)[:, 0]
+        for part, block, (rows, columns) in zip(parts, blocks, grids, strict=True):
+            for place, tile in enumerate(block, start=1):
+                axes = part.add_subplot(rows, columns, place)
+                tile.draw(axes)
+                if tile.title:
+                    axes.set_title(tile.title)
+        figures.deliver(figure, path, show=False)
+
+
+def _grid(block: Sequence[Tile]) -> tuple[int, int]:
+    rows = math.ceil(len(block) / _SHAPES[block[0].shape][2])
+    return rows, math.ceil(len(block) / rows)
+
+
+def draw_determinant(axes: Axes, parabola: Polynomial) -> None:
+    roots = parabola.roots().real
+    k2 = np.linspace(0, roots.sum(), 200)
+    axes.axhline(0, color="0.3", linewidth=0.8)
+    axes.plot(k2, parabola(k2), linewidth=2)
+    axes.plot(roots, parabola(roots), "ko")
+    axes.set(xlabel="$k^2$", ylabel=r"$H(k^2) = \det(J - k^2 D)$", xlim=(0, k2[-1]))
+
+
+def draw_profile(axes: Axes, x: np.ndarray, fields: Mapping[str, np.ndarray]) -> None:
+    order = np.argsort(x)
+    for name, values in fields.items():
+        axes.plot(x[order], values[order], linewidth=0.7, label=name)
+    axes.set(xlabel="x", ylabel="density", xlim=(x.min(), x.max()))
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, handlelength=1)
+
+
+def draw_orbits(axes: Axes, paths: Mapping[str, np.ndarray], bounds: Sequence[float]) -> None:
+    """`paths` has frames × orbits for each of two species."""
+    (first, x), (second, y) = paths.items()
+    corner = (x.min() / 2, y.min() / 2)
+    width, height = np.subtract(bounds, corner)
+    axes.add_patch(Rectangle(corner, width, height, color="C2", alpha=0.2, label="the region"))
+    axes.loglog(x, y, color="C0", linewidth=0.4)
+    axes.plot(x[0], y[0], ".", color="0.4", markersize=3, label="start")
+    axes.plot(x[-1], y[-1], "o", color="C3", markersize=4, label="end")
+    axes.set(xlabel=first, ylabel=second, xlim=(corner[0], None), ylim=(corner[1], None))
+    figures.legend_below(axes)
+
+
+def draw_distances(axes: Axes, curves: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> None:
+    for (label, (times, distances)), style in zip(curves.items(), itertools.cycle(("-", "--"))):
+        axes.semilogy(times, distances, style, linewidth=2, label=label)
+    axes.set(xlabel="t", ylabel="relative distance from equilibrium")
+    axes.margins(x=0)
+    axes.legend(fontsize="small")
+
+
+def draw_threshold(
+    axes: Axes,
+    name: str,
+    values: np.ndarray,
+    true: np.ndarray,
+    printed: np.ndarray,
+    runs: Sequence[tuple[Any, Any, bool]],
+) -> None:
+    """Each run is its value of `name`, its d22, and whether it grew."""
+    axes.plot(values, true, linewidth=2, label="determinant")
+    axes.plot(values, printed, "--", linewidth=2, label="paper")
+    for value, d22, grows in runs:
+        axes.plot(value, d22, "^" if grows else "v", color="C3" if grows else "k", label="grows" if grows else "decays")
+    axes.set(xlabel=name, ylabel="critical d22", xlim=(values[0], values[-1]), ylim=(0, None))
+    axes.locator_params(nbins=5)
+    figures.legend_below(axes)

@@ -1,0 +1,1 @@
+"""Studies of many runs: sweeps, the grid check and the papers' figures."""

@@ -1,0 +1,203 @@
+"""The papers' data files, read. Each is named after the catalogue entry that has its equations.
+
+A file has `errata` and a table for each of its `figures`:
+
+    title, assumed      text; `assumed` lists the settings that the paper leaves out
+    case                overrides of the catalogue entry, as for --set. With a `time.end`, it is simulated
+    quick, refine       further overrides for --quick and --refine; `is_refinable = false` if no grid is at stake
+    like                a figure, as "3" or "PAPER 3", that gives whatever is not stated here, and the base of `case`
+    panels              each with its own `case`, `quick`, `refine` and `label`, or `same_as` another figure's panel.
+                        One that `is_control` is not in the paper. Its name is the figure's followed by its key
+    pictures            `draw` names a drawing; there is one for each panel, or one for all the panels in `of`
+    claims              what the paper `says`, and the `check` of the panels in `of`, by default all
+
+The other keys of a picture or a claim are the arguments of its drawing or check.
+"""
+
+import dataclasses
+import functools
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...errors import InputError
+
+_FOLDER = Path(__file__).parent / "data"
+_GRID = ("domain.h", "domain.cells", "domain.degree")
+Overrides = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One setting of the model."""
+
+    name: str
+    run_name: str
+    label: str
+    case: Overrides
+    quick: Overrides
+    refine: Overrides | None
+    assumed: Sequence[str]
+    is_control: bool
+
+    @property
+    def is_simulated(self) -> bool:
+        return "time.end" in self.case
+
+    def overrides(self, *, quick: bool, refined: bool) -> dict[str, Any]:
+        """Without the paper's grid, the mesh is chosen from the unstable band."""
+        case = dict(self.case)
+        if refined:
+            case = {key: value for key, value in case.items() if key not in _GRID} | dict(self.refine or {})
+        has_smaller_domain = refined and self.refine and _extent(self.refine) < _extent(self.quick)
+        return case | dict(self.quick) if quick and not has_smaller_domain else case
+
+
+@dataclass(frozen=True)
+class Task:
+    """A drawing or a check, and what it is given."""
+
+    function: str
+    panels: tuple[str, ...]
+    arguments: Mapping[str, Any]
+    says: str = ""
+
+
+@dataclass(frozen=True)
+class Figure:
+    paper: str
+    name: str
+    title: str
+    panels: Mapping[str, Panel]
+    pictures: Sequence[Task]
+    claims: Sequence[Task]
+
+    @property
+    def assumed(self) -> list[str]:
+        return list(dict.fromkeys(text for panel in self.panels.values() for text in panel.assumed))
+
+    @property
+    def parts(self) -> list[str]:
+        """The panels that can be asked for alone."""
+        return [name for name in self.panels if name.removeprefix(self.name).isalpha()]
+
+    def part(self, name: str) -> "Figure":
+        pictures, claims = (
+            [task for task in tasks if task.panels == (name,)] for tasks in (self.pictures, self.claims)
+        )
+        return dataclasses.replace(self, name=name, panels={name: self.panels[name]}, pictures=pictures, claims=claims)
+
+
+@dataclass(frozen=True)
+class Paper:
+    name: str
+    errata: Sequence[str]
+    figures: Mapping[str, Figure]
+
+    def select(self, name: str | None) -> list[Figure]:
+        """All the figures, one of them, or one panel."""
+        if name is None:
+            return list(self.figures.values())
+        known: dict[str, Figure] = {}
+        for figure in self.figures.values():
+            known |= {figure.name: figure} | {part: figure.part(part) for part in figure.parts}
+        if name.lower() not in known:
+            raise InputError(f'{self.name} has no figure "{name}". Choose from: {", ".join(known)}.')
+        return [known[name.lower()]]
+
+
+def paper_names() -> list[str]:
+    return sorted(path.stem for path in _FOLDER.glob("*.toml"))
+
+
+def read_paper(name: str) -> Paper:
+    if name not in paper_names():
+        raise InputError(f'unknown paper "{name}". Choose from: {", ".join(paper_names())}.')
+    tables = _tables(name)
+    return Paper(name, tables["errata"], {key: _figure(name, key) for key in tables["figures"]})
+
+
+@functools.cache
+def _tables(paper: str) -> dict[str, Any]:
+    return tomllib.loads((_FOLDER / f"{paper}.toml").read_text(encoding="utf-8"))
+
+
+def _figure_table(paper: str, name: str) -> dict[str, Any]:
+    """With `like` worked in. Panels are taken over only from the same figure of another paper."""
+    table = _tables(paper)["figures"][name]
+    table = table | {"case": dict(_dotted(table.get("case", {})))}
+    if "like" not in table:
+        return table
+    other_paper, _, other = table["like"].rpartition(" ")
+    base = _figure_table(other_paper or paper, other)
+    base = base if other_paper else {key: value for key, value in base.items() if key != "panels"}
+    return base | table | {"case": base["case"] | table["case"]}
+
+
+def _figure(paper: str, name: str) -> Figure:
+    table = _figure_table(paper, name)
+    panels = {name + key: _panel(paper, name + key, table, own) for key, own in table.get("panels", {"": {}}).items()}
+
+    def task(entry: Mapping[str, Any], verb: str, default: Sequence[str]) -> Task:
+        arguments = {key: value for key, value in entry.items() if key not in (verb, "of", "says")}
+        of = [name + key for key in entry["of"]] if "of" in entry else default
+        return Task(entry[verb], tuple(of), arguments, entry.get("says", ""))
+
+    pictures = [
+        task(entry, "draw", [panel]) for entry in table["pictures"] for panel in ([""] if "of" in entry else panels)
+    ]
+    claims = [task(entry, "check", list(panels)) for entry in table["claims"]]
+    return Figure(paper, name, table["title"], panels, pictures, claims)
+
+
+def _panel(paper: str, name: str, figure: Mapping[str, Any], own: Mapping[str, Any]) -> Panel:
+    if original := own.get("same_as"):
+        return dataclasses.replace(_figure(paper, original[:-1]).panels[original], name=name)
+    case, quick, refine = (
+        dict([*_dotted(figure.get(key, {})), *_dotted(own.get(key, {}))]) for key in ("case", "quick", "refine")
+    )
+    parameters = ", ".join(
+        f"{key} = {value}"
+        for key, value in own.get("case", {}).items()
+        if key.isidentifier() and not isinstance(value, dict)
+    )
+    is_control = own.get("is_control", False)
+    is_refinable = "time.end" in case and figure.get("is_refinable", True) and not is_control
+    return Panel(
+        name,
+        name,
+        own.get("label", parameters),
+        case,
+        quick,
+        refine if is_refinable else None,
+        figure.get("assumed", []),
+        is_control,
+    )
+
+
+def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """{"time": {"end": 1}} as ("time.end", 1)."""
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _dotted(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, _listed_times(value) if prefix + key == "output.times" else value
+
+
+def _listed_times(entries: Sequence[Any]) -> list[float]:
+    """An entry is a time, or a table with `from`, `to` and `every`."""
+    times = []
+    for entry in entries:
+        if isinstance(entry, dict):
+            count = round((entry["to"] - entry["from"]) / entry["every"])
+            times += [round(entry["from"] + index * entry["every"], 9) for index in range(count + 1)]
+        else:
+            times.append(entry)
+    return times
+
+
+def _extent(overrides: Overrides) -> float:
+    size = overrides.get("domain.size", float("inf"))
+    return size[0] if isinstance(size, list) else size

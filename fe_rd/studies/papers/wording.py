@@ -1,0 +1,45 @@
+"""A figure's report in words, for the terminal and the gallery."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Report = Mapping[str, Any]
+# By whether the claim holds on the paper's grid, and on the refined mesh.
+_OUTCOMES = {
+    (True, None): "holds",
+    (False, None): "does not hold",
+    (True, True): "holds on both meshes",
+    (False, False): "holds on neither mesh",
+    (True, False): "holds on the paper's grid only",
+    (False, True): "holds on the refined mesh only",
+}
+
+
+def outcome(verdict: Report) -> str:
+    return _OUTCOMES[verdict["agrees"], verdict["refined"] and verdict["refined"]["agrees"]]
+
+
+def heading(report: Report) -> str:
+    name, title = report["figure"], report["title"]
+    return f"Figure {name}: {title}" if name[0].isdigit() else f"{title} ({name})"
+
+
+def claim(report: Report, verdict: Report) -> str:
+    """With its panels, where the figure has several."""
+    panels = [name for name in verdict["panels"] if name.removeprefix(report["figure"]).isalpha()]
+    prefix = "Control, not in the paper" if verdict["control"] else ", ".join(panels)
+    return f"{prefix}: {verdict['claim']}" if prefix else verdict["claim"]
+
+
+def smaller_domains(report: Report) -> str:
+    """Says so if refined runs have a smaller domain than the others."""
+    sizes = {run["panel"]: run["size"] for run in report["runs"] if not run["refined"]}
+    smaller = [run["size"] for run in report["runs"] if run["refined"] and run["size"] != sizes[run["panel"]]]
+    words = " or ".join(dict.fromkeys(" × ".join(f"{side:.4g}" for side in size) for size in smaller))
+    return f"Refined on a smaller domain, {words}." if smaller else ""
+
+
+def tally(reports: Sequence[Report]) -> tuple[int, int]:
+    """How many of the paper's claims hold with its own settings, and how many were checked."""
+    verdicts = [verdict for report in reports for verdict in report["verdicts"] if not verdict["control"]]
+    return sum(verdict["agrees"] for verdict in verdicts), len(verdicts)
