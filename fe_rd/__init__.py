@@ -19,6 +19,8 @@ if _typing.TYPE_CHECKING:
     from .api.simulation import Simulation, simulate
     from .problem.domain import Domain
     from .problem.model import Model
+    from .studies.sweep.launch import sweep
+    from .studies.sweep.report import Sweep
 
 __all__ = [
     "Case",
@@ -28,10 +30,12 @@ __all__ = [
     "Result",
     "Simulation",
     "SolverError",
+    "Sweep",
     "__version__",
     "load",
     "simulate",
     "stability",
+    "sweep",
 ]
 
 # Imported on first use, so that `fe-rd --help` and `load` do not wait for DOLFINx and SymPy.
@@ -41,9 +45,11 @@ _HOMES = {
     "Model": "problem.model",
     "Result": "api.result",
     "Simulation": "api.simulation",
+    "Sweep": "studies.sweep.report",
     "load": "api.result",
     "simulate": "api.simulation",
     "stability": "api.analysis.stability",
+    "sweep": "studies.sweep.launch",
 }
 
 

@@ -30,7 +30,7 @@ _OPTIONS = sorted({name for _, names in _PICTURES.values() for name in names})
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     # argparse would take -1,0 for an option.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
-    parser.add_argument("folder", metavar="DIR", type=Path, help="a result folder")
+    parser.add_argument("folder", metavar="DIR", type=Path, help="the folder of a result, or of a sweep for its map")
     kinds = parser.add_argument_group("pictures", "One frame, unless any of these is given.")
     for kind, meaning in {
         "snapshots": "a strip of frames on one colour scale",
@@ -55,10 +55,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(options: argparse.Namespace) -> Reply:
     from ..api.result import Result
+    from ..studies.sweep.folder import STATE
 
-    result = Result(options.folder)
-    paths = _paths(_kinds(options), options.out or options.folder.expanduser(), options.format)
-    jobs = {path: _job(result, kind, path, options) for kind, path in paths.items()}
+    folder = options.folder.expanduser()
+    if (folder / STATE).exists():
+        jobs = _map_job(folder, options)
+    else:
+        result = Result(folder)
+        paths = _paths(_kinds(options), options.out or folder, options.format)
+        jobs = {path: _job(result, kind, path, options) for kind, path in paths.items()}
 
     def draw() -> None:
         if options.out and not options.overwrite and (taken := [path for path in jobs if path.exists()]):
@@ -103,6 +108,16 @@ def _job(result: "Result", kind: str, path: Path, options: argparse.Namespace) -
     keywords = {name: getattr(options, name) for name in names if getattr(options, name) is not None}
     keywords["path" if kind == "movie" else "save"] = path
     return functools.partial(getattr(result, method), species=options.species, **keywords)
+
+
+def _map_job(folder: Path, options: argparse.Namespace) -> dict[Path, Callable[[], Any]]:
+    from ..studies.sweep.report import Sweep
+
+    species, *more = options.species or [None]
+    if more or options.kinds or any(getattr(options, name) is not None for name in _OPTIONS):
+        raise InputError(f"{folder} holds a sweep, whose picture is the map of one species. Its runs are in runs/.")
+    path = _paths(["map"], options.out or folder, options.format)["map"]
+    return {path: functools.partial(Sweep(folder).plot, species, save=path)}
 
 
 def _numbers(text: str) -> list[float]:

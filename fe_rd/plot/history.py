@@ -26,13 +26,20 @@ def draw_profiles(axes: Axes, x: np.ndarray, profiles: np.ndarray, times: Sequen
 
 
 def draw_space_time(
-    axes: Axes, positions: np.ndarray, times: np.ndarray, values: np.ndarray, name: str, along: str = "x"
+    axes: Axes,
+    positions: np.ndarray,
+    times: np.ndarray,
+    values: np.ndarray,
+    name: str,
+    along: str = "x",
+    has_bar: bool = True,
 ) -> None:
     """`values` is times × positions, with NaN where there is no domain. Time runs upwards."""
     scale = colour_scale(np.nanmin(values), np.nanmax(values))
     image = axes.pcolormesh(_edges(positions), _edges(times), values, cmap=COLOURS, norm=scale, rasterized=True)
     axes.set(xlabel=along, ylabel="t")
-    axes.figure.colorbar(image, ax=axes, label=name).ax.ticklabel_format(useOffset=False)
+    if has_bar:
+        axes.figure.colorbar(image, ax=axes, label=name).ax.ticklabel_format(useOffset=False)
 
 
 def draw_series(

@@ -1,0 +1,125 @@
+"""The files of a sweep. A run counts as done once its outcome is written."""
+
+import contextlib
+import fcntl
+import json
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..._version import __version__
+from ...errors import InputError
+from ...store.folder import replace_text
+from .grid import Grid
+
+FORMAT = 1
+
+STATE = "sweep.json"
+TABLE = "sweep.csv"
+MAP = "map.png"
+LINES = "lines.json"
+MESH = "mesh.h5"
+RUNS = "runs"
+OUTCOME = "outcome.json"
+THUMBNAIL = "thumbnail.png"
+_LOCK = ".lock"
+_FILES = (TABLE, MAP, LINES, MESH, RUNS)
+
+SUCCESSES = ("finished", "steady")
+
+
+def run_folder(folder: Path, run: int) -> Path:
+    return folder / RUNS / f"{run:03d}"
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    replace_text(path, [json.dumps({"format": FORMAT, **content}, indent=2, ensure_ascii=False), "\n"])
+
+
+def read_json(path: Path) -> dict[str, Any] | None:
+    """None if it is not there, or was cut short by a power failure."""
+    try:
+        content = json.loads(path.read_text(encoding="utf-8"))
+        found = content["format"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    if found != FORMAT:
+        raise InputError(f"{path} has format {found}, and this fe_rd reads format {FORMAT}. Upgrade fe_rd.")
+    return content
+
+
+def read_state(folder: Path) -> dict[str, Any]:
+    if not (folder / STATE).is_file():
+        cause = f"it holds no {STATE}" if folder.is_dir() else "there is no such folder"
+        raise InputError(f"{folder} is not the folder of a sweep: {cause}.")
+    state = read_json(folder / STATE)
+    if state is None or not {"version", "species", "vary", "case"} <= state.keys():
+        raise InputError(f"{folder / STATE} is damaged, or not from fe_rd. Sweep into another folder.")
+    return state
+
+
+def outcome_of(folder: Path, run: int) -> dict[str, Any]:
+    return read_json(run_folder(folder, run) / OUTCOME) or {"status": "pending"}
+
+
+def runs_left(folder: Path, grid: Grid) -> list[int]:
+    """Failed ones too, since the cause may have been a full disk or a kill."""
+    return [run for run in grid.runs if outcome_of(folder, run)["status"] not in SUCCESSES]
+
+
+@contextlib.contextmanager
+def claimed(folder: Path, grid: Grid, species: list[str], case: Mapping[str, Any], overwrite: bool) -> Iterator[None]:
+    """Begin a sweep in the folder, or go on with this same one, and keep other sweeps out meanwhile."""
+    with contextlib.ExitStack() as held:
+        try:
+            if not os.path.lexists(folder / STATE):
+                _refuse_strangers(folder)
+            folder.mkdir(parents=True, exist_ok=True)
+            _lock(held.enter_context((folder / _LOCK).open("a")), folder)
+            if not os.path.lexists(folder / STATE) or _is_to_replace(folder, grid, case, overwrite):
+                _clear(folder)
+                state = {"version": __version__, "species": species, "vary": grid.values, "case": case}
+                write_json(folder / STATE, state)
+        except OSError as error:
+            raise InputError(f"cannot write a sweep to {folder}: {error.strerror}. Name another folder.") from None
+        yield
+
+
+def _refuse_strangers(folder: Path) -> None:
+    if present := [name for name in _FILES if os.path.lexists(folder / name)]:
+        raise InputError(f'{folder} holds "{present[0]}", which is no part of a sweep. Name another folder.')
+
+
+def _lock(file: Any, folder: Path) -> None:
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise InputError(f"a sweep is running in {folder}. Wait for it, or name another folder.") from None
+    except OSError:
+        pass  # some network file systems have no locks
+
+
+def _is_to_replace(folder: Path, grid: Grid, case: Mapping[str, Any], overwrite: bool) -> bool:
+    state = read_state(folder)
+    earlier = Grid(state["vary"])
+    if overwrite or len(runs_left(folder, earlier)) == len(earlier.runs):
+        return True
+    changes = ["the ranges"] if list(earlier.values.items()) != list(grid.values.items()) else []
+    changes += [f"[{title}]" for title in {**case, **state["case"]} if case.get(title) != state["case"].get(title)]
+    if changes:
+        raise InputError(
+            f"{folder} holds a sweep that differs in {' and '.join(changes)}. "
+            "Name another folder, or replace it with --overwrite (overwrite=True)."
+        )
+    return False
+
+
+def _clear(folder: Path) -> None:
+    for name in _FILES:
+        if (folder / name).is_dir() and not (folder / name).is_symlink():
+            shutil.rmtree(folder / name)
+        else:
+            (folder / name).unlink(missing_ok=True)
