@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,8 @@ from ..errors import InputError, located
 from ..plot.geometry import LinearMesh
 from ..store.folder import replacing
 from ..store.xdmf import CELLS
-from .selection import chosen_frame, chosen_frames, chosen_line, chosen_name, chosen_point, point_text
+from .places import along_line, at_point, example_point, middle_node, point_text
+from .selection import chosen_frame, chosen_frames, chosen_name
 
 if TYPE_CHECKING:
     from ..store.frame_reader import FrameReader, Frames
@@ -23,7 +25,6 @@ if TYPE_CHECKING:
 Species = str | Sequence[str] | None
 Target = str | os.PathLike[str] | None
 Probe = int | Sequence[float] | None
-_LINE_SAMPLES = 1000
 
 
 class Pictures(ABC):
@@ -33,13 +34,17 @@ class Pictures(ABC):
     times: np.ndarray
     series: dict[str, np.ndarray]
     integrals: dict[str, np.ndarray]
-    summary: dict[str, Any]
+    _saved_summary: dict[str, Any] | None
     _reader: FrameReader
     _draws: bool
 
     @property
     @abstractmethod
     def points(self) -> np.ndarray: ...
+
+    @property
+    @abstractmethod
+    def weights(self) -> np.ndarray: ...
 
     @abstractmethod
     def __getitem__(self, species: str) -> Frames: ...
@@ -120,7 +125,7 @@ class Pictures(ABC):
         show: bool | None = None,
     ) -> Any:
         """All frames along the `line` between two points; by default along x, through the middle."""
-        names, (positions, along, on_line) = self._names(species), self._along(line)
+        names, (positions, along, on_line) = self._names(species), along_line(self._mesh, line)
         if len(self.times) < 2:
             raise InputError("a space-time plot needs two frames or more, and this run has saved only its start.")
         if not self._is_to_draw(ax, len(names)):
@@ -178,7 +183,8 @@ class Pictures(ABC):
         names = self._names(self.species[:2] if species is None else species)
         if len(names) != 2:
             raise InputError(f"a phase plane needs two species, not {len(names)}. Here are: {', '.join(self.species)}.")
-        values, place = self._at_probe(self._default_probe() if probe is None else probe, names)
+        default = 1 if self._probe_count else middle_node(self._mesh)
+        values, place = self._at_probe(default if probe is None else probe, names)
         if not self._is_to_draw(ax, 1):
             return None
         from ..plot import figures
@@ -188,6 +194,31 @@ class Pictures(ABC):
         draw_path(panel, self.times, values.T, names)
         panel.set_title(f"At {place}")
         return _delivered([panel], ax, save, show)
+
+    def plot_spectrum(
+        self,
+        species: Species = None,
+        *,
+        frame: int | None = None,
+        time: float | None = None,
+        ax: Any = None,
+        save: Target = None,
+        show: bool | None = None,
+    ) -> Any:
+        """How one frame's variance is spread over the wavenumbers k = 2π/wavelength."""
+        names, index = self._names(species), chosen_frame(self.times, frame, time)
+        if not self._is_to_draw(ax, len(names)):
+            return None
+        from ..patterns.spectrum import radial_spectrum
+        from ..plot import figures
+        from ..plot.spectrum import draw_spectrum
+
+        panels = _given(ax) or figures.panel_grid(1, len(names), (5.2, 3.8), figures.is_managed(save, show))
+        mesh, periodic = (self.points, self._mesh.cells, self.weights), self._reader.periodic
+        for panel, name in zip(panels, names, strict=True):
+            k, power = radial_spectrum(*mesh, self[name][index], periodic=periodic)
+            draw_spectrum(panel, k, power, self._title(name, index))
+        return _delivered(panels, ax, save, show)
 
     def save_movie(self, path: str | os.PathLike[str], species: Species = None, *, fps: float = 10) -> None:
         """Write all frames as a GIF or an MP4, by the path's suffix, with one colour scale for each species."""
@@ -236,57 +267,23 @@ class Pictures(ABC):
     def _limits(self, name: str, frames: list[int] | slice = slice(None)) -> tuple[float, float]:
         return self.series[f"{name}_min"][frames].min(), self.series[f"{name}_max"][frames].max()
 
-    def _along(self, line: Any) -> tuple[np.ndarray, str, Callable[[np.ndarray], np.ndarray]]:
-        """Positions on the line, their label, and what takes nodal values there."""
-        if line is None and self._reader.cell_type == "interval":
-            order = np.argsort(self.points[:, 0])
-            return self.points[order, 0], "x", lambda values: values[order]
-        from ..plot.fields import is_surface
-        from ..plot.sampling import Samples
-
-        if is_surface(self._mesh):
-            raise InputError("a space-time plot follows a straight line, which leaves a surface. Draw snapshots.")
-        start, end = chosen_line(line, self.points)
-        places = np.linspace(start, end, _LINE_SAMPLES)
-        samples = Samples(self._mesh, places)
-        if not samples.are_inside.any():
-            raise InputError(f"the line from {point_text(start)} to {point_text(end)} misses the domain.{self._span()}")
-        if np.count_nonzero(end - start) > 1:
-            label = f"distance from {point_text(start)} towards {point_text(end)}"
-            return np.linalg.norm(places - start, axis=1), label, samples
-        axis = int(np.flatnonzero(end - start)[0])
-        fixed = [f", at {'xyz'[other]} = {round(at, 9) + 0.0:.4g}" for other, at in enumerate(start) if other != axis]
-        return places[:, axis], "xyz"[axis] + "".join(fixed), samples
-
-    def _default_probe(self) -> Any:
-        if f"{self.species[0]}_probe1" in self.series:
-            return 1
-        middle = (self.points.min(axis=0) + self.points.max(axis=0)) / 2
-        return self.points[np.linalg.norm(self.points - middle, axis=1).argmin()]
-
     def _at_probe(self, probe: Any, names: Sequence[str]) -> tuple[np.ndarray, str]:
         """Species × frames, and the place in words."""
-        if isinstance(probe, int | np.integer):
-            if f"{names[0]}_probe{probe}" not in self.series:
-                count = sum(column.startswith(f"{names[0]}_probe") for column in self.series)
-                example = [2.5, 1, 0][: self.points.shape[1]]
-                raise InputError(
-                    f"there is no probe {probe}: this run has {count}, numbered from 1. Or give a point: {example}."
-                )
-            point = self.summary["probes"][probe - 1]["point"] if self.summary["probes"] else None
-            place = f"probe {probe}" + (f", {point_text(point)}" if isinstance(point, list) else "")
-            return np.array([self.series[f"{name}_probe{probe}"] for name in names]), place
-        from ..plot.sampling import Samples
+        if not isinstance(probe, int | np.integer):
+            place, there = at_point(self._mesh, probe)
+            return np.array([[there(frame)[0] for frame in self[name]] for name in names]), place
+        if not 1 <= probe <= self._probe_count:
+            raise InputError(
+                f"there is no probe {probe}: this run has {self._probe_count}, numbered from 1. "
+                f"Or give a point, such as {example_point(self._mesh)}."
+            )
+        point = self._saved_summary["probes"][probe - 1]["point"] if self._saved_summary else None
+        place = f"probe {probe}" + (f", {point_text(point)}" if isinstance(point, list) else "")
+        return np.array([self.series[f"{name}_probe{probe}"] for name in names]), place
 
-        point = chosen_point(probe, self.points)
-        samples = Samples(self._mesh, point[None])
-        if not samples.are_inside[0]:
-            raise InputError(f"the point {point_text(point)} is outside the domain.{self._span()}")
-        place = f"x = {point[0]:g}" if len(point) == 1 else point_text(point)
-        return np.array([[samples(frame)[0] for frame in self[name]] for name in names]), place
-
-    def _span(self) -> str:
-        return f" That lies between {point_text(self.points.min(axis=0))} and {point_text(self.points.max(axis=0))}."
+    @property
+    def _probe_count(self) -> int:
+        return next(count for count in itertools.count() if f"{self.species[0]}_probe{count + 1}" not in self.series)
 
 
 def _given(ax: Any) -> list[Any]:

@@ -34,7 +34,12 @@ class Result(Pictures):
         self.integrals = {
             name: column for name, column in self.series.items() if not is_standard_column(name, self.species)
         }
-        self.summary: dict[str, Any] = self._read_summary()
+        self._saved_summary = self._read_summary()
+
+    @functools.cached_property
+    def summary(self) -> dict[str, Any]:
+        """summary.json; or where the run has left none, the measures of its last frame."""
+        return self._saved_summary or self._summary_of_last_frame()
 
     @functools.cached_property
     def points(self) -> np.ndarray:
@@ -55,18 +60,21 @@ class Result(Pictures):
             f"{len(self.times)} frames to t = {self.times[-1]:g}, {self.summary['status']}>"
         )
 
-    def _read_summary(self) -> dict[str, Any]:
+    def _read_summary(self) -> dict[str, Any] | None:
         try:
             return json.loads((self.folder / SUMMARY).read_text(encoding="utf-8"))
         except FileNotFoundError:
-            return self._summary_of_last_frame()
+            return None
         except (OSError, ValueError) as error:
             raise InputError(
                 f"{self.folder / SUMMARY} is damaged: {error}. Without it, the frames still load."
             ) from None
 
     def _summary_of_last_frame(self) -> dict[str, Any]:
-        species = {}
+        from ..patterns.measure import PatternMeter
+
+        mesh, species = self._mesh, {}
+        meter = PatternMeter(mesh.points, mesh.cells, mesh.cell_type, self.weights, self._reader.periodic)
         for name in self.species:
             values = self[name][-1]
             mean = np.average(values, weights=self.weights)
@@ -76,6 +84,7 @@ class Result(Pictures):
                 "max": float(values.max()),
                 "mean": float(mean),
                 "std": float(std),
+                "pattern": meter.pattern(values),
             }
         return {
             "format": FORMAT,

@@ -1,8 +1,7 @@
-"""Species, frames, probes and lines of a result, as users name them."""
+"""Species and frames of a result, as users name them."""
 
 import unicodedata
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -49,32 +48,3 @@ def chosen_frames(times: np.ndarray, count: object, wanted: Sequence[float] | No
     if not (frames := [chosen_frame(times, None, time) for time in np.ravel(wanted).tolist()]):
         raise InputError("times is empty. Give some, as in times=[0, 10, 100].")
     return frames
-
-
-def chosen_point(given: Any, points: np.ndarray) -> np.ndarray:
-    dimension = points.shape[1]
-    try:
-        point = np.array(given, dtype=float).reshape(dimension)
-    except (TypeError, ValueError):
-        point = np.array([np.nan])
-    if not np.isfinite(point).all():
-        raise InputError(f"{given!r} is not a point of this domain. Write it as {[2.5, 1, 0][:dimension]}.")
-    return point
-
-
-def chosen_line(given: Any, points: np.ndarray) -> np.ndarray:
-    """Its two ends. By default it runs along x, through the middle."""
-    low, high = points.min(axis=0), points.max(axis=0)
-    if given is None:
-        ends = np.array([low + high, low + high]) / 2
-        ends[:, 0] = low[0], high[0]
-        return ends
-    if isinstance(given, Sequence | np.ndarray) and len(given) == 2:
-        ends = np.array([chosen_point(end, points) for end in given])
-        if np.any(ends[0] != ends[1]):
-            return ends
-    raise InputError(f"a line is two different points, such as {point_text(low)} and {point_text(high)}.")
-
-
-def point_text(point: Sequence[float] | np.ndarray) -> str:
-    return "(" + ", ".join(f"{round(value, 12) + 0.0:.6g}" for value in point) + ")"

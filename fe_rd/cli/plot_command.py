@@ -22,6 +22,7 @@ _PICTURES = {
     "space-time": ("plot_space_time", ("line",)),
     "series": ("plot_series", ("probe",)),
     "phase": ("plot_phase", ("probe",)),
+    "spectrum": ("plot_spectrum", ("frame", "time")),
     "movie": ("save_movie", ("fps",)),
 }
 _OPTIONS = sorted({name for _, names in _PICTURES.values() for name in names})
@@ -37,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "space-time": "all frames along a line",
         "series": "mean and range against time, or the values at --probe",
         "phase": "the path of two species at --probe",
+        "spectrum": "a frame's variance against the wavenumber",
         "movie": "all frames as a GIF or an MP4",
     }.items():
         kinds.add_argument(f"--{kind}", dest="kinds", action="append_const", const=kind, help=meaning)

@@ -69,6 +69,20 @@ def test_pictures_of_an_interval_are_in_order_of_x():
     assert np.array([line.get_ydata() for line in profiles]) == pytest.approx(np.outer(np.cos([0, 3]), x), abs=1e-5)
 
 
+def test_the_spectrum_and_a_killed_runs_summary_have_the_waves_length():
+    domain = rd.Domain.rectangle([12, 6], cells=[12, 6], periodic=True)
+    turning(domain, "sin(2*pi*x/3)", "wave")
+    Path("wave/summary.json").unlink()
+    result = rd.load("wave")
+    wave, nothing = result.plot_spectrum(frame=0)
+    k, power = wave.lines[0].get_data()
+    assert k[power.argmax()] == pytest.approx(2 * np.pi / 3, rel=0.02)
+    assert np.trapezoid(power, np.log(k)) == pytest.approx(1 / 2, rel=0.02)
+    assert nothing.texts[0].get_text() == "uniform"
+    pattern = result.summary["species"]["u"]["pattern"]
+    assert (pattern["kind"], pattern["wavelength"]) == ("stripes", pytest.approx(3, rel=0.02))
+
+
 def test_a_hole_stays_blank():
     axes = turning(rd.Domain.annulus([1, 2], h=0.4), "x", "ring").plot_space_time("u")
     start = axes.collections[0].get_array()[0]

@@ -49,6 +49,8 @@ def test_a_row_holds_the_measures_of_the_same_run_made_alone(mapped):
         rows = list(csv.DictReader(file))
     assert [(row["B"], row["D"]) for row in rows] == [(f"{B}.0", f"{D}.0") for B in (0, 3, 9) for D in (9, 16)]
     assert float(rows[4]["u_std"]) == pytest.approx(alone.summary["species"]["u"]["std"], rel=1e-9)
+    assert rows[2]["u_kind"] == "uniform"
+    assert float(rows[4]["u_wavelength"]) == alone.summary["species"]["u"]["pattern"]["wavelength"]
     assert mapped[2, 0]["v"][-1] == pytest.approx(alone["v"][-1], rel=1e-9)
 
 
@@ -138,14 +140,17 @@ def test_an_interrupted_sweep_goes_on_where_it_stopped():
 def test_a_plain_script_on_two_ranks_survives_a_killed_worker():
     process = script(
         """
-        import os, pathlib
+        import os, pathlib, time
         from dolfinx import mesh
         from mpi4py import MPI
 
         def start(x):
             with open("parents", "a") as file:
                 print(os.getppid(), file=file)
-            if pathlib.Path("parents").read_text().split()[:1] != [str(os.getppid())] and not os.path.exists("killed"):
+            if pathlib.Path("parents").read_text().split()[0] == str(os.getppid()):
+                while os.path.exists("s/runs/000/outcome.json") and not os.path.exists("killed"):
+                    time.sleep(0.05)  # so that the other rank gets a run
+            elif not os.path.exists("killed"):
                 pathlib.Path("killed").touch()
                 os.kill(os.getpid(), 9)
             return 2 + 0*x[0]

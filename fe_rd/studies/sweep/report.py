@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...api.places import along_line
 from ...api.result import Result
 from ...api.selection import chosen_name
 from ...errors import InputError
@@ -112,15 +113,18 @@ class Sweep:
 
 def thumbnail_of(result: Result, name: str) -> Any:
     """The last frame, or for an interval all frames."""
+    from ...patterns.motion import NEGLIGIBLE
     from ...plot.thumbnails import field_thumbnail, history_thumbnail
 
     # On a scale of its own, the last trace of the start's noise would look like a pattern.
-    is_flat = _word(result.summary, name) in ("uniform", "oscillation")
+    is_uniform = _word(result.summary, name) == "uniform"
     if result._mesh.cell_type != "interval":
-        return field_thumbnail(result._mesh, result[name][-1], is_flat)
-    positions, _, in_order = result._along(None)
+        last = result[name][-1]
+        is_level = _word(result.summary, name) == "oscillation" and last.std() <= NEGLIGIBLE * abs(last).max()
+        return field_thumbnail(result._mesh, last, is_uniform or is_level)
+    positions, _, in_order = along_line(result._mesh, None)
     values = np.array([in_order(frame) for frame in result[name]])
-    return history_thumbnail(positions, result.times, values, _word(result.summary, name) == "uniform")
+    return history_thumbnail(positions, result.times, values, is_uniform)
 
 
 def outcome_text(outcome: Mapping[str, Any]) -> str:

@@ -1,0 +1,18 @@
+"""A field's variance over wavenumbers."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+
+def draw_spectrum(axes: Axes, k: np.ndarray, power: np.ndarray, title: str) -> None:
+    axes.plot(k, power)
+    axes.fill_between(k, power, alpha=0.2, linewidth=0)
+    if power.any():
+        peak = k[power.argmax()]
+        axes.axvline(
+            peak, color="0.3", linestyle=":", label=f"peak at k = {peak:.3g}, wavelength {2 * np.pi / peak:.3g}"
+        )
+        axes.legend(fontsize="small")
+    else:
+        axes.text(0.5, 0.5, "uniform", transform=axes.transAxes, ha="center")
+    axes.set(title=title, xlabel="wavenumber k", ylabel="variance per unit of ln k", xlim=(0, k[-1]), ylim=(0, None))
