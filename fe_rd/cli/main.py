@@ -1,6 +1,7 @@
 """`fe-rd`: the commands, the exit statuses, and one voice however many ranks there are."""
 
 import argparse
+import ast
 import contextlib
 import importlib
 import json
@@ -16,10 +17,7 @@ from ..errors import InputError, SolverError, closest, located, unknown
 from ..parallel import launched_rank
 from .reply import Reply
 
-_COMMANDS = {
-    path.stem.removesuffix("_command"): importlib.import_module(f".{path.stem}", __package__)
-    for path in sorted(Path(__file__).parent.glob("*_command.py"))
-}
+_COMMANDS = {path.stem.removesuffix("_command"): path for path in sorted(Path(__file__).parent.glob("*_command.py"))}
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 
@@ -38,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         options = _parse(words)
         with _standard_output_diverted() if wants_json else contextlib.nullcontext():
-            reply, status = _COMMANDS[options.command].execute(options), DONE
+            reply, status = _module(options.command).execute(options), DONE
     except InputError as error:
         reply, status = Reply(f"Error: {error}", {"error": str(error)}), BAD_INPUT
     except SolverError as error:
@@ -71,9 +69,12 @@ def _parse(words: list[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"fe_rd {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, module in _COMMANDS.items():
-        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
-        module.add_arguments(command)
+    for name, path in _COMMANDS.items():
+        # Only a command that is named is imported, so that none can slow the help or the others.
+        job = ast.get_docstring(ast.parse(path.read_bytes()))
+        command = commands.add_parser(name, help=job, description=job, allow_abbrev=False)
+        if name == next((word for word in words if not word.startswith("-")), None):
+            _module(name).add_arguments(command)
         command.add_argument(
             "--json", action="store_true", help="print one JSON object, and nothing else, on standard output"
         )
@@ -91,6 +92,10 @@ def _parse(words: list[str]) -> argparse.Namespace:
                 f'unknown argument "{extras[0]}". ' + (f'Did you mean "{match}"?' if match else "See --help.")
             )
     return options
+
+
+def _module(command: str) -> Any:
+    return importlib.import_module(f".{command}_command", __package__)
 
 
 @contextlib.contextmanager

@@ -17,7 +17,7 @@ BLOW_UP = ["--set", "equations.u=laplace(u) + u^2", "--set", "initial.u=1"]
 def test_help_loads_nothing_heavy():
     process = python("-X", "importtime", "-m", "fe_rd", "--help")
     assert "run" in process.stdout
-    assert not any(name in process.stderr for name in ("numpy", "sympy", "mpi4py"))
+    assert not any(name in process.stderr for name in ("numpy", "sympy", "mpi4py", "case_arguments"))
 
 
 def test_list_shows_each_model_with_its_citation():
