@@ -20,8 +20,8 @@ from fe_rd.solver.compiler import c_compiler
 
 LEAST_BUSY = 0.9
 MOST_GROWTH = 1.05  # the peaks of two equal sweeps differ by a few percent
-FULL = "brusselator --set domain.size=40 --set time.end=200 --vary B=3.5:6:6 --vary D=7:16:4"
-SHORT = "brusselator --set domain.size=16 --set time.end=5 --set output.frames=2"
+FULL = "brusselator --set domain.size=30 --set domain.h=2 --set time.end=100 --vary B=3.5:6:8 --vary D=7:16:5"
+SHORT = "brusselator --set domain.size=16 --set domain.h=2 --set time.end=0.01 --set output.frames=1"
 
 
 def peak_megabytes(words: str, **variables: str) -> float:
@@ -45,14 +45,16 @@ def busy() -> bool:
     before, began = os.times(), time.monotonic()
     peak_megabytes(f"sweep {FULL}")
     after, seconds = os.times(), time.monotonic() - began
-    share = (after.children_user + after.children_system - before.children_user - before.children_system) / (
-        2 * seconds
+    used = after.children_user + after.children_system - before.children_user - before.children_system
+    share = used / (2 * seconds)
+    print(
+        f"40 runs in {seconds:.0f} s ({used:.0f} s of CPU) kept two cores {share:.1%} busy (target: {LEAST_BUSY:.0%})"
     )
-    print(f"24 runs in {seconds:.0f} s kept two cores {share:.1%} busy (target: {LEAST_BUSY:.0%})")
     return share >= LEAST_BUSY
 
 
 def memory() -> bool:
+    peak_megabytes(f"run {SHORT}")  # compiles, which would raise the first peak
     few, many = (peak_megabytes(f"sweep {SHORT} --vary B=3.5:6:{b} --vary D=7:16:{d}") for b, d in ((5, 4), (20, 10)))
     print(f"20 runs: {few:.0f} MB; 200 runs: {many:.0f} MB; ratio {many / few:.3f} (target: {MOST_GROWTH})")
     return many <= MOST_GROWTH * few

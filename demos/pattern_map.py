@@ -4,7 +4,7 @@ import fe_rd as rd
 
 sweep = rd.sweep(
     rd.Model.named("brusselator"),
-    rd.Domain.rectangle(30),
+    rd.Domain.rectangle(30, h=2),
     vary={"B": "3.5:5:4", "D": [7, 9, 12]},
     end=300,
     frames=5,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import os
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,8 +14,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError, located
-from ..plot.geometry import LinearMesh
-from ..store.folder import replacing
+from ..plot import sizes
+from ..plot.geometry import LinearMesh, is_surface_in
+from ..store.folder import XDMF, replacing
 from ..store.xdmf import CELLS
 from .places import along_line, at_point, example_point, middle_node, point_text
 from .selection import chosen_frame, chosen_frames, chosen_name
@@ -37,6 +39,7 @@ class Pictures(ABC):
     _saved_summary: dict[str, Any] | None
     _reader: FrameReader
     _draws: bool
+    _skipped: list[str]
 
     @property
     @abstractmethod
@@ -66,7 +69,7 @@ class Pictures(ABC):
         Under MPI only rank 0 draws, and the others give None.
         """
         names, index = self._names(species), chosen_frame(self.times, frame, time)
-        if not self._is_to_draw(ax, len(names)):
+        if not self._is_to_draw(ax, len(names), shows_fields=True) or self._skips("The frame"):
             return None
         from ..plot import figures
         from ..plot.fields import draw_field
@@ -92,7 +95,8 @@ class Pictures(ABC):
         """
         names, frames = self._names(species), chosen_frames(self.times, count, times)
         is_line = self._reader.cell_type == "interval"
-        if not self._is_to_draw(ax, len(names) * (1 if is_line else len(frames))):
+        needed = len(names) * (1 if is_line else len(frames))
+        if not self._is_to_draw(ax, needed, shows_fields=True) or self._skips("The strip"):
             return None
         from ..plot import figures
         from ..plot.fields import draw_field
@@ -124,8 +128,14 @@ class Pictures(ABC):
         save: Target = None,
         show: bool | None = None,
     ) -> Any:
-        """All frames along the `line` between two points; by default along x, through the middle."""
-        names, (positions, along, on_line) = self._names(species), along_line(self._mesh, line)
+        """All frames along the `line` between two points; by default along x, through the middle.
+
+        On a surface the line is the shortest plane cut between the points.
+        """
+        names = self._names(species)
+        if self._skips("The space-time plot"):
+            return None
+        positions, along, on_line = along_line(self._mesh, line)
         if len(self.times) < 2:
             raise InputError("a space-time plot needs two frames or more, and this run has saved only its start.")
         if not self._is_to_draw(ax, len(names)):
@@ -152,6 +162,8 @@ class Pictures(ABC):
         A probe is the number of one of the run's, from 1, or any point.
         """
         names = self._names(species, also=() if probe is not None else self.integrals)
+        if probe is not None and not _is_number(probe) and self._skips("The series at a point"):
+            return None
         values, place = (None, "") if probe is None else self._at_probe(probe, names)
         if not self._is_to_draw(ax, len(names)):
             return None
@@ -183,8 +195,10 @@ class Pictures(ABC):
         names = self._names(self.species[:2] if species is None else species)
         if len(names) != 2:
             raise InputError(f"a phase plane needs two species, not {len(names)}. Here are: {', '.join(self.species)}.")
-        default = 1 if self._probe_count else middle_node(self._mesh)
-        values, place = self._at_probe(default if probe is None else probe, names)
+        probe = 1 if probe is None and self._probe_count else probe
+        if not _is_number(probe) and self._skips("The path at a point"):
+            return None
+        values, place = self._at_probe(middle_node(self._mesh) if probe is None else probe, names)
         if not self._is_to_draw(ax, 1):
             return None
         from ..plot import figures
@@ -207,7 +221,9 @@ class Pictures(ABC):
     ) -> Any:
         """How one frame's variance is spread over the wavenumbers k = 2π/wavelength."""
         names, index = self._names(species), chosen_frame(self.times, frame, time)
-        if not self._is_to_draw(ax, len(names)):
+        from ..patterns.measure import MOST_NODES
+
+        if not self._is_to_draw(ax, len(names)) or self._skips("The spectrum", MOST_NODES):
             return None
         from ..patterns.spectrum import radial_spectrum
         from ..plot import figures
@@ -230,7 +246,7 @@ class Pictures(ABC):
         with located("fps"):
             fps = checks.positive(fps)
         write = movie.writer_for(target, fps)
-        if not self._draws:
+        if not self._draws or self._skips("The movie"):
             return
         mesh, panels = self._mesh, figures.field_panels(self._mesh, len(names), is_managed=False)
         views = [
@@ -256,10 +272,30 @@ class Pictures(ABC):
             raise InputError(f"{species!r} names no species. Choose from: {', '.join(self.species)}.")
         return [chosen_name(name, [*self.species, *also]) for name in given]
 
-    def _is_to_draw(self, ax: Any, panels: int) -> bool:
+    def _is_to_draw(self, ax: Any, panels: int, shows_fields: bool = False) -> bool:
         if ax is not None and np.size(ax) != panels:
             raise InputError(f"{panels} panels need as many axes, not {np.size(ax)}. Name one species for fewer.")
+        is_3d = shows_fields and is_surface_in(self._reader.cell_type, self._reader.dimension)
+        if any(not hasattr(each, "transAxes") or (each.name == "3d") != is_3d for each in _given(ax)):
+            example = 'projection="3d"' if is_3d else ""
+            raise InputError(f"for this picture, ax takes Matplotlib axes such as figure.add_subplot({example}).")
         return self._draws
+
+    @property
+    def _most_nodes(self) -> int:
+        return sizes.most_nodes(self._reader.cell_type, self._reader.dimension)
+
+    def _skips(self, picture: str, most: int | None = None) -> bool:
+        """With a note, if the mesh is too large. An error would end a script after its long run."""
+        if self._reader.nodes <= (most := most or self._most_nodes):
+            return False
+        self._skipped.append(
+            f"{picture} is skipped: it is drawn for up to {most:,} nodes, and this run has {self._reader.nodes:,}. "
+            f"Open {XDMF} in ParaView."
+        )
+        if self._draws:
+            print(self._skipped[-1], file=sys.stderr, flush=True)
+        return True
 
     def _title(self, name: str, frame: int) -> str:
         return f"{name} at t = {self.times[frame]:g}"
@@ -269,7 +305,7 @@ class Pictures(ABC):
 
     def _at_probe(self, probe: Any, names: Sequence[str]) -> tuple[np.ndarray, str]:
         """Species × frames, and the place in words."""
-        if not isinstance(probe, int | np.integer):
+        if not _is_number(probe):
             place, there = at_point(self._mesh, probe)
             return np.array([[there(frame)[0] for frame in self[name]] for name in names]), place
         if not 1 <= probe <= self._probe_count:
@@ -284,6 +320,10 @@ class Pictures(ABC):
     @property
     def _probe_count(self) -> int:
         return next(count for count in itertools.count() if f"{self.species[0]}_probe{count + 1}" not in self.series)
+
+
+def _is_number(probe: object) -> bool:
+    return isinstance(probe, int | np.integer)
 
 
 def _given(ax: Any) -> list[Any]:

@@ -20,7 +20,8 @@ def at_point(mesh: LinearMesh, given: Any) -> tuple[str, Sampler]:
     point = _checked_point(given, mesh)
     samples = Samples(mesh, point[None])
     if not samples.are_inside[0]:
-        raise InputError(f"the point {point_text(point)} is outside the domain, {_span(mesh)}.")
+        nearest = point_text(mesh.points[_nearest_node(mesh, point)])
+        raise InputError(f"the point {point_text(point)} is outside the domain, whose nearest node is {nearest}.")
     return f"x = {point[0]:g}" if len(point) == 1 else point_text(point), samples
 
 
@@ -33,7 +34,7 @@ def along_line(mesh: LinearMesh, given: Any) -> tuple[np.ndarray, str, Sampler]:
     from ..plot.sampling import Samples
 
     if is_surface(mesh):
-        raise InputError("a space-time plot follows a straight line, which leaves a surface. Draw snapshots.")
+        return _along_surface(mesh, given)
     start, end = _checked_line(given, mesh)
     places = np.linspace(start, end, _LINE_SAMPLES)
     samples = Samples(mesh, places)
@@ -43,13 +44,33 @@ def along_line(mesh: LinearMesh, given: Any) -> tuple[np.ndarray, str, Sampler]:
         label = f"distance from {point_text(start)} towards {point_text(end)}"
         return np.linalg.norm(places - start, axis=1), label, samples
     axis = int(np.flatnonzero(end - start)[0])
-    fixed = [f", at {'xyz'[other]} = {round(at, 9) + 0.0:.4g}" for other, at in enumerate(start) if other != axis]
-    return places[:, axis], "xyz"[axis] + "".join(fixed), samples
+    start = np.where(np.abs(start) > 1e-9 * np.ptp(mesh.points), start, 0)
+    fixed = [f"{'xyz'[other]} = {at:.4g}" for other, at in enumerate(start) if other != axis]
+    return places[:, axis], "xyz"[axis] + (", at " + ", ".join(fixed) if fixed else ""), samples
+
+
+def _along_surface(mesh: LinearMesh, given: Any) -> tuple[np.ndarray, str, Sampler]:
+    """Between the nodes nearest the ends; by default from the least x to the greatest."""
+    from ..plot.surface_path import SurfacePath
+
+    if given is None:
+        along = mesh.points[:, 0 if np.ptp(mesh.points[:, 0]) > 1e-9 * np.ptp(mesh.points) else 1]
+        start, end = int(along.argmin()), int(along.argmax())
+    else:
+        ends = _checked_line(given, mesh)
+        for point in ends:
+            at_point(mesh, point)
+        start, end = (_nearest_node(mesh, point) for point in ends)
+    decimals = 3 - int(np.ceil(np.log10(np.ptp(mesh.points, axis=0).max())))
+    first, last = map(point_text, mesh.points[[start, end]].round(decimals))
+    if start == end or not len((path := SurfacePath(mesh, start, end)).places):
+        raise InputError(f"no plane cut of the surface leads from {first} to {last}. Give the line other ends.")
+    middle = point_text(path.places[np.searchsorted(path.distances, path.distances[-1] / 2)].round(decimals))
+    return path.distances, f"distance from {first} to {last},\nby way of {middle}", path
 
 
 def middle_node(mesh: LinearMesh) -> np.ndarray:
-    middle = (mesh.points.min(axis=0) + mesh.points.max(axis=0)) / 2
-    return mesh.points[np.linalg.norm(mesh.points - middle, axis=1).argmin()]
+    return mesh.points[_nearest_node(mesh, (mesh.points.min(axis=0) + mesh.points.max(axis=0)) / 2)]
 
 
 def example_point(mesh: LinearMesh) -> list[float]:
@@ -57,7 +78,12 @@ def example_point(mesh: LinearMesh) -> list[float]:
 
 
 def point_text(point: Sequence[float] | np.ndarray) -> str:
-    return "(" + ", ".join(f"{round(value, 12) + 0.0:.6g}" for value in point) + ")"
+    rounding = 1e-12 * np.abs(point).max()
+    return "(" + ", ".join(f"{value if abs(value) > rounding else 0:.6g}" for value in point) + ")"
+
+
+def _nearest_node(mesh: LinearMesh, point: np.ndarray) -> int:
+    return int(np.linalg.norm(mesh.points - point, axis=1).argmin())
 
 
 def _checked_point(given: Any, mesh: LinearMesh) -> np.ndarray:

@@ -10,6 +10,7 @@ from .._version import __version__
 from ..errors import InputError
 from ..meshing.distribution import gathered
 from ..parallel import failing_together, on_root
+from ..plot.sizes import most_nodes
 from ..problem.case_file import CASE_FORMAT
 from ..problem.model import Model
 from ..problem.settings import DEFAULT_FRAMES
@@ -19,9 +20,6 @@ from ..store.frame_writer import FrameWriter, MeshSlab
 from ..store.inputs import write_inputs
 from ..store.series import append_row
 from .result import Result
-
-# A picture needs the whole field on one rank.
-_MOST_NODES_DRAWN = 10_000_000
 
 
 class Recorder:
@@ -56,8 +54,9 @@ class Recorder:
         run = self._run
         if summary["status"] == "steady" and self._frames.times[-1] < run.stepper.time:
             self._record(run.stepper.time, run.stepper.state)
-        if not (is_drawn := summary["nodes"] <= _MOST_NODES_DRAWN):
-            summary["warnings"].append(f"No {files.PICTURE} is drawn past {_MOST_NODES_DRAWN:,} nodes. Use ParaView.")
+        most = most_nodes(run.discretisation.cell_type, run.discretisation.mesh.geometry.dim)
+        if not (is_drawn := summary["nodes"] <= most):
+            summary["warnings"].append(f"No {files.PICTURE} is drawn past {most:,} nodes. Use ParaView.")
         with files.writing_to(self.folder):
             self._frames.close()
             on_root(run.comm, lambda: files.write_summary(self.folder, summary))

@@ -27,7 +27,7 @@ class Result(Pictures):
         if self.folder.name == XDMF:
             self.folder = self.folder.parent
         self._reader = FrameReader(self.folder)
-        self._draws = not launched_rank()
+        self._draws, self._skipped = not launched_rank(), []
         self.species: tuple[str, ...] = self._reader.species
         self.times: np.ndarray = self._reader.times
         self.series: dict[str, np.ndarray] = read_series(self.folder / SERIES, len(self.times))

@@ -60,10 +60,13 @@ def execute(options: argparse.Namespace) -> Reply:
     from ..studies.sweep.folder import STATE
 
     folder = options.folder.expanduser()
+    saved: list[str] = []
+    notes: list[str] = []
     if (folder / STATE).exists():
         jobs = _map_job(folder, options)
     else:
         result = Result(folder)
+        notes = result._skipped
         paths = _paths(_kinds(options), options.out or folder, options.format)
         jobs = {path: _job(result, kind, path, options) for kind, path in paths.items()}
 
@@ -71,13 +74,16 @@ def execute(options: argparse.Namespace) -> Reply:
         if options.out and not options.overwrite and (taken := [path for path in jobs if path.exists()]):
             raise InputError(f"{taken[0]} exists. Name another, or replace it with --overwrite.")
         for path, job in jobs.items():
+            skipped = len(notes)
             try:
                 job()
             except OSError as error:
                 raise InputError(f"cannot write {path}: {error.strerror}. Name another place with --out.") from None
+            if len(notes) == skipped:
+                saved.append(str(path))
 
     once(draw)
-    return Reply("\n".join(f"Saved {path}" for path in jobs), {"files": list(map(str, jobs))})
+    return Reply("\n".join(f"Saved {path}" for path in saved), {"files": saved, "notes": notes})
 
 
 def _kinds(options: argparse.Namespace) -> list[str]:

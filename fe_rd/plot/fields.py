@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
-from .geometry import LinearMesh, as_grid, section
+from .geometry import LinearMesh, as_grid, is_surface_in, section
 
 COLOURS = "viridis"
 _PIXELS = 900
@@ -45,11 +45,18 @@ def draw_field(
 
 
 def is_surface(mesh: LinearMesh) -> bool:
-    return mesh.points.shape[1] == 3 and mesh.cell_type in ("triangle", "quadrilateral")
+    return is_surface_in(mesh.cell_type, mesh.points.shape[1])
 
 
 def middle_height(solid: LinearMesh) -> float:
-    return float(solid.points[:, 2].min() + solid.points[:, 2].max()) / 2
+    """Or where that falls between two bodies, the middle of the nearest cell."""
+    heights = solid.points[solid.cells, 2]
+    low, high = heights.min(axis=1), heights.max(axis=1)
+    middle = float(low.min() + high.max()) / 2
+    if ((low <= middle) & (middle < high)).any():
+        return middle
+    centres = (low + high) / 2
+    return float(centres[np.abs(centres - middle).argmin()])
 
 
 def colour_scale(low: float, high: float) -> Normalize:

@@ -37,6 +37,10 @@ class LinearMesh:
         return self.cells if self.cell_type == "interval" else self.triangles()
 
 
+def is_surface_in(cell_type: str, dimension: int) -> bool:
+    return dimension == 3 and cell_type in _TRIANGLES
+
+
 def section(solid: LinearMesh, values: np.ndarray, height: float) -> tuple[LinearMesh, np.ndarray]:
     """The solid's cut at z = height, with the values on it."""
     below = solid.points[solid.cells, 2] <= height

@@ -66,7 +66,7 @@ def _labels(values: Sequence[float]) -> list[str]:
 
 
 def _mark(word: str) -> Image.Image:
-    """A cross for a failure; nothing for a run still to come."""
+    """A cross for a failure; nothing for a run still to come, or too large to draw."""
     tile = Image.new("RGB", (PIXELS, PIXELS), "#FBE3E0" if word == "failed" else "white")
     near, far = 0.3 * PIXELS, 0.7 * PIXELS
     for ends in ((near, near, far, far), (near, far, far, near)) if word == "failed" else ():

@@ -5,6 +5,7 @@ import pytest
 from matplotlib import pyplot
 
 import fe_rd as rd
+from fe_rd.plot.fields import middle_height
 from fe_rd.plot.geometry import LinearMesh, section
 
 MODEL = rd.Model({"u": "0", "v": "0"})
@@ -55,6 +56,12 @@ def test_given_axes_are_drawn_on():
     assert Path("folder/u.pdf").read_bytes().startswith(b"%PDF")
     with pytest.raises(rd.InputError, match="no frame 2"):
         result.plot(frame=2)
+
+
+def test_the_cut_does_not_fall_between_two_bodies():
+    corners = np.vstack([np.zeros(3), np.eye(3)])
+    bodies = LinearMesh(np.vstack([corners, 2 * corners + [0, 0, 5]]), np.arange(8).reshape(2, 4), "tetrahedron")
+    assert middle_height(bodies) == 6
 
 
 def test_the_section_of_a_cube_is_its_whole_square():

@@ -6,16 +6,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from matplotlib import colormaps, pyplot
 from PIL import Image, ImageSequence
 
 import fe_rd as rd
 from fe_rd.cli.main import main
-from fe_rd.plot import movie
+from fe_rd.plot import movie, sizes
 from fe_rd.plot.geometry import LinearMesh
 from fe_rd.plot.sampling import Samples
+from fe_rd.plot.surface_path import SurfacePath
 
 TIMES = np.array([0, 0.5, 1, 3])
 
@@ -81,6 +82,53 @@ def test_the_spectrum_and_a_killed_runs_summary_have_the_waves_length():
     assert nothing.texts[0].get_text() == "uniform"
     pattern = result.summary["species"]["u"]["pattern"]
     assert (pattern["kind"], pattern["wavelength"]) == ("stripes", pytest.approx(3, rel=0.02))
+
+
+@pytest.fixture(scope="module")
+def globe(tmp_path_factory):
+    return turning(rd.Domain.sphere(2, h=0.7), "z", tmp_path_factory.mktemp("globe"))
+
+
+def test_space_time_on_a_sphere_follows_a_great_circle(globe):
+    axes = globe.plot_space_time("u", line=[[0, 0, 2], [0, 0, -2]])
+    edges, values = axes.collections[0].get_coordinates()[0, :, 0].data, axes.collections[0].get_array().data
+    assert edges[-1] == pytest.approx(2 * np.pi, rel=0.01)
+    assert values == pytest.approx(np.outer(np.cos(TIMES), 2 * np.cos((edges[1:] + edges[:-1]) / 4)), abs=0.1)
+    with pytest.raises(rd.InputError, match="outside the domain"):
+        globe.plot_space_time(line=[[0, 0, 0], [0, 0, 2]])
+
+
+@given(st.integers(0, 24), st.integers(0, 24))
+def test_a_path_on_a_flat_sheet_is_straight_even_along_its_rim(start, end):
+    assume(start != end)
+    (x, y), node = np.mgrid[:5, :5].reshape(2, -1), np.arange(25).reshape(5, 5)
+    cells = np.stack([node[:-1, :-1], node[1:, :-1], node[1:, 1:], node[:-1, 1:]], axis=-1).reshape(-1, 4)
+    points = np.column_stack([0.6 * x, y, 0.8 * x])
+    path = SurfacePath(LinearMesh(points, cells, "quadrilateral"), start, end)
+    assert path.distances[-1] == pytest.approx(np.linalg.norm(points[end] - points[start]))
+    assert path(y) == pytest.approx(y[start] + (y[end] - y[start]) * path.distances / path.distances[-1])
+
+
+def test_axes_of_the_wrong_kind_are_explained(globe, plane):
+    with pytest.raises(rd.InputError, match='projection="3d"'):
+        globe.plot("u", ax=pyplot.subplots()[1])
+    with pytest.raises(rd.InputError, match=r"add_subplot\(\)"):
+        plane.plot("u", ax=pyplot.figure())
+
+
+def test_past_the_stated_size_only_the_recorded_series_are_drawn(plane, monkeypatch, capsys):
+    monkeypatch.setattr(sizes, "MOST_NODES", 80)
+    monkeypatch.setattr("fe_rd.patterns.measure.MOST_NODES", 80)
+    kinds = ["--snapshots", "--space-time", "--series", "--spectrum", "--movie"]
+    assert main(["plot", str(plane.folder), *kinds, "--species", "u", "--out", "large", "--json"]) == 0
+    reply = json.loads(capsys.readouterr().out)
+    assert reply["files"] == ["large/series.png"] == list(map(str, Path("large").iterdir()))
+    assert len(reply["notes"]) == 4
+    assert plane.plot() is plane.plot_phase(probe=[1, 1]) is plane.plot_series(probe=[1, 1]) is None
+    assert capsys.readouterr().err.count("up to 80 nodes, and this run has 81") == 3
+    large = turning(rd.Domain.rectangle([3, 2], cells=2), "x", "run")
+    assert "No pattern.png is drawn past 80 nodes" in large.summary["warnings"][-1]
+    assert not Path("run/pattern.png").exists()
 
 
 def test_a_hole_stays_blank():

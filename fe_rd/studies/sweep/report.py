@@ -112,7 +112,9 @@ class Sweep:
 
 
 def thumbnail_of(result: Result, name: str) -> Any:
-    """The last frame, or for an interval all frames."""
+    """The last frame, or for an interval all frames. None if the mesh is too large, of which the run has warned."""
+    if result._reader.nodes > result._most_nodes:
+        return None
     from ...patterns.motion import NEGLIGIBLE
     from ...plot.thumbnails import field_thumbnail, history_thumbnail
 

@@ -49,7 +49,8 @@ def _run(job: Job, run: int, note_compiled: Callable[[], None]) -> dict[str, Any
     note_compiled()
     simulation.advance(case._keywords["end"])
     result = Result(out)
-    thumbnail_of(result, model.species[0]).save(out / files.THUMBNAIL)
+    if thumbnail := thumbnail_of(result, model.species[0]):
+        thumbnail.save(out / files.THUMBNAIL)
     return {key: value for key, value in result.summary.items() if key != "format"}
 
 

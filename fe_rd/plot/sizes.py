@@ -1,0 +1,11 @@
+"""How large a mesh is still drawn. A picture needs the whole field in one process."""
+
+from .geometry import is_surface_in
+
+MOST_NODES = 10_000_000
+# Matplotlib sorts and draws a surface's triangles one by one.
+MOST_SURFACE_NODES = 1_000_000
+
+
+def most_nodes(cell_type: str, dimension: int) -> int:
+    return MOST_SURFACE_NODES if is_surface_in(cell_type, dimension) else MOST_NODES
