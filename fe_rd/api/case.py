@@ -61,6 +61,7 @@ class Case:
         out: str | os.PathLike[str] | None = None,
         *,
         overwrite: bool = False,
+        check: bool = False,
         progress: bool = True,
         comm: Intracomm | None = None,
     ) -> Result:
@@ -78,6 +79,7 @@ class Case:
                 self.domain,
                 out=out,
                 overwrite=overwrite,
+                check=check,
                 progress=progress,
                 comm=comm,
                 **keywords,

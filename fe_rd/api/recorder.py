@@ -121,9 +121,12 @@ def _case_tables(model: Model, run: Run) -> dict[str, Any]:
         else dict(zip(run.form.names, run.equilibrium.tolist(), strict=True)),
     )
     initial = {name: start if isinstance(start, str | float) else stored for name, start in run.starts.given.items()}
+    domain = run.recipe.table()
+    if run.recipe.is_stored_with_results:  # as it was used, so after any refinement
+        domain = stored | {key: value for key, value in domain.items() if key != "h"}
     problem = {
         "equations": dict(model.equations),
         "parameters": dict(model.parameters),
-        "domain": (stored if run.recipe.is_stored_with_results else {}) | run.recipe.table(),
+        "domain": domain,
     }
     return {"format": CASE_FORMAT, "seed": settings.seed} | problem | settings.tables() | {"initial": initial}

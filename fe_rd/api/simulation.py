@@ -1,6 +1,7 @@
 """Running a model: all at once with `simulate`, or under the user's control with `Simulation`."""
 
 import contextlib
+import functools
 import os
 import tempfile
 import time as clock
@@ -25,6 +26,7 @@ from ..solver.watchers import LongFixedSteps, NegativeDensities, Steadiness, fai
 from ..store.folder import check_free
 from ..threads import one_thread
 from .explanation import explain_if_uniform
+from .grid_check import GridCheck, refuse_unrefinable
 from .interrupts import deferred_interrupts
 from .pattern_watch import PatternWatch
 from .progress import Progress
@@ -43,6 +45,7 @@ def simulate(
     end: float,
     out: Folder | None = None,
     overwrite: bool = False,
+    check: bool = False,
     progress: bool = True,
     comm: MPI.Intracomm | None = None,
     **settings: Unpack[SettingKeywords],
@@ -51,10 +54,13 @@ def simulate(
 
     The settings are the case file's keys: initial, equilibrium, boundary, seed; scheme, tolerance, dt,
     steady_tolerance; linear, petsc; frames, every, times, probes, integrals.
+    `check=True` repeats the run with half the cell size and finer steps, and adds `check` to the summary.
     `progress=False` prints warnings only.
     """
     if end is None:
         raise InputError("[time] end: missing. Say when the run is to end.")
+    if check and isinstance(domain, Domain):
+        refuse_unrefinable(domain)
     simulation = Simulation(
         model, domain, end=end, out=out, overwrite=overwrite, progress=progress, comm=comm, **settings
     )
@@ -62,7 +68,14 @@ def simulate(
         simulation._record_to(Path(on_root(simulation._run.comm, lambda: tempfile.mkdtemp(prefix="fe_rd-"))), False)
     assert simulation._recorder is not None
     simulation.advance(end)
-    return simulation._recorder.result()
+    result = simulation._recorder.result()
+    if check:
+        if progress:
+            simulation._progress.say("Checking: the same run with half the cell size and finer steps.")
+        grid_check = GridCheck(simulation._run, result)
+        del simulation  # the finer run needs its memory
+        grid_check.run(functools.partial(simulate, model, end=end, overwrite=overwrite, progress=progress, **settings))
+    return result
 
 
 class Simulation:

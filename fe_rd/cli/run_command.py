@@ -12,11 +12,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_case_arguments(parser)
     parser.add_argument("--out", metavar="DIR", type=Path, help="the result folder (default: out/CASE)")
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results in that folder")
+    parser.add_argument(
+        "--check", action="store_true", help="repeat it with half the cell size and finer steps, and compare"
+    )
 
 
 def execute(options: argparse.Namespace) -> Reply:
     out = options.out or Path("out") / Path(options.case).stem
-    summary = read_case(options).run(out, overwrite=options.overwrite).summary
+    summary = read_case(options).run(out, overwrite=options.overwrite, check=options.check).summary
     width = max(len("species"), *map(len, summary["species"]))
     measures = ("min", "max", "mean", "std")
     lines = [f"{'species':{width}}" + "".join(f"{measure:>13}" for measure in measures) + "  pattern"]
@@ -28,6 +31,10 @@ def execute(options: argparse.Namespace) -> Reply:
             f"at {probe['point']}: " + ", ".join(f"{name} = {value:.6g}" for name, value in probe["values"].items())
         )
     lines += [f"{name} = {value:.10g}" for name, value in summary["integrals"].items() if value is not None]
+    if options.check:
+        from ..api.grid_check import check_lines
+
+        lines += ["", *check_lines(summary)]
     return Reply("\n".join(lines), summary)
 
 

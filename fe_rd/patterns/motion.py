@@ -8,7 +8,8 @@ from .history import Past
 
 NEGLIGIBLE = 1e-3  # of a species' size: ten times the default tolerance
 _RECENT = 0.1  # of the run
-_STILL = 0.05  # of the pattern's deviation
+# Of a pattern's deviation: how far it may move, as by a sixtieth of a wave, and how much it may grow or fade.
+_STILL, _STILL_DEVIATION = 0.1, 0.02
 # How far a state may miss the one a period before, in squares, as a share of its mean distance from those between.
 _MISMATCH = 0.15
 _SAMPLES = 192
@@ -50,9 +51,13 @@ def duration(past: Past) -> float:
 
 def period_of(past: Past, least_amplitude: float) -> float | None:
     """The shortest lag after which the latest states repeat, looked for in ever longer stretches."""
-    if len(past.times) < 12:
+    # Looking back, the distance from the present state must first rise and then fall.
+    distances = ((past.values[::-1] - past.values[-1]) ** 2).mean(axis=1)
+    farthest = np.maximum.accumulate(distances)
+    returns = np.flatnonzero((distances < 0.6 * farthest) & (farthest > least_amplitude**2))
+    if len(past.times) < 12 or not len(returns):
         return None
-    span = float(past.times[-1] - past.times[max(-24, -len(past.times))])
+    span = float(past.times[-1] - past.times[max(-max(24, returns[0]), -len(past.times))])
     while True:
         values = resampled(past, span)
         if values.var(axis=0).mean() > least_amplitude**2 and (lag := _repeating_lag(values)):
@@ -100,7 +105,7 @@ def is_changing(past: Past, is_uniform: bool, size: float) -> bool:
     earlier, deviation = np.interp(past.times[-1] - span, past.times, past.deviations), past.deviations[-1]
     if is_uniform:
         return bool(change > NEGLIGIBLE * size or deviation > max(_trend(past, 1) * 1.05, 1e-9 * size))
-    return bool(change > _STILL * deviation or abs(deviation - earlier) > _STILL * deviation)
+    return bool(change > _STILL * deviation or abs(deviation - earlier) > _STILL_DEVIATION * deviation)
 
 
 def is_fading(past: Past) -> bool:

@@ -11,6 +11,9 @@ from .spectrum import Waves
 
 # The round patches' share of the outline: up to the first it is stripes, and from the second spots or holes.
 _FEW, _MOST = 0.15, 0.8
+_BEADS = 0.6  # of the way from the dividing level to the mean of one side
+# A side that fills more of the domain is the background: a few round bits of it are only gaps between stripes.
+_BACKGROUND = 0.55
 # On a line, peaks or dips that take less than this share of it are spots or holes.
 _NARROW = 0.4
 # Smoothed noise has the sharpness 0.4 and the separation 0.64; a wave has 1 and 0.81.
@@ -41,6 +44,8 @@ def shape_of(network: Network, waves: Waves, values: np.ndarray) -> Shape:
     if spectrum.sharpness < _LEAST_SHARPNESS and separation < _LEAST_SEPARATION and not _is_sparse(patches):
         return Shape("irregular", wavelength, None, len(patches.sizes))
     kind = _kind_on_a_line(patches) if network.dimension == 1 else _kind(patches)
+    if kind == "stripes" and network.dimension > 1:
+        kind, patches = _with_beads(network, values - level) or (kind, patches)
     if kind == "stripes":
         return Shape(kind, wavelength, None, len(patches.sizes))
     centres = patches.centres[patches.round_ones(high=kind.startswith("spots"))]
@@ -66,15 +71,31 @@ def _kind(patches: Patches) -> str:
     if not patches.outlines.any():  # separate pieces of the domain, each level
         return "irregular"
     spots, holes = patches.round_share(high=True), patches.round_share(high=False)
+    if spots < _MOST and _high_share(patches) > _BACKGROUND:
+        spots = 0
+    if holes < _MOST and 1 - _high_share(patches) > _BACKGROUND:
+        holes = 0
     name, share = ("spots", spots) if spots >= holes - 1e-6 else ("holes", holes)
     return "stripes" if share <= _FEW else name if share >= _MOST else f"{name}-stripes"
 
 
+def _with_beads(network: Network, heights: np.ndarray) -> tuple[str, Patches] | None:
+    """Spots that touch, like beads on a string, come apart nearer to their tops."""
+    found = []
+    for name, high in (("spots", True), ("holes", False)):
+        side = (heights > 0) == high
+        if np.average(side, weights=network.masses) > _BACKGROUND:
+            continue
+        patches = patches_of(network, heights - _BEADS * np.average(heights[side], weights=network.masses[side]))
+        found.append((patches.round_share(high), f"{name}-stripes", patches))
+    share, kind, patches = max(found, key=lambda each: each[0])
+    return (kind, patches) if share > _FEW else None
+
+
 def _by_distance(centres: np.ndarray, dimension: int, spectral: float) -> float | None:
     """The spectrum of narrow peaks tells their width. Their distance is what is asked for."""
-    from scipy.spatial import KDTree
-
     if len(centres) < 2:
         return None
-    wavelength = _ROW_DISTANCE[dimension] * float(np.median(KDTree(centres).query(centres, 2)[0][:, 1]))
+    nearest = [np.partition(np.linalg.norm(centres - one, axis=1), 1)[1] for one in centres[:: len(centres) // 100 + 1]]
+    wavelength = _ROW_DISTANCE[dimension] * float(np.median(nearest))
     return wavelength if wavelength > 1.3 * spectral else spectral

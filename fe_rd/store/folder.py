@@ -20,6 +20,7 @@ SERIES = "series.csv"
 PICTURE = "pattern.png"
 CASE = "case.toml"
 INPUTS = "inputs.h5"
+CHECK = "check"  # a result folder of its own
 _FILES = (XDMF, HDF5, SUMMARY, SERIES, PICTURE, INPUTS, CASE)
 
 _CASE_HEADING = "# Written by fe_rd"

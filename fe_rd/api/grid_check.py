@@ -1,0 +1,155 @@
+"""Is the pattern real? The same run with half the cell size and finer steps, and how the two compare."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, SolverError, located
+from ..meshing.source import Source
+from ..parallel import on_root
+from ..patterns.motion import NEGLIGIBLE
+from ..problem.domain import Domain
+from ..problem.recipe import Recipe
+from ..problem.shapes import Block, DomainFile, GivenMesh, StoredMesh
+from ..solver.run import Run
+from ..store.folder import CHECK, INPUTS, write_summary, writing_to
+from ..store.frame_reader import FrameReader
+from ..store.interpolation import Interpolation
+from .result import Result
+
+# The largest relative differences that count as none.
+_LIMITS = {"wavelength": 0.05, "period": 0.05, "mean": 0.02, "std": 0.02}
+
+
+def refuse_unrefinable(domain: Domain) -> None:
+    given = domain._recipe.geometry
+    if isinstance(given, GivenMesh) and given.mesh.geometry.cmaps[0].degree > 2:
+        raise InputError("check cannot refine a mesh whose geometry has a degree above 2. Run a finer one yourself.")
+
+
+class GridCheck:
+    """What is to change in a finished run. It keeps no hold on that run's memory."""
+
+    def __init__(self, run: Run, first: Result) -> None:
+        self._first, self._comm, self._domain = first, run.comm, _finer_domain(run, first)
+        dt, tolerance = run.settings.dt, run.settings.tolerance
+        self._changes = {
+            "dt": dt and dt / 2,
+            "tolerance": tolerance and max(tolerance / 10, 1e-13),
+            "initial": _interpolated_starts(first),
+        }
+
+    def run(self, repeat: Callable[..., Result]) -> None:
+        """Add `check` to the first run's summary. `repeat` takes a domain and the keywords that change."""
+        first = self._first
+        try:
+            with located(f"the results are in {first.folder}, but the check cannot run"):
+                finer = repeat(self._domain, out=first.folder / CHECK, comm=self._comm, **self._changes).summary
+        except SolverError as error:
+            if error.summary is None:
+                raise
+            finer = error.summary
+        first.summary["check"] = _comparison(first, finer)
+        with writing_to(first.folder):
+            on_root(self._comm, lambda: write_summary(first.folder, first.summary))
+
+
+def _finer_domain(run: Run, first: Result) -> Domain:
+    recipe, edge = run.recipe, run.discretisation.meshed.edge
+    geometry = recipe.geometry
+    if isinstance(geometry, Block):
+        cells = tuple(2 * count for count in Source(recipe, run.comm).counts(recipe.h))
+        return Domain._of(dataclasses.replace(recipe, h=None, cells=cells))
+    if isinstance(geometry, GivenMesh):
+        recipe = Recipe(StoredMesh(first.folder / INPUTS), degree=recipe.degree, periodic=recipe.periodic)
+        edge = Source(recipe, run.comm).survey.own_edge or edge
+    if isinstance(geometry, DomainFile) and geometry.path.suffix.lower() == ".geo":
+        return Domain._of(dataclasses.replace(recipe, h=(recipe.h or edge) / 2))
+    # A ready-made mesh is split until its edge is near h. This h asks for just one split.
+    return Domain._of(dataclasses.replace(recipe, h=edge / 2 if edge == recipe.h else 0.58 * edge))
+
+
+def _interpolated_starts(first: Result) -> dict[str, Callable[[np.ndarray], np.ndarray]]:
+    """Fresh noise would give another pattern, so the first run's is carried over."""
+    known: list[tuple[np.ndarray, Interpolation]] = []
+
+    def start_of(name: str) -> Callable[[np.ndarray], np.ndarray]:
+        def start(x: np.ndarray) -> np.ndarray:
+            if not known or not np.array_equal(known[0][0], x):
+                known[:] = [(x, Interpolation(FrameReader(first.folder), x.T))]
+            return known[0][1](first.species.index(name), 0)
+
+        return start
+
+    return {name: start_of(name) for name in first.species}
+
+
+def _comparison(first: Result, finer: Mapping[str, Any]) -> dict[str, Any]:
+    """The summary's `check`, from the finer run's summary."""
+    check = {"holds": False, "folder": CHECK, "nodes": finer["nodes"], "species": {}}
+    if "error" in finer:
+        return check | {"error": finer["error"]}
+    species = {}
+    for name in first.species:
+        largest = max(np.abs(first.series[f"{name}_{end}"]).max() for end in ("min", "max"))
+        species[name] = _compared(first.summary["species"][name], finer["species"][name], float(largest))
+    answers = [row["holds"] for rows in species.values() for row in rows.values()]
+    return check | {"holds": all(answers), "species": species}
+
+
+def _compared(first: Mapping[str, Any], finer: Mapping[str, Any], largest: float) -> dict[str, dict[str, Any]]:
+    """Past the size at which patterns are measured, only the mean and the deviation are compared."""
+    first, finer = ({**each, **each["pattern"]} for each in (first, finer))
+    rows = {}
+    if is_measured := first["kind"] and finer["kind"]:
+        rows["kind"] = {"first": first["kind"], "finer": finer["kind"], "holds": first["kind"] == finer["kind"]}
+    # What is all but zero is compared on the scale of the field, since its own digits are the solver's error.
+    size = max(-first["min"], first["max"], NEGLIGIBLE * largest)
+    is_level = {first["kind"], finer["kind"]} <= {"uniform", "oscillation", None} and first["kind"]
+    floors = {
+        "mean": max(min(-first["min"], first["std"]), NEGLIGIBLE * largest if is_level else 0),
+        "std": size if is_level else 0,
+    }
+    for key, limit in _LIMITS.items():
+        old, new = first[key], finer[key]
+        if key not in floors and (not is_measured or (old is None and new is None)):
+            continue
+        scale = None if old is None or new is None else max(abs(old), floors.get(key, 0), 1e-300)
+        difference = None if scale is None else min(abs(new - old) / scale, 1e300)
+        holds = difference is not None and difference <= limit
+        rows[key] = {"first": old, "finer": new, "difference": difference, "limit": limit, "holds": holds}
+    return rows
+
+
+def check_lines(summary: Mapping[str, Any]) -> list[str]:
+    """A table, and the verdict."""
+    check = summary["check"]
+    if "error" in check:
+        return [f"The check fails: on the finer mesh the run does not reach its end. {check['error']}"]
+    width = max(len("species"), *map(len, check["species"]))
+    sizes = "".join(f"{each['nodes']:11,} nodes" for each in (summary, check))
+    lines, misses = [f"{'species':{width}}  {'':10}{sizes}   difference"], []
+    for name, rows in check["species"].items():
+        for key, row in rows.items():
+            values = "".join(f"{_shown(row[run]):>17}" for run in ("first", "finer"))
+            difference = "" if row.get("difference") is None else f"{100 * row['difference']:.2f} %"
+            answer = "holds" if row["holds"] else f"over {100 * row['limit']:g} %" if difference else "differs"
+            lines.append(f"{name:{width}}  {key:10}{values}{difference:>13}  {answer}")
+            misses += [] if row["holds"] else [key]
+    if check["holds"]:
+        is_whole = all("kind" in rows for rows in check["species"].values())
+        what = "The check holds" if is_whole else "Mean and deviation hold, and the pattern was too large to measure"
+        return [*lines, f"{what}: half the cell size and finer steps give the same."]
+    lines.append(
+        f"The check fails, in {', '.join(dict.fromkeys(misses))}: the result depends on the mesh or the steps. "
+        "Check again with a smaller h."
+    )
+    if any(each["pattern"]["changing"] for each in summary["species"].values()):
+        lines.append("The pattern is still changing, so the two runs may differ only in their timing.")
+    return lines
+
+
+def _shown(value: str | float | None) -> str:
+    return "none" if value is None else value if isinstance(value, str) else f"{value:.5g}"
