@@ -43,6 +43,9 @@ class Network:
         self.edges = upper.tocoo()
         neighbours = upper + upper.T
         self.stiffness = (sparse.diags_array(neighbours.sum(axis=1)) - neighbours).tocsr()
+        # The Laplacian of the coordinates: about 0.7 at a wall or a periodic seam, and elsewhere half a cell's bend.
+        pull = np.linalg.norm(self.stiffness @ self.points[self.point_of], axis=1)
+        self.exposure = pull / (self.stiffness.diagonal() * self.masses ** (1 / self.dimension))
 
     def _parts(self, cells: np.ndarray) -> _Parts:
         parts = _of_bricks(self.points, cells, self.cell_type) or _of_simplices(self.points, cells, self.cell_type)

@@ -84,6 +84,8 @@ def patches_of(network: Network, heights: np.ndarray) -> Patches:
     sizes += np.bincount(low_side, measures * below, count) + np.bincount(high_side, measures * (1 - below), count)
     outlines = along_outlines(lengths)
     gaps = np.linalg.norm([along_outlines(lengths * normal) for normal in normals], axis=0)
+    if network.dimension < len(normals):  # on a curved surface even a closed outline's normals do not cancel
+        gaps *= np.bincount(patch_of[network.exposure > 0.35], minlength=count) > 0
     moments = np.array([[along_outlines(lengths * a * b) for a in normals] for b in normals]).T
 
     extremes = np.zeros(count)

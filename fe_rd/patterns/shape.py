@@ -36,11 +36,12 @@ def shape_of(network: Network, waves: Waves, values: np.ndarray) -> Shape:
     spectrum = waves.spectrum(values)
     if spectrum.peak > 0.95 * waves.noise_k and len(values) > 30:
         return Shape("irregular", patches=len(values))
+    spectral = 2 * math.pi / waves.wavenumber(values, spectrum)
+    wavelength: float | None = spectral
     if spectrum.shares[spectrum.k > max(2.5 * spectrum.peak, 0.7 * waves.noise_k)].sum() > 0.003:
         values = waves.smoothed(values, spectrum.peak)
     level, separation = dividing_level(values, network.masses)
     patches = patches_of(network, values - level)
-    wavelength: float | None = 2 * math.pi / spectrum.peak
     if spectrum.sharpness < _LEAST_SHARPNESS and separation < _LEAST_SEPARATION and not _is_sparse(patches):
         return Shape("irregular", wavelength, None, len(patches.sizes))
     kind = _kind_on_a_line(patches) if network.dimension == 1 else _kind(patches)
@@ -50,7 +51,7 @@ def shape_of(network: Network, waves: Waves, values: np.ndarray) -> Shape:
         return Shape(kind, wavelength, None, len(patches.sizes))
     centres = patches.centres[patches.round_ones(high=kind.startswith("spots"))]
     if kind in ("spots", "holes") and _is_sparse(patches):
-        wavelength = _by_distance(centres, network.dimension, 2 * math.pi / spectrum.peak)
+        wavelength = _by_distance(centres, network.dimension, spectral)
     return Shape(kind, wavelength, len(centres), len(patches.sizes))
 
 

@@ -17,6 +17,8 @@ from .network import Network, cell_type_of
 _BLUR = 0.15  # in ln k
 _STEPS_PER_RATIO = 10  # of the mesh's highest wavenumber to the peak's
 _STEPS_ON_A_LINE = 160
+# The diagonal and the off-diagonal of the Jacobi matrix, and some entries of the Lanczos vector.
+_Step = tuple[float, float, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,8 @@ class Spectrum:
 
     k: np.ndarray
     shares: np.ndarray
+    eigenvalues: np.ndarray
+    at_walls: Callable[[np.ndarray], np.ndarray]  # the field at the walls, with a factor on each line
 
     def density(self, k: np.ndarray, blur: float = _BLUR) -> np.ndarray:
         """Per unit of ln k."""
@@ -64,18 +68,17 @@ class Waves:
         matrix.data /= np.repeat(self._roots, np.diff(matrix.indptr)) * self._roots[matrix.indices]
         self._highest = 2 * matrix.diagonal().max()
         self._most_steps = int(np.clip(3e7 / len(rates), 300, 800))
+        self._walls = np.flatnonzero(network.exposure > 0.1)
         # Noise has this mean eigenvalue.
         self.noise_k = float(self._wavenumbers(matrix.diagonal() @ self._masses / self._masses.sum()))
 
     def spectrum(self, values: np.ndarray, fineness: float = 1) -> Spectrum:
         """Of values by node that are not all the same."""
-        start = self._roots * (values - np.average(values, weights=self._masses))
-        start /= np.abs(start).max()
-        start /= np.linalg.norm(start)
+        start = self._normalised(values)
         if self._network.dimension == 1:
             return self._by_inverse(start)
-        steps, wanted = _lanczos(self._matrix.dot, start), 32
-        coefficients: list[tuple[float, float]] = []
+        steps, wanted = _lanczos(self._matrix.dot, start, self._walls), 32
+        coefficients: list[_Step] = []
         while True:
             coefficients += itertools.islice(steps, wanted - len(coefficients))
             spectrum = self._lines(*_gauss_rule(coefficients))
@@ -83,6 +86,22 @@ class Waves:
             if len(coefficients) < wanted or wanted >= needed:
                 return spectrum
             wanted = min(16 * int(needed / 16 + 1.5), self._most_steps)
+
+    def wavenumber(self, values: np.ndarray, spectrum: Spectrum) -> float:
+        """The peak, refined: k² = (g, -Δu)/(g, u) away from the walls, with g the part of u near the peak.
+
+        That is exact for a wave that a wall cuts at any phase, which is no eigenfunction and so spreads over many.
+        """
+        if self._network.dimension == 1:  # two ends are too few to average out noise
+            return spectrum.peak
+        near = np.exp(-0.5 * (np.log(spectrum.k / spectrum.peak) / _BLUR) ** 2) / spectrum.k
+        start, part = self._normalised(values), spectrum.at_walls(near)
+        whole = near @ spectrum.shares
+        inside = whole - part @ start[self._walls]
+        bending = (near * spectrum.eigenvalues) @ spectrum.shares - part @ (self._matrix @ start)[self._walls]
+        if inside < whole / 2 or bending <= 0:
+            return spectrum.peak
+        return float(np.clip(self._wavenumbers(bending / inside), spectrum.peak / 1.25, spectrum.peak * 1.25))
 
     def smoothed(self, values: np.ndarray, k: float) -> np.ndarray:
         """With the waves that are much shorter than 2π/k damped."""
@@ -92,6 +111,11 @@ class Waves:
             scaled -= step * (self._matrix @ scaled)
         return scaled / self._roots
 
+    def _normalised(self, values: np.ndarray) -> np.ndarray:
+        vector = self._roots * (values - np.average(values, weights=self._masses))
+        vector /= np.abs(vector).max()
+        return vector / np.linalg.norm(vector)
+
     def _by_inverse(self, start: np.ndarray) -> Spectrum:
         """A line may have thousands of nodes to a wave. There it is cheap to solve, which no fineness slows."""
         from scipy.sparse.linalg import splu
@@ -99,14 +123,16 @@ class Waves:
         shift = max(start @ (self._matrix @ start), 1e-14 * self._highest)
         while True:
             solve = splu((self._matrix / shift + sparse.eye_array(len(start))).tocsc()).solve
-            inverses, shares = _gauss_rule(list(itertools.islice(_lanczos(solve, start), _STEPS_ON_A_LINE)))
-            spectrum = self._lines(shift * (1 / np.maximum(inverses, 1e-15) - 1), shares)
+            steps = list(itertools.islice(_lanczos(solve, start, self._walls), _STEPS_ON_A_LINE))
+            inverses, shares, at_walls = _gauss_rule(steps)
+            spectrum = self._lines(shift * (1 / np.maximum(inverses, 1e-15) - 1), shares, at_walls)
             if not 1e-14 * self._highest < spectrum.peak**2 < shift / 25:
                 return spectrum
             shift = spectrum.peak**2
 
-    def _lines(self, eigenvalues: np.ndarray, shares: np.ndarray) -> Spectrum:
-        return Spectrum(self._wavenumbers(np.maximum(eigenvalues, 1e-16 * self._highest)), shares)
+    def _lines(self, eigenvalues: np.ndarray, shares: np.ndarray, at_walls: Callable) -> Spectrum:
+        eigenvalues = np.maximum(eigenvalues, 1e-16 * self._highest)
+        return Spectrum(self._wavenumbers(eigenvalues), shares, eigenvalues, at_walls)
 
     def _wavenumbers(self, eigenvalues: np.ndarray) -> np.ndarray:
         """Undo the lag of linear elements, as far as waves of three nodes."""
@@ -137,22 +163,23 @@ def radial_spectrum(
     return k, variance * spectrum.density(k, _BLUR / 2)
 
 
-def _lanczos(apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> Iterator[tuple[float, float]]:
-    """The diagonal and the off-diagonal of the Jacobi matrix. A Gauss rule needs no reorthogonalisation."""
+def _lanczos(apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray, kept: np.ndarray) -> Iterator[_Step]:
+    """A Gauss rule needs no reorthogonalisation."""
     earlier, vector, beta = np.zeros_like(start), start, 0.0
     while True:
         following = linalg.blas.daxpy(earlier, apply(vector), a=-beta)
         alpha = float(following @ vector)
         following = linalg.blas.daxpy(vector, following, a=-alpha)
         beta = float(np.linalg.norm(following))
-        yield alpha, beta
+        yield alpha, beta, vector[kept]
         if beta <= 1e-9 * abs(alpha):
             return
         following *= 1 / beta
         earlier, vector = vector, following
 
 
-def _gauss_rule(coefficients: Sequence[tuple[float, float]]) -> tuple[np.ndarray, np.ndarray]:
-    alphas, betas = np.transpose(coefficients)
+def _gauss_rule(steps: Sequence[_Step]) -> tuple[np.ndarray, np.ndarray, Callable]:
+    """Nodes and weights, and what gives the kept entries of the start with a factor on each node's part."""
+    alphas, betas, entries = map(np.array, zip(*steps, strict=True))
     nodes, vectors = linalg.eigh_tridiagonal(alphas, betas[:-1])
-    return nodes, vectors[0] ** 2
+    return nodes, vectors[0] ** 2, lambda factors: vectors @ (vectors[0] * factors) @ entries
