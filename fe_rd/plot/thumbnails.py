@@ -18,7 +18,7 @@ def field_thumbnail(mesh: LinearMesh, values: np.ndarray, is_flat: bool) -> Imag
     axes = _square("3d" if is_surface(mesh) else None)
     draw_field(axes, mesh, 0 * values if is_flat else values, "", "", has_bar=False)
     if is_surface(mesh):
-        axes.set_box_aspect(np.ptp(mesh.points, axis=0), zoom=1.4)
+        axes.set_box_aspect(np.ptp([axes.get_xlim(), axes.get_ylim(), axes.get_zlim()], axis=1), zoom=1.4)
     return _image(axes, is_flat)
 
 
