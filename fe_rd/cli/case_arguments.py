@@ -1,10 +1,11 @@
 """CASE and --set, for the commands that take a case."""
 
 import argparse
-import tomllib
+from datetime import date, time
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
+from ..problem.toml_text import toml_tables
 
 if TYPE_CHECKING:
     from ..api.case import Case
@@ -39,6 +40,9 @@ def _override(text: str) -> tuple[str, Any]:
     if not key or not value:
         raise InputError(f'--set {text}: expected KEY=VALUE, as in "--set time.end=100" or "--set a=0.2".')
     try:
-        return key, tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError:
+        table = toml_tables(f"value = {value}")
+    except InputError:
         return key, value
+    # A file may be called 2024-05-01, and a # or a second line would be dropped.
+    is_whole = len(table) == 1 and ("#" not in value or value[0] in "\"'[{")
+    return key, table["value"] if is_whole and not isinstance(table["value"], date | time) else value

@@ -109,6 +109,8 @@ class Meshed:
         """cells × vertices"""
         if name not in self.field_names:
             raise unknown("field", name, self.field_names)
+        if self.comm.bcast(name in self._fields and not np.isfinite(self._fields[name]).all()):
+            raise InputError(f'the field "{name}" has no finite value on some cells. Fill its gaps.')
         return self._of_own_cells(lambda: self._fields[name])
 
     def _of_own_cells(self, whole: Callable[[], np.ndarray]) -> Any:

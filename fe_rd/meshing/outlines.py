@@ -9,7 +9,7 @@ import shapely
 
 from ..errors import InputError
 from ..problem.shapes import Block, Polygon
-from .geography import Projection
+from .geography import Projection, is_geographic, stretch_note
 
 # As shares of h: the shortest segment, the narrowest channel or spit, and the side of the smallest island.
 _SHORTEST, _NARROWEST, _SMALLEST = 0.3, 0.12, 0.35
@@ -22,19 +22,19 @@ class Outline:
     notes: tuple[str, ...]
 
     @classmethod
-    def of(cls, drawn: Any, is_geographic: bool, scale: float) -> "Outline":
+    def of(cls, drawn: Any, system: str | None, scale: float) -> "Outline":
+        """`system` names or defines that of the coordinates."""
         drawn = shapely.force_2d(drawn)
         if not np.isfinite(shapely.get_coordinates(drawn)).all():
             raise InputError("the outline has coordinates that are not finite.")
-        if not is_geographic:
+        if system is None or not is_geographic(system):
             area, notes = _repaired(drawn)
+            notes += _stretch_notes(system, area) if system else ()
             return cls(shapely.transform(area, lambda points: scale * points), None, notes)
         lon, lat = shapely.get_coordinates(drawn).T
         if np.abs(lat).max() > 90 or np.abs(lon).max() > 360:
             raise InputError("these are not longitudes and latitudes: latitude must lie within ±90. Are they swapped?")
-        if np.ptp(lon) > 180:  # across the date line
-            drawn = shapely.transform(drawn, lambda points: np.column_stack([points[:, 0] % 360, points[:, 1]]))
-        area, notes = _repaired(drawn)
+        area, notes = _repaired(_in_one_turn(drawn) if np.ptp(lon) > 180 else drawn)
         # GeoJSON's segments are straight in degrees, and so curved on the map.
         area = shapely.segmentize(area, 0.1)
         first = Projection(area.centroid.x, area.centroid.y)
@@ -42,7 +42,9 @@ class Outline:
         projection = Projection(float(centre[0]), float(centre[1]), scale)
         unit = "kilometres" + f" times {scale:g}" * (scale != 1)
         note = f"Lengths are {unit} about lon = {centre[0]:.5f}, lat = {centre[1]:.5f}."
-        return cls(shapely.make_valid(shapely.transform(area, projection.forward)), projection, (*notes, note))
+        chart = Projection(projection.lon, projection.lat)
+        notes += (note, *_stretch_notes(chart.definition, shapely.transform(area, chart.forward)))
+        return cls(shapely.make_valid(shapely.transform(area, projection.forward)), projection, notes)
 
     @property
     def bounds(self) -> Block:
@@ -86,6 +88,27 @@ class Outline:
         return after, note + (
             f", and the separate pieces from {len(before)} to {len(after)}." if len(before) != len(after) else "."
         )
+
+
+def _stretch_notes(system: str, area: Any) -> tuple[str, ...]:
+    note = stretch_note(system, shapely.get_coordinates(area.convex_hull))
+    return (note,) if note else ()
+
+
+def _in_one_turn(drawn: Any) -> Any:
+    """With longitudes that run on across the date line, whether the rings jump there or were cut there."""
+    pieces = _rings(drawn)
+    middle = None
+    for rings in pieces:
+        for ring in rings:
+            # GeoJSON means a long segment as it stands, but one of most of a turn is a jump.
+            lon = np.unwrap(np.append(ring[:, 0], ring[0, 0]), discont=270, period=360)
+            if abs(lon[-1] - lon[0]) > 180 or np.ptp(lon) >= 360 or np.ptp(lon) == 0 < np.ptp(ring[:, 0]):
+                raise InputError("the outline goes round the globe or a pole. Project it first, and give x and y.")
+            own = (lon.min() + lon.max()) / 2
+            middle = own if middle is None else middle
+            ring[:, 0] += 360 * np.round((lon[:-1] - ring[:, 0]) / 360) + 360 * round((middle - own) / 360)
+    return shapely.MultiPolygon([shapely.Polygon(rings[0], rings[1:]) for rings in pieces])
 
 
 def checked_rings(polygon: Polygon) -> list[list[np.ndarray]]:

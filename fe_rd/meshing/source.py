@@ -12,9 +12,11 @@ from ..errors import InputError, located, unknown
 from ..parallel import failing_together
 from ..problem.recipe import Recipe
 from ..problem.shapes import Block, DomainFile, GivenMesh, Shape, StoredMesh
+from ..problem.text_file import no_such_file
 from ..store.inputs import read_mesh
 from .arrays import DIMENSION, MeshArrays
 from .blocks import block_mesh, cell_counts
+from .capacity import check_meshing_fits, check_run_fits, memory_of
 from .distribution import bounds_of, distributed, require_double_precision
 from .generate import outline_mesh, shape_mesh
 from .geography import Projection
@@ -24,9 +26,6 @@ from .refine import refined
 
 if TYPE_CHECKING:
     from .outlines import Outline
-
-# Less than any run needs, so that only hopeless sizes are refused.
-_LEAST_BYTES_PER_NODE = 400
 
 
 @dataclass(frozen=True)
@@ -52,8 +51,7 @@ class Source:
         self._label = str(geometry.path) if isinstance(geometry, DomainFile) else "[domain]"
         if isinstance(geometry, Shape):
             assert recipe.cell_type
-            sides = sorted(geometry.bounds.size, reverse=True)[: geometry.dimension]
-            self.survey = Survey(geometry.bounds, recipe.cell_type, math.prod(sides))
+            self.survey = Survey(geometry.bounds, recipe.cell_type, geometry.measure)
         elif isinstance(geometry, GivenMesh):
             require_double_precision(geometry.mesh)
             self.survey = Survey(
@@ -70,21 +68,23 @@ class Source:
         assert isinstance(self.recipe.geometry, Block)
         return self.recipe.cells or cell_counts(self.recipe.geometry, h or math.inf)
 
-    def nodes_for(self, h: float) -> float:
+    def nodes_for(self, h: float | None) -> float:
         """Roughly."""
+        h = h or self.survey.own_edge or math.inf
         return self.survey.measure * min(self.degree / h, 1e50) ** self.dimension
 
-    def mesh(self, h: float | None) -> Meshed:
+    def mesh(self, h: float | None, species: int = 1) -> Meshed:
         """`h` is needed unless the recipe has `cells` or a ready-made mesh, which is refined to it if it is coarser."""
         geometry, survey, comm = self.recipe.geometry, self.survey, self.comm
         if isinstance(geometry, GivenMesh):
             return Meshed(geometry.mesh, comm, survey.own_edge or 0.0)
-        with failing_together(comm):
-            counts = self.counts(h) if isinstance(geometry, Block) else ()
-            _check_size(
-                math.prod(float(n) * self.degree + 1 for n in counts) if counts else self.nodes_for(h) if h else 0,
-                comm.size,
-            )
+        counts = self.counts(h) if isinstance(geometry, Block) else ()
+        nodes = math.prod(float(n) * self.degree + 1 for n in counts) if counts else self.nodes_for(h)
+        memory = _memory_of_machines(comm)
+        with failing_together(comm), located("[domain]"):
+            check_run_fits(nodes, species, memory)
+            if h and not counts:
+                check_meshing_fits(nodes)
         if isinstance(geometry, Block):
             # A side that is one cell across is a strip's width, which holds no waves.
             edge = max(
@@ -161,8 +161,8 @@ def _is_outline(file: DomainFile) -> bool:
     from .readers.mesh_files import MESH_READERS
     from .readers.outline_files import OUTLINE_READERS
 
-    if not file.path.is_file():
-        raise InputError("there is no such file.")
+    if not os.path.isfile(file.path):  # noqa: PTH113 (this never raises)
+        raise no_such_file(file.path)
     if file.path.stat().st_size == 0:
         raise InputError("the file is empty.")
     if (suffix := file.path.suffix.lower()) not in (*MESH_READERS, *OUTLINE_READERS):
@@ -192,10 +192,7 @@ def communicator_for(recipe: Recipe, comm: MPI.Intracomm | None) -> MPI.Intracom
     return recipe.geometry.mesh.comm
 
 
-def _check_size(nodes: float, ranks: int) -> None:
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if nodes * _LEAST_BYTES_PER_NODE > memory * ranks:
-        raise InputError(
-            f"[domain]: the mesh would have about {nodes:.2g} nodes, too many for {memory / 1e9:.0f} GB of memory. "
-            "Give a larger h, a lower degree or a smaller domain."
-        )
+def _memory_of_machines(comm: MPI.Intracomm) -> float:
+    machines = comm.allgather(MPI.Get_processor_name())
+    neighbours = machines.count(machines[comm.rank])
+    return comm.allreduce(memory_of(neighbours) / neighbours)

@@ -1,7 +1,7 @@
 """Case files as tables: reading them, and overriding them key by key."""
 
+import os
 import re
-import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,8 +10,11 @@ from ..errors import InputError, closest, located, unknown
 from ..expressions.names import normalised
 from . import catalogue, checks
 from .settings import StoredStart, keys_of, refuse_unavailable
+from .text_file import decoded, read_bytes
+from .toml_text import toml_tables
 
 CASE_FORMAT = 1
+_MOST_BYTES = 2_000_000
 _SETTING_TABLES = ("time", "solver", "output")
 _TOP_LEVEL = ("format", "model", "description", "citation", "equations", "parameters", "domain")
 _BY_NAME = ("equations", "parameters", "initial", "equilibrium", "boundary")
@@ -21,8 +24,8 @@ _ALTERNATIVES = {"domain": {"h", "cells"}, "output": {"frames", "every", "times"
 
 def read_tables(source: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
     """A file's or a catalogue entry's tables, with its `model` and the overrides worked in."""
-    is_entry = not source.is_file() and str(source) in catalogue.names()
-    if not is_entry and not source.exists():
+    is_entry = not os.path.isfile(source) and str(source) in catalogue.names()  # noqa: PTH113
+    if not is_entry and not os.path.exists(source):  # noqa: PTH110 (this never raises)
         match = closest(str(source), catalogue.names())
         advice = f'Did you mean the model "{match}"?' if match else '"fe-rd list" shows the catalogue.'
         raise InputError(f"there is no such file, and no such model in the catalogue. {advice}")
@@ -47,19 +50,12 @@ def setting_keywords(tables: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _parsed(path: Path) -> dict[str, Any]:
-    try:
-        text = path.read_text(encoding="utf-8-sig")
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}.") from None
-    except UnicodeDecodeError:
-        raise InputError("this is not UTF-8 text. Save the case file as UTF-8.") from None
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        place = re.search(r"at line (\d+)", str(error))
-        line = "\n    " + text.split("\n")[int(place[1]) - 1][:200] if place else ""
-        advice = 'Expressions, and names with non-English letters, go in quotes: u = "laplace(u)", "γ" = 2.'
-        raise InputError(f"TOML syntax error: {error}.{line}\n{advice}") from None
+    data = read_bytes(path, _MOST_BYTES + 1)
+    if len(data) > _MOST_BYTES:
+        raise InputError(
+            f'a case file may have {_MOST_BYTES / 1e6:g} MB at most. A domain goes in [domain] file = "…".'
+        )
+    return toml_tables(decoded(data))
 
 
 def _checked(tables: dict[str, Any]) -> dict[str, Any]:

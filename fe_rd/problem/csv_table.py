@@ -1,77 +1,165 @@
-"""Tables of numbers, as spreadsheets and people save them."""
+"""Tables of numbers, as spreadsheets and people save them. What has two readings is refused, with its line."""
 
-import codecs
 import csv
 import math
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
+from .text_file import read_text
+
+Row = tuple[int, list[str]]  # the line's number, and its cells
 
 _COORDINATES = {"time": "t", "longitude": "lon", "long": "lon", "lng": "lon", "latitude": "lat"}
+_NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*|,[0-9]+)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}(?:([.,'’\s])[0-9]{3})+(?:[.,][0-9]+)?")
+# The typeset minus, and the full-width forms of East Asian keyboards.
+_PLAIN = {ord("−"): "-", **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}}
+_GAPS = ("", "na", "nan", "n/a", "#n/a")
+_SUMMARIES = ("total", "totals", "sum", "mean", "average")
+_LINES_SAMPLED = 60
+
+
+def plain_title(title: str) -> str:
+    """Without its case, or a unit in brackets."""
+    return re.split(r"[(\[]", title)[0].strip().casefold()
 
 
 def coordinate_of(title: str) -> str | None:
-    """The x, y, z, t, lon or lat that a column's title stands for. A unit in brackets is passed over."""
-    word = re.split(r"[\s(\[]", title.strip().lower())[0]
+    """The x, y, z, t, lon or lat that a column's title stands for."""
+    word = re.split(r"[\s/]|_(?:deg|dd|k?m)", plain_title(title))[0]
     return word if word in ("x", "y", "z", "t", "lon", "lat") else _COORDINATES.get(word)
 
 
-def read_text(path: Path) -> str:
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    is_wide = data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-    try:
-        return data.decode("utf-16" if is_wide else "utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+@dataclass(frozen=True)
+class Table:
+    header: list[str]  # empty if there is none
+    rows: list[Row]
+    separator: str
+
+    @property
+    def numeric_columns(self) -> list[int]:
+        """Those that hold a number anywhere."""
+        width = max(len(cells) for _, cells in self.rows)
+        return [i for i in range(width) if any(_is_number(cell) for _, cells in self.rows for cell in cells[i : i + 1])]
+
+    def axes(self, besides: int | None = None) -> dict[str, int]:
+        """The column of each coordinate that the header names."""
+        axes: dict[str, int] = {}
+        for column, title in enumerate(self.header):
+            if column != besides and (axis := coordinate_of(title)) and axes.setdefault(axis, column) != column:
+                raise InputError(f'both "{self.header[axes[axis]]}" and "{title}" stand for {axis}. Rename one.')
+        return axes
+
+    def numbers(self, columns: Sequence[int]) -> np.ndarray:
+        """rows × columns, with NaN for a gap."""
+        texts = [[cells[i] if i < len(cells) else "" for _, cells in self.rows] for i in columns]
+        for column in texts:
+            doubtful = self._doubtful_marks(column, texts)
+            for (line, _), cell in zip(self.rows, column, strict=True):
+                if cell.lower() not in _GAPS and (fault := _fault(cell, doubtful)):
+                    raise InputError(f'line {line}: "{cell[:40]}" {fault}')
+        values = [[math.nan if c.lower() in _GAPS else float(c.replace(",", ".")) for c in column] for column in texts]
+        return np.array(values).T
+
+    def _doubtful_marks(self, column: list[str], columns: list[list[str]]) -> str:
+        """Those that, before three digits, could as well set off thousands as decimals."""
+
+        def is_decimal(mark: str) -> bool:
+            return any(mark in cell and not _THOUSANDS.fullmatch(cell) for each in columns for cell in each)
+
+        has_point, has_comma = is_decimal("."), is_decimal(",")
+        if has_point or has_comma:
+            return "," * has_point + "." * has_comma
+        if self.separator != ";":
+            return ","
+        # Semicolons come from countries that write 1,5 and 1.000.
+        return "" if all("." in cell for cell in column if cell.lower() not in _GAPS) else "."
 
 
-def read_csv(path: Path) -> tuple[list[str], np.ndarray]:
-    """The header, which may be empty, and the rows. An empty cell or a word in a column of words is NaN."""
-    lines = [(number, line.strip()) for number, line in enumerate(read_text(path).splitlines(), start=1)]
-    lines = [(number, line) for number, line in lines if line.strip(",;\t ") and not line.startswith("#")]
-    if not lines:
-        raise InputError(f"{path} is empty.")
-    separator = next((mark for mark in ";\t|," if mark in lines[-1][1]), " ")
-    rows = [
-        (
-            number,
-            [
-                cell.strip()
-                for cell in next(csv.reader([line.replace("\0", "")], delimiter=separator, skipinitialspace=True))
-            ],
+def _fault(cell: str, doubtful_marks: str) -> str | None:
+    grouped = _THOUSANDS.fullmatch(cell)
+    if not _NUMBER.fullmatch(cell):
+        return "has a thousands separator. Save the numbers without." if grouped else "is not a number."
+    if grouped and grouped[1] in doubtful_marks:
+        return (
+            f"could be {cell.replace(grouped[1], '')} or {float(cell.replace(',', '.')):g}. "
+            "Save the numbers without thousands separators, and with one decimal mark throughout."
         )
-        for number, line in lines
-    ]
-    first = next(
-        (index for index, (_, cells) in enumerate(rows) if sum(not math.isnan(_number(cell)) for cell in cells) >= 2),
-        None,
-    )
-    if first is None:
-        raise InputError(f"{path} has no row with two numbers or more.")
-    header = rows[first - 1][1] if first else []
-    is_numeric = [not math.isnan(_number(cell)) for cell in rows[first][1]]
-    table = np.full((len(rows) - first, max(len(header), len(is_numeric))), np.nan)
-    for index, (number, cells) in enumerate(rows[first:]):
-        if any(cells[table.shape[1] :]) or (header and any(cells[len(header) :]) and len(header) > 1):
+    return None if math.isfinite(float(cell.replace(",", "."))) else "is too large."
+
+
+def read_csv(path: Path) -> Table:
+    text = read_text(path).translate(_PLAIN)
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), start=1) if line.strip(',;|" \t\xa0')]
+    if not lines:
+        raise InputError("the file is empty.")
+    sample = [line for _, line in lines[:_LINES_SAMPLED] + lines[-_LINES_SAMPLED:]]
+    separator = max("\t;|, ", key=lambda mark: _fitness([_cells(line, mark) for line in sample]))
+    rows = [(number, _cells(line, separator)) for number, line in lines]
+    header, rows = _header_and_data(rows)
+    if not rows:
+        raise InputError("it has no row with two numbers or more.")
+    if len(rows) > 1 and any(cell.lower().rstrip(":") in _SUMMARIES for cell in rows[-1][1]):
+        rows.pop()
+    for number, cells in rows:
+        if header and any(cells[len(header) :]):
             raise InputError(
-                f"{path}, line {number}: too many cells. With decimal commas, separate the cells by semicolons."
+                f"line {number} has more cells than the header. With decimal commas, separate the cells by semicolons."
             )
-        for column, cell in enumerate(cells[: table.shape[1]]):
-            table[index, column] = _number(cell)
-            is_missing = cell.lower() in ("", "na", "nan", "n/a")
-            if column < len(is_numeric) and is_numeric[column] and math.isnan(table[index, column]) and not is_missing:
-                raise InputError(f'{path}, line {number}: "{cell[:40]}" is not a number.')
-    return (header if len(header) > 1 else []), table
+    return Table(header, rows, separator)
 
 
-def _number(cell: str) -> float:
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == " ":  # a unit stays with its title
+        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|#\s*\S+|\S+(?:\s+[(\[][^\s\d]\S*)?', line)]
     try:
-        return float(cell.replace("−", "-").replace(",", "."))
-    except ValueError:
-        return math.nan
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        cells = [line]
+    return [cell.strip() for cell in cells]
+
+
+def _is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell) or _THOUSANDS.fullmatch(cell))
+
+
+def _count(cells: list[str]) -> int:
+    return sum(map(_is_number, cells))
+
+
+def _fitness(rows: list[list[str]]) -> tuple[int, int]:
+    """The right separator gives the most rows of numbers, and the fewest scraps among them."""
+    numeric = [cells for cells in rows if _count(cells) >= 2]
+    return len(numeric), -sum(len(list(filter(None, cells))) - _count(cells) for cells in numeric)
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """A spreadsheet's errors, such as #REF!, are none."""
+    return bool(cells) and cells[0].startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/A", cells[0])
+
+
+def _header_and_data(rows: list[Row]) -> tuple[list[str], list[Row]]:
+    """Titles, notes and units may stand about the header, which NumPy writes as a comment."""
+    first = next((i for i, (_, cells) in enumerate(rows) if _count(cells) >= 2 and not _is_comment(cells)), len(rows))
+    candidates = []
+    for index, (_, cells) in enumerate(rows[:_LINES_SAMPLED]):
+        titles = [cell.lstrip("# ") for cell in cells]
+        axes = set(map(coordinate_of, titles)) - {None}
+        is_plain = index < first and not _count(titles) and len(list(filter(None, titles))) > 1
+        fits = not _is_comment(cells) or (index < first < len(rows) and len(cells) == len(rows[first][1]))
+        if fits and len(axes) >= (1 if is_plain else 2):
+            candidates.append((len(axes), index < first, index, titles))
+    if candidates:
+        *_, place, header = max(candidates)
+        start = next((i for i in range(place + 1, len(rows)) if _count(rows[i][1])), len(rows))
+    else:
+        # A first row with a slip in it is no header.
+        header, start = [], first
+        while 0 < start < len(rows) and _count(rows[start - 1][1]) and not _is_comment(rows[start - 1][1]):
+            start -= 1
+    return header, [row for row in rows[start:] if not _is_comment(row[1])]

@@ -1,5 +1,6 @@
 """The geometries that a domain can have. Each shape knows its cell types, the first of which is its default."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -47,6 +48,10 @@ class Block:
     @property
     def bounds(self) -> "Block":
         return self
+
+    @property
+    def measure(self) -> float:
+        return math.prod(self.size)
 
     @property
     def corners(self) -> np.ndarray:
@@ -102,6 +107,12 @@ class Round:
         reach = np.array(special.get(self.name, [max(self.radii)] * len(self.origin)))
         return Block.around([self.origin - reach, self.origin + reach])
 
+    @property
+    def measure(self) -> float:
+        a, b = self.radii[0], self.radii[-1]
+        factors = {"annulus": (b - a) * (b + a), "ball": 4 / 3 * a * a * a, "sphere": 4 * a * a}
+        return math.pi * (factors | {"torus": 4 * math.pi * a * b}).get(self.name, a * b)
+
     def table(self) -> dict[str, Any]:
         sizes = {"radius": self.radii[0]} if len(self.radii) == 1 else {"radii": list(self.radii)}
         return {"shape": self.name} | sizes | ({"origin": list(self.origin)} if any(self.origin) else {})
@@ -124,6 +135,14 @@ class Polygon:
     @property
     def bounds(self) -> Block:
         return Block.around(self.points)
+
+    @property
+    def measure(self) -> float:
+        def area(ring: Ring) -> float:
+            x, y = (np.array(ring) - ring[0]).T
+            return abs(float(x @ np.roll(y, 1) - y @ np.roll(x, 1))) / 2
+
+        return area(self.points) - sum(map(area, self.holes))
 
     def table(self) -> dict[str, Any]:
         return {"shape": "polygon", "points": self.points} | ({"holes": self.holes} if self.holes else {})
@@ -160,6 +179,11 @@ class Combination:
     def bounds(self) -> Block:
         parts = self.parts if self.operation == "union" else self.parts[:1]
         return Block.around(np.concatenate([part.bounds.corners for part in parts]))
+
+    @property
+    def measure(self) -> float:
+        """At most."""
+        return sum(part.measure for part in (self.parts if self.operation == "union" else self.parts[:1]))
 
     def table(self) -> dict[str, Any]:
         return {"shape": self.operation, "parts": [part.table() for part in self.parts]}

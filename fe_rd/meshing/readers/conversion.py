@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections import defaultdict
+from typing import NamedTuple
 
 import meshio
 import numpy as np
@@ -41,8 +42,19 @@ _TAG_ARRAYS = (
 _MOST_UNNAMED_GROUPS = 5000
 
 
-def converted(mesh: meshio.Mesh) -> tuple[MeshArrays, list[str]]:
+# By dimension and name, each group's cells as (block, places) pairs.
+Groups = dict[int, dict[str, list[tuple[int, np.ndarray]]]]
+
+
+class Loaded(NamedTuple):
+    mesh: meshio.Mesh
+    groups: Groups
+    aliases: dict[int, dict[str, str]]  # by dimension, the name that each group's number stands for
+
+
+def converted(loaded: Loaded) -> tuple[MeshArrays, list[str]]:
     """The mesh, and what was changed to make it usable."""
+    mesh, groups, aliases = loaded
     dimension = max((block.dim for block in mesh.cells if len(block)), default=0)
     if dimension == 0:
         raise InputError("it holds no cells.")
@@ -52,7 +64,6 @@ def converted(mesh: meshio.Mesh) -> tuple[MeshArrays, list[str]]:
     ):
         raise InputError("it is cut short or damaged: its cells refer to points that are missing or not finite.")
     tops = [index for index, block in enumerate(mesh.cells) if block.dim == dimension and len(block)]
-    groups, aliases = _groups(mesh)
     node_values = np.column_stack([points, *_scalars(mesh.point_data).values()])
     kind, cells, parents, node_values, notes = _of_one_type([mesh.cells[index] for index in tops], node_values)
     cell_type, degree, order = _TYPES[kind]
@@ -108,9 +119,9 @@ def _scalars(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     }
 
 
-def _groups(mesh: meshio.Mesh) -> tuple[dict[int, dict[str, list]], dict[int, dict[str, str]]]:
-    """By dimension: each group's cells as (block, places) pairs; and the name that each number stands for."""
-    groups: dict[int, dict[str, list]] = defaultdict(lambda: defaultdict(list))
+def with_groups(mesh: meshio.Mesh) -> Loaded:
+    """Those of its sets and tags."""
+    groups: Groups = defaultdict(lambda: defaultdict(list))
     aliases: dict[int, dict[str, str]] = defaultdict(dict)
     for name, value in mesh.field_data.items():
         if np.shape(value) == (2,):
@@ -122,11 +133,11 @@ def _groups(mesh: meshio.Mesh) -> tuple[dict[int, dict[str, list]], dict[int, di
     key = next((key for key in _TAG_ARRAYS if key in mesh.cell_data), None)
     for index, tags in enumerate(mesh.cell_data[key] if key else ()):
         dimension, numbers = mesh.cells[index].dim, np.unique(tags)
-        for number in numbers if len(numbers) <= _MOST_UNNAMED_GROUPS else ():
+        for number in numbers[np.isfinite(numbers)] if len(numbers) <= _MOST_UNNAMED_GROUPS else ():
             name = aliases[dimension].get(str(int(number)), str(int(number)))
             if name not in mesh.cell_sets and (number or key != "gmsh:physical"):
                 groups[dimension][name].append((index, np.flatnonzero(np.ravel(tags) == number)))
-    return groups, aliases
+    return Loaded(mesh, groups, aliases)
 
 
 def _of_one_type(

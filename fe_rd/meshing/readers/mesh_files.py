@@ -1,4 +1,4 @@
-"""Mesh files, through meshio."""
+"""Mesh files: through meshio, with the formats that it misreads taken out or checked."""
 
 import contextlib
 import io
@@ -12,29 +12,34 @@ import meshio
 import numpy as np
 
 from ...errors import InputError
-from ...problem.csv_table import read_text
+from ...problem.text_file import decoded, read_bytes, read_text
 from ..arrays import MeshArrays
-from ..gmsh_session import gmsh_session
-from .conversion import converted
+from .abaqus import read_abaqus
+from .conversion import Loaded, converted, with_groups
+from .gmsh_files import read_geo, read_msh
+from .xdmf_grids import read_xdmf
 
-# A .geo file is a script. These words run commands, or read or write other files.
-_UNSAFE_WORDS = (
-    r"System|SystemCall|NonBlockingSystemCall|OnelabRun|ExternalProcess|Plugin|Exit|Sleep|"
-    r"Include|Merge\w*|ShapeFromFile|Save|Print|CreateDir|DeleteFile|Delete\s+File|Printf\s*\([^;]*>"
-)
+# VTK's types whose corners come first, as meshio's plain ones have them: (that type, the corners)
+_VTK_CELLS = {
+    "VTK_LAGRANGE_CURVE": ("line", 2),
+    "VTK_LAGRANGE_TRIANGLE": ("triangle", 3),
+    "VTK_LAGRANGE_QUADRILATERAL": ("quad", 4),
+    "VTK_LAGRANGE_TETRAHEDRON": ("tetra", 4),
+    "VTK_LAGRANGE_HEXAHEDRON": ("hexahedron", 8),
+}
 
 
 def read_mesh_file(path: Path, h: float | None) -> tuple[MeshArrays, list[str]]:
     """The mesh, and what was changed to make it usable. `h` is for a .geo file only."""
     if h is not None:
-        return converted(_geometry(path, h))
+        return converted(read_geo(path, h))
     try:
         # meshio prints, and warns of overflows while it guesses formats.
         with contextlib.redirect_stderr(io.StringIO()) as complaints, np.errstate(all="ignore"):
             mesh = MESH_READERS[path.suffix.lower()](path)
-        if "not closed" in complaints.getvalue():
-            raise ValueError("a section is not closed")
-        return converted(mesh)
+        if skipped := re.search(r"cannot\s+handle\s+\(type\D+(\d+)", complaints.getvalue()):
+            raise InputError(f"it has cells of VTK's type {skipped[1]}. Apply ParaView's Tetrahedralize, and save it.")
+        return converted(mesh if isinstance(mesh, Loaded) else with_groups(mesh))
     except InputError:
         raise
     except (Exception, SystemExit) as error:  # meshio raises whatever a damaged file happens to cause
@@ -42,66 +47,53 @@ def read_mesh_file(path: Path, h: float | None) -> tuple[MeshArrays, list[str]]:
         raise InputError(f"it is cut short, damaged, or no {path.suffix} file{detail}.") from None
 
 
-def _geometry(path: Path, h: float | None) -> meshio.Mesh:
-    text = read_text(path)
-    code = re.sub(r'"[^"]*"|//[^\n]*|/\*.*?\*/', " ", text, flags=re.DOTALL)
-    if match := re.search(rf"\b({_UNSAFE_WORDS})(?!\w)", code):
-        raise InputError(
-            f'"{match[0]}" can run commands or reach other files. Mesh the file with Gmsh, and give the .msh.'
-        )
-    options: dict[str, float] = {
-        "Mesh.MshFileVersion": 4.1,
-        "Mesh.Binary": 1,
-        "Mesh.SaveAll": 0,
-        "Mesh.MeshSizeMax": 1e22,
-        "Mesh.MeshSizeFromPoints": 1,
-    }
-    with tempfile.TemporaryDirectory() as folder, gmsh_session(options) as gmsh:
-        (script := Path(folder) / "geometry.geo").write_text(text + "\n", encoding="utf-8")
-        _run_script(gmsh, script)
-        dimension = gmsh.model.getDimension()
-        if dimension < 1:
-            raise InputError("it defines no curve, surface or volume.")
-        if h is not None:
-            for field in gmsh.model.mesh.field.list():
-                gmsh.model.mesh.field.remove(field)
-            options |= {
-                "Mesh.MeshSizeMax": h,
-                "Mesh.MeshSizeMin": 0,
-                "Mesh.MeshSizeFactor": 1,
-                "Mesh.MeshSizeFromPoints": 0,
-            }
-        for key in options if h else ("Mesh.MshFileVersion", "Mesh.Binary", "Mesh.SaveAll"):
-            gmsh.option.setNumber(key, options[key])
-        # Gmsh saves only what is in a physical group, if there are any.
-        if gmsh.model.getPhysicalGroups() and not gmsh.model.getPhysicalGroups(dimension):
-            gmsh.model.addPhysicalGroup(dimension, [tag for _, tag in gmsh.model.getEntities(dimension)], name="domain")
-        gmsh.model.mesh.clear()
-        gmsh.model.mesh.generate(dimension)
-        gmsh.model.mesh.setOrder(2 if dimension == 2 else 1)
-        gmsh.write(str(Path(folder) / "mesh.msh"))
-        return meshio.gmsh.read(Path(folder) / "mesh.msh")
+def _plain(path: Path, binary_sign: bytes) -> bytes:
+    """A binary file as it is, and a text as the libraries expect it: UTF-8, with no blank line at either end."""
+    data = read_bytes(path)
+    if re.search(binary_sign, data[:1000], re.IGNORECASE):
+        return data
+    return decoded(data).replace("\xa0", " ").strip().encode() + b"\n"
 
 
-def _run_script(gmsh: Any, script: Path) -> None:
-    """To its end even after an error, or Gmsh keeps the unread rest for the next script."""
-    aborts = gmsh.option.getNumber("General.AbortOnError")
-    gmsh.option.setNumber("General.AbortOnError", 0)
-    gmsh.logger.start()
-    try:
-        gmsh.merge(str(script))
-        errors = [line for line in gmsh.logger.get() if line.startswith("Error")]
-    finally:
-        gmsh.logger.stop()
-        gmsh.option.setNumber("General.AbortOnError", aborts)
-    if errors:
-        raise InputError("Gmsh could not read it: " + errors[0].split("', ", 1)[-1][:200])
+def _read_as(module: Any, suffix: str, data: bytes) -> meshio.Mesh:
+    with tempfile.TemporaryDirectory() as folder:
+        (copy := Path(folder) / f"mesh{suffix}").write_bytes(data)
+        return module.read(str(copy))
+
+
+def _vtk(path: Path) -> meshio.Mesh:
+    data = _plain(path, rb"\n\s*BINARY\s")
+    if re.search(rb"DATASET\s+POLYDATA", data[:1000]):
+        raise InputError("it holds VTK's POLYDATA. Save it as .ply or .stl, or as an unstructured grid.")
+    return _with_plain_cells(_read_as(meshio.vtk, ".vtk", data))
+
+
+def _vtu(path: Path) -> meshio.Mesh:
+    # meshio keeps the cells of the last piece only.
+    if (pieces := len(re.findall(rb"<Piece\s", read_bytes(path)))) > 1:
+        raise InputError(f"it is in {pieces} pieces. Apply ParaView's Clean to Grid, and save it as one.")
+    return _with_plain_cells(meshio.vtu.read(str(path)))
+
+
+def _with_plain_cells(mesh: meshio.Mesh) -> meshio.Mesh:
+    for block in mesh.cells:
+        if block.type in _VTK_CELLS:
+            family, corners = _VTK_CELLS[block.type]
+            block.type = family + str(block.data.shape[1]) * (block.data.shape[1] > corners)
+    return mesh
+
+
+def _medit(path: Path) -> meshio.Mesh:
+    # meshio rounds the text of version 1 to single precision, and wants each count on a line of its own.
+    text = re.sub(r"MeshVersionFormatted\s+\d", "MeshVersionFormatted 2", read_text(path))
+    text = re.sub(r"(?m)^\s*(?!MeshVersion)([A-Z][A-Za-z]+)\s+(\d+)", r"\1\n\2", text)
+    return _read_as(meshio.medit, ".mesh", text.encode())
 
 
 def _ply(path: Path) -> meshio.Mesh:
-    mesh = meshio.ply.read(str(path))
-    with path.open("rb") as file:
-        declared = re.search(rb"element face\s+(\d+)", file.read(10_000))
+    data = _plain(path, rb"format\s+binary")
+    mesh = _read_as(meshio.ply, ".ply", data)
+    declared = re.search(rb"element face\s+(\d+)", data[:10_000])
     if declared and int(declared[1]) != sum(map(len, mesh.cells)):
         raise ValueError("it has fewer faces than its header says")
     return mesh
@@ -117,31 +109,47 @@ def _obj(path: Path) -> meshio.Mesh:
         elif words[:1] == ["f"]:
             numbers = [int(word.split("/")[0]) for word in words[1:]]
             face = [number - 1 if number > 0 else len(points) + number for number in numbers]
-            for part in [face] if len(face) <= 4 else ([face[0], *face[i : i + 2]] for i in range(1, len(face) - 1)):
+            for part in [face] if len(face) <= 4 else _fan(face, np.array([points[i] for i in face])):
                 faces[len(part)].append(part)
     return meshio.Mesh(points, [(kind, faces[count]) for count, kind in ((3, "triangle"), (4, "quad")) if faces[count]])
 
 
+def _fan(face: list[int], corners: np.ndarray) -> list[list[int]]:
+    """Triangles about a corner that sees all the others."""
+    for apex in range(len(face)):
+        spokes = np.roll(corners, -apex, axis=0)[1:] - corners[apex]
+        normals = np.cross(spokes[:-1], spokes[1:])
+        if (normals @ normals.sum(axis=0) > 0).all():
+            turned = face[apex:] + face[:apex]
+            return [[turned[0], *turned[i : i + 2]] for i in range(1, len(face) - 1)]
+    raise InputError(f"a face of {len(face)} corners is not convex. Export the surface as triangles.")
+
+
 def _stl(path: Path) -> meshio.Mesh:
-    with path.open("rb") as file:
-        is_text = file.read(5).lower() == b"solid" and b"facet" in file.read(1000)
-    if is_text and b"endsolid" not in path.read_bytes()[-1000:]:
+    data = read_bytes(path)
+    if len(data) == 84 + 50 * int.from_bytes(data[80:84], "little"):
+        return meshio.stl.read(str(path))
+    try:
+        text = decoded(data).lower()
+    except InputError:
+        raise ValueError("its size is not that of its triangles") from None
+    if "endsolid" not in text[-1000:]:
         raise ValueError("endsolid is missing")
-    return meshio.stl.read(str(path))
+    points = np.array(re.findall(r"(?m)^\s*vertex\s+(\S+)\s+(\S+)\s+(\S+)", text), dtype=float)
+    if len(points) != 3 * text.count("endfacet"):
+        raise ValueError("a facet does not have three vertices")
+    return meshio.Mesh(points, [("triangle", np.arange(len(points)).reshape(-1, 3))])
 
 
-def _by(module: Any) -> Callable[[Path], meshio.Mesh]:
-    return lambda path: module.read(str(path))
-
-
-MESH_READERS: dict[str, Callable[[Path], meshio.Mesh]] = {
-    ".msh": _by(meshio.gmsh),
-    ".geo": lambda path: _geometry(path, None),
-    **dict.fromkeys((".xdmf", ".xmf"), _by(meshio.xdmf)),
-    ".vtk": _by(meshio.vtk),
-    ".vtu": _by(meshio.vtu),
-    **dict.fromkeys((".mesh", ".meshb"), _by(meshio.medit)),
-    ".inp": _by(meshio.abaqus),
+MESH_READERS: dict[str, Callable[[Path], meshio.Mesh | Loaded]] = {
+    ".msh": lambda path: read_msh(_plain(path, rb"\$MeshFormat\s+\S+ 1 ")),
+    ".geo": lambda path: read_geo(path, None),
+    **dict.fromkeys((".xdmf", ".xmf"), read_xdmf),
+    ".vtk": _vtk,
+    ".vtu": _vtu,
+    ".mesh": _medit,
+    ".meshb": lambda path: _read_as(meshio.medit, ".meshb", read_bytes(path)),
+    ".inp": read_abaqus,
     ".stl": _stl,
     ".obj": _obj,
     ".ply": _ply,

@@ -1,0 +1,55 @@
+"""TOML as people type it: with Greek keys, and the quotes, spaces and minus signs of a word processor."""
+
+import re
+import tomllib
+from typing import Any
+
+from ..errors import InputError
+
+_PIECES = re.compile(
+    r"""(?P<kept> \"\"\"(?:\\.|[^\\])*?\"{3,5} | '''.*?'{3,5} | "(?:\\[^\n]|[^"\\\n])*"? | '[^'\n]*'? | \#[^\n]* )
+    | [“”„] (?P<curly> [^“”"\n]* ) [“”"]? | [‘’] (?P<single> [^‘’'\n]* ) [‘’']?
+    | (?P<word> [\w\u0300-\u036f-]+ ) (?P<key> (?=[^\S\n]*[=.]) )?
+    | (?P<space> [^\S\n\t] | [\u200b\ufeff] ) | (?P<minus> [−–] )""",
+    re.VERBOSE | re.DOTALL,
+)
+_TITLE_END = re.compile(r"[^\S\n]*\]")
+# What a line that TOML refuses may look like, and what to do then.
+_ADVICE = (
+    (r"^\s*[d∂]\w+\s*/\s*[d∂]t", 'An equation\'s key is the species alone, as in u = "laplace(u)".'),
+    (r"=\s*[-+]?\d+,\d", "Write numbers with a decimal point, and without thousands separators."),
+    (r"[=\[,]\s*[-+]?(\.\d+|\d+\.)([eE][-+]?\d+)?\s*([,\]}#]|$)", "A decimal point needs a digit on each side: 0.5."),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
+    (r'"[^"]*\\', "A backslash is special within quotes. Write a path with /, and an expression without LaTeX."),
+    (r"^[^=\[]*$", 'A line is key = value, or a [table]. Begin a comment with #, and put long text in """…""".'),
+    (r"", 'Expressions and words go in quotes, as in u = "laplace(u)".'),
+)
+
+
+def toml_tables(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(_PIECES.sub(_strict, text))
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = (text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2])[:200]
+        advice = next(advice for pattern, advice in _ADVICE if re.search(pattern, line))
+        if re.match("Cannot (overwrite|declare)|Duplicate", str(error)):
+            advice = "Each key and each table may stand only once."
+        shown = "".join(c if c.isprintable() else " " for c in line)
+        raise InputError(f"TOML syntax error: {error}.\n    {shown}\n{advice}") from None
+    except RecursionError:
+        raise InputError("lists or tables are nested too deeply.") from None
+    except ValueError:  # Python's limit on the digits of an integer
+        raise InputError("a number has thousands of digits.") from None
+
+
+def _strict(match: re.Match[str]) -> str:
+    """Valid TOML stays as it is, since all that changes here is not ASCII, and lies outside strings and comments."""
+    if match["curly"] is not None:
+        return f'"{match["curly"]}"'
+    if match["single"] is not None:
+        return f"'{match['single']}'"
+    if match["word"] and not match["word"].isascii():
+        is_key = match["key"] is not None or _TITLE_END.match(match.string, match.end())
+        return f'"{match["word"]}"' if is_key else match[0]
+    return " " if match["space"] else "-" if match["minus"] else match[0]
