@@ -21,7 +21,7 @@ def explain_if_uniform(run: Run, start: Statistics, end: Statistics, time: float
         return None
     sizes = np.maximum(start.size, end.size) + 1e-300
     deviation, first = np.max(end.std / sizes), np.max(start.std / sizes)
-    if deviation > max(_NEGLIGIBLE, min(_SMALL, first)) or not form.diffusion_at(time).any():
+    if deviation > max(_NEGLIGIBLE, min(_SMALL, first)) or not (form.all_terms or form.diffusion_at(time).any()):
         return None
     if form.depends_on_time:
         cause = (
@@ -30,9 +30,10 @@ def explain_if_uniform(run: Run, start: Statistics, end: Statistics, time: float
             else "for coefficients that vary in time, see stability --floquet."
         )
     else:
+        spectrum = spectrum_for(run.recipe, frozenset(), lambda: (run.discretisation, None))
         cause = why_uniform(
             run.kinetics,
-            spectrum_for(run.recipe, frozenset(), lambda: (run.discretisation, None)),
+            spectrum if spectrum.suits(form.transport) else None,
             end.mean,
             float(deviation),
             bool(first > 1e-14),

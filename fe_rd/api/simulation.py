@@ -22,6 +22,7 @@ from ..problem.settings import SettingKeywords, settings_from
 from ..solver.run import Run
 from ..solver.start import require_finite
 from ..solver.stepper import StepFailure
+from ..solver.transport_watch import TransportWatch
 from ..solver.watchers import LongFixedSteps, NegativeDensities, Steadiness, failure_report
 from ..store.folder import check_free
 from ..threads import one_thread
@@ -121,7 +122,8 @@ class Simulation:
         self._negatives, self._steadiness = NegativeDensities(), Steadiness(run)
         self._pattern_watch = PatternWatch(run)
         self._patterns: list[dict[str, Any]] | None = None
-        self._watchers = (self._pattern_watch, self._negatives, LongFixedSteps(), self._steadiness)
+        self._transport = TransportWatch(run)
+        self._watchers = (self._pattern_watch, self._negatives, self._transport, LongFixedSteps(), self._steadiness)
         self._is_chatty, self._progress = progress, Progress(speaks=comm.rank == 0)
         self._recorder: Recorder | None = None
         if out is not None:
@@ -165,7 +167,8 @@ class Simulation:
         try:
             status = self._step_to(target)
         except StepFailure as failure:
-            raise self._failed(failure_report(run, str(failure), self._negatives, self._start.size)) from None
+            report = self._transport.fault() or failure_report(run, str(failure), self._negatives, self._start.size)
+            raise self._failed(report) from None
         except SolverError as error:
             raise self._failed(str(error)) from None
         finally:

@@ -70,17 +70,9 @@ class MeshSpectrum(Spectrum):
     def _symmetric_laplacian(self, unit: float) -> PETSc.Mat:
         """M^-½ K M^-½, in units of `unit`."""
         space, laplacian = self._space, self._space.laplacian
-        numbers, roots = laplacian.global_numbers(space.comm), laplacian.with_halo(np.sqrt(space.weights))
-        own = numbers[: space.nodes]
+        roots = laplacian.with_halo(np.sqrt(space.weights))
         links = -laplacian.couplings * roots[laplacian.rows] / roots[laplacian.columns]
-        matrix = PETSc.Mat().createAIJ(((space.nodes, None),) * 2, comm=space.comm)
-        indices = (
-            np.concatenate([own, numbers[index]]).astype(PETSc.IntType) for index in (laplacian.rows, laplacian.columns)
-        )
-        matrix.setPreallocationCOO(*indices)
         # A pinned node is cut loose, with an eigenvalue beyond the interval.
         is_free = laplacian.with_halo(self._is_free * 1.0)
         links *= is_free[laplacian.rows] * is_free[laplacian.columns]
-        matrix.setValuesCOO(np.concatenate([np.where(self._is_free, laplacian.row_sums, 3 * unit), links]) / unit)
-        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-        return matrix
+        return laplacian.as_matrix(np.where(self._is_free, laplacian.row_sums / unit, 3), links / unit, space.comm)

@@ -127,6 +127,14 @@ OPERATORS: dict[str, tuple[int | None, Callable[..., sympy.Expr]]] = {
 }
 
 
+_NOT_SMOOTH = ("where", "floor", "ceil", "mod", "sign", "measured", "at_place")
+
+
+def has_jumps(expression: sympy.Expr, variables: Sequence[sympy.Symbol]) -> bool:
+    """Whether its derivative by these variables could miss a part of its change."""
+    return any(type(call).__name__ in _NOT_SMOOTH and call.has(*variables) for call in expression.atoms(Call))
+
+
 def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
     """base^exponent. Numbers are tried in floating point first: SymPy would spend forever on 9^9^9."""
     if not exponent.is_Number:

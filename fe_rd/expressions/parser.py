@@ -4,6 +4,7 @@ or;  and;  not;  < <= > >= == !=;  + -;  * /;  unary -;  ^ (to the right);  call
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Mapping
 
@@ -22,6 +23,16 @@ _COMPARISONS: dict[str, Callable[[sympy.Expr, sympy.Expr], sympy.Expr]] = {
     ">=": lambda a, b: functions.at_most(b, a),
     "==": functions.equal,
     "!=": lambda a, b: functions.negation(functions.equal(a, b)),
+}
+
+_OUTSIDE = (
+    "{} is outside the equations that fe_rd solves: local ones of second order, with mean(…) for global coupling."
+)
+_NOT_LOCAL = {
+    **dict.fromkeys(("delay", "delayed", "lag"), "a delay"),
+    **dict.fromkeys(("conv", "convolve", "convolution"), "a convolution"),
+    **dict.fromkeys(("int", "integral", "integrate"), "an integral with a kernel, such as a convolution,"),
+    **dict.fromkeys(("biharmonic", "bilaplace", "bilaplacian"), "a fourth derivative"),
 }
 
 
@@ -165,12 +176,26 @@ class _Parser:
     def symbol(self, token: Token) -> sympy.Expr:
         name = token.text
         if name in self.names:
+            if self.names[name] == "species" and self.next.text == "(":
+                self.refuse_arguments(token)
             return sympy.Symbol(name)
         if name in ("pi", "π"):
             return PI
         raise self.error(token, f'unknown name "{name}". {self.advice(name)}')
 
+    def refuse_arguments(self, token: Token) -> None:
+        """u(1 - u) only lacks its *, but u(t - 1) means something else."""
+        inside = list(itertools.takewhile(lambda ahead: ahead.text != ")", reversed(self.ahead[:-1])))
+        if inside and inside[0].text in ("t", "x", "y", "z"):
+            texts, name = [each.text for each in inside], token.text
+            is_shifted = "+" in texts or "-" in texts
+            what = "a delay" if "t" in texts else "a species at another place"
+            message = _OUTSIDE.format(what) if is_shifted else f"write just {name}, without its arguments."
+            raise self.error(token, f'{message} If you mean a product, add "*" after {name}.')
+
     def advice(self, name: str) -> str:
+        if self.next.text == "(" and name.lower() in _NOT_LOCAL:
+            return f"Note that {_OUTSIDE.format(_NOT_LOCAL[name.lower()])}"
         if name in OPERATORS:
             return "It can stand in [equations] only."
         is_for_starts = name == "noise" or self.names.get(name.removesuffix(EQUILIBRIUM_SUFFIX)) == "species"

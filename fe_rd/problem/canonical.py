@@ -1,6 +1,8 @@
 """The one form that every model takes, and that solver and analysis both read:
 
-∂u_i/∂t = Σ_j D_ij(t) Δu_j + f_i(u, x, t)
+    ∂u_i/∂t = Σ_j D_ij(t) Δu_j + Σ terms_i(u, x, t) + f_i(u, means, x, t)
+
+D is the diffusion that is the same everywhere, which costs least. terms.py describes all other transport.
 """
 
 import functools
@@ -16,11 +18,13 @@ import sympy
 
 from ..errors import InputError, located
 from ..expressions.calculus import jacobian
-from ..expressions.names import EQUILIBRIUM_SUFFIX, POSITION, TIME
+from ..expressions.functions import mean
+from ..expressions.names import EQUILIBRIUM_SUFFIX, PI, POSITION, TIME
 from ..expressions.numeric import evaluate, evaluate_all
 from ..expressions.parser import parse
-from .terms import split_terms
-from .varying import GEOGRAPHIC, Layer, meaning_of
+from .operators import Reader, has_operators
+from .terms import Axes, Matrix, Term, linearised
+from .varying import GEOGRAPHIC, Layer, is_flow, meaning_of
 
 VARIABLES = {"x": "coordinate", "y": "coordinate", "z": "coordinate", "t": "variable"}
 
@@ -29,7 +33,14 @@ VARIABLES = {"x": "coordinate", "y": "coordinate", "z": "coordinate", "t": "vari
 class CanonicalForm:
     species: tuple[sympy.Symbol, ...]
     diffusion: tuple[tuple[sympy.Expr, ...], ...]
+    terms: tuple[tuple[Term, ...], ...]
+    # The reactions of a uniform state, in which each mean is its integrand.
     reaction: tuple[sympy.Expr, ...]
+    # The reactions with a symbol for each mean, and those symbols' integrands.
+    local_reaction: tuple[sympy.Expr, ...]
+    means: Mapping[sympy.Symbol, sympy.Expr]
+    # The length of the vectors, if any is written.
+    dimension: int | None
     # Constant parameters stay symbols, so that compiled code does not depend on their values.
     constants: Mapping[sympy.Symbol, Any]
     # The other parameters are written out in D and f.
@@ -48,7 +59,26 @@ class CanonicalForm:
 
     @property
     def entries(self) -> tuple[sympy.Expr, ...]:
-        return (*self.reaction, *(entry for row in self.diffusion for entry in row), *self.boundary_terms)
+        return (*self.local_reaction, *self.means.values(), *self.transport_entries, *self.boundary_terms)
+
+    @property
+    def transport_entries(self) -> tuple[sympy.Expr, ...]:
+        return (*itertools.chain(*self.diffusion), *(part for term in self.all_terms for part in term.parts))
+
+    @property
+    def all_terms(self) -> tuple[Term, ...]:
+        return tuple(itertools.chain(*self.terms))
+
+    @property
+    def transport(self) -> Mapping[Axes, Matrix]:
+        """Diffusion and drift, linearised about a uniform state."""
+        return _linearised(self.terms, self.diffusion, self.species)
+
+    @property
+    def directions(self) -> int:
+        """The number of axes along which the model differs; 0 if it is the same in all directions."""
+        axes = [axis for term in self.all_terms for axis in term.axes]
+        return max(max(axes) + 1, self.dimension or 0) if axes else 0
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -74,6 +104,11 @@ class CanonicalForm:
     def jacobian(self) -> list[list[sympy.Expr]]:
         return _jacobian(self.reaction, self.species)
 
+    @property
+    def wave_jacobian(self) -> list[list[sympy.Expr]]:
+        """That which a wave feels, since it changes no mean."""
+        return [[entry.xreplace(self.means) for entry in row] for row in _jacobian(self.local_reaction, self.species)]
+
     @functools.cached_property
     def symbols(self) -> set[sympy.Symbol]:
         return set().union(*(entry.free_symbols for entry in self.entries))
@@ -97,6 +132,13 @@ class CanonicalForm:
     def diffusion_at(self, time: Any) -> np.ndarray:
         return evaluate_all(self.diffusion, {**self.constants, TIME: time})
 
+    def written_out(self, expression: sympy.Expr) -> sympy.Expr:
+        """With the parameters that vary replaced by their meanings, for use outside the equations."""
+        for symbol in sorted(expression.free_symbols & self.definitions.keys(), key=str):
+            if has_operators(self.definitions[symbol]):
+                raise InputError(f"{symbol} holds a vector, a derivative or a mean, so can stand in [equations] only.")
+        return expression.xreplace(self.definitions)
+
     def values(self, state: np.ndarray, point: Iterable[Any], time: Any = 0.0) -> dict[sympy.Symbol, Any]:
         """What expressions are evaluated with. The species run along the last axis of `state`."""
         return {
@@ -108,6 +150,7 @@ class CanonicalForm:
 
 
 _jacobian = functools.lru_cache(maxsize=64)(jacobian)
+_linearised = functools.lru_cache(maxsize=64)(linearised)
 
 
 def canonical_form(equations: Mapping[str, str], parameters: Mapping[str, Any]) -> CanonicalForm:
@@ -115,22 +158,41 @@ def canonical_form(equations: Mapping[str, str], parameters: Mapping[str, Any]) 
     # lon and lat are ordinary names too, for those who define them.
     tabled = {sympy.Symbol(name): layer.expression for name, layer in GEOGRAPHIC.items() if name not in names}
     names, layers = {symbol.name: "coordinate" for symbol in tabled} | names, []
+    constants, expressions = {}, {}
     for name, value in parameters.items():
-        if isinstance(value, Mapping):
-            with located(f"[parameters] {name}"):
-                tabled[sympy.Symbol(name)], layer = meaning_of(name, value)
-            layers += [layer] if layer else []
-    plain = {name: value for name, value in parameters.items() if not isinstance(value, Mapping)}
-    constants, definitions, derived = _resolved(plain, names, tabled)
+        symbol = sympy.Symbol(name)
+        with located(f"[parameters] {name}"):
+            if isinstance(value, Mapping):
+                expressions[symbol], layer = meaning_of(name, value)
+                layers += [layer] if layer else []
+                if is_flow(value):
+                    expressions[symbol] *= parse(str(value["discharge"]), names)
+            elif isinstance(value, str):
+                expressions[symbol] = parse(value, names, operators=True)
+            else:
+                constants[symbol] = value
+    definitions, derived = _resolved(expressions, constants, tabled, parameters)
     species = tuple(sympy.Symbol(name) for name in equations)
-    rows, reactions = [], []
+    reader, parts = Reader(species), []
     for name, text in equations.items():
         with located(f"[equations] {name}"):
-            right_side = parse(text, names, operators=True).xreplace(definitions)
-            row, reaction = split_terms(right_side, species)
-        rows.append(row)
-        reactions.append(reaction)
-    return CanonicalForm(species, tuple(rows), tuple(reactions), constants, definitions, derived, tuple(layers))
+            parts.append(reader.split(parse(text, names, operators=True).xreplace(definitions)))
+    diffusion, terms, reactions = zip(*parts, strict=True)
+    calls = sorted(set().union(*(reaction.atoms(mean) for reaction in reactions)), key=sympy.default_sort_key)
+    symbols = {call: sympy.Symbol(f"mean {number}") for number, call in enumerate(calls)}
+    means = {symbol: call.args[0] for call, symbol in symbols.items()}
+    local = tuple(reaction.xreplace(symbols) for reaction in reactions)
+    uniform = tuple(reaction.xreplace(means) for reaction in local)
+    return CanonicalForm(
+        species, diffusion, terms, uniform, local, means, reader.dimension, constants, definitions, derived, (*layers,)
+    )
+
+
+def check_dimension(form: CanonicalForm, dimension: int) -> None:
+    """`dimension` counts the domain's coordinates, which are three for a curved surface."""
+    if form.dimension not in (None, dimension) or form.directions > dimension:
+        axes = ", ".join("xyz"[:dimension])
+        raise InputError(f"[equations]: on this domain, vectors and matrices have one entry for each of {axes}.")
 
 
 def in_order_of_need(expressions: Mapping[sympy.Symbol, sympy.Expr]) -> list[sympy.Symbol]:
@@ -144,25 +206,21 @@ def in_order_of_need(expressions: Mapping[sympy.Symbol, sympy.Expr]) -> list[sym
 
 
 def _resolved(
-    parameters: Mapping[str, float | str], names: Mapping[str, str], tabled: Mapping[sympy.Symbol, sympy.Expr]
-) -> tuple[dict[sympy.Symbol, float], dict[sympy.Symbol, sympy.Expr], dict[sympy.Symbol, sympy.Expr]]:
-    """The `constants`, `definitions` and `derived` of a canonical form."""
-    constants, expressions = {}, {}
-    for name, value in parameters.items():
-        if isinstance(value, str):
-            with located(f"[parameters] {name}"):
-                expressions[sympy.Symbol(name)] = parse(value, names)
-        else:
-            constants[sympy.Symbol(name)] = value
+    expressions: Mapping[sympy.Symbol, sympy.Expr],
+    constants: dict[sympy.Symbol, float],
+    tabled: Mapping[sympy.Symbol, sympy.Expr],
+    typed: Mapping[str, Any],
+) -> tuple[dict[sympy.Symbol, sympy.Expr], dict[sympy.Symbol, sympy.Expr]]:
+    """The `definitions` and `derived` of a canonical form. The derived are added to the constants."""
     with located("[parameters]"):
         order = in_order_of_need(expressions)
     definitions = dict(tabled)
     for symbol in order:
         expression = expressions[symbol].xreplace(definitions)
-        if any(names.get(used.name, "parameter") != "parameter" for used in expression.free_symbols):
+        if has_operators(expression) or not expression.free_symbols <= {*constants, PI}:
             definitions[symbol] = expression
             continue
         constants[symbol] = float(evaluate(expression, constants))
         if not math.isfinite(constants[symbol]):
-            raise InputError(f'[parameters] {symbol}: "{parameters[symbol.name]}" is not a finite number.')
-    return constants, definitions, {symbol: expressions[symbol] for symbol in order if symbol in constants}
+            raise InputError(f'[parameters] {symbol}: "{typed[symbol.name]}" is not a finite number.')
+    return definitions, {symbol: expressions[symbol] for symbol in order if symbol in constants}

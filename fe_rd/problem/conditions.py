@@ -7,12 +7,16 @@ from typing import Any
 import sympy
 
 from ..errors import InputError, located
+from ..expressions.calculus import jacobian
+from ..expressions.functions import less, minimum, where
 from ..expressions.names import TIME, normalised
 from ..expressions.parser import parse
 from . import checks
 from .canonical import CanonicalForm
+from .varying import Layer
 
 _KINDS = ("value", "flux", "outflow")
+NORMAL = tuple(sympy.Symbol(f"normal {axis}") for axis in "xyz")
 
 
 @dataclass(frozen=True)
@@ -44,13 +48,14 @@ class Conditions:
                         parts[part] = _selection(form, entry)
                         continue
                     ((kind, text),) = entry.items()
-                    # With no drift, nothing carries a species out, and an outflow is a wall.
-                    expression = parse("0" if kind == "outflow" else str(text), names).xreplace(form.definitions)
+                    species = form.names.index(key)
+                    if kind == "outflow":
+                        expression = _carried_in(form, species)
+                    else:
+                        expression = form.written_out(parse(str(text), names))
                     if kind == "value" and expression.has(sympy.Symbol(key)):
                         raise InputError(f"the value of {key} cannot depend on {key} itself. Give a flux, which can.")
-                    entries.append(
-                        Condition(part, form.names.index(key), "value" if kind == "value" else "flux", expression)
-                    )
+                    entries.append(Condition(part, species, "value" if kind == "value" else "flux", expression))
         return cls(tuple(entries), parts)
 
     @property
@@ -90,8 +95,31 @@ def _entry(entry: object) -> dict[str, Any]:
     return {kind: value if kind == "outflow" else checks.number_or_text(value) for kind, value in entry.items()}
 
 
+def normal_slope(layer: Layer) -> sympy.Symbol:
+    """Stands for a flow's outward velocity at the boundary."""
+    return sympy.Symbol(f"normal slope of {layer.name}")
+
+
+def _carried_in(form: CanonicalForm, species: int) -> sympy.Expr:
+    """The inward flux at an open boundary: what drift takes out, and nothing where it points inwards."""
+    flows = {layer.expression: layer for layer in form.layers if layer.kind == "flow"}
+    flux = sympy.S.Zero
+    for term in form.terms[species]:
+        if term.kind == "carry":
+            flux += term.outer * term.inner * NORMAL[term.axes[0]]
+        elif term.kind == "spread" and not term.potential.has(*form.species):
+            if term.potential not in flows or term.axes:
+                raise InputError(
+                    "outflow needs a drift that is a formula or a flow, not a field's gradient. Give a flux."
+                )
+            flux += term.outer * term.inner * normal_slope(flows[term.potential])
+    # By the velocity, so that a species which changes sign leaves too.
+    slope = jacobian([flux], form.species)[0][species]
+    return where(less(slope, 0), flux, 0) if slope != 0 else minimum(flux, 0) if flux != 0 else flux
+
+
 def _selection(form: CanonicalForm, text: str) -> sympy.Expr:
-    condition = parse(text, form.vocabulary, is_condition=True).xreplace(form.definitions)
+    condition = form.written_out(parse(text, form.vocabulary, is_condition=True))
     if condition.has(TIME, *form.species):
         raise InputError("a part of the boundary is chosen by position alone.")
     return condition

@@ -1,6 +1,6 @@
 """A model as users type it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
@@ -10,7 +10,7 @@ from . import catalogue, checks
 from .canonical import canonical_form
 from .varying import checked_parameter
 
-Parameter = float | str | Mapping[str, Any]
+Parameter = float | str | Sequence[Any] | Mapping[str, Any]
 
 
 class Model:
@@ -18,8 +18,8 @@ class Model:
 
         Model({"u": "D*laplace(u) + u*(1 - u)"}, parameters={"D": 0.1})
 
-    A parameter is a number, or an expression in other parameters, species, x, y, z and t. It may also be a table:
-    values by region, {"field": "depth"}, or {"file": "depth.csv"}.
+    A parameter is a number, or an expression in other parameters, species, x, y, z and t. It may also be a vector, a
+    matrix, or a table: values by region, {"field": "depth"}, {"file": "depth.csv"}, or a flow.
     """
 
     def __init__(self, equations: Mapping[str, str | float], parameters: Mapping[str, Parameter] | None = None) -> None:

@@ -122,7 +122,8 @@ def recipe_from(given: Mapping[str, Any], folder: Path = Path()) -> Recipe:
             tuple(map(checks.whole, checks.per_axis(table["cells"], geometry.dimension))) if "cells" in table else None
         )
     cell_type = _cell_type(table, geometry.cell_types) or geometry.cell_types[0]
-    recipe = Recipe(geometry, h, cells, Recipe(geometry, degree=degree).degree_on(cell_type), cell_type, periodic)
+    recipe = Recipe(geometry, h, cells, degree, cell_type, periodic)
+    recipe.degree_on(cell_type)
     recipe.periodic_axes(len(geometry.bounds.size))
     return recipe
 

@@ -1,71 +1,60 @@
-"""Sorting a right side into diffusion and reaction, however its operators were written."""
+"""The terms of transport, and what they come to near a uniform state."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
 
 import sympy
 
-from ..errors import InputError
-from ..expressions.functions import div, dot, grad, laplace, mean, vector, where
-from ..expressions.names import POSITION
+from ..expressions.calculus import jacobian
 
-_SUPPORTED = "This version solves diffusion whose coefficients depend on parameters and t only."
-
-
-def split_terms(right_side: sympy.Expr, species: Sequence[sympy.Symbol]) -> tuple[tuple[sympy.Expr, ...], sympy.Expr]:
-    """The row D_i and the reaction f_i of  Σ_j D_ij Δu_j + f_i."""
-    if right_side.has(mean):
-        raise InputError("mean(…) is not available in this version.")
-    if right_side.has(dot, vector):
-        raise InputError(f"drift, written with dot(…) or a vector, is not available. {_SUPPORTED}")
-    gradients = [sympy.Dummy() for _ in species]
-    laplacians = [sympy.Dummy() for _ in species]
-
-    def gradient(scalar: sympy.Expr) -> sympy.Expr:
-        if scalar.has(*gradients, *laplacians):
-            raise InputError("laplace(…) and grad(…) cannot hold derivatives: the equations are of second order.")
-        if scalar.has(*POSITION):
-            raise InputError(f"a diffusion term depends on position. {_SUPPORTED}")
-        if not _is_linear(scalar, species):
-            raise InputError(f"a diffusion term is not linear in the species. {_SUPPORTED}")
-        return sympy.Add(*(scalar.diff(u) * g for u, g in zip(species, gradients, strict=True)))
-
-    def divergence(flux: sympy.Expr) -> sympy.Expr:
-        coefficients, rest = _linear_in(flux, gradients, species)
-        if rest != 0 or flux.has(*laplacians):
-            raise InputError("div(…) takes a sum of gradients, as in div(D*grad(u)).")
-        return sympy.Add(*(c * term for c, term in zip(coefficients, laplacians, strict=True)))
-
-    meaning = {grad: gradient, div: divergence, laplace: lambda scalar: divergence(gradient(scalar))}
-    scalar = right_side.replace(lambda part: part.func in meaning, lambda part: meaning[part.func](*part.args))
-    if scalar.has(*gradients):
-        raise InputError("grad(…) is a vector. Put it inside div(…), as in div(D*grad(u)).")
-    return _linear_in(scalar, laplacians, species)
+Matrix = list[list[sympy.Expr]]
+Axes = tuple[int, ...]
 
 
-def _linear_in(
-    expression: sympy.Expr, unknowns: Sequence[sympy.Symbol], species: Sequence[sympy.Symbol]
-) -> tuple[tuple[sympy.Expr, ...], sympy.Expr]:
-    """The coefficient of each unknown, and what is left without them."""
-    coefficients = tuple(expression.diff(unknown) for unknown in unknowns)
-    if not _is_linear(expression, unknowns):
-        raise InputError(
-            "a spatial derivative can only be multiplied by a coefficient, not put in a function or power."
-        )
-    for coefficient in coefficients:
-        if coefficient.has(*species):
-            raise InputError(f"a diffusion coefficient depends on the species. {_SUPPORTED}")
-        if coefficient.has(*POSITION):
-            raise InputError(f"a diffusion coefficient depends on position. {_SUPPORTED}")
-    return coefficients, expression.xreplace(dict.fromkeys(unknowns, sympy.S.Zero))
+@dataclass(frozen=True)
+class Term:
+    """With r the `outer` factor, s the `inner` one and ψ the `potential`, each a function of u, x and t:
+
+        spread   r div(s E∇ψ)          carry   r div(s e_d)
+        product  r ∇s·E∇ψ              slope   r ∂ψ/∂x_d
+
+    `axes` is (d,) for a carry or a slope. Otherwise it is () where E is the identity, or (d, e) where E has ones
+    at (d, e) and (e, d).
+    """
+
+    kind: Literal["spread", "carry", "slope", "product"]
+    axes: Axes = ()
+    inner: sympy.Expr = sympy.S.One
+    potential: sympy.Expr = sympy.S.Zero
+    outer: sympy.Expr = sympy.S.One
+
+    @property
+    def parts(self) -> tuple[sympy.Expr, ...]:
+        return self.outer, self.inner, self.potential
+
+    @property
+    def is_conservative(self) -> bool:
+        return self.kind in ("spread", "carry") and self.outer == 1
+
+    def is_drift_of(self, species: sympy.Symbol) -> bool:
+        """Whether it is of first order in the species, as flow and taxis are."""
+        if self.kind == "spread":
+            return self.inner.has(species) and not self.potential.has(species)
+        return self.inner.has(species) or self.potential.has(species)
 
 
-def _is_linear(expression: sympy.Expr, unknowns: Sequence[sympy.Symbol]) -> bool:
-    """Judged by structure, since a step function of an unknown has a derivative of zero too."""
-    holders = [argument for argument in expression.args if argument.has(*unknowns)]
-    is_allowed = (
-        not holders
-        or expression.is_Add
-        or (expression.is_Mul and len(holders) == 1)
-        or (expression.func is where and not expression.args[0].has(*unknowns))
-    )
-    return is_allowed and all(_is_linear(holder, unknowns) for holder in holders)
+def linearised(
+    rows: Sequence[Sequence[Term]], diffusion: Sequence[Sequence[sympy.Expr]], species: Sequence[sympy.Symbol]
+) -> dict[Axes, Matrix]:
+    """By their axes, the matrices in  ∂u/∂t = D Δu + Σ D_de div(E_de ∇u) - Σ W_d ∂u/∂x_d, for small changes of u."""
+    matrices: dict[Axes, Matrix] = {(): [list(row) for row in diffusion]}
+    for i, row in enumerate(rows):
+        for term in row:
+            if term.kind == "product":
+                continue
+            factor = term.outer * term.inner if term.kind == "spread" else -term.outer
+            slopes = jacobian([term.inner if term.kind == "carry" else term.potential], species)[0]
+            matrix = matrices.setdefault(term.axes, [[sympy.S.Zero] * len(species) for _ in species])
+            matrix[i] = [entry + factor * slope for entry, slope in zip(matrix[i], slopes, strict=True)]
+    return matrices

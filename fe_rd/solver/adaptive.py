@@ -16,8 +16,9 @@ import numpy as np
 
 from ..problem.shapes import Block
 from ..theory.dispersion import Dispersion
+from .drift_limit import DriftLimit
 from .error_control import Bounds, error_bounds, least_errors
-from .growth import invasion_rate, longest_faithful_step, unstable_eigenvalues, wave_range
+from .growth import invasion_rate, longest_faithful_step, mean_medium, unstable_eigenvalues, wave_range
 from .history import lagrange_slopes
 from .pulses import PulseWatch
 from .shifted import Shifted
@@ -60,7 +61,7 @@ class AdaptiveStepper(Stepper):
         self._trouble = ""
 
         self._k2_range = wave_range(self.algebra, bounds)
-        self._pulses = PulseWatch(system)
+        self._pulses, self._drift_limit = PulseWatch(system), DriftLimit(self.algebra)
 
     def step(self, horizon: float) -> None:
         for failures in itertools.count():
@@ -103,11 +104,13 @@ class AdaptiveStepper(Stepper):
         time, state, slope = self.time, self.state.copy(), self.algebra.zeros()
         operator = self.system.linearise(state, time, 0.0, slope)
         if not self.algebra.statistics(slope).is_finite:
-            raise StepFailure("the reactions are not finite")
+            raise StepFailure("the right side is not finite")
         if self.dt == math.inf:
             assert operator.jacobian is not None
             kinetics = Dispersion(self.algebra.means(np.abs(operator.jacobian)), operator.diffusion)
             rate = kinetics.rate + self._k2_range[1] * np.abs(np.linalg.eigvals(operator.diffusion)).max()
+            if operator.links is not None:
+                rate += max(self.algebra.comm.allgather(operator.links.drift.max(initial=0)))
             self.dt = max(self.tolerance / max(rate, 1 / (horizon - time)), 10 * self._shortest)
         past = time - self.dt
         ahead = self.system.boundary.impose(state + (time - past) * slope, 2 * time - past)
@@ -183,7 +186,8 @@ class AdaptiveStepper(Stepper):
             return
         unstable = self._unstable_eigenvalues(operator)
         times = self.history.times
-        orders = [other for other in (order - 1, order, order + 1) if 1 <= other <= min(HIGHEST_ORDER, len(times) - 2)]
+        near = range(1, HIGHEST_ORDER + 1) if self._drift_limit.is_active else (order - 1, order, order + 1)
+        orders = [other for other in near if 1 <= other <= min(HIGHEST_ORDER, len(times) - 2)]
         errors = {
             other: bounds.ratio(self.algebra.statistics(self.history.surprise(other)))
             * dt
@@ -199,6 +203,7 @@ class AdaptiveStepper(Stepper):
             )
             for other in orders
         }
+        steps = self._drift_limit.applied(steps, operator.links, errors, order, dt)
         best = max(steps, key=lambda other: steps[other] / _PRICE_OF_ORDER**other)
         self._next_order, self._held = best, 0
         self.dt = max(min(steps[best], max(dt, self.dt / 2) * _MOST_GROWTH[best]), self._shortest)
@@ -209,8 +214,8 @@ class AdaptiveStepper(Stepper):
         eigenvalues = np.array([rate] if rate else [])
         if not self.statistics.is_nearly_uniform:
             return eigenvalues
-        dispersion = Dispersion(self.algebra.means(operator.jacobian), operator.diffusion)
-        return np.append(eigenvalues, unstable_eigenvalues(dispersion, *self._k2_range))
+        medium = mean_medium(self.system, operator, self.statistics, self.time)
+        return np.append(eigenvalues, unstable_eigenvalues(medium, *self._k2_range))
 
 
 def _factor(error: float, order: int) -> float:

@@ -1,5 +1,6 @@
 """Operations on distributed states. With the linear solvers, this is where ranks talk while stepping."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -7,8 +8,10 @@ import numpy as np
 from mpi4py import MPI
 
 from .discretisation import Discretisation
-from .laplacian import SlicedLaplacian
+from .laplacian import Laplacian, SlicedLaplacian
 from .native import load_functions, source_from
+
+Pairs = list[tuple[int, int]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,19 +42,28 @@ class Statistics:
 
 
 class Algebra:
-    def __init__(self, discretisation: Discretisation, species: int, pinned: np.ndarray) -> None:
-        """`pinned` has the places, in a flattened state, of the values that the boundary prescribes."""
-        self.pinned = pinned
+    def __init__(
+        self,
+        discretisation: Discretisation,
+        laplacian: Laplacian,
+        species: int,
+        pinned: np.ndarray,
+        pairs: Pairs | None,
+    ) -> None:
+        """`pinned` has the places, in a flattened state, of the values that the boundary prescribes.
+
+        With `pairs`, products are with links between those species, and not with the Laplacian.
+        """
+        self.pinned, self.pairs = pinned, pairs or []
         self.comm, self.nodes, self.species = discretisation.comm, discretisation.nodes, species
-        self.weights, self.laplacian = discretisation.weights, discretisation.laplacian
-        self.kernels = load_functions(
-            source_from("species.h", "algebra.c", "diffusion.c", "chebyshev.c", species=species), self.comm
-        )
+        self.weights, self.laplacian = discretisation.weights, laplacian
+        self.kernels = load_functions(_source(species, pairs), self.comm)
         self.total_nodes, self.numbers = self.comm.allreduce(self.nodes), discretisation.numbers
-        self.sliced = SlicedLaplacian(self.laplacian)
+        self.sliced = SlicedLaplacian(self.laplacian, is_rearranged=pairs is not None)
         self._padded = self.sliced.padded(species, np.float64)
         self._measures = np.array(self.comm.allgather(self.weights.sum()))
         self.measure = float(self._measures.sum())
+        self.typical_row_sum = float(self.means(laplacian.row_sums[None])[0])
 
     def zeros(self) -> np.ndarray:
         return np.zeros((self.species, self.nodes))
@@ -60,13 +72,25 @@ class Algebra:
         """rate += matrix · Δ state"""
         self.kernels["add_diffusion"](*self.sliced.layout, self.sliced.couplings, matrix, self._with_halo(state), rate)
 
+    def laplacian_of(self, values: np.ndarray) -> np.ndarray:
+        """Of a single field."""
+        links, out = self.laplacian, np.zeros(self.nodes)
+        self.kernels["add_laplacian"](
+            len(links.rows), links.rows, links.columns, links.couplings, links.with_halo(values), out
+        )
+        return out
+
     def shifted_product(
-        self, matrix: np.ndarray, units: np.ndarray, jacobian: np.ndarray, x: np.ndarray, y: np.ndarray
+        self,
+        couplings: np.ndarray,
+        matrix: np.ndarray,
+        units: np.ndarray,
+        jacobian: np.ndarray,
+        x: np.ndarray,
+        y: np.ndarray,
     ) -> None:
         """y = x - matrix · Δx - (units ∘ jacobian) x, and y = x where it is pinned."""
-        self.kernels["shifted_product"](
-            *self.sliced.layout, self.sliced.couplings, matrix, units, jacobian, self._with_halo(x), y
-        )
+        self.kernels["shifted_product"](*self.sliced.layout, couplings, matrix, units, jacobian, self._with_halo(x), y)
         y[self.pinned] = x[self.pinned]
 
     def statistics(self, state: np.ndarray) -> Statistics:
@@ -103,3 +127,18 @@ class Algebra:
         self.sliced.own(self._padded)[:] = state.reshape(self.species, self.nodes)
         self.sliced.fetch_halo(self._padded)
         return self._padded
+
+
+def _source(species: int, pairs: Pairs | None) -> str:
+    """c/diffusion.c explains the sums."""
+    entries = list(itertools.product(range(species), repeat=2))
+    species_of = range(species) if pairs is None else [j for _, j in pairs]
+    sum_of = [j if pairs is None else pairs.index((i, j)) if (i, j) in pairs else -1 for i, j in entries]
+    return source_from(
+        *("species.h", "algebra.c", "vectors.h", "diffusion.c", "chebyshev.c"),
+        species=species,
+        sums=len(species_of),
+        couplings=len(pairs) if pairs else 1,
+        species_of=", ".join(map(str, [*species_of, 0])),
+        sum_of=", ".join(map(str, sum_of)),
+    )

@@ -12,17 +12,18 @@ import sympy
 
 from ..errors import InputError, located
 from ..expressions.calculus import jacobian
-from ..expressions.functions import Call
+from ..expressions.functions import has_jumps
 from ..expressions.names import TIME
 from ..expressions.numeric import evaluate_all
 from ..problem.canonical import CanonicalForm
-from ..problem.conditions import Conditions
+from ..problem.conditions import NORMAL, Conditions, normal_slope
+from ..problem.varying import Layer
 from .discretisation import Discretisation
+from .flow import Flow, potential_flow
 from .places import Places, places_at, subset
 
 # Whatever their order in the case, these give way to more particular parts.
 _BREADTH = {"all": 0, "outer": 1, "holes": 1}
-_NOT_SMOOTH = ("where", "floor", "ceil", "mod", "sign", "measured")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +34,24 @@ class _Term:
     expression: sympy.Expr
     # The nodes' shares of the boundary, over their shares of the domain.
     density: np.ndarray
+    # What an outflow knows of the boundary there.
+    outwards: dict[sympy.Symbol, np.ndarray]
 
 
 class Boundary:
     def __init__(self, form: CanonicalForm, conditions: Conditions, space: Discretisation, places: Places) -> None:
-        self._form = form
+        """The potentials of the form's flows are put into `places`."""
+        self.form = form
         self._values: list[_Term] = []
         self._fluxes: list[_Term] = []
         masks = {name: facets_of(name, selection, form, space) for name, selection in conditions.parts.items()}
+        flows = {
+            layer: _flow(layer, masks, space)
+            for layer in form.layers
+            if layer.kind == "flow" and layer.symbol in form.symbols
+        }
+        for layer, flow in flows.items():
+            places[form.place.index(layer.symbol)] = flow.potential
         entries = sorted(conditions.entries, key=lambda entry: _BREADTH.get(entry.part, 2))
         for index, entry in enumerate(entries):
             mask = masks[entry.part].copy()
@@ -48,9 +59,12 @@ class Boundary:
                 mask &= ~masks[later.part] | (later.species != entry.species)
             weights = space.boundary_weights(mask)
             nodes = np.flatnonzero(weights)
-            term = _Term(
-                entry.species, nodes, subset(places, nodes), entry.expression, weights[nodes] / space.weights[nodes]
-            )
+            outwards = {normal_slope(layer): flow.outflow for layer, flow in flows.items()}
+            if entry.expression.has(*NORMAL):
+                outwards |= dict(zip(NORMAL, space.boundary_normals(mask), strict=False))
+            outwards = {symbol: values[nodes] / weights[nodes] for symbol, values in outwards.items()}
+            density = weights[nodes] / space.weights[nodes]
+            term = _Term(entry.species, nodes, subset(places, nodes), entry.expression, density, outwards)
             if entry.kind == "value" or entry.expression != 0:
                 (self._values if entry.kind == "value" else self._fluxes).append(term)
         self.open_species = conditions.open_species
@@ -62,17 +76,16 @@ class Boundary:
 
     @functools.cached_property
     def fluxes_respond(self) -> bool:
-        return any(term.expression.has(*self._form.species) for term in self._fluxes)
+        return any(term.expression.has(*self.form.species) for term in self._fluxes)
 
     @functools.cached_property
     def values_respond(self) -> bool:
-        return any(term.expression.has(*self._form.species) for term in self._values)
+        return any(term.expression.has(*self.form.species) for term in self._values)
 
     @functools.cached_property
     def values_are_smooth(self) -> bool:
         """Whether they are functions of place and time alone, whose rates of change `impose` can give."""
-        calls = [call for term in self._values for call in term.expression.atoms(Call) if call.has(TIME)]
-        return not self.values_respond and not any(type(call).__name__ in _NOT_SMOOTH for call in calls)
+        return not self.values_respond and not any(has_jumps(term.expression, [TIME]) for term in self._values)
 
     def impose(self, state: np.ndarray, time: float, as_rates: bool = False) -> np.ndarray:
         # One value may use another that comes later.
@@ -88,20 +101,20 @@ class Boundary:
         slopes = np.zeros((len(self.pinned), len(state)))
         for term in self._values:
             rows = np.searchsorted(self.pinned, term.species * state.shape[1] + term.nodes)
-            slopes[rows] = self._evaluated(term, _slopes(term.expression, self._form.species), state, time)
+            slopes[rows] = self._evaluated(term, _slopes(term.expression, self.form.species), state, time)
         return np.nan_to_num(slopes, posinf=0, neginf=0)
 
     def add_fluxes(self, state: np.ndarray, time: float, rate: np.ndarray, slopes: np.ndarray | None = None) -> None:
         """Add to the rate and, if it is given, to its Jacobian."""
         for term in self._fluxes:
-            wanted = [term.expression, *(() if slopes is None else _slopes(term.expression, self._form.species))]
+            wanted = [term.expression, *(() if slopes is None else _slopes(term.expression, self.form.species))]
             values = self._evaluated(term, wanted, state, time).T * term.density
             rate[term.species, term.nodes] += values[0]
             if slopes is not None:
                 slopes[term.species][:, term.nodes] += np.nan_to_num(values[1:], posinf=0, neginf=0)
 
     def _evaluated(self, term: _Term, expressions: list[sympy.Expr], state: np.ndarray, time: float) -> np.ndarray:
-        return evaluate_all(expressions, self._form.values(state[:, term.nodes].T, term.places, time))
+        return evaluate_all(expressions, self.form.values(state[:, term.nodes].T, term.places, time) | term.outwards)
 
 
 @functools.lru_cache(maxsize=256)
@@ -111,6 +124,12 @@ def _slopes(expression: sympy.Expr, species: tuple[sympy.Symbol, ...]) -> list[s
 
 def _time_derivative(expression: sympy.Expr) -> sympy.Expr:
     return _slopes(expression, (TIME,))[0]
+
+
+def _flow(layer: Layer, masks: dict[str, np.ndarray], space: Discretisation) -> Flow:
+    with located(f"[parameters] {layer.name}"):
+        ends = ([masks[name] if name in masks else space.meshed.part(name) for name in end] for end in layer.source)
+        return potential_flow(space, *ends)
 
 
 def facets_of(name: str, selection: sympy.Expr | None, form: CanonicalForm, space: Discretisation) -> np.ndarray:

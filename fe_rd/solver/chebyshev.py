@@ -10,6 +10,7 @@ from petsc4py import PETSc
 
 from .algebra import Algebra
 from .laplacian import LANES, aligned_zeros
+from .shifted import Links, Shifted
 from .start import noise
 
 _MOST_SWEEPS = 41
@@ -21,37 +22,37 @@ class Chebyshev:
 
     def __init__(self, algebra: Algebra) -> None:
         self._algebra, self._sliced = algebra, algebra.sliced
-        sliced, count, row_sums = algebra.sliced, algebra.species, algebra.laplacian.row_sums
-        self._couplings = aligned_zeros(sliced.couplings.shape, np.float32)
-        self._row_sums = aligned_zeros((sliced.slices * LANES,), np.float32)
-        # In units of the typical row sum, so that no length scale can overflow single precision.
-        self._unit = float(algebra.means(row_sums[None])[0])
-        self._couplings[:], self._row_sums[: algebra.nodes] = (
-            sliced.couplings / self._unit,
-            row_sums / self._unit,
-        )
+        sliced, count, rows = algebra.sliced, algebra.species, len(algebra.pairs) or 1
+        self._couplings = aligned_zeros((len(sliced.couplings), rows, LANES), np.float32)
+        self._row_sums = aligned_zeros((rows, sliced.stride), np.float32)
+        self._take(sliced.couplings[:, None], algebra.laplacian.row_sums)
         self._inverse = aligned_zeros((sliced.slices, count, count, LANES), np.float32)
         self._source = aligned_zeros((sliced.slices, count, LANES), np.float32)
         self._ballast = aligned_zeros(self._source.shape, np.float32)
         self._iterates = (sliced.padded(count, np.float32), sliced.padded(count, np.float32))
         self._jacobi_bound = _jacobi_bound(algebra)
 
-    def prepare(self, diffusion: np.ndarray, units: np.ndarray, jacobian: np.ndarray) -> None:
-        algebra = self._algebra
-        algebra.kernels["invert_blocks"](
-            algebra.nodes,
-            algebra.laplacian.row_sums,
-            diffusion,
-            units,
-            jacobian,
-            self._inverse,
-            self._ballast,
-        )
+    def prepare(self, diffusion: np.ndarray, units: np.ndarray, operator: Shifted) -> None:
+        """`diffusion` and `units` are in the units of the unknowns and the shift."""
+        algebra, links, unit = self._algebra, operator.links, self._algebra.typical_row_sum
+        factors, row_sums = (diffusion, algebra.laplacian.row_sums) if links is None else (units, links.sums)
+        blocks = np.empty(0) if operator.blocks is None else operator.blocks
+        algebra.kernels["invert_blocks"](algebra.nodes, row_sums, factors, units, blocks, self._inverse, self._ballast)
         species, nodes = np.divmod(algebra.pinned, max(algebra.nodes, 1))
         self._inverse[nodes // LANES, species, :, nodes % LANES] = 0  # so that no sweep moves a pinned value
-        self._diffusion = (diffusion * self._unit).astype(np.float32)
-        kinetics = units * algebra.means(jacobian) if units.any() else 0 * units
-        self.sweeps, self._step, self._spread = _plan(diffusion * self._unit, kinetics, self._jacobi_bound)
+        self._diffusion = (factors * unit).astype(np.float32)
+        kinetics = units * algebra.means(blocks) if units.any() else 0 * units
+        drift = stiffest = 0.0
+        if links is not None:
+            self._take(links.values, links.sums)
+            drift, stiffest = _extremes(links, operator.shift, algebra)
+        self.sweeps, self._step, self._spread = _plan(diffusion * unit, kinetics, self._jacobi_bound, drift, stiffest)
+
+    def _take(self, couplings: np.ndarray, row_sums: np.ndarray) -> None:
+        """In units of the typical row sum, so that no length scale can overflow single precision."""
+        factor = 1 / self._algebra.typical_row_sum
+        np.multiply(couplings, factor, out=self._couplings)
+        np.multiply(row_sums, factor, out=self._row_sums[:, : self._algebra.nodes])
 
     def apply(self, preconditioner: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
         kernels, sliced = self._algebra.kernels, self._sliced
@@ -74,7 +75,20 @@ class Chebyshev:
         y.array.reshape(len(newer), -1)[:] = sliced.own(newer)
 
 
-def _plan(diffusion: np.ndarray, kinetics: np.ndarray, jacobi_bound: float) -> tuple[int, float, float]:
+def _extremes(links: Links, shift: float, algebra: Algebra) -> np.ndarray:
+    """The largest drift over a node's diagonal, and the largest self-diffusion over the shift."""
+    drift = stiffest = 0.0
+    for pair, (i, j) in enumerate(algebra.pairs):
+        if i == j:
+            stiffest = max(stiffest, links.sums[pair].max(initial=0) / shift)
+            if links.drift[i].any():
+                drift = max(drift, np.max(links.drift[i] / (shift + np.abs(links.sums[pair]))))
+    return np.max(algebra.comm.allgather([drift, stiffest]), axis=0)
+
+
+def _plan(
+    diffusion: np.ndarray, kinetics: np.ndarray, jacobi_bound: float, drift: float, stiffest: float
+) -> tuple[int, float, float]:
     """The number of sweeps and their two constants, from an ellipse around a typical node's Jacobi spectrum.
 
     The factors are empirical. They affect the speed only, since GMRES checks the true residual.
@@ -82,9 +96,9 @@ def _plan(diffusion: np.ndarray, kinetics: np.ndarray, jacobi_bound: float) -> t
     stiffness = np.abs(np.linalg.eigvals(diffusion)).max()
     # Reactions that turn one species into another, as predation does, move eigenvalues off the real axis.
     block = np.diag(np.maximum(np.diag(kinetics), 1)) - kinetics + diffusion
-    height = np.abs(np.linalg.eigvals(np.linalg.pinv(block) @ diffusion).imag).max()
+    height = np.abs(np.linalg.eigvals(np.linalg.pinv(block) @ diffusion).imag).max() + drift / 2
     low = min(max(1 / (1 + stiffness), height / 2), 0.9)
-    high = 1 + (jacobi_bound - 1) * min(1.0, 4 * stiffness) + 2 * height
+    high = 1 + (jacobi_bound - 1) * min(1.0, 4 * max(stiffness, stiffest)) + 2 * height
     # An odd number, so that an eigenvalue above the bound keeps its sign.
     sweeps = min(int(1.5 * math.sqrt(high / low)) | 1, _MOST_SWEEPS)
     low = max(low, high / (2 * sweeps) ** 2)
@@ -93,12 +107,9 @@ def _plan(diffusion: np.ndarray, kinetics: np.ndarray, jacobi_bound: float) -> t
 
 def _jacobi_bound(algebra: Algebra) -> float:
     """A little above the largest eigenvalue of the Laplacian divided by its diagonal, by power iteration."""
-    row_sums, identity = algebra.laplacian.row_sums, np.eye(algebra.species)
-    mode = algebra.zeros()
-    mode[0] = noise(0, 0, algebra.numbers)
+    row_sums = algebra.laplacian.row_sums
+    mode = noise(0, 0, algebra.numbers)
     for _ in range(_POWER_ITERATIONS):
-        previous, mode = mode, algebra.zeros()
-        algebra.add_diffusion(identity, previous, mode)
-        mode[0] /= row_sums
-    before, after = algebra.means(row_sums * np.array([previous[0], mode[0]]) ** 2)
+        previous, mode = mode, algebra.laplacian_of(mode) / row_sums
+    before, after = algebra.means(row_sums * np.array([previous, mode]) ** 2)
     return 1.05 * math.sqrt(after / before)

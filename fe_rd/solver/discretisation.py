@@ -1,5 +1,8 @@
 """A mesh with its elements: the nodes, their weights, the Laplacian, and the nodes' identities."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import ufl
 from dolfinx import fem, la, mesh
@@ -36,18 +39,17 @@ class Discretisation:
         axes = recipe.periodic_axes(self.mesh.geometry.dim)
         self.periodic_sides = [SIDES[2 * axis + end] for axis in axes for end in (0, 1)]
         self._copies = copies = Copies(self._all_points, first, bounds_of(self.mesh), axes, self.comm)
-        self._all_weights, (rows, columns, entries) = self._assemble()
-        rows, columns, entries = copies.to_masters(rows, copies.masters(columns), entries)
+        self._all_weights, (rows, columns, *entries) = self._assemble()
 
         # DOLFINx's unknown for each of the solver's nodes, and the reverse.
         is_grid = isinstance(recipe.geometry, Block)
         dofs = _along_grid_lines(self._all_points) if is_grid else _by_row_length(rows, self._owned)
         self._dofs = dofs[~copies.is_copy[dofs]]
         self.nodes = len(self._dofs)
-        places = np.zeros(self._owned, dtype=np.int32)
+        self._places = places = np.zeros(self._owned, dtype=np.int32)
         places[self._dofs] = np.arange(self.nodes)
         self.points, self.weights = self._all_points[self._dofs], copies.summed(self._all_weights)[self._dofs]
-        self.laplacian = Laplacian.of(places[rows], columns - first, entries, self.weights, places, first, self.comm)
+        self.laplacian = self._laplacian(rows, columns, entries)
         self._of_copies = Halo(copies.masters(first + np.flatnonzero(copies.is_copy)), places, self.comm)
 
         self._cell_order = Ordering(cell_keys(self.mesh), self.comm)
@@ -70,14 +72,32 @@ class Discretisation:
         """The output's points and weights."""
         return self._order.slab(self._all_points), self._order.slab(self._all_weights)
 
+    def stiffness(self, integral: ufl.Form | None = None) -> la.MatrixCSR:
+        """One species' stiffness matrix, or that of another integral. All have the same pattern."""
+        if integral is None:
+            u, v = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
+            integral = weak_form.diffusion([[1]], [u], [v], self.element.dx)
+        matrix = fem.assemble_matrix(compile_form(integral, self.comm))
+        matrix.scatter_reverse()
+        return matrix
+
+    def links(self, stiffness: la.MatrixCSR, matrices: Sequence[np.ndarray | int]) -> Laplacian:
+        """Each of the matrices is given by its entries, or as an axis d for the entries K_ab (x_b - x_a)_d."""
+        rows, columns, *entries = self._off_diagonal(stiffness, matrices)
+        return self._laplacian(rows, columns, entries)
+
+    def boundary_normals(self, mask: np.ndarray) -> np.ndarray:
+        """axes × nodes: the outward normal, integrated over each node's share of the marked facets."""
+        axis = fem.Constant(self.mesh, np.zeros(self.mesh.geometry.dim))
+        normals = []
+        for unit in np.eye(self.mesh.geometry.dim):
+            axis.value = unit
+            normals.append(self._over_facets(ufl.dot(ufl.FacetNormal(self.mesh), axis), mask))
+        return np.array(normals)
+
     def boundary_weights(self, mask: np.ndarray) -> np.ndarray:
         """Each node's share of the marked facets of the boundary."""
-        facets = self.meshed.facets[mask]
-        tags = mesh.meshtags(self.mesh, self.mesh.topology.dim - 1, facets, np.ones(len(facets), dtype=np.int32))
-        ds = ufl.Measure("ds", self.mesh, 1, {"quadrature_degree": 2 * self.degree + 2}, tags)
-        weights = self._copies.summed(self._assembled(weak_form.inflow([1], [ufl.TestFunction(self.space)], ds)))[
-            self._dofs
-        ]
+        weights = self._over_facets(1, mask)
         # The other nodes of the facets' cells get rounding errors.
         scale = self.weights ** (1 - 1 / self.mesh.topology.dim)
         return np.where(weights > 1e-9 * scale, weights, 0.0)
@@ -117,16 +137,35 @@ class Discretisation:
         vector.scatter_reverse(la.InsertMode.add)
         return vector.array[: self._owned]
 
-    def _assemble(self) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """The diagonal of the mass matrix, and the rest of one species' stiffness matrix, with global columns."""
-        u, v = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
-        weights = self._assembled(weak_form.mass([1], [v], self.element.nodal))
-        stiffness = fem.assemble_matrix(compile_form(weak_form.diffusion([[1]], [u], [v], self.element.dx), self.comm))
-        stiffness.scatter_reverse()
+    def _over_facets(self, integrand: Any, mask: np.ndarray) -> np.ndarray:
+        facets = self.meshed.facets[mask]
+        tags = mesh.meshtags(self.mesh, self.mesh.topology.dim - 1, facets, np.ones(len(facets), dtype=np.int32))
+        ds = ufl.Measure("ds", self.mesh, 1, {"quadrature_degree": 2 * self.degree + 2}, tags)
+        integral = weak_form.inflow([integrand], [ufl.TestFunction(self.space)], ds)
+        return self._copies.summed(self._assembled(integral))[self._dofs]
+
+    def _assemble(self) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The diagonal of the mass matrix, and the rest of one species' stiffness matrix."""
+        weights = self._assembled(weak_form.mass([1], [ufl.TestFunction(self.space)], self.element.nodal))
+        stiffness = self.stiffness()
         if not self.comm.allreduce(bool(np.isfinite(stiffness.data).all() and (weights > 0).all()), MPI.LAND):
             raise InputError("[domain]: the mesh has cells of no size. Remove them, or rescale the domain.")
-        rows, columns, entries = _off_diagonal(stiffness, self._owned)
-        return weights, (rows, stiffness.index_map(1).local_to_global(columns), entries)
+        return weights, self._off_diagonal(stiffness, [stiffness.data])
+
+    def _off_diagonal(self, stiffness: la.MatrixCSR, matrices: Sequence[np.ndarray | int]) -> list[np.ndarray]:
+        """Rows, global columns and each matrix's entries, with those of periodic copies given to their masters."""
+        rows, kept = _neighbours(stiffness, [each for each in matrices if not isinstance(each, int)], self._owned)
+        columns = stiffness.index_map(1).local_to_global(stiffness.indices[kept])
+        if any(isinstance(each, int) for each in matrices):
+            halo, ends = Halo(columns, np.arange(self._owned), self.comm), np.empty((self.points.shape[1], len(rows)))
+            halo.fetch(self._all_points.T, ends)
+            moments = stiffness.data[kept] * (ends - self._all_points[rows].T)
+        entries = [moments[each] if isinstance(each, int) else each[kept] for each in matrices]
+        return self._copies.to_masters(rows, self._copies.masters(columns), *entries)
+
+    def _laplacian(self, rows: np.ndarray, columns: np.ndarray, entries: list[np.ndarray]) -> Laplacian:
+        first = self.space.dofmap.index_map.local_range[0]
+        return Laplacian.of(self._places[rows], columns - first, entries, self.weights, self._places, first, self.comm)
 
     def _node_keys(self) -> np.ndarray:
         """A node's first place in the list of the original cells' nodes.
@@ -147,16 +186,17 @@ class Discretisation:
         return keys[: self._owned]
 
 
-def _off_diagonal(matrix: la.MatrixCSR, nodes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Rows, columns and values. Most stored entries are zero but for rounding, and are left out."""
-    starts = matrix.indptr[: nodes + 1]
-    entries = matrix.data[: starts[-1]]
-    negligible = 1e-12 * np.maximum.reduceat(entries, starts[:-1])
-    kept = np.flatnonzero(np.abs(entries) > np.repeat(negligible, np.diff(starts)))
+def _neighbours(pattern: la.MatrixCSR, matrices: list[np.ndarray], nodes: int) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and places of the entries off the diagonal. Most are zero but for rounding, and are left out."""
+    starts = pattern.indptr[: nodes + 1]
+    counts = np.zeros(starts[-1], dtype=bool)
+    for entries in matrices:
+        sizes = np.abs(entries[: starts[-1]])
+        counts |= sizes > np.repeat(1e-12 * np.maximum.reduceat(sizes, starts[:-1]), np.diff(starts))
+    kept = np.flatnonzero(counts)
     rows = (np.searchsorted(starts, kept, side="right") - 1).astype(np.int32)
-    is_neighbour = matrix.indices[kept] != rows
-    kept = kept[is_neighbour]
-    return rows[is_neighbour], matrix.indices[kept], entries[kept]
+    is_neighbour = pattern.indices[kept] != rows
+    return rows[is_neighbour], kept[is_neighbour]
 
 
 def _along_grid_lines(points: np.ndarray) -> np.ndarray:

@@ -24,6 +24,8 @@ class Element:
     dx: ufl.Measure
     # The linear cells through the element's nodes, by local node number: what pictures and ParaView show.
     linear_cells: np.ndarray
+    # The points and weights of `dx` on the reference cell.
+    quadrature: tuple[np.ndarray, np.ndarray]
 
 
 def element_for(cell_type: str, degree: int) -> Element:
@@ -52,7 +54,8 @@ def _gauss_lobatto(cell_type: str, degree: int) -> Element:
         [node_at[tuple(np.add(start, corner))] for corner in _CORNERS[cell_type]]
         for start in itertools.product(range(degree), repeat=points.shape[1])
     ]
-    return Element(basis, nodal, nodal, np.array(cells))
+    rule = basix.make_quadrature(basis.cell_type, 2 * degree - 1, basix.QuadratureType.gll)
+    return Element(basis, nodal, nodal, np.array(cells), rule)
 
 
 def _linear_simplex(cell_type: str) -> Element:
@@ -60,7 +63,7 @@ def _linear_simplex(cell_type: str) -> Element:
     vertices = basis.basix_element.points
     count = len(vertices)
     nodal = _rule(vertices, [basix.cell.volume(basis.cell_type) / count] * count)
-    return Element(basis, nodal, ufl.Measure("dx", metadata={"quadrature_degree": 1}), np.arange(count)[None])
+    return _simplex(basis, nodal, 1, np.arange(count)[None])
 
 
 def _enriched_triangle() -> Element:
@@ -73,4 +76,9 @@ def _enriched_triangle() -> Element:
     )
     nodal = _rule(basis.basix_element.points, np.array([1 / 20] * 3 + [2 / 15] * 3 + [9 / 20]) / 2)
     fan = [(a, b, 6) for a, b in itertools.pairwise((0, 5, 1, 3, 2, 4, 0))]
-    return Element(basis, nodal, ufl.Measure("dx", metadata={"quadrature_degree": 4}), np.array(fan))
+    return _simplex(basis, nodal, 4, np.array(fan))
+
+
+def _simplex(basis: Any, nodal: ufl.Measure, exact_to: int, linear_cells: np.ndarray) -> Element:
+    dx = ufl.Measure("dx", metadata={"quadrature_degree": exact_to})
+    return Element(basis, nodal, dx, linear_cells, basix.make_quadrature(basis.cell_type, exact_to))

@@ -9,6 +9,7 @@ from petsc4py import PETSc
 from ..errors import InputError
 from .algebra import Algebra
 from .krylov import Krylov
+from .means import Coupling
 from .shifted import Shifted
 
 _MOST_STALE_ITERATIONS = 12
@@ -18,8 +19,8 @@ class ShiftedMatrix:
     """A shifted operator as a PETSc matrix with a block for each node. Only its values change."""
 
     def __init__(self, algebra: Algebra, is_coupled: np.ndarray) -> None:
-        """`is_coupled` marks the entries of the diffusion matrix that can be other than zero."""
-        self._laplacian, self._is_coupled = algebra.laplacian, is_coupled
+        """`is_coupled` marks the pairs of species that have links."""
+        self._laplacian, self._sliced, self._is_coupled = algebra.laplacian, algebra.sliced, is_coupled
         laplacian, count = algebra.laplacian, algebra.species
         first = count * laplacian.global_numbers(algebra.comm)
         own = first[: algebra.nodes]
@@ -45,12 +46,16 @@ class ShiftedMatrix:
     def fill(self, operator: Shifted, scales: np.ndarray) -> None:
         """For unknowns in units of each species' scale."""
         ratios = scales[None, :] / scales[:, None]
-        blocks = (
-            operator.diffusion[:, :, None] * self._laplacian.row_sums + operator.shift * np.eye(len(scales))[:, :, None]
-        )
-        if operator.jacobian is not None:
-            blocks -= operator.jacobian
-        links = np.outer(-(operator.diffusion * ratios)[self._is_coupled], self._laplacian.couplings)
+        if operator.links is None:
+            links = np.outer(operator.diffusion[self._is_coupled], self._laplacian.couplings)
+            sums = np.outer(operator.diffusion[self._is_coupled], self._laplacian.row_sums)
+        else:
+            links, sums = self._sliced.by_link(operator.links.values), operator.links.sums
+        links = -ratios[self._is_coupled][:, None] * links
+        blocks = np.repeat(operator.shift * np.eye(len(scales))[:, :, None], len(self._laplacian.row_sums), axis=2)
+        blocks[self._is_coupled] += sums
+        if operator.blocks is not None:
+            blocks -= operator.blocks
         values = np.concatenate([blocks * ratios[:, :, None], links], axis=None)
         values[self._pinned] = operator.shift * self._identity
         if operator.value_slopes is not None:
@@ -58,12 +63,30 @@ class ShiftedMatrix:
         self.petsc.setValuesCOO(values)
 
 
+class _Coupled:
+    """The shell matrix that adds the means' coupling, which is dense, to the stored one."""
+
+    def __init__(self, stored: PETSc.Mat, algebra: Algebra) -> None:
+        self._stored, self._algebra = stored, algebra
+        self.coupling: Coupling | None = None
+
+    def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        self._stored.mult(x, y)
+        if self.coupling is not None:
+            y.array[:] -= self.coupling.applied(x.array_r.reshape(-1, self._algebra.species).T, self._algebra).T.ravel()
+
+
 class FactoredSolver:
-    def __init__(self, algebra: Algebra, is_coupled: np.ndarray, options: Mapping[str, Any], is_cheap: bool) -> None:
+    def __init__(
+        self, algebra: Algebra, is_coupled: np.ndarray, has_means: bool, options: Mapping[str, Any], is_cheap: bool
+    ) -> None:
         """`is_cheap` says that factorising costs no more than a few solves, as in one dimension."""
         self.name = f"GMRES with {options['pc_type']}" if options.get("pc_type", "lu") != "lu" else "LU"
         self._matrix = ShiftedMatrix(algebra, is_coupled)
-        self.krylov = Krylov(self._matrix.petsc, options, algebra.comm)
+        stored = self._matrix.petsc
+        self._coupled = _Coupled(stored, algebra)
+        matrix = PETSc.Mat().createPython(stored.getSizes(), self._coupled, algebra.comm) if has_means else stored
+        self.krylov = Krylov(matrix, options, algebra.comm, stored)
         self.krylov.ksp.setType("fgmres")
         self._preconditioner = self.krylov.ksp.getPC()
         if self.name == "LU":
@@ -107,6 +130,7 @@ class FactoredSolver:
     def _iterate(self, operator: Shifted, rhs: np.ndarray, target: float, most_iterations: int) -> np.ndarray | None:
         if not operator.repeats(self._filled):
             self._matrix.fill(operator, self._scales)
+            self._coupled.coupling = operator.coupling and operator.coupling.in_units(self._scales, 1.0)
             self._filled = operator
         self.krylov.rhs[:] = (rhs.T / self._scales).ravel()
         solution = self.krylov.solve(target, most_iterations)

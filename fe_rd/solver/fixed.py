@@ -11,6 +11,7 @@ from .system import Accuracy, System
 
 _SOLVE_TOLERANCE = 1e-10
 _MOST_PASSES = 60
+_CLOSE_GUESS = 0.02  # of a species' size
 _ON_TIME = 1e-9  # of a step
 
 
@@ -107,8 +108,14 @@ class FixedStepper(Stepper):
         return self.system.boundary.impose(stage, time)
 
     def _stage(self, shift: float, forcing: np.ndarray, time: float, is_inner: bool) -> np.ndarray:
-        """The U with shift·(U - u_n) = g(U, time) + forcing. Conditions that depend on U take Newton's method."""
-        boundary, stage, scales = self.system.boundary, self.state.copy(), self._scales()
+        """The U with shift·(U - u_n) = g(U, time) + forcing. Conditions that depend on U take Newton's method.
+
+        Nonlinear transport is linearised about a guess whose error is O(dt²), so that one solve keeps third order.
+        """
+        boundary, scales = self.system.boundary, self._scales()
+        is_nonlinear = self.system.transport_responds
+        has_guess = is_nonlinear and len(self.history.times) > 2
+        stage = self.history.value(1, time) if has_guess else self.state.copy()
         by_tableau = is_inner and boundary.has_values.any() and boundary.values_are_smooth
         first_change = 0.0
         for attempt in range(_MOST_PASSES):
@@ -124,13 +131,18 @@ class FixedStepper(Stepper):
             stage += change
             if by_tableau and attempt == 0 and len(stage) > 1:
                 continue  # the reactions at the boundary have yet to see the other species' stage
-            if not boundary.fluxes_respond and not boundary.values_respond:
+            if not (is_nonlinear or boundary.fluxes_respond or boundary.values_respond):
                 return stage
             size = np.max(self.algebra.statistics(change).size / scales)
+            if not boundary.fluxes_respond and not boundary.values_respond:
+                if size <= _CLOSE_GUESS and (has_guess or attempt > 0):
+                    return stage
+                continue
             first_change = max(first_change, size)
             if size <= 1e-8 * first_change + 1e-14:
                 return stage if by_tableau else boundary.impose(stage, time)
-        raise StepFailure("the boundary conditions could not be met within a step")
+        what = "nonlinear diffusion could not be solved for" if is_nonlinear else "boundary conditions could not be met"
+        raise StepFailure(f"the {what} within a step")
 
     def _step_values(self, stage: np.ndarray, shift: float, forcing: np.ndarray, time: float) -> None:
         """Step prescribed values g by the tableau, with g' - f(g) implicit. Imposed, they cost ars443 an order."""

@@ -4,9 +4,14 @@ import math
 
 import numpy as np
 
+from ..meshing.distribution import bounds_of
 from ..problem.shapes import Block
-from ..theory.dispersion import Dispersion
+from ..theory.dispersion import NOISE, size_of
+from ..theory.medium import Medium, sample_directions, transport_at
 from .algebra import Algebra, Statistics
+from .places import nearest_place
+from .shifted import Shifted
+from .system import System
 
 _MOST_TURNS_PER_GROWTH = 300
 _RARE = 1e-3  # of the species' size
@@ -17,11 +22,26 @@ def wave_range(algebra: Algebra, bounds: Block) -> tuple[float, float]:
     return (math.pi / max(bounds.size)) ** 2, 2 * max(algebra.comm.allgather(algebra.laplacian.row_sums.max(initial=0)))
 
 
-def unstable_eigenvalues(dispersion: Dispersion, lowest_k2: float, highest_k2: float, samples: int = 48) -> np.ndarray:
+def mean_medium(system: System, operator: Shifted, statistics: Statistics, time: float) -> Medium:
+    """What waves feel on a state that is nearly uniform."""
+    algebra, form = system.algebra, system.form
+    assert operator.jacobian is not None
+    jacobian = algebra.means(operator.jacobian)
+    uniform = jacobian + algebra.means(operator.coupling.on_uniform(algebra)) if operator.coupling else None
+    if not form.directions:
+        return Medium(jacobian, {(): operator.diffusion}, uniform, 0)
+    place = nearest_place(system.places, system.discretisation, np.array(bounds_of(system.discretisation.mesh).centre))
+    transport = transport_at(form, form.values(statistics.mean, place, time))
+    return Medium(jacobian, {axes: np.nan_to_num(each) for axes, each in transport.items()}, uniform, form.directions)
+
+
+def unstable_eigenvalues(medium: Medium, lowest_k2: float, highest_k2: float, samples: int = 48) -> np.ndarray:
     """Those of the uniform mode and of a sample of the waves that the mesh can hold."""
     waves = np.geomspace(lowest_k2, highest_k2, samples) if highest_k2 > lowest_k2 else np.empty(0)
-    eigenvalues = dispersion.eigenvalues(np.array([0.0, *waves])).ravel()
-    return eigenvalues[eigenvalues.real > dispersion.noise]
+    eigenvalues = medium.eigenvalues(
+        np.sqrt([0.0, *waves])[:, None, None] * sample_directions(medium.dimension)
+    ).ravel()
+    return eigenvalues[eigenvalues.real > NOISE * size_of(medium.jacobian)]
 
 
 def invasion_rate(

@@ -21,7 +21,7 @@ class Integrals:
             with located(f"[output] integrals, {name}"):
                 if is_standard_column(name, form.names):
                     raise InputError("series.csv has a column of that name already. Choose another.")
-                self._integrands[name] = parse(text, form.run_vocabulary).xreplace(form.definitions)
+                self._integrands[name] = form.written_out(parse(text, form.run_vocabulary))
         self.symbols = set().union(*(integrand.free_symbols for integrand in self._integrands.values()))
 
     def values(

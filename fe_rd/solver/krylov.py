@@ -15,13 +15,16 @@ _serial_numbers = itertools.count()
 
 
 class Krylov:
-    def __init__(self, matrix: PETSc.Mat, options: Mapping[str, Any], comm: MPI.Intracomm) -> None:
-        self.matrix, self._options = matrix, options
+    def __init__(
+        self, matrix: PETSc.Mat, options: Mapping[str, Any], comm: MPI.Intracomm, stored: PETSc.Mat | None = None
+    ) -> None:
+        """The preconditioner is built from `stored`, if that is given."""
+        self._matrices, self._options = (matrix, matrix if stored is None else stored), options
         self._prefix = f"fe_rd_{next(_serial_numbers)}_"
         self._solution, self._rhs = matrix.createVecs()
         self.ksp = PETSc.KSP().create(comm)
         self.ksp.setOptionsPrefix(self._prefix)
-        self.ksp.setOperators(matrix)
+        self.ksp.setOperators(*self._matrices)
         self.iterations = 0
         self.failure = ""
         self.unused_options: list[str] = []
@@ -51,7 +54,7 @@ class Krylov:
         return self._solution.array
 
     def destroy(self) -> None:
-        for item in (self.ksp, self.matrix, self._solution, self._rhs):
+        for item in (self.ksp, *self._matrices, self._solution, self._rhs):
             item.destroy()
 
     @contextmanager

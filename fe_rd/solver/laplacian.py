@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from mpi4py import MPI
+from petsc4py import PETSc
 
 from .halo import Halo
 
@@ -25,19 +26,24 @@ class Laplacian:
     couplings: np.ndarray
     row_sums: np.ndarray
     halo: Halo
+    # The couplings again, and then those of any other matrices on the same links.
+    stencils: np.ndarray
 
     @classmethod
     def of(
         cls,
         rows: np.ndarray,
         columns: np.ndarray,
-        stiffness: np.ndarray,
+        stiffness: list[np.ndarray],
         weights: np.ndarray,
         places: np.ndarray,
         first: int,
         comm: MPI.Intracomm,
     ) -> "Laplacian":
-        """The columns are DOLFINx's global numbers less this rank's `first`. `places` has the rows of its own."""
+        """The columns are DOLFINx's global numbers less this rank's `first`. `places` has the rows of its own.
+
+        `stiffness` has the entries of each matrix, the Laplacian's first.
+        """
         is_own, nodes = (columns >= 0) & (columns < len(places)), len(weights)
         ghosts, ghost_places = np.unique(columns[~is_own], return_inverse=True)
         local = np.empty(len(columns), dtype=np.int64)
@@ -46,9 +52,11 @@ class Laplacian:
         width, is_neighbour = nodes + len(ghosts), rows != local
         keys, repeats = np.unique((rows * np.int64(width) + local)[is_neighbour], return_inverse=True)
         rows, columns = (part.astype(np.int32) for part in np.divmod(keys, max(width, 1)))
-        couplings = -np.bincount(repeats, stiffness[is_neighbour], len(keys)) / weights[rows]
-        row_sums = np.bincount(rows, couplings, nodes).astype(float)
-        return cls(rows, columns, couplings, row_sums, Halo(ghosts + first, places, comm))
+        stencils = (
+            np.array([np.bincount(repeats, each[is_neighbour], len(keys)) for each in stiffness]) / -weights[rows]
+        )
+        row_sums = np.bincount(rows, stencils[0], nodes).astype(float)
+        return cls(rows, columns, stencils[0], row_sums, Halo(ghosts + first, places, comm), stencils)
 
     def with_halo(self, values: np.ndarray) -> np.ndarray:
         """A value for each column, from one for each row."""
@@ -60,6 +68,16 @@ class Laplacian:
         """Each column's place when the ranks' nodes follow one another, as in a PETSc matrix."""
         return self.with_halo((comm.exscan(len(self.row_sums)) or 0) + np.arange(len(self.row_sums)))
 
+    def as_matrix(self, diagonal: np.ndarray, links: np.ndarray, comm: MPI.Intracomm) -> PETSc.Mat:
+        """A symmetric matrix with these entries."""
+        numbers, nodes = self.global_numbers(comm), len(diagonal)
+        matrix = PETSc.Mat().createAIJ(((nodes, None),) * 2, comm=comm)
+        indices = (np.concatenate([numbers[:nodes], numbers[index]]) for index in (self.rows, self.columns))
+        matrix.setPreallocationCOO(*(index.astype(PETSc.IntType) for index in indices))
+        matrix.setValuesCOO(np.concatenate([diagonal, links]))
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        return matrix
+
 
 class SlicedLaplacian:
     """The rows in slices of 16, each a list of slots that hold one coupling for every row.
@@ -68,7 +86,8 @@ class SlicedLaplacian:
     slots list their columns. Columns refer to a padded array: 16 zeros, own nodes, halo, 16 zeros.
     """
 
-    def __init__(self, laplacian: Laplacian) -> None:
+    def __init__(self, laplacian: Laplacian, is_rearranged: bool = False) -> None:
+        """`is_rearranged` keeps each link's place, for `arranged` and `by_link`."""
         self._halo, self._nodes = laplacian.halo, len(laplacian.row_sums)
         self.slices = -(-self._nodes // LANES)
         self._halo_start = LANES * (self.slices + 1)
@@ -96,10 +115,20 @@ class SlicedLaplacian:
 
         self.couplings = aligned_zeros((len(band_columns) + len(list_columns), LANES), np.float64)
         self.couplings[slots, lanes] = laplacian.couplings
+        self._places = (slots, slice(None), lanes) if is_rearranged else ()
         band_starts = np.searchsorted(band_slices, np.arange(self.slices + 1))
         starts = np.column_stack([band_starts, list_starts]).astype(np.int64)
         # The leading arguments of every kernel in c/diffusion.c.
         self.layout = (self._nodes, self.stride, starts, band_columns.astype(np.int32), list_columns)
+
+    def arranged(self, values: np.ndarray) -> np.ndarray:
+        """Rows of a value for each link, as slots × rows × lanes."""
+        arranged = aligned_zeros((len(self.couplings), len(values), LANES), np.float64)
+        arranged[self._places] = values.T
+        return arranged
+
+    def by_link(self, arranged: np.ndarray) -> np.ndarray:
+        return arranged[self._places].T
 
     def padded(self, species: int, dtype: type) -> np.ndarray:
         return aligned_zeros((species, self.stride), dtype)

@@ -9,6 +9,7 @@ from petsc4py import PETSc
 from .algebra import Algebra
 from .chebyshev import Chebyshev
 from .krylov import Krylov
+from .means import Coupling
 from .shifted import Shifted
 
 
@@ -17,17 +18,20 @@ class _Product:
 
     def __init__(self, algebra: Algebra) -> None:
         self._algebra = algebra
-        self.terms: tuple[np.ndarray, np.ndarray, np.ndarray]
+        self.terms: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+        self.coupling: Coupling | None = None
 
     def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         self._algebra.shifted_product(*self.terms, x.array_r, y.array)
+        if self.coupling is not None:
+            y.array[:] -= self.coupling.applied(x.array_r.reshape(self._algebra.species, -1), self._algebra).ravel()
 
 
 class MatrixFreeSolver:
     name = "GMRES"
 
     def __init__(self, algebra: Algebra, options: Mapping[str, Any]) -> None:
-        self._product, self._chebyshev = _Product(algebra), Chebyshev(algebra)
+        self._algebra, self._product, self._chebyshev = algebra, _Product(algebra), Chebyshev(algebra)
         sizes = (algebra.nodes * algebra.species, algebra.total_nodes * algebra.species)
         self.krylov = Krylov(
             PETSc.Mat().createPython((sizes, sizes), self._product, algebra.comm), options, algebra.comm
@@ -41,14 +45,12 @@ class MatrixFreeSolver:
     ) -> np.ndarray | None:
         """The solution, with a residual whose norm, in units of each species' scale, is at most `target`."""
         units = scales[None, :] / scales[:, None] / operator.shift
-        has_jacobian = operator.jacobian is not None
-        terms = (
-            operator.diffusion * units,
-            units * has_jacobian,
-            np.empty(0) if operator.jacobian is None else operator.jacobian,
-        )
-        self._product.terms = terms
+        diffusion, links, blocks = operator.diffusion * units, operator.links, operator.blocks
+        transport = (self._algebra.sliced.couplings, diffusion) if links is None else (links.values, units)
+        units = units * (blocks is not None)
+        self._product.terms = (*transport, units, np.empty(0) if blocks is None else blocks)
+        self._product.coupling = operator.coupling and operator.coupling.in_units(scales, 1 / operator.shift)
         np.multiply(rhs, 1 / (operator.shift * scales[:, None]), out=self.krylov.rhs.reshape(rhs.shape))
-        self._chebyshev.prepare(*terms)
+        self._chebyshev.prepare(diffusion, units, operator)
         solution = self.krylov.solve(target / operator.shift, most_iterations)
         return None if solution is None else solution.reshape(rhs.shape) * scales[:, None]

@@ -3,6 +3,7 @@
 from collections.abc import Set
 from typing import Any
 
+import basix
 import numpy as np
 import sympy
 
@@ -28,8 +29,32 @@ def places_at(points: np.ndarray, projection: Projection | None, used: Set[sympy
 
 
 def places_of_nodes(form: CanonicalForm, space: Discretisation, used: Set[sympy.Symbol]) -> Places:
-    layers = [_layer(layer, space) if layer.symbol in used else 0.0 for layer in form.layers]
+    """A flow is left at 0: it needs the parts of the boundary."""
+    nodes = space.element.basis.basix_element.points
+    layers = [
+        space.averaged(_layer(layer, space, nodes)) if layer.symbol in used and layer.kind != "flow" else 0.0
+        for layer in form.layers
+    ]
     return places_at(space.points, space.meshed.projection, used) + layers
+
+
+def places_in_cells(form: CanonicalForm, space: Discretisation, points: np.ndarray, used: Set[sympy.Symbol]) -> Places:
+    """At these points of the reference cell, cell after cell.
+
+    They are moved inwards a little, so that where a coefficient jumps at a facet each cell sees its own side.
+    """
+    geometry = space.mesh.geometry
+    shape = geometry.cmaps[0]
+    element = basix.create_element(
+        basix.ElementFamily.P, basix.CellType[space.cell_type], shape.degree, basix.LagrangeVariant(shape.variant)
+    )
+    basis = element.tabulate(0, points + 1e-9 * (element.points.mean(axis=0) - points))[0, :, :, 0]
+    coordinates = (basis @ geometry.x[geometry.dofmaps[0][: space.cells]]).reshape(-1, 3)[:, : geometry.dim]
+    layers = [
+        np.broadcast_to(_layer(layer, space, points), (space.cells, len(points))).ravel() if layer.symbol in used else 0
+        for layer in form.layers
+    ]
+    return places_at(coordinates, space.meshed.projection, used) + layers
 
 
 def subset(places: Places, nodes: Any) -> Places:
@@ -46,12 +71,12 @@ def nearest_place(places: Places, space: Discretisation, point: np.ndarray) -> P
     return min(entry for entries in space.comm.allgather(own) for entry in entries)[2]
 
 
-def _layer(layer: Layer, space: Discretisation) -> np.ndarray:
+def _layer(layer: Layer, space: Discretisation, points: np.ndarray) -> np.ndarray:
+    """cells × (these points of the reference cell, or 1)"""
     meshed = space.meshed
     with located(f"[parameters] {layer.name}"):
         if layer.kind == "field":
-            weights = vertex_weights(space.cell_type, space.element.basis.basix_element.points)
-            return space.averaged(meshed.field(layer.source) @ weights.T)
+            return meshed.field(layer.source) @ vertex_weights(space.cell_type, points).T
         values = np.full((space.cells, 1), np.nan)
         # A small region may lie within a large one, such as one that holds every cell.
         masks = [(meshed.region(name), value) for name, value in layer.source]
@@ -65,4 +90,4 @@ def _layer(layer: Layer, space: Discretisation) -> np.ndarray:
             raise InputError(
                 f"some cells have no value. {'Add: ' + ', '.join(names[:20]) if names else 'They are in no region'}."
             )
-        return space.averaged(values)
+        return values

@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 from ..errors import InputError
 from ..expressions.names import POSITION
-from ..problem.canonical import CanonicalForm
+from ..problem.canonical import CanonicalForm, check_dimension
 from ..problem.conditions import Conditions
 from ..problem.measurements import tables_that_miss
 from ..problem.recipe import Recipe
@@ -57,6 +57,7 @@ class Plan:
 
     def _check_coordinates(self) -> None:
         dimension = len(self.bounds.size)
+        check_dimension(self.form, dimension)
         for title, symbols in self._symbols.items():
             for axis in POSITION[dimension:]:
                 if axis in symbols:

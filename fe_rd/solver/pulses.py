@@ -54,12 +54,14 @@ class PulseWatch:
             for time in times
             if np.any(np.abs(reactions(time) - first - (time - start) / (end - start) * (last - first)) > allowed)
         )
-        found = min(self._system.algebra.comm.allgather(next(strays, math.inf)))
+        # Means are collective, so then no rank may stop early.
+        own = min(strays, default=math.inf) if self._system.form.means else next(strays, math.inf)
+        found = min(self._system.algebra.comm.allgather(own))
         self.appointment = min(self.appointment, found)
         return found < math.inf
 
 
 def _can_hide_pulses(form: CanonicalForm) -> bool:
     """Sums, products and powers have tails that warn of them; functions need not."""
-    calls = set().union(*(reaction.atoms(Call) for reaction in form.reaction))
-    return any(call.has(*form.species) or (call.has(TIME) and call.has(*POSITION)) for call in calls)
+    calls = set().union(*(reaction.atoms(Call) for reaction in (*form.local_reaction, *form.means.values())))
+    return any(call.has(*form.species, *form.means) or (call.has(TIME) and call.has(*POSITION)) for call in calls)

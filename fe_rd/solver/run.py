@@ -16,6 +16,7 @@ from .adaptive import AdaptiveStepper
 from .boundary import Boundary
 from .fixed import FixedStepper
 from .plan import Plan
+from .posedness import Posedness
 from .probes import Probes
 from .schemes import SCHEMES
 from .start import require_finite
@@ -36,8 +37,8 @@ class Run(Plan):
         self.form = dataclasses.replace(form, constants={**form.constants, **known}, boundary_terms=terms)
         self.system = System(self.form, space, places, Boundary(self.form, self.conditions, space, places), settings)
         start = self.starts.on(space, places, self.equilibrium)
-        self.warnings += [f'PETSc did not use the option "{key}".' for key in self.system.try_options()]
         self.restart(start, 0.0)
+        self.warnings += [f'PETSc did not use the option "{key}".' for key in self.system.try_options(start)]
 
     def restart(self, state: np.ndarray, time: float) -> None:
         """Step on from this state, forgetting any before it."""
@@ -51,13 +52,23 @@ class Run(Plan):
         self.are_densities = bool(np.all(statistics.min >= -1e-6 * statistics.size)) and keeps_densities_positive(
             self.kinetics, statistics.size
         )
-        self.system.reactions.allow_undershoot(self.are_densities)
+        self.system.bind(self.form, self.are_densities)
+        self.posedness = Posedness(self.system, self.are_densities)
+        if fault := self.posedness.fault(state, time, statistics):
+            raise InputError(fault)
         require_finite(
             dict(zip(self.form.names, self.system.add_reactions(state, time, 0 * state), strict=True)),
             self.discretisation,
             "[equations] {name}: at the start the reaction is {value} at {place}. "
             "Does it divide by a species that starts at 0 there?",
         )
+        if self.form.all_terms:
+            require_finite(
+                dict(zip(self.form.names, self.system.add_transport(state, time, 0 * state), strict=True)),
+                self.discretisation,
+                "[equations] {name}: at the start diffusion or drift is {value} at {place}. "
+                "Does it divide by a species that starts at 0 there?",
+            )
         end = settings.end or math.inf
         self.stepper: Stepper
         if settings.dt:

@@ -13,6 +13,7 @@ from ..meshing.source import Source
 from ..problem.canonical import CanonicalForm
 from ..problem.recipe import Recipe
 from ..problem.shapes import DomainFile
+from ..theory.degeneracy import needs_degree_one
 from ..theory.resolution import Scales
 from .discretisation import Discretisation
 from .places import Places, nearest_place, places_at, places_of_nodes
@@ -27,6 +28,8 @@ class Site:
     def __init__(
         self, form: CanonicalForm, recipe: Recipe, used: Set[sympy.Symbol], comm: MPI.Intracomm | None
     ) -> None:
+        if recipe.degree is None and needs_degree_one(form):
+            recipe = dataclasses.replace(recipe, degree=1)
         self._form, self._used, self.recipe = form, used, recipe
         self._source = Source(recipe, comm)
         self.comm, self.survey = self._source.comm, self._source.survey
@@ -37,7 +40,9 @@ class Site:
         shares = random.permuted(np.tile(np.linspace(0, 1, _SAMPLES), (bounds.dimension, 1)), axis=1).T
         points = np.vstack([bounds.centre, bounds.origin + shares * bounds.size])
         samples = np.column_stack(np.broadcast_arrays(*places_at(points, self.survey.projection, used)))
-        if not used.isdisjoint(layer.symbol for layer in form.layers):  # which need the mesh itself
+        if not used.isdisjoint(
+            layer.symbol for layer in form.layers if layer.kind != "flow"
+        ):  # which need the mesh itself
             space, nodes = self.discretised(Scales())
             layers = [nearest_place(nodes, space, point)[samples.shape[1] :] for point in points]
             samples = np.column_stack([samples, layers])

@@ -36,9 +36,7 @@ class Starts:
         for symbol, start in zip(form.species, self.given.values(), strict=True):
             with located(f"[initial] {symbol}"):
                 is_formula = isinstance(start, str | float)
-                self._expressions[symbol] = (
-                    parse(str(start), names).xreplace(form.definitions) if is_formula else sympy.S.Zero
-                )
+                self._expressions[symbol] = form.written_out(parse(str(start), names)) if is_formula else sympy.S.Zero
         with located("[initial]"):
             self._order = in_order_of_need(self._expressions)
         self.symbols = set().union(*(expression.free_symbols for expression in self._expressions.values()))

@@ -1,5 +1,6 @@
-"""The equations on the nodes, du/dt = D(t) Δu + f(u, x, t). This is all that a time scheme sees."""
+"""The equations on the nodes, du/dt = transport + reactions. This is all that a time scheme sees."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ..errors import SolverError
 from ..problem.canonical import CanonicalForm
+from ..problem.operators import is_linear
 from ..problem.settings import Settings
 from ..theory.invariants import conserved_totals
 from ..theory.well_posed import are_ill_posed, diagnosis
@@ -14,10 +16,14 @@ from .algebra import Algebra, Statistics
 from .boundary import Boundary
 from .discretisation import Discretisation
 from .factored import FactoredSolver, has_parallel_lu
+from .link_code import LinkCode
 from .matrix_free import MatrixFreeSolver
+from .means import Coupling, Means
 from .places import Places
 from .reactions import Reactions
-from .shifted import Shifted
+from .shifted import Links, Shifted
+from .stencils import assembled
+from .transport import Transport, leaking_species
 
 # An adaptive step that needs more GMRES iterations is better shortened. A fixed one has no such way out.
 _MOST_ITERATIONS = {"adaptive": 150, "fixed": 5000}
@@ -43,15 +49,21 @@ class System:
         boundary: Boundary,
         settings: Settings,
     ) -> None:
-        self.form, self.discretisation = form, discretisation
-        self.algebra = Algebra(discretisation, len(form.species), boundary.pinned)
+        self.discretisation, self.places = discretisation, places
         self.boundary, self._is_adaptive = boundary, settings.dt is None
-        self.reactions = Reactions(form, places, discretisation.comm)
+        code = LinkCode(form) if form.all_terms else None
+        laplacian = assembled(list(code.stencils), form, discretisation) if code else discretisation.laplacian
+        self.algebra = Algebra(
+            discretisation, laplacian, len(form.species), boundary.pinned, code.pairs if code else None
+        )
+        self._transport = Transport(code, self.algebra) if code else None
+        self._reactions, self._means = Reactions(form, places, discretisation.comm), Means(form, self.algebra)
         self._jacobian = np.empty((len(form.species), len(form.species), discretisation.nodes))
-        self._diffusion = (0.0, form.diffusion_at(0.0))
-        self._totals = conserved_totals(form, boundary.open_species)
+        self.bind(form, are_densities=False)
         self._options = settings.petsc
         self._hard_solves = 0
+        # Those of the last linearisation, if transport is more than a diffusion matrix.
+        self.links: Links | None = None
 
         dimension = discretisation.mesh.topology.dim
         self._may_factorise = (
@@ -69,13 +81,33 @@ class System:
         else:
             self.solver = MatrixFreeSolver(self.algebra, settings.petsc)
 
-    def try_options(self) -> list[str]:
+    def bind(self, form: CanonicalForm, are_densities: bool) -> None:
+        """Take the form's constants, and whether the species are densities."""
+        self.form = form
+        self._means.bind(form, self.places, are_densities)
+        self._reactions.inputs.bind(form, self.places, are_densities)
+        if self._transport:
+            self._transport.inputs.bind(form, self.places, are_densities)
+        self._diffusion = (0.0, form.diffusion_at(0.0))
+        self._totals = conserved_totals(form, self.boundary.open_species | leaking_species(form), is_uniform=False)
+
+    def try_options(self, state: np.ndarray) -> list[str]:
         """Have PETSc read the user's options now, before any result is at stake. Gives those that it ignored."""
         if self._options:
             ones = self.algebra.zeros() + 1
             ones.flat[self.algebra.pinned] = 0
-            self.solver.solve(Shifted(1.0, self.diffusion(0.0)), ones, np.ones(len(ones)), self.algebra.norm_of(0.5), 1)
+            operator = self.linearise_transport(state, 0.0, 1.0, self.algebra.zeros())
+            self.solver.solve(operator, ones, np.ones(len(ones)), self.algebra.norm_of(0.5), 1)
         return self.solver.krylov.unused_options
+
+    @functools.cached_property
+    def transport_responds(self) -> bool:
+        """Whether it is other than linear in the species."""
+        species = self.form.species
+        entries = (entry for matrix in self.form.transport.values() for row in matrix for entry in row)
+        return any(entry.has(*species) for entry in entries) or not all(
+            is_linear(term.outer * term.inner * (term.potential or 1), species) for term in self.form.all_terms
+        )
 
     @property
     def solver_failure(self) -> str:
@@ -89,32 +121,42 @@ class System:
         return self._diffusion[1]
 
     def add_transport(self, state: np.ndarray, time: float, rate: np.ndarray) -> np.ndarray:
-        """Diffusion, with what crosses the boundary: the classical schemes' implicit part."""
-        self.algebra.add_diffusion(self.diffusion(time), state, rate)
+        """Diffusion and drift, with what crosses the boundary: the classical schemes' implicit part."""
+        if self._transport:
+            self._transport.linearise(state, time, rate, self._jacobian)
+        else:
+            self.algebra.add_diffusion(self.diffusion(time), state, rate)
         self.boundary.add_fluxes(state, time, rate)
         return rate
 
     def linearise_transport(self, state: np.ndarray, time: float, shift: float, rate: np.ndarray) -> Shifted:
         """As `linearise`, without the reactions."""
-        if not self.boundary.fluxes_respond and not self.boundary.values_respond:
+        if not (self._transport or self.boundary.fluxes_respond or self.boundary.values_respond):
             self.add_transport(state, time, rate)
             return Shifted(shift, self.diffusion(time))
         self._jacobian[:] = 0
         return self._with_transport(state, time, shift, rate)
 
     def add_reactions(self, state: np.ndarray, time: float, rate: np.ndarray) -> np.ndarray:
-        self.reactions.add(state, time, rate)
+        self._reactions.add(state, self._means.moment(state, time), rate)
         return rate
 
     def linearise(self, state: np.ndarray, time: float, shift: float, rate: np.ndarray) -> Shifted:
         """Add the whole right side to `rate`, and give shift - its Jacobian, valid until the next call."""
-        self.reactions.add(state, time, rate, self._jacobian)
-        return self._with_transport(state, time, shift, rate)
+        moment = self._means.moment(state, time)
+        self._reactions.add(state, moment, rate, self._jacobian)
+        return self._with_transport(state, time, shift, rate, self._means.coupling(state, moment))
 
-    def _with_transport(self, state: np.ndarray, time: float, shift: float, rate: np.ndarray) -> Shifted:
-        self.algebra.add_diffusion(self.diffusion(time), state, rate)
+    def _with_transport(
+        self, state: np.ndarray, time: float, shift: float, rate: np.ndarray, coupling: Coupling | None = None
+    ) -> Shifted:
         self.boundary.add_fluxes(state, time, rate, self._jacobian)
-        return Shifted(shift, self.diffusion(time), self._jacobian, self.boundary.value_slopes(state, time))
+        if self._transport:
+            self.links = self._transport.linearise(state, time, rate, self._jacobian)
+            diffusion = self._transport.typical_diffusion()
+        else:
+            self.algebra.add_diffusion(diffusion := self.diffusion(time), state, rate)
+        return Shifted(shift, diffusion, self._jacobian, self.boundary.value_slopes(state, time), self.links, coupling)
 
     def solve(self, operator: Shifted, rhs: np.ndarray, accuracy: Accuracy, near: Statistics) -> np.ndarray | None:
         """The correction δ with operator·δ = rhs to a state like `near`; None if the solver found none.
@@ -152,8 +194,11 @@ class System:
 
     def _use_factors(self) -> None:
         is_coupled = np.array([[entry != 0 for entry in row] for row in self.form.diffusion])
+        if self._transport:
+            is_coupled[:] = False
+            is_coupled[tuple(np.array(self.algebra.pairs, dtype=int).reshape(-1, 2).T)] = True
         is_cheap = self.discretisation.mesh.topology.dim == 1
-        self.solver = FactoredSolver(self.algebra, is_coupled, self._options, is_cheap)
+        self.solver = FactoredSolver(self.algebra, is_coupled, bool(self.form.means), self._options, is_cheap)
         self._may_factorise = False
 
     def _iterate(self, operator: Shifted, rhs: np.ndarray, scales: np.ndarray, target: float) -> np.ndarray | None:
@@ -180,14 +225,15 @@ class System:
         An iteration's error in a large uniform change would swamp a small perturbation, or seed one.
         """
         uniform = mean * is_even / operator.shift
-        if operator.jacobian is None:
+        if operator.blocks is None:
             return uniform[:, None], rhs - (mean * is_even)[:, None]
-        matrix = np.eye(len(mean)) - self.algebra.means(operator.jacobian) / operator.shift
+        blocks = operator.blocks + operator.coupling.on_uniform(self.algebra) if operator.coupling else operator.blocks
+        matrix = np.eye(len(mean)) - self.algebra.means(blocks) / operator.shift
         block = matrix[np.ix_(is_even, is_even)]
         uniform[is_even] = np.linalg.solve(block, uniform[is_even]) if np.linalg.det(block) > 1e-6 else 0
         left = rhs - operator.shift * uniform[:, None]
         for column, value in enumerate(uniform):
-            left += operator.jacobian[:, column] * value
+            left += blocks[:, column] * value
         return uniform[:, None], left
 
     def _restore_totals(self, correction: np.ndarray, exact_means: np.ndarray) -> None:

@@ -3,9 +3,8 @@
 import numpy as np
 
 from ..expressions.names import describe_point
-from ..theory.dispersion import Dispersion
 from .fixed import FixedStepper
-from .growth import unstable_eigenvalues, wave_range
+from .growth import mean_medium, unstable_eigenvalues, wave_range
 from .run import Run
 
 _NEGATIVE = 1e-4  # of the species' size
@@ -34,12 +33,25 @@ class NegativeDensities:
             self.seen[name] = (
                 f"{name} fell below zero at t = {run.stepper.time:.6g}, at {place}, to {statistics.min[index]:.2g}."
             )
-            causes = ["the mesh may be too coarse for a steep front (try a smaller h, or degree 1)"]
-            if np.delete(run.system.diffusion(run.stepper.time)[index], index).any():
-                causes.insert(0, "linear cross-diffusion can truly do that")
-            if run.settings.dt:
-                causes.append("dt may be too long")
-            run.warnings.append(f"{self.seen[name]} It is not clipped: {', or '.join(causes)}.")
+            run.warnings.append(f"{self.seen[name]} It is not clipped. {_cause_of_negative(run, int(index))}")
+
+
+def _cause_of_negative(run: Run, species: int) -> str:
+    stepper, name = run.stepper, run.form.names[species]
+    node = np.argsort(stepper.state[species])[:1]
+    # With the species taken away, whatever still lowers it is in the equations.
+    without, rate = stepper.state.copy(), run.system.algebra.zeros()
+    without[species] = 0
+    run.system.add_transport(without, stepper.time, rate)
+    own = [(stepper.state[species, node[0]], rate[species, node[0]])] if len(node) else []
+    if min(entry for entries in run.comm.allgather(own) for entry in entries)[1] < 0:
+        return (
+            f"The model truly goes negative: linear cross-diffusion or a boundary flux takes {name} away even where "
+            f"there is none. A term that is proportional to {name} would not."
+        )
+    advice = "a smaller h" + ", or degree 1" * (run.discretisation.degree > 1)
+    steps = f" A smaller {'dt' if run.settings.dt else 'tolerance'} may also help."
+    return f"The equations keep it positive there, so the mesh is too coarse for a steep front: try {advice}.{steps}"
 
 
 class LongFixedSteps:
@@ -89,9 +101,8 @@ def _is_beside_instability(run: Run) -> bool:
     if not stepper.statistics.is_nearly_uniform:
         return False
     operator = run.system.linearise(stepper.state, stepper.time, 0.0, algebra.zeros())
-    assert operator.jacobian is not None
-    dispersion = Dispersion(algebra.means(operator.jacobian), operator.diffusion)
-    return len(unstable_eigenvalues(dispersion, *wave_range(algebra, run.bounds), samples=4000)) > 0
+    medium = mean_medium(run.system, operator, stepper.statistics, stepper.time)
+    return len(unstable_eigenvalues(medium, *wave_range(algebra, run.bounds), samples=4000)) > 0
 
 
 def failure_report(run: Run, cause: str, negatives: NegativeDensities, start_sizes: np.ndarray) -> str:

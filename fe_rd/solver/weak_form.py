@@ -5,6 +5,8 @@
 Integration by parts leaves g_i = Σ_j D_ij ∇u_j · n, the whole inward flux of species i, cross-diffusion included.
 So where no g is given, the natural condition is zero total flux.
 
+D_ij may be a tensor and depend on position. link_code.py builds all other transport from such matrices.
+
 `nodal` is quadrature at the element's own nodes, which makes the mass matrix diagonal.
 """
 
@@ -22,7 +24,7 @@ def mass(u: Field, v: Field, nodal: Measure) -> Form:
 
 def diffusion(D: Sequence[Field], u: Field, v: Field, dx: Measure) -> Form:
     species = range(len(v))
-    return sum(D[i][j] * inner(grad(u[j]), grad(v[i])) for i in species for j in species) * dx
+    return sum(inner(D[i][j] * grad(u[j]), grad(v[i])) for i in species for j in species) * dx
 
 
 def inflow(g: Field, v: Field, ds: Measure) -> Form:

@@ -2,6 +2,7 @@
 
 An eigenvalue of J - k²D crosses the imaginary axis only where the determinant is zero, or where two eigenvalues
 sum to zero. Both are generalised eigenvalue problems in k². Between their roots, one sample tells.
+With drift the matrix is complex, and the crossings are where an eigenvalue and a conjugate one sum to zero.
 """
 
 import itertools
@@ -9,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .dispersion import NOISE, size_of
+from .dispersion import NOISE, Dispersion, size_of
 
 STABLE, STATIONARY, WAVE, UNIFORM = range(4)  # UNIFORM: the long waves that go with an instability at k = 0
 
@@ -34,9 +35,16 @@ class Intervals:
         return [(float(run[0][0]), float(run[-1][1])) for run in runs]
 
 
-def intervals(jacobian: np.ndarray, diffusion: np.ndarray) -> Intervals:
-    rate, spread = _sizes(jacobian, diffusion)
-    roots = np.sort(np.concatenate([zero_crossings(jacobian, diffusion), pair_crossings(jacobian, diffusion)], axis=-1))
+def intervals(dispersion: Dispersion) -> Intervals:
+    jacobian, diffusion, kinetics = dispersion.jacobian, dispersion.diffusion, dispersion.kinetics
+    rate, spread = _sizes(np.abs(jacobian) if dispersion.uniform is None else abs(jacobian) + abs(kinetics), diffusion)
+    drift = 0 * jacobian if dispersion.drift is None else dispersion.drift
+    drifts = drift.any(axis=(-2, -1))[..., None]
+    roots = np.concatenate([zero_crossings(jacobian, diffusion), pair_crossings(jacobian, diffusion)], axis=-1)
+    if drifts.any():
+        moving = _drift_crossings(jacobian, diffusion, drift)
+        roots = np.concatenate([np.where(drifts, np.inf, roots), np.where(drifts, moving, np.inf)], axis=-1)
+    roots = np.sort(roots)
     edges = np.concatenate([np.zeros_like(roots[..., :1]), roots, np.full_like(roots[..., :1], np.inf)], axis=-1)
     low, high = edges[..., :-1], edges[..., 1:]
     is_used = low < np.inf
@@ -45,23 +53,23 @@ def intervals(jacobian: np.ndarray, diffusion: np.ndarray) -> Intervals:
         np.where(low > 0, np.sqrt(low) * np.sqrt(np.where(high < np.inf, high, 1)), high / 2),
         2 * low + (rate / spread)[..., None],
     )[is_used]
-    own_jacobian, own_diffusion = (
-        np.broadcast_to(m[..., None, :, :], low.shape + m.shape[-2:]) for m in (jacobian, diffusion)
-    )
+    owners = (np.broadcast_to(m[..., None, :, :], low.shape + m.shape[-2:]) for m in (jacobian, diffusion, drift))
     eigenvalues = np.zeros(low.shape + jacobian.shape[-1:], complex)
-    eigenvalues[is_used] = np.linalg.eigvals(own_jacobian[is_used] - k2[:, None, None] * own_diffusion[is_used])
+    eigenvalues[is_used] = Dispersion(*(each[is_used] for each in owners)).eigenvalues(k2)
     eigenvalues /= rate[..., None, None]
-    uniform = np.linalg.eigvals(jacobian) / rate[..., None]
+    uniform = np.linalg.eigvals(kinetics) / rate[..., None]
 
     is_growing = eigenvalues.real > NOISE + 1e-13 * np.abs(eigenvalues).max(axis=-1, keepdims=True)
     count = is_growing.sum(axis=-1)
     # Far past a Hopf point the growing pair turns real, but the kinetics still go round the equilibrium.
-    can_turn = (jacobian * jacobian.mT < 0).any(axis=(-2, -1)) | turns(uniform).any(axis=-1)
+    can_turn = (kinetics * kinetics.mT < 0).any(axis=(-2, -1)) | turns(uniform).any(axis=-1)
     uniform_count = (uniform.real > NOISE).sum(axis=-1)
     goes_with_uniform = np.logical_and.accumulate(count > 0, axis=-1) & ((uniform_count > 0) & can_turn)[..., None]
     oscillates = (is_growing & turns(eigenvalues)).any(axis=-1)
     kinds = np.select(
-        [count == 0, count % 2 == 1, goes_with_uniform, oscillates], [STABLE, STATIONARY, UNIFORM, WAVE], STATIONARY
+        [count == 0, (count % 2 == 1) & ~drifts, goes_with_uniform, oscillates],
+        [STABLE, STATIONARY, UNIFORM, WAVE],
+        STATIONARY,
     )
     return Intervals(edges, kinds, uniform, (uniform_count > 0) & (uniform_count % 2 == 0) & can_turn)
 
@@ -93,6 +101,31 @@ def pair_sums(matrix: np.ndarray) -> np.ndarray:
         - matrix[..., p, j] * (q == i)
         - matrix[..., q, i] * (p == j)
     )
+
+
+def _drift_crossings(jacobian: np.ndarray, diffusion: np.ndarray, drift: np.ndarray) -> np.ndarray:
+    """The k² at which A ⊗ I + I ⊗ Ā is singular, for A = J - ikW - k²D: a quadratic eigenvalue problem in k."""
+    rate, spread = _sizes(jacobian, diffusion)
+    speed = size_of(drift)
+    unit = np.where(diffusion.any(axis=(-2, -1)), np.sqrt(rate / spread), rate / np.where(speed > 0, speed, 1))
+    identity, size = np.eye(jacobian.shape[-1]), jacobian.shape[-1] ** 2
+
+    def paired(matrix: np.ndarray, power: int) -> np.ndarray:
+        matrix = matrix * (unit**power / rate)[..., None, None]
+        both = np.einsum("...ij,kl->...ikjl", matrix, identity) + np.einsum(
+            "ij,...kl->...ikjl", identity, matrix.conj()
+        )
+        return both.reshape(*matrix.shape[:-2], size, size)
+
+    constant, linear, square = paired(jacobian, 0), paired(-1j * drift, 1), paired(-diffusion, 2)
+    # In 1/(k - shift), since the leading matrix may be singular.
+    shift = -0.3141593 + 0.2718282j
+    centre = constant + shift * linear + shift**2 * square - 1e-13 * np.eye(size)
+    top = -np.linalg.solve(centre, np.concatenate([linear + 2 * shift * square, square], axis=-1))
+    companion = np.concatenate([top, np.broadcast_to(np.eye(size, 2 * size), top.shape)], axis=-2)
+    reciprocals = np.linalg.eigvals(companion)
+    k = shift + 1 / np.where(np.abs(reciprocals) > 1 / _FAR, reciprocals, -1)
+    return np.where((k.real > 1e-5) & (np.abs(k.imag) < 1e-4 * k.real), (k.real * unit[..., None]) ** 2, np.inf)
 
 
 def _sizes(jacobian: np.ndarray, diffusion: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -109,12 +109,11 @@ class Plane:
 
     def _verdicts(self, points: np.ndarray, equilibria: np.ndarray) -> np.ndarray:
         dispersion = self._model(points).dispersion(equilibria)
-        result = np.where(are_ill_posed(dispersion.diffusion), ILL_POSED, NONE)
-        is_sound = (
-            np.isfinite(equilibria).all(axis=1) & np.isfinite(dispersion.jacobian).all(axis=(1, 2)) & (result == NONE)
-        )
-        jacobians = dispersion.jacobian[is_sound]
-        result[is_sound] = verdicts(intervals(jacobians, dispersion.diffusion[is_sound]))
+        is_found = np.isfinite(equilibria).all(axis=1)
+        is_known = is_found | np.isfinite(dispersion.diffusion).all(axis=(1, 2))
+        result = np.where(is_known & are_ill_posed(dispersion.diffusion), ILL_POSED, NONE)
+        is_sound = is_found & dispersion.is_finite & (result == NONE)
+        result[is_sound] = verdicts(intervals(dispersion[is_sound]))
         return result
 
     def _reach(self, state: np.ndarray, origin: np.ndarray) -> None:

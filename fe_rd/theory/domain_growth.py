@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .bands import STATIONARY, UNIFORM, WAVE
+from .bands import STATIONARY, UNIFORM, WAVE, intervals
+from .medium import Medium, sample_directions
 from .modes import Modes, Spectrum
 from .verdicts import Linearisation
 
@@ -29,17 +30,20 @@ class DomainGrowth:
         return f"no. {index}" if self.modes.indices is None else f"({', '.join(map(str, self.modes.indices[index]))})"
 
 
-def domain_growth(equilibrium: Linearisation, spectrum: Spectrum) -> DomainGrowth:
+def domain_growth(equilibrium: Linearisation, spectrum: Spectrum, medium: Medium) -> DomainGrowth:
     growing = equilibrium.pieces.bands(STATIONARY, WAVE, UNIFORM)
+    for direction in sample_directions(medium.dimension) if medium.dimension > 1 else ():
+        growing = sorted(growing + intervals(medium.along(direction)).bands(STATIONARY, WAVE, UNIFORM))
     highest = max((high for _, high in growing), default=0.0)
     wanted = highest if highest < math.inf else 2 * growing[-1][0] + spectrum.k2_of_count(_MODES_OF_UNBOUNDED_BAND)
     modes = spectrum.up_to(wanted)
-    eigenvalues = equilibrium.dispersion.eigenvalues(modes.k2)
+    eigenvalues = medium.eigenvalues(spectrum.wave_vectors(modes) if medium.dimension else np.sqrt(modes.k2)[:, None])
     rates = eigenvalues[np.arange(len(eigenvalues)), eigenvalues.real.argmax(axis=1)]
     order = np.argsort(-rates.real.astype(np.float32), kind="stable")
     unstable = order[rates.real[order] > equilibrium.dispersion.noise]
     is_complete = modes.complete_to >= highest
     fits = any(np.any((modes.k2 > low) & (modes.k2 < high)) for low, high in equilibrium.bands)
+    fits = bool(modes.k2[unstable].any()) if medium.dimension else fits
     obstacle = _obstacle(equilibrium, modes) if equilibrium.forms_patterns and is_complete and not fits else None
     return DomainGrowth(modes, rates, unstable, is_complete, obstacle)
 

@@ -8,9 +8,12 @@ import numpy as np
 from ..errors import InputError, SolverError
 from ..expressions.numeric import evaluate_all
 from .dispersion import Dispersion
+from .medium import sample_directions
 from .orbits import Flow, Lost
+from .roots import Kinetics
 from .uniform import UniformStates
 from .verdicts import highest_point
+from .well_posed import are_ill_posed, described
 
 _GAUSS = 0.5 + np.array([-1, 1]) * math.sqrt(3) / 6
 # The commutator-free Magnus scheme of order 4: two exponentials of mixtures of the matrices at the Gauss points.
@@ -30,6 +33,7 @@ class Exponents:
     base: np.ndarray  # the uniform state over a period, samples × species
     error: float  # of the growth rates
     typical_k2: float
+    direction: np.ndarray | None  # the fastest of those sampled, if they differ
 
 
 def period_mismatch(states: UniformStates, period: float) -> float:
@@ -37,7 +41,7 @@ def period_mismatch(states: UniformStates, period: float) -> float:
     form = states.kinetics.form
     times = period * (np.random.default_rng(0).uniform(size=400) + np.array([[0], [1]]))
     values = evaluate_all(
-        [*form.reaction, *np.ravel(np.array(form.diffusion))],
+        [*form.reaction, *form.transport_entries],
         form.values(np.linspace(0.31, 0.73, len(form.species)), states.kinetics.point, times),
     )
     values = np.nan_to_num(values)
@@ -58,6 +62,8 @@ def settled_state(states: UniformStates, period: float) -> np.ndarray | None:
 
 def floquet_exponents(states: UniformStates, equilibrium: np.ndarray, period: float) -> Exponents:
     system = _PeriodicSystem(states, equilibrium, period)
+    if (dimension := states.kinetics.form.directions) > 1:
+        system.turn_to(max(sample_directions(dimension), key=system.height_along))
     averaged = system.averaged()
     wide = np.append(0, averaged.samples(90))
     coarse = system.exponents(wide)
@@ -103,12 +109,14 @@ def floquet_exponents(states: UniformStates, equilibrium: np.ndarray, period: fl
         system.base(np.linspace(0, period, 400)),
         error,
         averaged.typical_k2,
+        system.direction if dimension else None,
     )
 
 
 class _PeriodicSystem:
     def __init__(self, states: UniformStates, equilibrium: np.ndarray, period: float) -> None:
-        self._form, self._period = states.kinetics.form, period
+        self._form, self._point, self._period = states.kinetics.form, states.kinetics.point, period
+        self.direction = sample_directions(self._form.directions)[0]
         self._flow = Flow(states, np.where(equilibrium != 0, np.abs(equilibrium), 1.0), period)
         self._equilibrium, self._path = equilibrium, None
         times = period * np.linspace(0, 1, _FINE_SAMPLES)
@@ -127,8 +135,14 @@ class _PeriodicSystem:
         self.set_steps(64)
 
     def _coefficients(self, times: np.ndarray) -> np.ndarray:
-        matrices = (self._flow.jacobian(times, self.base(times)), self._form.diffusion_at(times))
-        return np.nan_to_num(np.concatenate(matrices, axis=1).reshape(len(times), -1))
+        return np.nan_to_num(np.concatenate(self._matrices(times), axis=1).reshape(len(times), -1))
+
+    def _matrices(self, times: np.ndarray) -> list[np.ndarray]:
+        """The Jacobians of waves and of the uniform mode, and diffusion and drift along the direction."""
+        medium = UniformStates.of(Kinetics(self._form, self._point, times)).medium(self.base(times))
+        dispersion = medium.along(self.direction)
+        moving = 0 * dispersion.jacobian if dispersion.drift is None else dispersion.drift
+        return [dispersion.jacobian, dispersion.kinetics, dispersion.diffusion, moving]
 
     def _find_jumps(self) -> np.ndarray:
         """Where a coefficient changes far more between two samples than between their neighbours."""
@@ -145,11 +159,25 @@ class _PeriodicSystem:
             low, high = np.where(gaps[0] < gaps[1], [middle, high], [low, middle])
         return high
 
+    def turn_to(self, direction: np.ndarray) -> None:
+        self.direction = direction
+        self.set_steps(self.steps)
+
+    def height_along(self, direction: np.ndarray) -> float:
+        """That of the highest peak of growth at a finite wavelength, roughly."""
+        self.turn_to(direction)
+        k2 = self.averaged().samples(60)
+        growth = self.exponents(k2).real
+        if not (rises := np.diff(growth, prepend=np.inf) > 0).any():
+            return -math.inf
+        best = int(np.where(rises, growth, -np.inf).argmax())
+        return self.exponents(np.array([highest_point(lambda k2: self.exponents(k2).real, k2, best, 2)]))[0].real
+
     def averaged(self) -> Dispersion:
-        means = (
-            np.tensordot(self._lengths, m.mean(axis=1), 1) / self._period for m in (self.jacobians, self.diffusions)
+        waves, uniform, diffusion, drift = (
+            np.tensordot(self._lengths, each.mean(axis=1), 1) / self._period for each in self._sampled
         )
-        return Dispersion(*means)
+        return Dispersion(waves, diffusion, drift, uniform)
 
     def base(self, times: np.ndarray) -> np.ndarray:
         if self._path is None:
@@ -161,18 +189,25 @@ class _PeriodicSystem:
         self.steps, edges = steps, np.unique([*np.linspace(0, self._period, steps + 1), *self._jumps])
         self._lengths = np.diff(edges)
         times = edges[:-1, None] + _GAUSS * self._lengths[:, None]
-        self.jacobians, self.diffusions = self._flow.jacobian(times, self.base(times)), self._form.diffusion_at(times)
-        if not np.isfinite([self.jacobians, self.diffusions]).all():
+        self._sampled = self._matrices(times)
+        if not np.isfinite(self._sampled).all():
             raise InputError("the coefficients are not finite throughout the period.")
+        if (is_bad := are_ill_posed(self._sampled[2])).any():
+            raise InputError(
+                described(f"At t = {times[is_bad][0]:.6g} the diffusion matrix", self._sampled[2][is_bad][0])
+            )
 
     def exponents(self, k2: np.ndarray) -> np.ndarray:
         """The leading exponent at each k². Sizes are carried apart as logarithms, since they pass any float's range."""
-        count, lengths = self.jacobians.shape[-1], np.repeat(self._lengths, 2)[:, None, None, None]
-        jacobians, diffusions = (
-            np.einsum("mg,sgij->smij", _MIXTURES, m).reshape(-1, 1, count, count)
-            for m in (self.jacobians, self.diffusions)
+        count, lengths = len(self._equilibrium), np.repeat(self._lengths, 2)[:, None, None, None]
+        waves, uniform, diffusion, drift = (
+            np.einsum("mg,sgij->smij", _MIXTURES, each).reshape(-1, 1, count, count) for each in self._sampled
         )
-        factors, logarithms = _exponentials((jacobians - k2[:, None, None] * diffusions) * lengths)
+        k2 = k2[:, None, None]
+        matrices = np.where(k2 == 0, uniform, waves - k2 * diffusion)
+        factors, logarithms = _exponentials(
+            (matrices - 1j * np.sqrt(k2) * drift if drift.any() else matrices) * lengths
+        )
         while len(factors) > 1:
             if len(factors) % 2:
                 factors = np.concatenate([factors, np.broadcast_to(np.eye(count), factors[:1].shape)])

@@ -17,7 +17,7 @@ _LEVELS = 4
 def forcing_events(form: CanonicalForm, end: float) -> list[np.ndarray]:
     """For each function of time alone, when it moves to another quarter of its range: the samples before and after."""
     calls = set().union(*(entry.atoms(Call, sympy.Pow) for entry in form.entries))
-    signals = [call for call in calls if call.has(TIME) and not call.has(*form.species, *POSITION)]
+    signals = [call for call in calls if call.has(TIME) and not call.has(*form.species, *form.means, *POSITION)]
     if not signals:
         return []
     times = np.linspace(0, end, _TIME_SAMPLES)

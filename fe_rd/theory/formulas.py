@@ -23,7 +23,7 @@ class Formula:
 
 def turing_formulas(form: CanonicalForm) -> tuple[list[Formula], list[Formula]]:
     """The quantities, and the conditions: expressions that must be positive."""
-    J, D = form.jacobian, form.diffusion
+    J, D = form.jacobian, form.transport[()]
     determinant = J[0][0] * J[1][1] - J[0][1] * J[1][0]
     trace, spread = J[0][0] + J[1][1], D[0][0] * D[1][1] - D[0][1] * D[1][0]
 

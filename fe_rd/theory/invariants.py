@@ -1,4 +1,4 @@
-"""What the reactions preserve: weighted totals, and the sign of densities."""
+"""What a model preserves: weighted totals, the sign of densities, and uniformity."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -6,24 +6,35 @@ from collections.abc import Iterable
 import numpy as np
 import sympy
 
+from ..expressions.functions import has_jumps
 from ..expressions.names import POSITION, TIME
-from ..expressions.numeric import evaluate
+from ..expressions.numeric import evaluate, evaluate_all
 from ..problem.canonical import CanonicalForm
 from .roots import Kinetics
 
 _MOST_TERMS = 2000
 
 
-def conserved_totals(form: CanonicalForm, open_species: Iterable[int] = ()) -> np.ndarray:
+def conserved_totals(form: CanonicalForm, open_species: Iterable[int] = (), is_uniform: bool = True) -> np.ndarray:
     """Orthonormal rows ℓ with ℓ·f = 0 everywhere, so that ∫ ℓ·u stays constant under zero flux.
 
     Found by comparing like terms, not by sampling, which could miss a source that acts in a small place.
+    With means, a uniform state may keep totals that others do not.
     """
     count = len(form.species)
-    variables = (*form.species, *POSITION, TIME)
+    variables = (*form.species, *POSITION, TIME, *form.means)
     by_term: dict[sympy.Expr, np.ndarray] = defaultdict(lambda: np.zeros(count))
-    for index, reaction in enumerate(form.reaction):
-        for term in _terms(reaction, variables):
+    for index, reaction in enumerate(form.reaction if is_uniform else form.local_reaction):
+        # A mean by itself has the integral of its integrand.
+        alone = (
+            [
+                term.xreplace(form.means) if term.as_independent(*variables, as_Add=False)[1] in form.means else term
+                for term in _terms(reaction, variables)
+            ]
+            if form.means
+            else [reaction]
+        )
+        for term in (term for part in alone for term in _terms(part, variables)):
             factor, varying = term.as_independent(*variables, as_Add=False)
             by_term[varying][index] += evaluate(factor, form.constants)
     for index in open_species:  # what crosses the boundary is a term like no other
@@ -67,3 +78,28 @@ def keeps_densities_positive(kinetics: Kinetics, sizes: np.ndarray) -> bool:
     own_rates = np.diagonal(kinetics.rates(without_each), axis1=1, axis2=2)
     own_sizes = np.diagonal(kinetics.sizes(without_each), axis1=1, axis2=2)
     return not np.any(own_rates < -1e-12 * own_sizes)
+
+
+def keeps_uniform_states(form: CanonicalForm) -> bool:
+    """Whether a uniform state stays so away from the boundary, though coefficients depend on position."""
+    if any(entry.has(*POSITION) for entry in (*form.local_reaction, *form.means.values())):
+        return False
+    flows = {layer.expression for layer in form.layers if layer.kind == "flow"}
+    random = np.random.default_rng(0)
+    values = form.values(random.uniform(0.1, 1, (32, len(form.species))), random.uniform(-3, 3, (len(form.place), 32)))
+    for row in form.terms:
+        sources = [sympy.S.Zero]
+        for term in row:
+            is_even = not term.inner.has(*POSITION)
+            if term.kind == "carry":
+                if has_jumps(term.inner, POSITION) or term.inner.has(*form.place[len(POSITION) :]):
+                    return False
+                sources.append(term.outer * term.inner.diff(POSITION[term.axes[0]]))
+            elif term.potential.has(*POSITION) and not (
+                is_even and (term.kind == "product" or term.potential in flows)
+            ):
+                return False
+        rates = np.nan_to_num(evaluate_all(sources, values))
+        if np.any(np.abs(rates.sum(axis=-1)) > 1e-10 * np.abs(rates).sum(axis=-1)):
+            return False
+    return True

@@ -2,12 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence, Set
+from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..problem.shapes import SIDES, Block, Round
+from ..problem.terms import Axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,13 @@ class Spectrum(ABC):
     @abstractmethod
     def picture(self, modes: Modes, index: int) -> tuple[np.ndarray, np.ndarray, str, np.ndarray]:
         """Points, linear cells, their type, and the mode's values."""
+
+    def suits(self, axes: Iterable[Axes]) -> bool:
+        """Whether its modes are also those of drift and anisotropy along these axes."""
+        return not any(axes)
+
+    def wave_vectors(self, modes: Modes) -> np.ndarray:
+        raise NotImplementedError("only a block's modes are plane waves")
 
     def up_to(self, k2: float) -> Modes:
         """At least the modes up to `k2`, as far as `most_modes` allows, and always a few."""
@@ -77,6 +85,13 @@ class BlockSpectrum(Spectrum):
         return np.where(
             self._is_periodic, 2 * indices, indices - self._pinned.any(axis=1) + self._pinned.sum(axis=1) / 2
         )
+
+    def suits(self, axes: Iterable[Axes]) -> bool:
+        return all(self._is_periodic[list(each)].all() or each[:1] == each[1:] for each in axes)
+
+    def wave_vectors(self, modes: Modes) -> np.ndarray:
+        assert modes.indices is not None
+        return self._half_waves(modes.indices) * math.pi / self._block.size
 
     def k2_of_count(self, count: int) -> float:
         # A thin block has the modes of its long sides only.

@@ -5,17 +5,23 @@ import math
 import numpy as np
 
 from ..expressions.names import POSITION, TIME
+from .dispersion import Dispersion
 from .domain_growth import domain_growth
 from .equilibria import NON_NEGATIVE, describe, find_equilibria
 from .modes import Spectrum
 from .roots import Kinetics, newton, polished
 from .uniform import UniformStates
 from .verdicts import Linearisation, linearisation
+from .well_posed import are_ill_posed
+
+
+def is_sound(dispersion: Dispersion) -> bool:
+    return bool(dispersion.is_finite and not are_ill_posed(dispersion.diffusion))
 
 
 def linearised(states: UniformStates, candidates: np.ndarray) -> list[Linearisation]:
     pairs = [(state, states.dispersion(state)) for state in candidates]
-    return [linearisation(*pair) for pair in pairs if np.isfinite(pair[1].jacobian).all()]
+    return [linearisation(*pair) for pair in pairs if is_sound(pair[1])]
 
 
 def relevant_equilibria(kinetics: Kinetics, chosen: np.ndarray | None, means: np.ndarray | None) -> list[Linearisation]:
@@ -40,13 +46,13 @@ def elsewhere(
         )
         for root, point, time in zip(roots, points, times, strict=True):
             dispersion = UniformStates.of(Kinetics(form, tuple(point), time)).dispersion(root)
-            if np.isfinite([dispersion.jacobian, dispersion.diffusion]).all():
+            if is_sound(dispersion):
                 found[dispersion.jacobian.tobytes() + dispersion.diffusion.tobytes()] = (root, dispersion)
     return [linearisation(*pair) for pair in found.values()]
 
 
 def why_uniform(
-    kinetics: Kinetics, spectrum: Spectrum, means: np.ndarray, deviation: float, was_perturbed: bool, time: float
+    kinetics: Kinetics, spectrum: Spectrum | None, means: np.ndarray, deviation: float, was_perturbed: bool, time: float
 ) -> str:
     """`deviation` is what is left of a pattern, as a share of the species' size."""
     states = UniformStates.of(kinetics, means)
@@ -69,7 +75,9 @@ def why_uniform(
     if not equilibrium.forms_patterns:
         state = describe(kinetics.form.names, means, digits=4)
         return f"the state, {state}, is still changing as a whole, and the nearest equilibrium has no Turing band."
-    growth = domain_growth(equilibrium, spectrum)
+    if spectrum is None:
+        return "waves grow on the infinite plane, but drift may carry them out of this domain. Try periodic = true."
+    growth = domain_growth(equilibrium, spectrum, states.medium(equilibrium.state))
     if growth.obstacle:
         return growth.obstacle[0].lower() + growth.obstacle[1:]
     rate = growth.rates[growth.patterned[0]].real if len(growth.patterned) else equilibrium.fastest.growth

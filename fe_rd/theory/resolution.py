@@ -45,9 +45,9 @@ class Scales:
     def cell_size(self, size: tuple[float, ...], degree: int, largest: float = math.inf) -> tuple[float, str]:
         """A size that reads well in a case file, and the sentence that says how it was chosen."""
         longest, dimension = degree * max(size), len(size)
-        if self.fastest < math.inf:
+        if self.shortest < math.inf:
             h = min(self.needed_size(degree), longest / _FEWEST_NODES[dimension])
-            reason = f"for a predicted wavelength of {self.fastest:.3g}."
+            reason = f"for a predicted wavelength of {self.fastest if self.fastest < math.inf else self.shortest:.3g}."
         else:
             for_fronts = max(
                 0.7 * degree * self.front / _MORE_NODES_BY_DEGREE[degree], longest / _MOST_PLAIN_NODES[dimension]

@@ -18,6 +18,7 @@ from .well_posed import are_ill_posed
 
 # The domain's mode that lies in a band of k², if there is one.
 ModeFinder = Callable[[float, float], float | None]
+_CODES = {"turing": STATIONARY, "wave": WAVE}
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class Sample:
         self.value = float(branch.axis.value(point[-1]))
         self.dispersion = self.model.dispersion(self.state)
         self.matrices = (self.dispersion.jacobian, self.dispersion.diffusion)
-        self.is_finite = bool(np.isfinite(self.matrices).all())
+        self.is_finite = bool(self.dispersion.is_finite)
 
     @functools.cached_property
     def is_well_posed(self) -> bool:
@@ -47,19 +48,23 @@ class Sample:
 
     @functools.cached_property
     def kinetics(self) -> np.ndarray:
-        return self.model.restricted(self.dispersion.jacobian)
+        return self.model.restricted(self.dispersion.kinetics)
 
     def roots(self, kind: str) -> np.ndarray:
         roots = (zero_crossings if kind == "turing" else pair_crossings)(*self.matrices)
         return roots[roots < np.inf]
 
+    def bands(self, kind: str) -> list[tuple[float, float]]:
+        return intervals(self.dispersion).bands(_CODES[kind]) if self.is_well_posed else []
+
     def growing(self, k2: float) -> int:
         return int(np.sum(self.dispersion.eigenvalues(k2).real > 0))
 
     def threshold(self, kind: str, k2: float, is_of_domain: bool = False) -> Threshold:
-        eigenvalues = self.dispersion.eigenvalues(k2) if kind in ("hopf", "wave") and k2 < math.inf else np.zeros(1)
-        turning = eigenvalues[eigenvalues.imag > 0]
-        frequency = float(turning[np.abs(turning.real).argmin()].imag) if len(turning) else 0.0
+        dispersion = self.dispersion if kind == "hopf" else self.dispersion.of_waves
+        eigenvalues = dispersion.eigenvalues(k2) if kind in ("hopf", "wave") and k2 < math.inf else np.zeros(1)
+        turning = eigenvalues[eigenvalues.imag != 0]
+        frequency = abs(float(turning[np.abs(turning.real).argmin()].imag)) if len(turning) else 0.0
         supercritical = is_supercritical(self.model, self.state) if kind == "hopf" else None
         return Threshold(kind, self.value, float(k2), frequency, self.state, supercritical, is_of_domain)
 
@@ -80,7 +85,12 @@ def thresholds_along(branch: Branch, samples: list[Sample], find_mode: ModeFinde
     for _, first, _, _ in changes(lambda sample: np.linalg.det(pair_sums(sample.kinetics)) > 0):
         if _has_imaginary_pair(first, 0.0):
             found.append(first.threshold("hopf", 0.0))
-    for kind in ("turing", "wave")[: 1 if len(branch.is_free) == 1 else 2]:
+    is_plain = all(sample.dispersion.is_plain for sample in samples)
+    for kind in () if is_plain else _CODES:
+        for _, first, second, _ in changes(lambda sample, kind=kind: len(sample.bands(kind))):  # type: ignore[misc]
+            if (born := _at_onset(kind, first, second)) is not None:
+                found.append(born)
+    for kind in ("turing", "wave")[: 0 if not is_plain else 1 if len(branch.is_free) == 1 else 2]:
         for before, first, second, after in changes(lambda sample, kind=kind: len(sample.roots(kind))):  # type: ignore[misc]
             if (k2 := _newborn_band(kind, before, first, second, after)) is not None:
                 found.append(first.threshold(kind, k2))
@@ -151,12 +161,25 @@ def _newborn_band(kind: str, before: Sample, first: Sample, second: Sample, afte
     return None
 
 
+def _at_onset(kind: str, first: Sample, second: Sample) -> Threshold | None:
+    """With drift, anisotropy or means: the band that one sample has more, if it is only just unstable."""
+    sample = max(first, second, key=lambda sample: len(sample.bands(kind)))
+    for low, high in sample.bands(kind):
+        k2 = 0.0 if low == 0 else (low + high) / 2
+        probes = np.linspace(low, min(high, 10 * low + sample.dispersion.typical_k2), 5)
+        if first.is_well_posed == second.is_well_posed and (
+            sample.dispersion.of_waves.growth(probes).max() < 1e-8 * sample.dispersion.rate
+        ):
+            return sample.threshold(kind, k2)
+    return None
+
+
 def _unstable_mode(sample: Sample, find_mode: ModeFinder) -> tuple[str, float] | None:
     """A mode of the domain that grows though the uniform state has no such instability."""
     if not sample.is_well_posed or np.sum(np.linalg.eigvals(sample.kinetics).real > sample.dispersion.noise) % 2:
         return None
-    pieces = intervals(*sample.matrices)
-    for kind, code in (("turing", STATIONARY), ("wave", WAVE)):
+    pieces = intervals(sample.dispersion)
+    for kind, code in _CODES.items():
         for band in pieces.bands(code):
             if (k2 := find_mode(*band)) is not None:
                 return kind, k2

@@ -9,8 +9,10 @@ import numpy as np
 import sympy
 
 from ..expressions.functions import number
+from ..expressions.numeric import evaluate_all
 from .dispersion import Dispersion
 from .invariants import conserved_totals
+from .medium import Medium, transport_at
 from .roots import Kinetics
 
 
@@ -46,7 +48,14 @@ class UniformStates:
         return UniformStates(kinetics, equations, self.free)
 
     def dispersion(self, state: np.ndarray) -> Dispersion:
-        return Dispersion(self.kinetics.jacobians(state), self.kinetics.form.diffusion_at(self.kinetics.time))
+        """Along the direction in which waves grow fastest."""
+        return self.medium(state).fastest()
+
+    def medium(self, state: np.ndarray) -> Medium:
+        form, uniform = self.kinetics.form, self.kinetics.jacobians(state)
+        values = form.values(state, self.kinetics.point, self.kinetics.time)
+        jacobians = (evaluate_all(form.wave_jacobian, values), uniform) if form.means else (uniform, None)
+        return Medium(jacobians[0], transport_at(form, values), jacobians[1], form.directions)
 
     def restricted(self, jacobian: np.ndarray) -> np.ndarray:
         """The Jacobian without the zero eigenvalues of the totals."""

@@ -37,9 +37,12 @@ class Linearisation:
 
 
 def linearisation(state: np.ndarray, dispersion: Dispersion) -> Linearisation:
-    pieces = intervals(dispersion.jacobian, dispersion.diffusion)
+    pieces = intervals(dispersion)
     bands = pieces.bands(STATIONARY, WAVE)
-    fastest = max((_peak(dispersion, *band) for band in bands or [(0.0, math.inf)]), key=lambda peak: peak.growth)
+    peaks = [_peak(dispersion.of_waves, *band) for band in bands or [(0.0, math.inf)]]
+    if not bands and dispersion.uniform is not None:
+        peaks.append(_wave(dispersion, 0.0, 0.0))
+    fastest = max(peaks, key=lambda peak: peak.growth)
     verdict = str(verdicts(pieces))
     if verdict == "stable" and fastest.growth > -dispersion.noise:
         verdict = "marginal"
@@ -78,8 +81,12 @@ def _peak(dispersion: Dispersion, low: float, high: float) -> Peak:
         where, at = math.inf, 10 * top
     else:
         where = at = highest_point(dispersion.growth, k2, best) if best or low else 0.0
-    leading = max(dispersion.eigenvalues(at), key=lambda eigenvalue: eigenvalue.real)
-    return Peak(where, float(leading.real), abs(float(leading.imag)))
+    return _wave(dispersion, where, at)
+
+
+def _wave(dispersion: Dispersion, k2: float, evaluated_at: float) -> Peak:
+    leading = max(dispersion.eigenvalues(evaluated_at), key=lambda eigenvalue: eigenvalue.real)
+    return Peak(k2, float(leading.real), abs(float(leading.imag)))
 
 
 def highest_point(

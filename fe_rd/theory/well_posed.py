@@ -15,15 +15,21 @@ def are_ill_posed(matrices: np.ndarray) -> np.ndarray:
 
 
 def check_well_posed(form: CanonicalForm, end: float) -> None:
+    """Of diffusion that is the same everywhere. Any other is judged at the nodes, or at an equilibrium."""
+    if form.all_terms:
+        return
     times = np.linspace(0, end, _TIME_SAMPLES if form.diffusion_varies else 1)
     if (is_bad := are_ill_posed(form.diffusion_at(times))).any():
         raise InputError(diagnosis(form, times[is_bad.argmax()]) + _remedy(form, times))
 
 
 def diagnosis(form: CanonicalForm, time: float) -> str:
-    matrix = form.diffusion_at(time)
-    rows = ", ".join("[" + ", ".join(f"{entry + 0.0:.6g}" for entry in row) + "]" for row in matrix)
     subject = f"At t = {time:.6g} the diffusion matrix" if form.diffusion_varies else "The diffusion matrix"
+    return described(subject, form.diffusion_at(time))
+
+
+def described(subject: str, matrix: np.ndarray) -> str:
+    rows = ", ".join("[" + ", ".join(f"{entry + 0.0:.6g}" for entry in row) + "]" for row in matrix)
     if not np.isfinite(matrix).all():
         return f"{subject} [{rows}] is not finite. Look for a division by zero in its coefficients."
     worst = min(np.linalg.eigvals(matrix), key=lambda eigenvalue: eigenvalue.real)

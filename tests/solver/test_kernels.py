@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 import fe_rd as rd
 from fe_rd.expressions.functions import FUNCTIONS
+from fe_rd.expressions.names import TIME
 from fe_rd.expressions.numeric import evaluate_all
 from fe_rd.solver import compiler
 from fe_rd.solver.reactions import Reactions, program_for
@@ -24,7 +25,7 @@ def test_compiled_reactions_agree_with_numpy_for_every_function():
     random = np.random.default_rng(0)
     state, points = random.uniform(0.2, 0.9, (2, 101)), random.uniform(size=(101, 2))
     rate, jacobian = np.zeros((2, 101)), np.empty((2, 2, 101))
-    Reactions(form, list(points.T), MPI.COMM_WORLD).add(state, 0.4, rate, jacobian)
+    Reactions(form, list(points.T), MPI.COMM_WORLD).add(state, {TIME: 0.4}, rate, jacobian)
     values = form.values(state.T, points.T, 0.4)
     assert pytest.approx(evaluate_all(form.reaction, values), rel=1e-11) == rate.T
     assert np.moveaxis(jacobian, 2, 0) == pytest.approx(evaluate_all(form.jacobian, values), rel=1e-11)

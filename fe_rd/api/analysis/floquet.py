@@ -30,6 +30,9 @@ class Floquet(Report):
         self._notes = []
         if not form.depends_on_time:
             self._notes.append("Nothing depends on time, so the Floquet exponents are the ordinary growth rates.")
+        if form.directions > 1:
+            vector = ", ".join(f"{part:.3g}" for part in np.ravel(self._exponents.direction))  # type: ignore[arg-type]
+            self._notes.append(f"The waves are those along ({vector}), the fastest of a sample of directions.")
         if mismatch > 1e-7:
             self._notes.append(
                 f'The coefficients repeat only to {mismatch:.1g} of their range. A period such as "2*pi/0.3" is exact.'

@@ -20,15 +20,17 @@ class Formulas(Report):
         self._form = form = subject.model._form
         if len(form.species) != 2:
             raise InputError(f"the conditions as formulas are for two species, and this model has {len(form.species)}.")
+        if form.means or form.directions:
+            raise InputError("the formulas do not cover mean(…), drift or anisotropy. --critical finds the thresholds.")
+        self._values = form.values(subject.first.state, subject.states.kinetics.point) if subject.equilibria else None
         self._quantities, self._conditions = turing_formulas(form)
         self._notes = []
         if len(conserved_totals(form)):
             self._notes.append(
                 "A total is conserved, so det J is 0. Then tr J < 0 and Q > 0 suffice, and the band begins at k = 0."
             )
-        if np.linalg.det(form.diffusion_at(0.0)) == 0:
+        if subject.equilibria and np.linalg.det(subject.first.dispersion.diffusion) == 0:
             self._notes.append("Since det D is 0, there is no critical k: all waves with k^2 > det J / Q grow.")
-        self._values = form.values(subject.first.state, [0.0]) if subject.equilibria else None
 
     @functools.cached_property
     def summary(self) -> dict[str, Any]:

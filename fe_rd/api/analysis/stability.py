@@ -60,8 +60,10 @@ class Stability(Report):
 
     def __init__(self, subject: Subject) -> None:
         self._subject, self._names = subject, subject.model.species
-        spectrum = subject.spectrum
-        self._on_domain = [domain_growth(each, spectrum) if spectrum else None for each in subject.equilibria]
+        self._on_domain = [
+            domain_growth(each, subject.spectrum, subject.states.medium(each.state)) if subject.spectrum else None
+            for each in subject.equilibria
+        ]
 
     @functools.cached_property
     def summary(self) -> dict[str, Any]:
@@ -77,7 +79,7 @@ class Stability(Report):
         return self.summary["equilibria"]
 
     def growth(self, k2: Any, equilibrium: int = 0) -> np.ndarray:
-        """The leading eigenvalue at each k²: its real part is the growth rate, its imaginary part the frequency."""
+        """The leading eigenvalue at each k², along the fastest direction: growth rate + i·frequency."""
         eigenvalues = self._chosen(equilibrium).dispersion.eigenvalues(np.asarray(k2, dtype=float))
         leading = np.take_along_axis(eigenvalues, eigenvalues.real.argmax(axis=-1)[..., None], axis=-1)[..., 0]
         return leading.real + 1j * np.abs(leading.imag)
@@ -114,10 +116,10 @@ class Stability(Report):
 
     def plot_modes(self, count: int = 6, *, save: Target = None, show: bool | None = None) -> Any:
         """Draw the domain's fastest modes or, if none grows, its lowest. Gives an array of axes."""
-        spectrum, first = self._subject.spectrum, self._chosen(0)
-        if spectrum is None:
+        self._chosen(0)
+        spectrum, growth = self._subject.spectrum, self._on_domain[0]
+        if spectrum is None or growth is None:
             raise InputError("modes need a domain, as in stability(model, domain), whose conditions all species share.")
-        growth = domain_growth(first, spectrum)
         shown = (growth.patterned if len(growth.patterned) else np.flatnonzero(growth.modes.k2 > 0))[:count]
         pictures = [spectrum.picture(growth.modes, index) for index in shown]
         if launched_rank():
@@ -142,10 +144,11 @@ class Stability(Report):
         return self._subject.equilibria[index]
 
     def _entry(self, equilibrium: Linearisation, growth: DomainGrowth | None) -> dict[str, Any]:
-        fastest = equilibrium.fastest
+        fastest, dispersion = equilibrium.fastest, equilibrium.dispersion
         return {
             "values": by_species(self._names, equilibrium.state),
-            "jacobian": equilibrium.dispersion.jacobian.tolist(),
+            "jacobian": dispersion.kinetics.tolist(),
+            **({} if dispersion.uniform is None else {"wave_jacobian": dispersion.jacobian.tolist()}),
             "eigenvalues": [[value.real, value.imag] for value in _eigenvalues(equilibrium)],
             "type": equilibrium_type(equilibrium.dispersion),
             "verdict": equilibrium.verdict,
@@ -155,6 +158,7 @@ class Stability(Report):
                 "growth": fastest.growth,
                 "frequency": fastest.frequency,
                 "wavelength": finite(fastest.wavelength),
+                **({} if dispersion.direction is None else {"direction": dispersion.direction.tolist()}),
             },
             "modes": [_mode_entry(growth, index) for index in growth.unstable] if growth else [],
             "notes": _remarks(equilibrium, growth),
@@ -197,8 +201,14 @@ def _mode_entry(growth: DomainGrowth, index: int) -> dict[str, Any]:
 
 def _rows(equilibrium: Linearisation) -> list[tuple[str, str]]:
     dispersion, fastest = equilibrium.dispersion, equilibrium.fastest
-    matrix = ["".join(f"{entry + 0.0:<14.6g}" for entry in row) for row in dispersion.jacobian]
-    rows = [("Jacobian" if index == 0 else "", line) for index, line in enumerate(matrix)]
+    matrices = {"Jacobian": dispersion.kinetics} | (
+        {} if dispersion.uniform is None else {"for waves": dispersion.jacobian}
+    )
+    rows = [
+        ("" if index else label, "".join(f"{entry + 0.0:<14.6g}" for entry in row))
+        for label, matrix in matrices.items()
+        for index, row in enumerate(matrix)
+    ]
     rows += [
         ("eigenvalues", ", ".join(complex_text(value) for value in _eigenvalues(equilibrium) if value.imag >= 0)),
         ("type", equilibrium_type(dispersion)),
@@ -210,6 +220,13 @@ def _rows(equilibrium: Linearisation) -> list[tuple[str, str]]:
         turning = f", frequency {fastest.frequency:.6g}" if fastest.frequency else ""
         peak = f"k² = {fastest.k2:.6g}, wavelength {fastest.wavelength:.6g}, growth rate {fastest.growth:.6g}{turning}"
         rows.append(("fastest mode", peak))
+    elif equilibrium.bands and fastest.k2 == 0:
+        rows.append(("fastest mode", f"the longest wave, with a growth rate of up to {fastest.growth:.6g}"))
+    if equilibrium.bands and dispersion.direction is not None:
+        vector = ", ".join(f"{round(part, 4) + 0.0:g}" for part in dispersion.direction)
+        moves = dispersion.drift is not None and fastest.frequency and 0 < fastest.k2 < math.inf
+        speed = f", travelling that way at {fastest.frequency / math.sqrt(fastest.k2):.6g}" if moves else ""
+        rows.append(("its direction", f"({vector}){speed}"))
     return rows
 
 

@@ -11,8 +11,9 @@ import numpy as np
 
 from ...bifurcation.spectra import spectrum_for
 from ...errors import InputError
-from ...expressions.names import POSITION
+from ...expressions.names import POSITION, describe_point
 from ...parallel import failing_together
+from ...problem.canonical import check_dimension
 from ...problem.conditions import Conditions
 from ...problem.model import Model
 from ...problem.recipe import Recipe
@@ -20,13 +21,14 @@ from ...problem.settings import Settings
 from ...problem.shapes import Shape
 from ...solver.start import Starts
 from ...theory.equilibria import ANY_SIGN, MOST_EQUILIBRIA, NON_NEGATIVE, choose_equilibrium, describe, find_equilibria
-from ...theory.invariants import conserved_totals
+from ...theory.invariants import conserved_totals, keeps_uniform_states
 from ...theory.modes import Spectrum
+from ...theory.outlook import is_sound
 from ...theory.resolution import Scales
 from ...theory.roots import Kinetics
 from ...theory.uniform import UniformStates
 from ...theory.verdicts import Linearisation, linearisation
-from ...theory.well_posed import check_well_posed
+from ...theory.well_posed import check_well_posed, described
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
     from ...solver.discretisation import Discretisation
     from ...solver.places import Places
 
+_PLACES_TRIED = 100
 _FAMILY = "Some equilibria form a family, a curve or surface of them, and those are not listed."
 
 
@@ -43,7 +46,7 @@ class Subject:
         self.notes: list[str] = []
         self._conditions = Conditions.parsed(model._form, settings.boundary)
         form = model._form
-        _refuse_position(model)
+        _refuse_position(model, recipe)
         check_well_posed(form, 0.0)
         if form.depends_on_time:
             self.notes.append(
@@ -51,6 +54,8 @@ class Subject:
                 "If they are periodic, --floquet PERIOD gives the true growth rates."
             )
         kinetics = Kinetics(form)
+        if recipe is not None and isinstance(recipe.geometry, Shape):
+            check_dimension(form, recipe.geometry.bounds.dimension)
         named = self._named(kinetics)
         self.is_named, self._totals_from = named is not None, None
         if len(conserved_totals(form)):
@@ -59,7 +64,15 @@ class Subject:
                 named = self._totals_from  # the start is itself an equilibrium
         self.states = UniformStates.of(kinetics, self._totals_from)
         self.signs = ANY_SIGN if named is not None and named.min() < 0 else NON_NEGATIVE
-        self.equilibria = self._linearised(self._all_equilibria(named))
+        states = self._all_equilibria(named)
+        self.is_heterogeneous = not form.symbols.isdisjoint(POSITION)
+        if self.is_heterogeneous and states:
+            self._freeze_at_fastest_place(states[0])
+        # Among those with as many species, saddles come last.
+        self.equilibria = sorted(
+            self._linearised(states),
+            key=lambda each: (each.state is not named, -np.count_nonzero(each.state), each.verdict == "unstable"),
+        )
 
     @property
     def first(self) -> Linearisation:
@@ -69,12 +82,13 @@ class Subject:
 
     def varying(self, values: dict[str, float]) -> UniformStates:
         """The states with these parameters made plain numbers, whatever expressions they were."""
-        return UniformStates.of(Kinetics(self.model.with_parameters(values)._form), self._totals_from)
+        form = self.model.with_parameters(values)._form
+        return UniformStates.of(Kinetics(form, self.states.kinetics.point), self._totals_from)
 
     @functools.cached_property
     def spectrum(self) -> Spectrum | None:
         """With the case's boundary conditions, if all species share them."""
-        if self.recipe is None:
+        if self.recipe is None or self.is_heterogeneous:
             return None
         entries = [entry for entry in self._conditions.entries if entry.kind == "value" or entry.expression != 0]
         parts = {entry.part for entry in entries}
@@ -89,24 +103,33 @@ class Subject:
                 "boundary: zero flux, or values that do not depend on the species."
             )
             return None
+        # A part of the user's own has no formula, whatever it is called.
+        names = {part if self._conditions.parts[part] is None else "" for part in parts}
+        spectrum = spectrum_for(self.recipe, names, self._pinned_mesh)
+        if not spectrum.suits(self.model._form.transport) or (parts and self.model._form.means):
+            self.notes.append(
+                "The domain's modes are left out. With drift or a tilted matrix they need a box that is periodic in "
+                "those directions, and with mean(…) they need zero flux."
+            )
+            return None
         if parts:
             self.notes.append(
                 "The modes are zero where values are prescribed, and apply to the equilibrium with those values."
             )
-        # A part of the user's own has no formula, whatever it is called.
-        names = {part if self._conditions.parts[part] is None else "" for part in parts}
-        return spectrum_for(self.recipe, names, self._pinned_mesh)
+        return spectrum
 
     @functools.cached_property
     def _discretised(self) -> tuple[Discretisation, Places]:
         from ...solver.site import Site
 
         assert self.recipe is not None
-        used = Starts(self.model._form, self._settings).symbols | self._conditions.symbols
+        used = Starts(self.model._form, self._settings).symbols | self._conditions.symbols | self.model._form.symbols
         recipe, shape = self.recipe, self.recipe.geometry
         if isinstance(shape, Shape) and shape.dimension == 2 and not (recipe.h or recipe.cells):
             # Enough for the few hundred modes that SLEPc is asked for.
-            recipe = dataclasses.replace(recipe, h=(recipe.degree or 1) * max(shape.bounds.size) / 64)
+            recipe = dataclasses.replace(
+                recipe, h=recipe.degree_on(recipe.cell_type or "") * max(shape.bounds.size) / 64
+            )
         return Site(self.model._form, recipe, used, self._comm).discretised(Scales())
 
     def _pinned_mesh(self) -> tuple[Discretisation, np.ndarray]:
@@ -115,6 +138,36 @@ class Subject:
         space, places = self._discretised
         pinned = Boundary(self.model._form, self._conditions, space, places).pinned
         return space, pinned[pinned < space.nodes]
+
+    def _freeze_at_fastest_place(self, state: np.ndarray) -> None:
+        from ...solver.places import subset
+
+        space, places = self._discretised
+        nodes = np.flatnonzero(space.numbers % max(1, space.output_nodes // _PLACES_TRIED) == 0)
+        tried = sorted(
+            entry
+            for entries in space.comm.allgather([(space.numbers[node], subset(places, node)) for node in nodes])
+            for entry in entries
+        )
+
+        def height(point: Places) -> float:
+            """Of the dispersion relation's last peak, which tells places apart even where all are stable."""
+            dispersion = UniformStates.of(Kinetics(self.model._form, point)).dispersion(state)
+            if not is_sound(dispersion):
+                return -np.inf
+            growth = dispersion.growth(dispersion.samples(200))
+            return max(growth[1:][np.diff(growth) > 0], default=-1e300)
+
+        point = max((point for _, point in tried), key=height)
+        self.states = UniformStates.of(Kinetics(self.model._form, point), self._totals_from)
+        place = describe_point(point[: space.points.shape[1]])
+        has_flow = any(
+            layer.kind == "flow" and layer.symbol in self.model._form.symbols for layer in self.model._form.layers
+        )
+        self.notes.append(
+            f"Transport depends on position. Bands and thresholds are for the coefficients at {place}, "
+            f"where waves grow fastest{', without the flow' * has_flow}."
+        )
 
     def _named(self, kinetics: Kinetics) -> np.ndarray | None:
         near = self._settings.equilibrium
@@ -165,19 +218,25 @@ class Subject:
         results = []
         for state in states:
             dispersion = self.states.dispersion(state)
-            if np.isfinite(dispersion.jacobian).all():
+            place = describe(self.model.species, state)
+            if is_sound(dispersion):
                 results.append(linearisation(state, dispersion))
+            elif dispersion.is_finite:
+                self.notes.append(described(f"At the equilibrium {place} the diffusion matrix", dispersion.diffusion))
             else:
-                place = describe(self.model.species, state)
                 self.notes.append(
                     f"At the equilibrium {place} the Jacobian is not finite, so linear theory says nothing."
                 )
         return results
 
 
-def _refuse_position(model: Model) -> None:
+def _refuse_position(model: Model, recipe: Recipe | None) -> None:
     form = model._form
     if form.symbols.isdisjoint(POSITION):
+        return
+    if keeps_uniform_states(form):
+        if recipe is None:
+            raise InputError("transport depends on position, so the analysis needs the domain. Give one.")
         return
     culprits = [
         symbol.name

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...theory.bands import intervals
 from ...theory.continuation import all_branches
+from ...theory.dispersion import Dispersion
 from ...theory.equilibria import describe
 from ...theory.thresholds import Sample, Threshold, thresholds_along
 from ...theory.verdicts import verdicts
@@ -21,7 +22,8 @@ _ONSETS = {True: "supercritical", False: "subcritical", None: "degenerate"}
 class Thresholds(Report):
     def __init__(self, subject: Subject, parameter: str, low: float, high: float) -> None:
         self._axis = axis = checked_axis(subject.model, parameter, low, high)
-        self._names, self._has_domain = subject.model.species, subject.spectrum is not None
+        spectrum = None if subject.model._form.directions else subject.spectrum
+        self._names, self._has_domain = subject.model.species, spectrum is not None
         branches = all_branches(subject.varying({axis.name: float(axis.value(0.5))}), axis, subject.signs)
         self._holds_totals = subject.states.equations is not subject.states.kinetics
         self._is_cut_short = any(branch.is_cut_short for branch in branches)
@@ -29,7 +31,7 @@ class Thresholds(Report):
         found: list[Threshold] = []
         for branch in branches:
             samples = [sample for point in branch.points if (sample := Sample(branch, point)).is_finite]
-            found += thresholds_along(branch, samples, subject.spectrum.mode_between if subject.spectrum else None)
+            found += thresholds_along(branch, samples, spectrum.mode_between if spectrum else None)
             self._branches += [samples] if samples else []
         slack = 1e-12 * (axis.high - axis.low)
         self._found = _distinct(
@@ -104,8 +106,7 @@ class Thresholds(Report):
 
 
 def _verdicts(samples: list[Sample]) -> np.ndarray:
-    jacobians, diffusions = np.array([sample.matrices for sample in samples]).swapaxes(0, 1)
-    names = verdicts(intervals(jacobians, diffusions))
+    names = verdicts(intervals(Dispersion.stacked([sample.dispersion for sample in samples])))
     return np.where([sample.is_well_posed for sample in samples], names, "ill-posed")
 
 

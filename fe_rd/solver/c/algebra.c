@@ -44,3 +44,14 @@ double worst_node(int64_t n, const double *restrict change, const double *restri
     }
     return worst;
 }
+
+/* out += Δu for one field, link by link. u has its halo. */
+void add_laplacian(int64_t links, const int32_t *restrict rows, const int32_t *restrict columns,
+                   const double *restrict couplings, const double *restrict u, double *restrict out) {
+    for (int64_t k = 0; k < links;) {
+        const int32_t a = rows[k];
+        double sum = 0;
+        for (; k < links && rows[k] == a; k++) sum += couplings[k] * (u[columns[k]] - u[a]);
+        out[a] += sum;
+    }
+}

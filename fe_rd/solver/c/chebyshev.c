@@ -25,7 +25,7 @@ void invert_blocks(int64_t n, const double *row_sums, const double *D, const dou
             m[i][j] = m[i][S + j] = (few_floats){0} + (float)(i == j);
             if (units[i * S + j] != 0) m[i][j] -= NARROW(units[i * S + j] * LOAD(jacobian, i * S + j));
             if (i == j) m[i][j] += ENTRY(few_floats, ballast, i) = (few_floats)((m[i][j] < 0) & (mask)(-m[i][j]));
-            m[i][j] += NARROW(D[i * S + j] * LOAD(row_sums, 0));
+            IF_SUM(p, i, j) m[i][j] += NARROW(D[i * S + j] * LOAD(row_sums, p % COUPLINGS));
         }
         SPECIES(p) {
             SPECIES(i) if (i > p) {
@@ -74,15 +74,15 @@ void sweep(int64_t n, int64_t stride, const int64_t *starts, const int32_t *band
     EACH(floats) {
         LAPLACIANS(floats, z)
         floats load[S];
-        SPECIES(j) sum[j] += *(const floats *)(row_sums + a) * OWN(floats, z, j);
+        EACH_SUM(p) sum[p] += *(const floats *)(row_sums + p % COUPLINGS * stride + a) * OWN(floats, z, SPECIES_OF[p]);
         SPECIES(i) {
             load[i] = ENTRY(floats, source, i) + ENTRY(floats, ballast, i) * OWN(floats, z, i);
-            SPECIES(j) load[i] += D[i * S + j] * sum[j];
+            SPECIES(j) IF_SUM(p, i, j) load[i] += D[i * S + j] * sum[p];
         }
         SPECIES(i) {
-            floats change = -OWN(floats, z, i);
-            SPECIES(j) change += BLOCK(floats, inverse, i, j) * load[j];
-            OWN(floats, older, i) += (float)momentum * (OWN(floats, z, i) - OWN(floats, older, i) + (float)step * change);
+            floats move = -OWN(floats, z, i);
+            SPECIES(j) move += BLOCK(floats, inverse, i, j) * load[j];
+            OWN(floats, older, i) += (float)momentum * (OWN(floats, z, i) - OWN(floats, older, i) + (float)step * move);
         }
     }
     RESTORE_MODE;

@@ -1,56 +1,26 @@
-/* Products with the Laplacian, a vector of nodes at a time. laplacian.py describes the storage. */
-#include <string.h>
+/* Products with the Laplacian, or with the links of any transport.
+ *
+ * A sum runs over a node's links. With the Laplacian there is one for each species, and all have the same couplings.
+ * With links there is one for each pair of species that has any, and D only holds their units. */
+#define SUMS $sums
+#define COUPLINGS $couplings
+static const int SPECIES_OF[] = {$species_of}, SUM_OF[] = {$sum_of};
+#define EACH_SUM(p) UNROLLED for (int p = 0; p < SUMS; p++)
+#define IF_SUM(p, i, j) for (int p = SUM_OF[i * S + j]; p >= 0; p = -1)
+#define COUPLING(vector, slot, p) (*(const vector *)(couplings + ((slot) * COUPLINGS + p % COUPLINGS) * LANES + l))
 
-#if defined(__AVX512F__)
-#define BYTES 64
-#elif defined(__AVX__)
-#define BYTES 32
-#else
-#define BYTES 16
-#endif
-typedef double doubles __attribute__((vector_size(BYTES), aligned(8), may_alias));
-typedef float floats __attribute__((vector_size(BYTES), aligned(4), may_alias));
-typedef float few_floats __attribute__((vector_size(BYTES / 2), aligned(4), may_alias)); /* as many as doubles */
-
-#define LANES 16
-#define WIDTH(vector) (int)(sizeof(vector) / sizeof(((vector){0})[0]))
-/* Nodes a, a + 1, … are those of slice s from lane l on. */
-#define EACH(vector) for (int64_t a = 0, s = 0, l = 0; a < n; a += WIDTH(vector), s = a / LANES, l = a % LANES)
-#define OWN(vector, padded, j) (*(vector *)((padded) + (j) * stride + LANES + a))
-
-/* sum[j] = Σ_b coupling_ab (z_b - z_a) of species j */
-#define LAPLACIANS(vector, z)                                                                        \
-    vector sum[S];                                                                                   \
-    SPECIES(j) sum[j] = (vector){0};                                                                 \
-    for (int64_t k = starts[2 * s]; k < starts[2 * s + 2]; k++) {                                    \
-        const vector coupling = *(const vector *)(couplings + k * LANES + l);                        \
-        SPECIES(j) sum[j] += coupling * (*(vector *)(z + j * stride + bands[k] + l) - OWN(vector, z, j)); \
-    }                                                                                                \
-    for (int64_t k = starts[2 * s + 1]; k < starts[2 * s + 3]; k++) {                                \
-        const int64_t band_count = starts[2 * ((n + LANES - 1) / LANES)];                            \
-        const vector coupling = *(const vector *)(couplings + (band_count + k) * LANES + l);         \
-        SPECIES(j) {                                                                                 \
-            vector values;                                                                           \
-            for (int m = 0; m < WIDTH(vector); m++) values[m] = z[j * stride + lists[k * LANES + l + m]]; \
-            sum[j] += coupling * (values - OWN(vector, z, j));                                       \
-        }                                                                                            \
+/* sum[p] = Σ_b coupling_ab (z_b - z_a) */
+#define LAPLACIANS(vector, z)                                                                              \
+    vector sum[SUMS + 1], change[S];                                                                       \
+    EACH_SUM(p) sum[p] = (vector){0};                                                                      \
+    for (int64_t k = starts[2 * s]; k < starts[2 * s + 2]; k++) {                                          \
+        SPECIES(j) change[j] = *(vector *)(z + j * stride + bands[k] + l) - OWN(vector, z, j);             \
+        EACH_SUM(p) sum[p] += COUPLING(vector, k, p) * change[SPECIES_OF[p]];                              \
+    }                                                                                                      \
+    for (int64_t k = starts[2 * s + 1]; k < starts[2 * s + 3]; k++) {                                      \
+        SPECIES(j) change[j] = gathered_##vector(z + j * stride, lists + k * LANES + l) - OWN(vector, z, j); \
+        EACH_SUM(p) sum[p] += COUPLING(vector, BAND_COUNT + k, p) * change[SPECIES_OF[p]];                 \
     }
-
-/* For arrays that are not padded, whose last vector may be short. */
-static inline doubles load(const double *from, int64_t left) {
-    if (left >= WIDTH(doubles)) return *(const doubles *)from;
-    doubles values = {0};
-    memcpy(&values, from, left * sizeof(double));
-    return values;
-}
-
-static inline void store(double *to, doubles values, int64_t left) {
-    if (left >= WIDTH(doubles)) *(doubles *)to = values;
-    else for (int m = 0; m < left; m++) to[m] = values[m];
-}
-
-#define LOAD(array, row) load(array + (row) * n + a, n - a)
-#define STORE(array, row, values) store(array + (row) * n + a, values, n - a)
 
 /* rate += D Δu */
 void add_diffusion(int64_t n, int64_t stride, const int64_t *starts, const int32_t *bands, const int32_t *lists,
@@ -59,7 +29,7 @@ void add_diffusion(int64_t n, int64_t stride, const int64_t *starts, const int32
         LAPLACIANS(doubles, u)
         SPECIES(i) {
             doubles total = LOAD(rate, i);
-            SPECIES(j) total += D[i * S + j] * sum[j];
+            SPECIES(j) IF_SUM(p, i, j) total += D[i * S + j] * sum[p];
             STORE(rate, i, total);
         }
     }
@@ -74,7 +44,7 @@ void shifted_product(int64_t n, int64_t stride, const int64_t *starts, const int
         SPECIES(i) {
             doubles total = OWN(doubles, x, i);
             SPECIES(j) {
-                total -= D[i * S + j] * sum[j];
+                IF_SUM(p, i, j) total -= D[i * S + j] * sum[p];
                 if (units[i * S + j] != 0) total -= units[i * S + j] * LOAD(jacobian, i * S + j) * OWN(doubles, x, j);
             }
             STORE(y, i, total);

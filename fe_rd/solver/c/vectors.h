@@ -1,0 +1,47 @@
+/* A vector of nodes at a time. laplacian.py describes the storage. */
+#include <string.h>
+
+#if defined(__AVX512F__)
+#define BYTES 64
+#elif defined(__AVX__)
+#define BYTES 32
+#else
+#define BYTES 16
+#endif
+typedef double doubles __attribute__((vector_size(BYTES), aligned(8), may_alias));
+typedef float floats __attribute__((vector_size(BYTES), aligned(4), may_alias));
+typedef float few_floats __attribute__((vector_size(BYTES / 2), aligned(4), may_alias)); /* as many as doubles */
+
+#define LANES 16
+#define WIDTH(vector) (int)(sizeof(vector) / sizeof(((vector){0})[0]))
+/* Nodes a, a + 1, … are those of slice s from lane l on. */
+#define EACH(vector) for (int64_t a = 0, s = 0, l = 0; a < n; a += WIDTH(vector), s = a / LANES, l = a % LANES)
+#define OWN(vector, padded, j) (*(vector *)((padded) + (j) * stride + LANES + a))
+
+#define BAND_COUNT starts[2 * ((n + LANES - 1) / LANES)]
+
+#define GATHERED(vector, scalar)                                                      \
+    static inline vector gathered_##vector(const scalar *from, const int32_t *list) { \
+        vector values;                                                                \
+        for (int m = 0; m < WIDTH(vector); m++) values[m] = from[list[m]];            \
+        return values;                                                                \
+    }
+GATHERED(doubles, double)
+GATHERED(floats, float)
+
+/* For arrays that are not padded, whose last vector may be short. */
+static inline doubles load(const double *from, int64_t left) {
+    if (left >= WIDTH(doubles)) return *(const doubles *)from;
+    doubles values = {0};
+    memcpy(&values, from, left * sizeof(double));
+    return values;
+}
+
+static inline void store(double *to, doubles values, int64_t left) {
+    if (left >= WIDTH(doubles)) *(doubles *)to = values;
+    else for (int m = 0; m < left; m++) to[m] = values[m];
+}
+
+#define LOAD(array, row) load(array + (row) * n + a, n - a)
+#define STORE(array, row, values) store(array + (row) * n + a, values, n - a)
+

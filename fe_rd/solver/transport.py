@@ -1,0 +1,49 @@
+"""Transport that depends on the species or on position, with its Jacobian."""
+
+import numpy as np
+
+from ..expressions.names import TIME
+from ..problem.canonical import CanonicalForm
+from .algebra import Algebra
+from .laplacian import LANES, aligned_zeros
+from .link_code import LinkCode
+from .native import load_functions
+from .shifted import Links
+
+
+class Transport:
+    def __init__(self, code: LinkCode, algebra: Algebra) -> None:
+        self.inputs, self._algebra, sliced = code.inputs, algebra, algebra.sliced
+        self._functions = load_functions(code.source(), algebra.comm)
+        self._weights = sliced.arranged(algebra.laplacian.stencils)
+        self._fields = sliced.padded(len(code.fields), np.float64)
+        self._links = Links(
+            aligned_zeros((len(sliced.couplings), len(code.pairs), LANES), np.float64),
+            np.zeros((len(code.pairs), algebra.nodes)),
+            np.zeros((algebra.species, algebra.species, algebra.nodes)),
+            algebra.zeros(),
+        )
+
+    def linearise(self, state: np.ndarray, time: float, rate: np.ndarray, jacobian: np.ndarray) -> Links:
+        """Add to `rate`. The links, whose blocks include `jacobian`, are valid until the next call."""
+        sliced, scalars, links = self._algebra.sliced, self.inputs.scalars_at({TIME: time}), self._links
+        self._functions["fill_fields"](*sliced.layout[:2], state, scalars, self.inputs.fields, self._fields)
+        sliced.fetch_halo(self._fields)
+        self._functions["add_transport"](
+            *sliced.layout,
+            *(self._weights, scalars, self._fields, jacobian),
+            *(rate, links.values, links.sums, links.blocks, links.drift),
+        )
+        return links
+
+    def typical_diffusion(self) -> np.ndarray:
+        """The matrix D for which D Δ is most like the links, on average."""
+        algebra, matrix = self._algebra, np.zeros((self._algebra.species,) * 2)
+        for pair, value in zip(algebra.pairs, algebra.means(self._links.sums), strict=True):
+            matrix[pair] = value / algebra.typical_row_sum
+        return np.nan_to_num(matrix, posinf=0, neginf=0)
+
+
+def leaking_species(form: CanonicalForm) -> set[int]:
+    """Those whose transport can change their total."""
+    return {index for index, row in enumerate(form.terms) if not all(term.is_conservative for term in row)}

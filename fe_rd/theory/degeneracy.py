@@ -1,0 +1,35 @@
+"""Diffusion that elements of high degree cannot be trusted with."""
+
+import numpy as np
+import sympy
+
+from ..expressions.functions import has_jumps
+from ..expressions.names import TIME
+from ..expressions.numeric import evaluate_all
+from ..problem.canonical import CanonicalForm
+
+
+def degenerate_species(form: CanonicalForm) -> set[sympy.Symbol]:
+    """Those that diffuse, but not where they are absent. They make sharp fronts."""
+    count, found = len(form.species), set()
+    random = np.random.default_rng(0)
+    places, states = random.uniform(-3, 3, (len(form.place), 32)), 10 ** random.uniform(-2, 1, (32, count))
+    for i, u in enumerate(form.species):
+        own = [matrix[i][i] for axes, matrix in form.transport.items() if len(axes) != 1]
+        if any(entry.has(u) for entry in own):
+            present, absent = (
+                np.nan_to_num(evaluate_all(own, form.values(state, places, places[0] ** 2)))
+                for state in (states, states * (np.arange(count) != i))
+            )
+            if present.any() and not absent.any():
+                found.add(u)
+    return found
+
+
+def needs_degree_one(form: CanonicalForm) -> bool:
+    """A higher degree undershoots at a sharp front, and can turn unstable where a diffusivity jumps within a cell."""
+    coefficients = [
+        term.inner for term in form.all_terms if term.kind == "spread" and term.potential.has(*form.species)
+    ]
+    moving = [call for entry in coefficients for call in entry.atoms(sympy.Function) if call.has(TIME, *form.species)]
+    return bool(degenerate_species(form)) or any(has_jumps(call, (*form.species, *form.place)) for call in moving)
