@@ -79,3 +79,11 @@ def test_wangs_functional_falls_all_the_way():
 def test_the_domain_demos_make_patterns(demo, picture):
     assert "Warning" not in python(ROOT / f"demos/{demo}.py").stderr  # which a uniform end would get
     assert Path("out", picture).exists()
+
+
+@pytest.mark.parametrize(("demo", "species"), [("segregation", "u"), ("chemotaxis", "u"), ("vegetation_bands", "n")])
+def test_the_transport_demos_make_patterns(demo, species):
+    runpy.run_path(ROOT / f"demos/{demo}.py")
+    summary = rd.load(f"out/{demo}").summary
+    assert summary["warnings"] == []
+    assert summary["species"][species]["std"] > 0.2 * summary["species"][species]["mean"]

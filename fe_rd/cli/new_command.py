@@ -11,9 +11,10 @@ from .reply import Reply
 
 _GUIDE = """
 # More that a case can say:
+#   [equations]  laplace((d + v)*u), div(D*grad(u) - chi*u*grad(c)), -div([1, 0]*u), mean(u)
 #   [domain]   file = "lake.geojson", or a mesh; or shape: interval, rectangle, box (with size), disc, ball,
 #              sphere (radius), ellipse, annulus, torus (radii), polygon (points); h; degree; periodic = true
-#   [boundary.left]  u = { value = 1 } or { flux = "-0.1*u" }; zero flux wherever nothing is said
+#   [boundary.left]  u = { value = 1 }, { flux = "-0.1*u" } or { outflow = true }; else zero flux
 #   [initial]  expressions in x, y, z, the parameters, noise (uniform in [-1, 1]) and u_eq
 #   [time]     tolerance = 1e-5 for more accuracy; steady_tolerance = 1e-8 to stop when nothing changes;
 #              or fixed steps, with dt and a scheme: euler, cnab2, sbdf2, sbdf3, ars222, ars443

@@ -61,7 +61,7 @@ class AdaptiveStepper(Stepper):
         self._trouble = ""
 
         self._k2_range = wave_range(self.algebra, bounds)
-        self._pulses, self._drift_limit = PulseWatch(system), DriftLimit(self.algebra)
+        self._pulses, self._drift_limit = PulseWatch(system), DriftLimit(self.algebra, system.discretisation.degree)
 
     def step(self, horizon: float) -> None:
         for failures in itertools.count():

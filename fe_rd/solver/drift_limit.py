@@ -17,12 +17,12 @@ _PHASES = np.linspace(0, math.pi / 2, 25)[1:]
 
 
 class DriftLimit:
-    """It acts once an instability has shown: a higher order's error is then no smaller than a lower one's."""
+    """It acts once an instability has shown: the error is then mostly in the fastest waves."""
 
-    def __init__(self, algebra: Algebra) -> None:
+    def __init__(self, algebra: Algebra, degree: int) -> None:
         self._algebra = algebra
         # The estimate of the eigenvalues is cautious. This share of it puts the edge a little below where it was met.
-        self._share = 0.0
+        self._share, self._largest_share = 0.0, 1.0 if degree == 1 else 0.6
 
     @property
     def is_active(self) -> bool:
@@ -32,12 +32,14 @@ class DriftLimit:
         self, steps: dict[int, float], links: Links | None, errors: dict[int, float], order: int, dt: float
     ) -> dict[int, float]:
         """The steps by order, shortened to stable ones. `order` and `dt` are those of the last step."""
-        is_suspect = order > 2 and errors[order] > 0.5 * errors[order - 1]
-        if links is None or not (self.is_active or is_suspect):
+        if links is None or not len(eigenvalues := _drift_eigenvalues(links, self._algebra)):
             return steps
-        eigenvalues = _drift_eigenvalues(links, self._algebra)
+        # From one order to the next, an error shrinks by about dt times its frequency.
+        is_suspect = order > 2 and errors[order] > min(0.5, 0.15 * dt * np.abs(eigenvalues).max()) * errors[order - 1]
         if is_suspect and (stable := _longest_stable_step(eigenvalues, order, dt)) < dt:
-            self._share = max(self._share, min(1.0, 1.25 * stable / dt))
+            self._share = max(self._share, min(self._largest_share, 1.25 * stable / dt))
+        if not self.is_active:
+            return steps
         eigenvalues *= self._share
         return {each: _longest_stable_step(eigenvalues, each, min(step, 10 * dt)) for each, step in steps.items()}
 
