@@ -35,7 +35,7 @@ class Case:
     @classmethod
     def read(cls, path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
         """A case file, or the catalogue entry of that name. Overrides are as for --set: {"time.end": 100, "a": 2}."""
-        source = Path(path).expanduser()
+        source = Path(os.path.expanduser(path))  # noqa: PTH111 (this leaves ~draft.toml as it is)
         with located(str(path)):
             tables = read_tables(source, overrides or {})
             folder, parameters = source.absolute().parent, dict(tables.get("parameters", {}))

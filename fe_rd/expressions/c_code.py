@@ -9,6 +9,7 @@ from .functions import Call
 from .numeric import to_float
 
 _LONGEST_PRODUCT = 8
+_LONGEST_REPEATED = 200  # characters
 
 
 def to_c(expression: sympy.Expr, names: Mapping[sympy.Symbol, str]) -> str:
@@ -24,7 +25,7 @@ def to_c(expression: sympy.Expr, names: Mapping[sympy.Symbol, str]) -> str:
         return _power(to_c(expression.base, names), expression.exp, names)
     parts = [to_c(argument, names) for argument in expression.args]
     if isinstance(expression, Call):
-        return expression.c_template.format(*parts)
+        return _filled(expression.c_template, parts)
     if isinstance(expression, sympy.log):
         return f"log({parts[0]})"
     return "(" + {sympy.Add: " + ", sympy.Mul: " * "}[expression.func].join(parts) + ")"
@@ -35,5 +36,17 @@ def _power(base: str, exponent: sympy.Expr, names: Mapping[sympy.Symbol, str]) -
     if not (exponent.is_Rational and exponent.q <= 2 and abs(exponent) <= _LONGEST_PRODUCT):
         return f"pow({base}, {to_c(exponent, names)})"
     whole, half = divmod(abs(exponent.p), exponent.q)
-    product = "(" + " * ".join([base] * whole + [f"sqrt({base})"] * half) + ")"
-    return product if exponent > 0 else f"(1.0 / {product})"
+    product = "(" + " * ".join(["{0}"] * whole + ["sqrt({0})"] * half) + ")"
+    return _filled(product if exponent > 0 else f"(1.0 / {product})", [base])
+
+
+def _filled(template: str, parts: list[str]) -> str:
+    """A long part that stands twice is named first, or the code would double with each level of nesting."""
+    named = {
+        index: f"part{index}_{len(part)}"
+        for index, part in enumerate(parts)
+        if len(part) > _LONGEST_REPEATED and template.count(f"{{{index}}}") > 1
+    }
+    code = template.format(*(named.get(index, part) for index, part in enumerate(parts)))
+    declarations = "".join(f"const __auto_type {name} = {parts[index]}; " for index, name in named.items())
+    return f"({{ {declarations}{code}; }})" if named else code

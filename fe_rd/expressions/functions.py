@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 import sympy
 
+from .limits import LARGEST_EXPONENT
+
 
 class Call(sympy.Function):
     """A call of one of the functions below."""
@@ -91,7 +93,7 @@ floor = define("floor", np.floor)
 ceil = define("ceil", np.ceil)
 mod = define(
     "mod",
-    lambda a, b: a - b * np.floor(a / b),
+    lambda a, b: a - b * np.floor(np.divide(a, b)),
     lambda a, b: [1, -floor(a / b)],
     "({0} - {1} * floor({0} / {1}))",
     2,
@@ -137,12 +139,16 @@ def has_jumps(expression: sympy.Expr, variables: Sequence[sympy.Symbol]) -> bool
 
 def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
     """base^exponent. Numbers are tried in floating point first: SymPy would spend forever on 9^9^9."""
-    if not exponent.is_Number:
-        return base**exponent
     factor, rest = base.as_coeff_Mul()
+    if not exponent.is_Number:
+        # SymPy would in time take 9^(u + 1e9) apart, and work out 9^1e9.
+        is_at_risk = abs(factor) != 1 and any(abs(each) > LARGEST_EXPONENT for each in exponent.atoms(sympy.Number))
+        return exp(exponent * log(base)) if is_at_risk else base**exponent
     if rest != 1 and factor < 0:
         factor, rest = -factor, -rest
     value = math.pow(factor, exponent)
+    if value == 0 and factor != 0 and rest != 1:
+        raise OverflowError
     is_small = exponent.is_Integer and abs(exponent) <= 16 and factor.is_Rational and factor.q < 10**30
     return (factor**exponent if is_small or factor == 1 else number(value)) * rest**exponent
 

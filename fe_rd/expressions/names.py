@@ -30,9 +30,14 @@ def normalised(name: str) -> str:
     return unicodedata.normalize("NFKC", name)
 
 
+def is_raised(character: str) -> bool:
+    """Superscripts are exponents, though normalisation would make u² the name u2."""
+    return unicodedata.decomposition(character).startswith("<super>")
+
+
 def definable(name: object, taken: Iterable[str] = ()) -> str:
     """`name`, normalised, if a species or parameter may be called so."""
-    if not isinstance(name, str) or not name.isidentifier():
+    if not isinstance(name, str) or not normalised(name).isidentifier() or any(map(is_raised, name)):
         raise InputError(f'"{name}" is not a name. Use letters, digits and _, starting with a letter.')
     name = normalised(name)
     if name in taken:

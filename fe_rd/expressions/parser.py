@@ -3,7 +3,6 @@
 or;  and;  not;  < <= > >= == !=;  + -;  * /;  unary -;  ^ (to the right);  calls and brackets
 """
 
-import functools
 import itertools
 import math
 from collections.abc import Callable, Mapping
@@ -13,6 +12,7 @@ import sympy
 from ..errors import InputError, closest
 from . import functions
 from .functions import CONDITIONS, FUNCTIONS, OPERATORS
+from .limits import checked
 from .names import EQUILIBRIUM_SUFFIX, PI
 from .tokens import Token, error_at, tokenise
 
@@ -25,6 +25,7 @@ _COMPARISONS: dict[str, Callable[[sympy.Expr, sympy.Expr], sympy.Expr]] = {
     "!=": lambda a, b: functions.negation(functions.equal(a, b)),
 }
 
+_PREFIXES = {"∆": "laplace", "∇": "grad", "√": "sqrt"}
 _OUTSIDE = (
     "{} is outside the equations that fe_rd solves: local ones of second order, with mean(…) for global coupling."
 )
@@ -39,9 +40,15 @@ _NOT_LOCAL = {
 def parse(text: str, names: Mapping[str, str], *, operators: bool = False, is_condition: bool = False) -> sympy.Expr:
     """The expression in `text`. `names` maps each name that it may use to its kind, such as "parameter"."""
     try:
-        return _Parser(text, names, FUNCTIONS | OPERATORS if operators else FUNCTIONS).whole(is_condition)
+        return checked(_Parser(text, names, FUNCTIONS | OPERATORS if operators else FUNCTIONS).whole(is_condition))
     except RecursionError:
         raise InputError("the expression is nested too deeply. Name its parts as parameters.") from None
+
+
+def _in_pairs(join: Callable, values: list[sympy.Expr]) -> sympy.Expr:
+    """As a balanced tree, so that a long list is not a deep one."""
+    half = len(values) // 2
+    return join(_in_pairs(join, values[:half]), _in_pairs(join, values[half:])) if half else values[0]
 
 
 class _Parser:
@@ -67,6 +74,8 @@ class _Parser:
 
     def whole(self, is_condition: bool) -> sympy.Expr:
         value = (self.condition if is_condition else self.quantity)(self.next, self.disjunction())
+        if self.next.text == "," and self.ahead[-2].kind == "number":
+            raise self.error(self.next, "syntax error: write numbers with a decimal point, and without commas.")
         if self.next.kind != "end":
             raise self.unexpected("an operator or the end")
         return value
@@ -85,10 +94,10 @@ class _Parser:
         return self.joined("or", functions.either, lambda: self.joined("and", functions.both, self.negation))
 
     def joined(self, word: str, join: Callable, operand: Callable[[], sympy.Expr]) -> sympy.Expr:
-        value = operand()
+        values = [operand()]
         while token := self.take(word):
-            value = join(self.condition(token, value), self.condition(token, operand()))
-        return value
+            values[-1:] = self.condition(token, values[-1]), self.condition(token, operand())
+        return _in_pairs(join, values)
 
     def negation(self) -> sympy.Expr:
         if token := self.take("not"):
@@ -98,14 +107,15 @@ class _Parser:
             right = self.quantity(token, self.sum())
             links.append(_COMPARISONS[token.text](self.quantity(token, left), right))
             left = right
-        return functools.reduce(functions.both, links) if links else left
+        return _in_pairs(functions.both, links) if links else left
 
     def sum(self) -> sympy.Expr:
-        value = self.product()
+        terms = [self.product()]
         while token := self.take("+", "-"):
-            left, right = self.quantity(token, value), self.quantity(token, self.product())
-            value = left + right if token.text == "+" else left - right
-        return value
+            self.quantity(token, terms[0])
+            term = self.quantity(token, self.product())
+            terms.append(term if token.text == "+" else -term)
+        return sympy.Add(*terms)
 
     def product(self) -> sympy.Expr:
         value = self.signed()
@@ -114,9 +124,15 @@ class _Parser:
             if token.text == "/" and right == 0:
                 raise self.error(token, "division by zero.")
             value = left * right if token.text == "*" else left / right
-        if self.next.kind in ("name", "number") or self.next.text == "(":
-            raise self.error(self.next, f'syntax error: an operator is missing. Add "*" before "{self.next.text}"?')
+        if self.next.kind in ("name", "number") or self.next.text in ("(", *_PREFIXES):
+            raise self.missing_operator()
         return value
+
+    def missing_operator(self) -> InputError:
+        token = self.next
+        before, after = self.text[: token.column].rstrip(), self.text[token.column :]
+        mended = " ".join(f"{'…' * (len(before) > 30)}{before[-30:]}*{after[:30]}{'…' * (len(after) > 30)}".split())
+        return self.error(token, f'syntax error: an operator is missing. Add "*" before "{token.text}", as in {mended}')
 
     def signed(self) -> sympy.Expr:
         if token := self.take("+", "-"):
@@ -135,6 +151,8 @@ class _Parser:
 
     def atom(self) -> sympy.Expr:
         token = self.next
+        if (name := self.prefix()) is not None:
+            return self.prefixed(token, name)
         if self.take("("):
             value = self.disjunction()
             if not self.take(")"):
@@ -152,6 +170,36 @@ class _Parser:
         if not math.isfinite(float(token.text)):
             raise self.error(token, "this number is too large.")
         return functions.number(float(token.text))
+
+    def prefix(self) -> str | None:
+        """The function that a sign such as Δ, ∇², ∇· or √ stands for. A name of the user's, such as ΔT, goes first."""
+        token = self.next
+        if token.kind == "name" and token.text[0] == "Δ" and token.text not in self.names:
+            rest = token.text[1:]
+            if rest and self.names.get(rest) != "species" and rest[0] != "Δ":
+                return None
+            self.ahead[-1:] = [Token("name", rest, token.column + 1)] * bool(rest)
+            return "laplace"
+        if not self.take(*_PREFIXES):
+            return None
+        if token.text == "∇" and self.next.text == "^" and self.ahead[-2].text == "2":
+            del self.ahead[-2:]
+            return "laplace"
+        if token.text == "∇" and self.text[self.next.column : self.next.column + 1] != "×" and self.take("*"):
+            return "div"
+        return _PREFIXES[token.text]
+
+    def prefixed(self, token: Token, name: str) -> sympy.Expr:
+        if name not in self.calls:
+            raise self.error(token, "a derivative can stand in [equations] only.")
+        if self.next.text == "^":
+            raise self.error(token, _OUTSIDE.format("a power of a derivative, other than ∇²,"))
+        value = self.atom()
+        if value.func is functions.vector and len(value.args) == 1 and (name != "div" or value.has(functions.grad)):
+            value = value.args[0]  # papers group with square brackets too
+        if self.next.text == "^" and name != "sqrt":
+            raise self.error(self.next, f"this has two readings. Write {name}(u^2), or {name}(u)^2, say.")
+        return self.built(token, self.calls[name][1], self.quantity(token, value))
 
     def listed(self, closing: str) -> list[sympy.Expr]:
         items = [self.disjunction()]
@@ -171,7 +219,7 @@ class _Parser:
             raise self.error(token, f"{token.text} takes {wanted}, not {len(arguments)}.")
         for place, argument in enumerate(arguments):
             (self.condition if token.text == "where" and place == 0 else self.quantity)(token, argument)
-        return self.built(token, build, *arguments) if arity else functools.reduce(build, arguments)
+        return self.built(token, build, *arguments) if arity else _in_pairs(build, arguments)
 
     def symbol(self, token: Token) -> sympy.Expr:
         name = token.text
@@ -193,6 +241,17 @@ class _Parser:
             message = _OUTSIDE.format(what) if is_shifted else f"write just {name}, without its arguments."
             raise self.error(token, f'{message} If you mean a product, add "*" after {name}.')
 
+    def factors(self, word: str, is_called: bool) -> list[str] | None:
+        """The fewest known names that the word runs together."""
+        known = {*self.names, "π", *(f"Δ{name}" for name, kind in self.names.items() if kind == "species")}
+        tails: dict[int, list[str]] = {len(word): []}
+        for start in reversed(range(len(word) if len(word) < 60 else 0)):
+            if is_called and word[start:] in (*self.calls, "Δ"):
+                tails[start] = [word[start:]]
+            elif ways := [[word[start:end], *rest] for end, rest in tails.items() if word[start:end] in known]:
+                tails[start] = min(ways, key=len)
+        return tails.get(0)
+
     def advice(self, name: str) -> str:
         if self.next.text == "(" and name.lower() in _NOT_LOCAL:
             return f"Note that {_OUTSIDE.format(_NOT_LOCAL[name.lower()])}"
@@ -202,11 +261,11 @@ class _Parser:
         if is_for_starts:
             return "It can stand in [initial] only."
         if name[0] == "Δ" and name[1:] in self.names:
-            return f"Did you mean laplace({name[1:]})?"
-        for cut in range(1, len(name)):
-            if name[:cut] in self.names and name[cut:] in self.names:
-                return f"Did you mean {name[:cut]}*{name[cut:]}?"
+            return f"Define it, or for the Laplacian write laplace({name[1:]})."
         is_called = self.next.text == "("
+        if factors := self.factors(name, is_called):
+            match = closest(name, self.calls if is_called else self.names) if len(factors) > 2 else None
+            return f"Did you mean {'*'.join(factors)}" + (f', or "{match}"?' if match else "?")
         kinds = dict.fromkeys(self.calls, "function") if is_called else self.names
         if match := closest(name, kinds):
             return f'Did you mean the {kinds[match]} "{match}"?'

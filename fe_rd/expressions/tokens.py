@@ -1,16 +1,33 @@
 """Splitting an expression into tokens that remember their columns."""
 
+import itertools
 import re
 from dataclasses import dataclass
 from typing import Literal
 
 from ..errors import InputError
-from .names import KEYWORDS, normalised
+from .limits import DEEPEST_BRACKETS, MOST_CHARACTERS
+from .names import KEYWORDS, is_raised, normalised
 
-_NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?")
-_SIGN = re.compile(r"\*\*|<=|>=|==|!=|[-+*/^()\[\],<>]")
-# Signs as they come out of a typeset paper.
-_TYPESET = {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "≤": "<=", "≥": ">="}
+_NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_SIGN = re.compile(r"\*\*|<=|>=|==|!=|[-+*/^()\[\],<>≤≥≠∇∆√]")
+_SPELLINGS = {"**": "^", "≤": "<=", "≥": ">=", "≠": "!="}
+# Signs as they come out of a typeset paper, with those that cannot be seen.
+_TYPESET = {
+    **dict.fromkeys("−–—‐‒", "-"),
+    **dict.fromkeys("×·⋅∙•∗\u2062", "*"),
+    **dict.fromkeys("÷∕⁄", "/"),
+    **dict.fromkeys("\u200b\u2060\u2061\ufeff\xad", " "),
+    **{"ˆ": "^", "⩽": "≤", "⩾": "≥", "△": "∆"},
+}
+_ADVICE = {
+    "=": "Write only the right side of the equation.",
+    "%": "For a remainder, write mod(a, b).",
+    "∂": "Write only the right side, with derivatives in space as laplace(u), div(…) or grad(u).",
+    "|": "For an absolute value, write abs(…).",
+    "\\": "Write it without LaTeX, as in gamma*u/(1 + u).",
+    **dict.fromkeys("{}", "Group with ( ), and write a subscript as in D12."),
+}
 _CONTEXT = 60
 
 
@@ -29,38 +46,57 @@ def error_at(text: str, column: int, message: str) -> InputError:
 
 
 def tokenise(text: str) -> list[Token]:
-    tokens = []
-    column = 0
-    while column < len(text):
-        character, end = text[column], column + 1
-        if character.isspace():
-            pass
-        elif character in _TYPESET:
-            tokens.append(Token("sign", _TYPESET[character], column))
-        elif match := _NUMBER.match(text, column):
-            tokens.append(Token("number", match[0].replace("−", "-"), column))
-            end = match.end()
-        elif match := _SIGN.match(text, column):
-            tokens.append(Token("sign", match[0].replace("**", "^"), column))
-            end = match.end()
-        elif character.isidentifier():
-            while end < len(text) and text[end] not in _TYPESET and f"_{text[end]}".isidentifier():
-                end += 1
-            name = normalised(text[column:end])
-            tokens.append(Token("sign" if name in KEYWORDS else "name", name, column))
-        else:
-            raise error_at(text, column, f"syntax error: unexpected {character!r}.{_advice(character)}")
-        column = end
+    if len(text) > MOST_CHARACTERS:
+        raise InputError(
+            f"the expression has {len(text):,} characters, and the most is {MOST_CHARACTERS:,}. "
+            "Name its parts as parameters."
+        )
+    tokens: list[Token] = []
+    plain, start = "".join(map(_plain, text)), 0
+    for are_raised, run in itertools.groupby(text, is_raised):
+        end = start + len(list(run))
+        inner = _tokens(text, plain[:end], start)
+        if are_raised and not (len(inner) == 1 and inner[0].kind == "number"):
+            inner = [Token("sign", "(", start), *inner, Token("sign", ")", end - 1)]
+        tokens += [Token("sign", "^", start)] * are_raised + inner
+        if are_raised and plain[end:].lstrip().startswith(("^", "**", ".")):
+            raise error_at(text, end, "syntax error: write this exponent with ^ and brackets, as in u^(2.5).")
+        start = end
+    depth = 0
+    for token in tokens:
+        depth += (token.text in ("(", "[")) - (token.text in (")", "]"))
+        if depth > DEEPEST_BRACKETS:
+            raise error_at(text, token.column, f"brackets are nested too deeply. The most is {DEEPEST_BRACKETS}.")
     return [*tokens, Token("end", "", len(text))]
 
 
-def _advice(character: str) -> str:
-    if character == "=":
-        return " Write only the right side of the equation."
-    if character == "%":
-        return " For a remainder, write mod(a, b)."
-    if character == "∇":
-        return " Write laplace(u), div(…) or grad(u)."
-    if character in "²³":
-        return f" Write the power as ^{normalised(character)}."
-    return ""
+def _plain(character: str) -> str:
+    """One character for one, so that columns stay."""
+    plain = _TYPESET.get(character) or normalised(character)
+    return _TYPESET.get(plain, plain) if len(plain) == 1 else character
+
+
+def _tokens(text: str, plain: str, column: int) -> list[Token]:
+    tokens = []
+    while column < len(plain):
+        character, end = plain[column], column + 1
+        if character.isspace():
+            pass
+        elif match := _NUMBER.match(plain, column):
+            tokens.append(Token("number", match[0], column))
+            end = match.end()
+            if not text[column:end].isascii() and any("₀" <= digit <= "₉" for digit in text[column:end]):
+                raise error_at(text, column, "syntax error: a subscript belongs right after its name, as in D₁₂.")
+        elif match := _SIGN.match(plain, column):
+            tokens.append(Token("sign", _SPELLINGS.get(match[0], match[0]), column))
+            end = match.end()
+        elif character.isidentifier():
+            while end < len(plain) and f"_{plain[end]}".isidentifier():
+                end += 1
+            name = normalised(plain[column:end])
+            tokens.append(Token("sign" if name in KEYWORDS else "name", name, column))
+        else:
+            advice = _ADVICE.get(character, "")
+            raise error_at(text, column, f"syntax error: unexpected {text[column]!r}. {advice}".rstrip())
+        column = end
+    return tokens

@@ -22,6 +22,7 @@ from ..expressions.functions import mean
 from ..expressions.names import EQUILIBRIUM_SUFFIX, PI, POSITION, TIME
 from ..expressions.numeric import evaluate, evaluate_all
 from ..expressions.parser import parse
+from ..expressions.substitution import substituted
 from .operators import Reader, has_operators
 from .terms import Axes, Matrix, Term, linearised
 from .varying import GEOGRAPHIC, Layer, is_flow, meaning_of
@@ -137,7 +138,7 @@ class CanonicalForm:
         for symbol in sorted(expression.free_symbols & self.definitions.keys(), key=str):
             if has_operators(self.definitions[symbol]):
                 raise InputError(f"{symbol} holds a vector, a derivative or a mean, so can stand in [equations] only.")
-        return expression.xreplace(self.definitions)
+        return substituted(expression, self.definitions)
 
     def values(self, state: np.ndarray, point: Iterable[Any], time: Any = 0.0) -> dict[sympy.Symbol, Any]:
         """What expressions are evaluated with. The species run along the last axis of `state`."""
@@ -176,7 +177,7 @@ def canonical_form(equations: Mapping[str, str], parameters: Mapping[str, Any]) 
     reader, parts = Reader(species), []
     for name, text in equations.items():
         with located(f"[equations] {name}"):
-            parts.append(reader.split(parse(text, names, operators=True).xreplace(definitions)))
+            parts.append(reader.split(substituted(parse(text, names, operators=True), definitions)))
     diffusion, terms, reactions = zip(*parts, strict=True)
     calls = sorted(set().union(*(reaction.atoms(mean) for reaction in reactions)), key=sympy.default_sort_key)
     symbols = {call: sympy.Symbol(f"mean {number}") for number, call in enumerate(calls)}
@@ -216,7 +217,8 @@ def _resolved(
         order = in_order_of_need(expressions)
     definitions = dict(tabled)
     for symbol in order:
-        expression = expressions[symbol].xreplace(definitions)
+        with located(f"[parameters] {symbol}"):
+            expression = substituted(expressions[symbol], definitions)
         if has_operators(expression) or not expression.free_symbols <= {*constants, PI}:
             definitions[symbol] = expression
             continue

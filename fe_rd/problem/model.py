@@ -1,5 +1,6 @@
 """A model as users type it."""
 
+from collections import ChainMap
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
@@ -11,6 +12,7 @@ from .canonical import canonical_form
 from .varying import checked_parameter
 
 Parameter = float | str | Sequence[Any] | Mapping[str, Any]
+_MOST_ENTRIES = {"equations": 100, "parameters": 5000}
 
 
 class Model:
@@ -69,7 +71,9 @@ def _entries(title: str, given: object, taken: Mapping[str, object], check: Call
     entries: dict[str, Any] = {}
     with located(f"[{title}]"):
         table = checks.table(given)
+        if len(table) > _MOST_ENTRIES[title]:
+            raise InputError(f"there are {len(table):,}, and the most is {_MOST_ENTRIES[title]:,}.")
     for name, value in table.items():
         with located(f"[{title}] {name}"):
-            entries[definable(name, [*taken, *entries])] = check(value)
+            entries[definable(name, ChainMap(entries, dict(taken)))] = check(value)
     return entries

@@ -129,13 +129,18 @@ class Reader:
             return Vector({Arrow(None, (d,)): _plain(item, message) for d, item in enumerate(items)})
         rows: Any = items
         entries = [[row.get(Arrow(None, (e,)), ZERO) for e in range(len(items))] for row in rows]
-        if any((entries[d][e] - entries[e][d]).expand() != 0 for d in range(len(items)) for e in range(d)):
+        if any(not _is_zero(entries[d][e] - entries[e][d]) for d in range(len(items)) for e in range(d)):
             raise InputError("a matrix of diffusion is symmetric. Write [[a, b], [b, c]], with the same b twice.")
         return Tensor({(d, e): entries[d][e] for d in range(len(items)) for e in range(d, len(items))})
 
 
 def _folded(operation: Callable[[Value, Value], Value]) -> Callable[..., Value]:
     return lambda *values: functools.reduce(operation, values)
+
+
+def _is_zero(difference: sympy.Expr) -> bool:
+    """Only a short one is multiplied out, and never its powers, which could take for ever."""
+    return difference == 0 or (difference.count_ops() < 25 and difference.expand(multinomial=False) == 0)
 
 
 def _plain(value: Value, otherwise: str) -> sympy.Expr:

@@ -20,6 +20,7 @@ from .shapes import (
     Shape,
     StoredMesh,
 )
+from .text_file import located_file
 
 # The degrees whose mass matrix is diagonal at no loss of order.
 HIGHEST_DEGREE = {"interval": 4, "quadrilateral": 4, "hexahedron": 4, "triangle": 2, "tetrahedron": 1}
@@ -156,4 +157,5 @@ def _file(table: Mapping[str, Any], folder: Path) -> DomainFile:
     feature = table.get("feature")
     with located("[domain] feature"):
         feature = feature if feature is None or isinstance(feature, str) else checks.whole(feature, least=0)
-    return DomainFile((folder / Path(str(table["file"])).expanduser()).absolute(), feature, scale)
+    with located("[domain] file"):
+        return DomainFile(located_file(folder, table["file"]), feature, scale)

@@ -18,6 +18,13 @@ _MARKS = {
 _FENCE = re.compile(r"(\s*)```[\w-]*[ \t]*(\n.*\n)```\s*", re.DOTALL)
 
 
+def located_file(folder: Path, name: object) -> Path:
+    """The file that a case in `folder` names."""
+    if not isinstance(name, str | os.PathLike) or "\0" in str(name):
+        raise InputError(f"expected a file's name in quotes, not {name!r}.")
+    return (folder / os.path.expanduser(name)).absolute()  # noqa: PTH111 (this leaves ~draft.csv as it is)
+
+
 def read_bytes(path: Path, most: int = -1) -> bytes:
     try:
         with path.open("rb") as file:

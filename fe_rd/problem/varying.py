@@ -13,6 +13,7 @@ from ..expressions.functions import define, grad
 from ..expressions.names import POSITION
 from . import checks
 from .measurements import interpolated
+from .text_file import located_file
 
 # Its first argument, marked as depending on position.
 _at_place = define("at_place", lambda value, x: value, arity=2)
@@ -50,7 +51,7 @@ def checked_parameter(value: object, folder: Path = Path()) -> float | str | dic
         return _checked_flow(value)
     if isinstance(value.get("file"), str | Path):
         table = checks.table(value, ("file", "column"))
-        return table | {"file": str((folder / Path(table["file"]).expanduser()).absolute())}
+        return table | {"file": str(located_file(folder, table["file"]))}
     if isinstance(value.get("field"), str):
         return checks.table(value, ("field",))
     if not value:

@@ -51,7 +51,7 @@ class Site:
     def discretised(self, scales: Scales) -> tuple[Discretisation, Places]:
         if self._space is None:
             self.recipe = dataclasses.replace(self.recipe, h=self._size(scales), degree=self._source.degree)
-            meshed = self._source.mesh(self.recipe.h)
+            meshed = self._source.mesh(self.recipe.h, len(self._form.species))
             self._space = Discretisation(meshed, self.recipe)
             self._places = places_of_nodes(self._form, self._space, self._used)
             self.notes += meshed.notes

@@ -19,6 +19,7 @@ from ..problem.canonical import CanonicalForm
 _RESIDUAL = 1e-13  # of the size of the terms that cancel
 _LARGEST = 1e12
 _SMALLEST = 1e-24
+_MOST_ENTRIES = 2_000_000  # of all the starts' Jacobians, which thins the starts from 19 species on
 _ITERATIONS = 120
 
 
@@ -148,7 +149,7 @@ def _onto_axes(kinetics: Kinetics, roots: np.ndarray) -> np.ndarray:
 def scattered_starts(count: int, signs: Sequence[int]) -> np.ndarray:
     """Seeded starts over many orders of magnitude, each species with one of the given signs."""
     random = np.random.default_rng(0)
-    number = min(250 * count * len(signs), 6000)
+    number = min(250 * count * len(signs), 6000, _MOST_ENTRIES // count**2)
     decades = random.choice([1.0, 1.0, 3.0, 3.0, 10.0], (number, 1))
     shared = random.choice([0.0, 0.0, 1.0], (number, 1)) * random.uniform(-10, 1, (number, 1))
     pattern = np.where(random.uniform(size=(number, 1)) < 0.3, 1, random.choice(signs, (number, count)))
@@ -157,7 +158,10 @@ def scattered_starts(count: int, signs: Sequence[int]) -> np.ndarray:
 
 def starts_around(roots: np.ndarray) -> np.ndarray:
     """Starts between and beside known roots, where those with narrow basins hide."""
-    random, number = np.random.default_rng(len(roots)), min(200 * len(roots), 3000)
+    random, number = (
+        np.random.default_rng(len(roots)),
+        min(200 * len(roots), 3000, _MOST_ENTRIES // roots.shape[1] ** 2),
+    )
     first, second = roots[random.integers(len(roots), size=(2, number))]
     between = np.where(
         np.sign(first) == np.sign(second), first + random.uniform(size=(number, 1)) * (second - first), first

@@ -69,7 +69,6 @@ def test_names_are_compared_after_normalisation():
         ("ugamma", r"u\*gamma"),
         ("sinn(u)", 'the function "sin"'),
         ("sin(u, u)", "one argument"),
-        ("u²", r"\^2"),
         ("u < 1", "where"),
         ("where(u, 1, 0)", "expected a condition"),
         ("u/0", "division by zero"),

@@ -1,0 +1,105 @@
+"""Equations as they come out of a typeset paper."""
+
+from pathlib import Path
+
+import pytest
+
+import fe_rd as rd
+from fe_rd.expressions.parser import parse
+
+NAMES = {"u": "species", "v": "species", "ρ": "species"} | dict.fromkeys(["a", "n", "D12", "γ", "ΔT"], "parameter")
+
+
+def read(text):
+    return parse(text, NAMES, operators=True)
+
+
+@pytest.mark.parametrize(
+    ("pasted", "typed"),
+    [
+        ("γ·(a − u + u²×v)", "γ*(a - u + u^2*v)"),
+        ("−u² ÷ 2 – v³", "-(u^2)/2 - v^3"),
+        ("2.5×10⁻³·u¹² + (u + v)⁻¹", "0.0025*u^12 + 1/(u + v)"),
+        ("uⁿ/(1 + uⁿ⁺¹)", "u^n/(1 + u^(n + 1))"),
+        ("∇²u + a·∇²(u·v) + ∇^2 ρ", "laplace(u) + a*laplace(u*v) + laplace(ρ)"),
+        ("Δu − D₁₂·∆v + Δ(u²) + Δρ*u", "laplace(u) - D12*laplace(v) + laplace(u^2) + u*laplace(ρ)"),
+        ("Δ[(a + v)·u]", "laplace((a + v)*u)"),
+        ("∇·(a·∇u − u·∇v) + ∇⋅[u*∇v]", "div(a*grad(u) - u*grad(v)) + div(u*grad(v))"),
+        ("ΔT*u", "u*ΔT"),
+        ("𝛾\u2062𝑢\xa0＋\u200b√(𝑣)·π", "γ*u + sqrt(v)*pi"),
+        ("where(0 ≤ u and u ≠ v, 1, 0)", "where(0 <= u and u != v, 1, 0)"),
+    ],
+)
+def test_typeset_signs_mean_what_they_do_in_print(pasted, typed):
+    assert read(pasted) == read(typed)
+
+
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [
+        ("2u", "2*u"),
+        ("uv", "u*v"),
+        ("γuv", "γ*u*v"),
+        ("a(1 - u)", "a*(1 - u)"),
+        ("u(1 − u)", "u*(1 − u)"),
+        ("(1 - u) (u - a)", "(1 - u)*(u - a)"),
+        ("u²v", "u²*v"),
+        ("a∇²u", "a*∇²u"),
+        ("D₁₂Δv", "D12*Δv"),
+        ("aexp(u)", "a*exp"),
+        ("Δu²", "laplace(u^2), or laplace(u)^2"),
+        ("Δa", "laplace(a)"),
+        ("∇⁴u", "outside the equations"),
+        ("u².5", "u^(2.5)"),
+        ("0,5*u", "decimal point"),
+        ("∂u/∂t = u", "right side"),
+        (r"\frac{u}{v}", "LaTeX"),
+    ],
+)
+def test_what_cannot_be_read_is_shown_mended(text, shown):
+    with pytest.raises(rd.InputError) as error:
+        read(text)
+    assert shown in str(error.value)
+
+
+def test_a_superscript_is_no_part_of_a_name():
+    with pytest.raises(rd.InputError, match="not a name"):
+        rd.Model({"u": "-k2*u"}, {"k²": 1})
+
+
+CASE = """[equations]
+ρ = “D₁·Δρ − γ·ρ²”  # it's “γ = 1”
+[parameters]
+γ\xa0=\xa0−2
+D₁ = 'γ²'
+[boundary.río]
+ρ = { value = 1 }
+"""
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("end", ["\r\n", "\r"])
+def test_a_case_from_a_word_processor_is_read(encoding, end):
+    Path("case.toml").write_bytes(f"```toml\n{CASE}```".replace("\n", end).encode(encoding))
+    case = rd.Case.read("case.toml")
+    assert (case.model.equations, case.model.parameters) == ({"ρ": "D₁·Δρ − γ·ρ²"}, {"γ": -2, "D1": "γ²"})
+    assert list(case._keywords["boundary"]) == ["río"]
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("a = 0,5", "decimal point"),
+        ("a = .5", "digit on each side"),
+        ("a = True", "lower case"),
+        ("a = 2*b", "in quotes"),
+        ("du/dt = 1", "species alone"),
+        (r'a = "C:\data"', "backslash"),
+        ("a = 1\na = 2", "only once"),
+        ("My first model", "comment"),
+    ],
+)
+def test_a_slip_in_toml_gets_its_own_advice(line, advice):
+    Path("case.toml").write_text(f"[parameters]\n{line}\n")
+    with pytest.raises(rd.InputError, match=f"(?s)line [23].*{advice}"):
+        rd.Case.read("case.toml")
