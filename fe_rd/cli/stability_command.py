@@ -1,7 +1,6 @@
 """Analyse a case: equilibria, dispersion, the domain's unstable modes, thresholds."""
 
 import argparse
-import json
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -15,7 +14,7 @@ from .reply import Reply
 if TYPE_CHECKING:
     from ..api.analysis.report import Report
 
-_FURTHER = ("critical", "diagram", "phase", "floquet", "formulas")
+_FURTHER = ("critical", "diagram", "phase", "floquet", "formulas", "amplitude")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,11 +30,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--floquet", nargs=1, metavar="PERIOD", help='growth under periodic coefficients; "2*pi/0.3" will do'
     )
     parser.add_argument("--formulas", action="store_const", const=[], help="the Turing conditions as text and LaTeX")
+    parser.add_argument(
+        "--amplitude", nargs=3, metavar=("P", "LO", "HI"), help="stripes, spots or holes, at each Turing point of P"
+    )
     parser.add_argument("--out", metavar="DIR", type=Path, help="save the figures, as PNG and PDF, and the JSON")
     parser.add_argument("--overwrite", action="store_true", help="replace earlier figures in that folder")
 
 
 def execute(options: argparse.Namespace) -> Reply:
+    from ..store.analysis import SUMMARY, write_analysis
+
     case = read_case(options)
     asked = {name: getattr(options, name) for name in _FURTHER if getattr(options, name) is not None}
     if options.out:
@@ -44,7 +48,7 @@ def execute(options: argparse.Namespace) -> Reply:
     reports: dict[str, Report] = {name: getattr(stability, name)(*arguments) for name, arguments in asked.items()}
     summary: dict[str, Any] = {}
     for report in (stability, *reports.values()):
-        summary |= report.summary | {"notes": summary.get("notes", []) + report.summary["notes"]}
+        summary |= report.summary | {"notes": [*dict.fromkeys(summary.get("notes", []) + report.summary["notes"])]}
     text = "\n\n".join(map(str, (stability, *reports.values())))
     if options.out:
         figures: dict[str, Callable[..., Any]] = {name: report.plot for name, report in reports.items()}
@@ -52,11 +56,11 @@ def execute(options: argparse.Namespace) -> Reply:
             figures |= {"dispersion": stability.plot} | (
                 {"modes": stability.plot_modes} if stability._subject.spectrum else {}
             )
-        once(lambda: _write(options.out, summary))
+        once(lambda: write_analysis(options.out, summary))
         for name, plot in figures.items():
             if (axes := plot(save=options.out / f"{name}.png")) is not None:
                 (axes[0] if name == "modes" else axes).figure.savefig(options.out / f"{name}.pdf", dpi=200)
-        text += f"\n\nSaved in {options.out}: {', '.join([*figures, 'stability.json'])}"
+        text += f"\n\nSaved in {options.out}: {', '.join([*figures, SUMMARY])}"
     return Reply(text, summary)
 
 
@@ -64,13 +68,3 @@ def _check_free(folder: Path, names: list[str], overwrite: bool) -> None:
     paths = [folder / f"{name}.{suffix}" for name in names for suffix in ("png", "pdf", "tex", "json")]
     if not overwrite and (taken := [path for path in paths if path.exists()]):
         raise InputError(f"{taken[0]} exists. Name another folder, or replace it with --overwrite.")
-
-
-def _write(folder: Path, summary: dict[str, Any]) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        (folder / "stability.json").write_text(json.dumps({"format": 1} | summary, indent=2) + "\n", encoding="utf-8")
-        if "formulas" in summary:
-            (folder / "formulas.tex").write_text(summary["formulas"]["latex"], encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}. Name another folder.") from None

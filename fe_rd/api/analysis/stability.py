@@ -56,7 +56,7 @@ def stability(
 
 
 class Stability(Report):
-    """Print it, plot it, or ask it for more: `critical`, `diagram`, `phase`, `floquet`, `formulas`."""
+    """Print it, plot it, or ask it for more: `critical`, `diagram`, `phase`, `floquet`, `formulas`, `amplitude`."""
 
     def __init__(self, subject: Subject) -> None:
         self._subject, self._names = subject, subject.model.species
@@ -113,6 +113,12 @@ class Stability(Report):
         from .formulas import Formulas
 
         return Formulas(self._subject)
+
+    def amplitude(self, parameter: str, low: float, high: float) -> Report:
+        """The amplitude equations at each Turing point in the range, and the patterns that they make stable."""
+        from .amplitude import Amplitude
+
+        return Amplitude(self._subject, parameter, low, high)
 
     def plot_modes(self, count: int = 6, *, save: Target = None, show: bool | None = None) -> Any:
         """Draw the domain's fastest modes or, if none grows, its lowest. Gives an array of axes."""

@@ -1,0 +1,209 @@
+"""`amplitude`: which pattern forms at each Turing point, and where it is stable."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...problem.canonical import CanonicalForm
+from ...theory.amplitude import expansion_at
+from ...theory.equilibria import describe
+from ...theory.onset import NoExpansion, Onset
+from ...theory.planforms import Planform, Range, planforms
+from ...theory.trust import Trust
+from .ranges import checked_axis
+from .report import Report, Table, by_species, finite
+from .subject import Subject
+from .thresholds import Thresholds
+
+_COEFFICIENTS = ("tau", "q", "g", "h", "h_full", "h_squares", "h_30")
+_ONSETS = {True: "supercritical", False: "subcritical", None: "degenerate"}
+_CAUSES = {
+    "hopf": "the uniform state oscillates too (a Hopf instability)",
+    "uniform": "the uniform state is unstable without diffusion",
+    "waves": "waves of another length or kind grow too",
+    "curvature": "the growth rate is no longer proportional to μ",
+    "end": "the equilibrium is lost",
+}
+# A uniform oscillation that decays by less than this in a radian is close to its Hopf point.
+_WEAK_DAMPING = 0.02
+
+
+class Amplitude(Report):
+    def __init__(self, subject: Subject, parameter: str, low: float, high: float) -> None:
+        axis = checked_axis(subject.model, parameter, low, high)
+        states = subject.varying({axis.name: float(axis.value(0.5))})
+        _refuse_uneven(states.kinetics.form)
+        thresholds = Thresholds(subject, parameter, low, high).summary
+        turing = [point for point in thresholds["critical"] if point["kind"] == "turing"]
+        self._points: list[_TuringPoint] = []
+        self._notes = [note for note in thresholds["notes"] if not note.startswith("On this domain")]
+        if thresholds["critical"] and not turing:
+            self._notes.append(
+                f"There is no Turing point for {axis.name} from {axis.low:g} to {axis.high:g}, so there are no "
+                "amplitude equations. --critical lists the other thresholds."
+            )
+        for point in turing:
+            k2, state = math.inf if point["k2"] is None else point["k2"], np.array([*point["values"].values()])
+            try:
+                self._points.append(_TuringPoint(Onset(states, axis, point["value"], k2, state)))
+            except NoExpansion as reason:
+                self._notes.append(
+                    f"The Turing point at {axis.name} = {point['value']:.8g} has no amplitude equations: {reason}."
+                )
+
+    @functools.cached_property
+    def summary(self) -> dict[str, Any]:
+        return {"amplitude": [point.entry() for point in self._points], "notes": self._notes}
+
+    def _sections(self) -> list[Table | str]:
+        return [*(section for point in self._points for section in point.sections()), *self._notes]
+
+    def _draw(self, axes: Any) -> None:
+        from ...plot.amplitude import Panel, draw_amplitudes
+
+        panels = [
+            Panel(point.onset, point.planforms, point.trust, math.copysign(1, point.expansion.q / point.expansion.tau))
+            for point in self._points
+        ]
+        draw_amplitudes(axes, panels)
+
+
+class _TuringPoint:
+    def __init__(self, onset: Onset) -> None:
+        self.onset, self.expansion, self.trust = onset, expansion_at(onset), Trust(onset)
+        self.planforms = planforms(self.expansion)
+        self._names, self._parameter = onset.states.kinetics.form.names, onset.axis.name
+
+    def entry(self) -> dict[str, Any]:
+        def ends(span: Range | None) -> list[float | None] | None:
+            return None if span is None else [finite(end) for end in span]
+
+        return {
+            "value": self.onset.value,
+            "k2": self.onset.k2,
+            **{name: getattr(self.expansion, name) for name in _COEFFICIENTS},
+            "values": by_species(self._names, self.onset.state),
+            "mode": by_species(self._names, self.onset.mode),
+            "supercritical": self.expansion.is_supercritical,
+            "hexagons": self._hexagons(),
+            "stable": {name: ends(self._stable(each)) for name, each in self.planforms.items()},
+            "trusted": {name: ends(self._trusted(each)) for name, each in self.planforms.items()},
+            "notes": self._notes(),
+        }
+
+    def sections(self) -> list[Table | str]:
+        onset, name = self.onset, self._parameter
+        kinds = ", ".join(f"{kind} of {species}" for species, kind in self._hexagons().items() if kind)
+        rows = [
+            ("equilibrium", describe(self._names, onset.state, digits=7)),
+            ("critical mode", f"k² = {onset.k2:.7g}, with {describe(self._names, onset.mode, digits=7)}"),
+            ("μ", f"{name}/{onset.value:.10g} - 1" if onset.value else name),
+            ("equation", "τ A₁' = μA₁ + q Ā₂Ā₃ - (g|A₁|² + h(|A₂|² + |A₃|²))A₁"),
+            *((key.replace("tau", "τ"), f"{getattr(self.expansion, key):.7g}") for key in _COEFFICIENTS),
+            ("waves grow", f"{'above' if self.expansion.tau * onset.unit > 0 else 'below'} this {name}"),
+            ("stripes are", _ONSETS[self.expansion.is_supercritical]),
+            ("hexagons are", kinds or "spots or holes alike, since q = 0"),
+        ]
+        ranges = [
+            (pattern, _range_text(self._stable(each)), _range_text(self._trusted(each)))
+            for pattern, each in self.planforms.items()
+        ]
+        return [
+            Table(f"Amplitude equations at the Turing point {name} = {onset.value:.10g}", rows),
+            Table("Stable patterns on the plane, by these equations", ranges, ("pattern", name, "trusted part")),
+            *self._notes(),
+        ]
+
+    def _hexagons(self) -> dict[str, str | None]:
+        signs = np.sign(self.expansion.q * self.expansion.tau * self.onset.mode)
+        return {name: {1: "spots", -1: "holes"}.get(sign) for name, sign in zip(self._names, signs, strict=True)}
+
+    def _stable(self, planform: Planform) -> Range | None:
+        return planform.stable and self._values(*map(planform.mu, planform.stable))
+
+    def _trusted(self, planform: Planform) -> Range | None:
+        part = self.trust.stable_part(planform)
+        return part and self._values(*part)
+
+    def _values(self, *mus: float) -> Range:
+        low, high = sorted(map(self.onset.value_at, mus))
+        return low, high
+
+    def _notes(self) -> list[str]:
+        notes = [*self._on_linear_theory(), *self._on_saturation()]
+        if self.trust.switch < math.inf:
+            notes.append(
+                f"A where, min, abs or the like changes its formula when {self._names[self.onset.leader]} is about "
+                f"{self.trust.switch:.2g} from its equilibrium. Larger patterns are not trusted."
+            )
+        if self.onset.states.free.shape[1] < len(self._names):
+            notes.append(
+                "A total is conserved. On a domain of many wavelengths it can gather in one part, and so break up a "
+                "pattern that is stable here."
+            )
+        return notes
+
+    def _on_linear_theory(self) -> list[str]:
+        if self.trust.obstacle:
+            return [f"Nothing here can be trusted: at this point {_CAUSES[self.trust.obstacle]}."]
+        onset, sides = self.onset, []
+        for word, limit in zip(("below", "above"), self.trust.limits[:: 1 if onset.unit > 0 else -1], strict=True):
+            value = onset.value_at(limit.mu)
+            if limit.cause and (onset.axis.low <= value <= onset.axis.high or limit.mu * onset.growth_slope > 0):
+                sides.append(f"{word} {self._parameter} = {value:.5g}, where {_CAUSES[limit.cause]}")
+        notes = [f"The expansion fails {', and '.join(sides)}."] if sides else []
+        rates = np.linalg.eigvals(onset.states.restricted(onset.dispersion.kinetics))
+        if np.any(-rates.real < _WEAK_DAMPING * np.abs(rates.imag)):
+            notes.append(
+                "A Hopf point is close: the uniform oscillation is barely damped, and a pattern could set it off. "
+                "These equations leave it out."
+            )
+        return notes
+
+    def _on_saturation(self) -> list[str]:
+        notes, hexagons = [], self.planforms["hexagons"]
+        if not self.expansion.is_supercritical:
+            notes.append(
+                "The cubic term does not stop the growth of stripes. Expect a jump to a large pattern, with "
+                "hysteresis, which these equations cannot describe."
+            )
+        if hexagons.quadratic and hexagons.cubic <= 0:
+            notes.append("The cubic terms do not stop the growth of hexagons, so their size is beyond these equations.")
+        elif hexagons.quadratic / (hexagons.cubic or 1) > self.trust.largest_amplitude(hexagons):
+            notes.append(
+                "The quadratic term is large: hexagons are not small even at the Turing point. Their kind is a guide, "
+                "but their size, and the ranges of all patterns, are rough at best."
+            )
+        return notes
+
+
+def _range_text(span: Range | None) -> str:
+    if span is None:
+        return "nowhere"
+    low, high = span
+    return (
+        f"above {low:.7g}"
+        if high == math.inf
+        else f"below {high:.7g}"
+        if low == -math.inf
+        else f"{low:.7g} to {high:.7g}"
+    )
+
+
+def _refuse_uneven(form: CanonicalForm) -> None:
+    faults = {
+        "coefficients that depend on time. Give them constant values, as with --set": form.depends_on_time,
+        "coefficients that depend on position. Give them constant values, as with --set": not form.symbols.isdisjoint(
+            form.place
+        ),
+        "drift. Take that term out": any(len(term.axes) == 1 for term in form.all_terms),
+        "anisotropic diffusion. Write a number in the place of the matrix": form.directions > 0,
+    }
+    for fault, is_present in faults.items():
+        if is_present:
+            raise InputError(
+                f"amplitude equations need all times, places and directions to be alike, but the model has {fault}."
+            )

@@ -1,0 +1,24 @@
+"""The files that a stability analysis saves beside its figures."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from .folder import replace_text
+
+FORMAT = 1
+
+SUMMARY = "stability.json"
+FORMULAS = "formulas.tex"
+
+
+def write_analysis(folder: Path, summary: Mapping[str, Any]) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        replace_text(folder / SUMMARY, [json.dumps({"format": FORMAT, **summary}, indent=2), "\n"])
+        if "formulas" in summary:
+            replace_text(folder / FORMULAS, [summary["formulas"]["latex"]])
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}. Name another folder.") from None
