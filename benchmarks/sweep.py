@@ -21,7 +21,10 @@ from fe_rd.solver.compiler import c_compiler
 LEAST_BUSY = 0.9
 MOST_GROWTH = 1.05  # the peaks of two equal sweeps differ by a few percent
 FULL = "brusselator --set domain.size=30 --set domain.h=2 --set time.end=100 --vary B=3.5:6:8 --vary D=7:16:5"
-SHORT = "brusselator --set domain.size=16 --set domain.h=2 --set time.end=0.01 --set output.frames=1"
+BRIEF = "--set domain.shape=rectangle --set domain.size=16 --set domain.h=2 --set time.end=0.01 --set output.frames=1"
+SHORT = f"brusselator {BRIEF}"
+# With one species, since most of so short a run goes on its picture.
+SHORTEST = f"fisher {BRIEF} --set initial.u=0.5+0.1*noise"
 
 
 def peak_megabytes(words: str, **variables: str) -> float:
@@ -34,7 +37,7 @@ def peak_megabytes(words: str, **variables: str) -> float:
                 children = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
                 pages = sum(int(Path(f"/proc/{pid}/statm").read_text().split()[1]) for pid in (process.pid, *children))
                 peak = max(peak, pages * resource.getpagesize() / 1e6)
-            time.sleep(0.05)
+            time.sleep(0.1)
     if process.returncode:
         sys.exit(f"fe-rd {words} ended with status {process.returncode}")
     return peak
@@ -54,8 +57,8 @@ def busy() -> bool:
 
 
 def memory() -> bool:
-    peak_megabytes(f"run {SHORT}")  # compiles, which would raise the first peak
-    few, many = (peak_megabytes(f"sweep {SHORT} --vary B=3.5:6:{b} --vary D=7:16:{d}") for b, d in ((5, 4), (20, 10)))
+    peak_megabytes(f"run {SHORTEST}")  # compiles, which would raise the first peak
+    few, many = (peak_megabytes(f"sweep {SHORTEST} --vary r=1:2:{r} --vary D=1:2:{d}") for r, d in ((5, 4), (20, 10)))
     print(f"20 runs: {few:.0f} MB; 200 runs: {many:.0f} MB; ratio {many / few:.3f} (target: {MOST_GROWTH})")
     return many <= MOST_GROWTH * few
 

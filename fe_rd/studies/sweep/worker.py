@@ -1,6 +1,7 @@
 """A worker process. Its arguments are the pipes for tasks and replies, and its parent; its input is the job."""
 
 import gc
+import itertools
 import os
 import pickle
 import sys
@@ -20,12 +21,14 @@ from .crew import COMPILED, LINES, Job
 from .lines import threshold_lines
 from .report import thumbnail_of
 
+_FIRST_TASKS = 2
+
 
 def main() -> None:
     tasks, replies = Connection(int(sys.argv[1]), writable=False), Connection(int(sys.argv[2]), readable=False)
     threading.Thread(target=_end_with, args=(int(sys.argv[3]),), daemon=True).start()
     job: Job = pickle.load(sys.stdin.buffer)
-    while True:
+    for count in itertools.count():
         task = tasks.recv()
         try:
             reply = (
@@ -38,6 +41,8 @@ def main() -> None:
             reply = {"status": "failed", "error": cause, "is_bad_input": isinstance(error, InputError)}
         replies.send(reply)
         gc.collect()  # a run's meshes and figures are held by cycles
+        if count < _FIRST_TASKS:
+            gc.freeze()  # what they imported need not be searched again
 
 
 def _run(job: Job, run: int, note_compiled: Callable[[], None]) -> dict[str, Any]:
