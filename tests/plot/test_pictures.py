@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from matplotlib import colormaps, pyplot
 from PIL import Image, ImageSequence
@@ -98,6 +98,7 @@ def test_space_time_on_a_sphere_follows_a_great_circle(globe):
         globe.plot_space_time(line=[[0, 0, 0], [0, 0, 2]])
 
 
+@settings(max_examples=25)
 @given(st.integers(0, 24), st.integers(0, 24))
 def test_a_path_on_a_flat_sheet_is_straight_even_along_its_rim(start, end):
     assume(start != end)

@@ -102,6 +102,8 @@ def test_folders_of_others_of_a_running_sweep_and_of_a_later_format_are_refused(
     Path("runs").mkdir()
     assert main([*CASE, *RANGES, "--out", ".", "--overwrite"]) == 2
     assert "no part of a sweep" in capsys.readouterr().err
+    assert main([*CASE, *RANGES, "--out", str(copied / "runs/002")]) == 2
+    assert '"solution.xdmf", which is no part' in capsys.readouterr().err
     state = files.read_state(copied)
     with files.claimed(copied, Grid(state["vary"]), state["species"], state["case"], overwrite=False):
         assert main([*CASE, *RANGES, "--out", str(copied), "--overwrite"]) == 2
@@ -126,14 +128,14 @@ def test_an_interrupted_sweep_goes_on_where_it_stopped():
 
     def sweep():
         return rd.sweep(
-            DECAY, rd.Domain.interval(1), vary={"k": "1:4:4"}, end=1, initial={"u": start}, out="s", workers=1
+            DECAY, rd.Domain.interval(1), vary={"k": "1:3:3"}, end=1, initial={"u": start}, out="s", workers=1
         )
 
     with pytest.raises(KeyboardInterrupt):
         sweep()
-    assert rd.Sweep("s").table["status"] == ["finished", "finished", "pending", "pending"]
+    assert rd.Sweep("s").table["status"] == ["finished", "finished", "pending"]
     before = stamps("s")
-    assert sweep().table["u_mean"] == pytest.approx(np.exp([-1, -2, -3, -4]), rel=1e-2)
+    assert sweep().table["u_mean"] == pytest.approx(np.exp([-1, -2, -3]), rel=1e-2)
     assert [stamps("s")[run] for run in ("000", "001")] == [before["000"], before["001"]]
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from ..._version import __version__
 from ...errors import InputError
-from ...store.folder import replace_text
+from ...store.folder import XDMF, replace_text
 from .grid import Grid
 
 FORMAT = 1
@@ -89,7 +89,7 @@ def claimed(folder: Path, grid: Grid, species: list[str], case: Mapping[str, Any
 
 
 def _refuse_strangers(folder: Path) -> None:
-    if present := [name for name in _FILES if os.path.lexists(folder / name)]:
+    if present := [name for name in (*_FILES, XDMF) if os.path.lexists(folder / name)]:
         raise InputError(f'{folder} holds "{present[0]}", which is no part of a sweep. Name another folder.')
 
 
