@@ -50,13 +50,17 @@ class System:
         settings: Settings,
     ) -> None:
         self.discretisation, self.places = discretisation, places
-        self.boundary, self._is_adaptive = boundary, settings.dt is None
+        self.boundary, self._settings, self._is_adaptive = boundary, settings, settings.dt is None
+        self._build(form)
+
+    def _build(self, form: CanonicalForm) -> None:
+        discretisation, places, boundary, settings = self.discretisation, self.places, self.boundary, self._settings
         code = LinkCode(form) if form.all_terms else None
         laplacian = assembled(list(code.stencils), form, discretisation) if code else discretisation.laplacian
         self.algebra = Algebra(
             discretisation, laplacian, len(form.species), boundary.pinned, code.pairs if code else None
         )
-        self._transport = Transport(code, self.algebra) if code else None
+        self._transport = Transport(code, self.algebra, form) if code else None
         self._reactions, self._means = Reactions(form, places, discretisation.comm), Means(form, self.algebra)
         self._jacobian = np.empty((len(form.species), len(form.species), discretisation.nodes))
         self.bind(form, are_densities=False)
@@ -83,13 +87,30 @@ class System:
 
     def bind(self, form: CanonicalForm, are_densities: bool) -> None:
         """Take the form's constants, and whether the species are densities."""
-        self.form = form
+        if self._transport and not self._transport.reweigh(form, self.discretisation):
+            self.destroy()
+            self._build(form)
+        self.form = self.boundary.form = form
         self._means.bind(form, self.places, are_densities)
         self._reactions.inputs.bind(form, self.places, are_densities)
         if self._transport:
             self._transport.inputs.bind(form, self.places, are_densities)
         self._diffusion = (0.0, form.diffusion_at(0.0))
-        self._totals = conserved_totals(form, self.boundary.open_species | leaking_species(form), is_uniform=False)
+        self.__dict__.pop("totals", None)
+
+    @functools.cached_property
+    def totals(self) -> np.ndarray:
+        """Orthonormal rows ℓ for which ∫ ℓ·u is conserved."""
+        return conserved_totals(self.form, self.boundary.open_species | leaking_species(self.form), is_uniform=False)
+
+    @property
+    def linked_species(self) -> np.ndarray:
+        """Marks the pairs (i, j) for which the rate of i at a node depends on j at its neighbours."""
+        is_coupled = np.array([[entry != 0 for entry in row] for row in self.form.diffusion])
+        if self._transport:
+            is_coupled[:] = False
+            is_coupled[tuple(np.array(self.algebra.pairs, dtype=int).reshape(-1, 2).T)] = True
+        return is_coupled
 
     def try_options(self, state: np.ndarray) -> list[str]:
         """Have PETSc read the user's options now, before any result is at stake. Gives those that it ignored."""
@@ -193,12 +214,8 @@ class System:
         self.solver.krylov.destroy()
 
     def _use_factors(self) -> None:
-        is_coupled = np.array([[entry != 0 for entry in row] for row in self.form.diffusion])
-        if self._transport:
-            is_coupled[:] = False
-            is_coupled[tuple(np.array(self.algebra.pairs, dtype=int).reshape(-1, 2).T)] = True
         is_cheap = self.discretisation.mesh.topology.dim == 1
-        self.solver = FactoredSolver(self.algebra, is_coupled, bool(self.form.means), self._options, is_cheap)
+        self.solver = FactoredSolver(self.algebra, self.linked_species, bool(self.form.means), self._options, is_cheap)
         self._may_factorise = False
 
     def _iterate(self, operator: Shifted, rhs: np.ndarray, scales: np.ndarray, target: float) -> np.ndarray | None:
@@ -241,10 +258,10 @@ class System:
 
         It goes where the correction is, in proportion: a constant would seed the empty land ahead of a front.
         """
-        if not len(self._totals):
+        if not len(self.totals):
             return
         shape = np.abs(correction)
-        lost = self._totals @ (exact_means - self.algebra.means(correction))
-        capacity = self._totals * self.algebra.means(shape) @ self._totals.T
-        factors = self._totals.T @ np.linalg.lstsq(capacity, lost, rcond=1e-14)[0]
+        lost = self.totals @ (exact_means - self.algebra.means(correction))
+        capacity = self.totals * self.algebra.means(shape) @ self.totals.T
+        factors = self.totals.T @ np.linalg.lstsq(capacity, lost, rcond=1e-14)[0]
         correction += np.clip(factors, -1, 1)[:, None] * shape

@@ -5,17 +5,22 @@ import numpy as np
 from ..expressions.names import TIME
 from ..problem.canonical import CanonicalForm
 from .algebra import Algebra
+from .discretisation import Discretisation
 from .laplacian import LANES, aligned_zeros
 from .link_code import LinkCode
 from .native import load_functions
 from .shifted import Links
+from .stencils import assembled
 
 
 class Transport:
-    def __init__(self, code: LinkCode, algebra: Algebra) -> None:
+    def __init__(self, code: LinkCode, algebra: Algebra, form: CanonicalForm) -> None:
         self.inputs, self._algebra, sliced = code.inputs, algebra, algebra.sliced
         self._functions = load_functions(code.source(), algebra.comm)
         self._weights = sliced.arranged(algebra.laplacian.stencils)
+        self._stencils = list(code.stencils)
+        used = set().union(*(stencil.weight.free_symbols for stencil in self._stencils))
+        self._assembled_at = {symbol: value for symbol, value in form.constants.items() if symbol in used}
         self._fields = sliced.padded(len(code.fields), np.float64)
         self._links = Links(
             aligned_zeros((len(sliced.couplings), len(code.pairs), LANES), np.float64),
@@ -23,6 +28,18 @@ class Transport:
             np.zeros((algebra.species, algebra.species, algebra.nodes)),
             algebra.zeros(),
         )
+
+    def reweigh(self, form: CanonicalForm, space: Discretisation) -> bool:
+        """Assemble the stencils again if their constants have changed. False if they then need other links."""
+        constants = {symbol: form.constants[symbol] for symbol in self._assembled_at}
+        if constants == self._assembled_at:
+            return True
+        old, new = self._algebra.laplacian, assembled(self._stencils, form, space)
+        columns = [each.global_numbers(space.comm)[each.columns] for each in (old, new)]
+        if not all(space.comm.allgather(np.array_equal(old.rows, new.rows) and np.array_equal(*columns))):
+            return False
+        self._weights, self._assembled_at = self._algebra.sliced.arranged(new.stencils), constants
+        return True
 
     def linearise(self, state: np.ndarray, time: float, rate: np.ndarray, jacobian: np.ndarray) -> Links:
         """Add to `rate`. The links, whose blocks include `jacobian`, are valid until the next call."""
