@@ -16,6 +16,7 @@ if _typing.TYPE_CHECKING:
     from .api.analysis.stability import stability
     from .api.case import Case
     from .api.result import Result, load
+    from .api.resuming import resume
     from .api.simulation import Simulation, simulate
     from .problem.domain import Domain
     from .problem.model import Model
@@ -33,6 +34,7 @@ __all__ = [
     "Sweep",
     "__version__",
     "load",
+    "resume",
     "simulate",
     "stability",
     "sweep",
@@ -47,6 +49,7 @@ _HOMES = {
     "Simulation": "api.simulation",
     "Sweep": "studies.sweep.report",
     "load": "api.result",
+    "resume": "api.resuming",
     "simulate": "api.simulation",
     "stability": "api.analysis.stability",
     "sweep": "studies.sweep.launch",

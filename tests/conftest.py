@@ -15,3 +15,9 @@ def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("TMPDIR", os.fspath(tmp_path))
     monkeypatch.setattr("tempfile.tempdir", os.fspath(tmp_path))
+
+
+@pytest.fixture
+def without_pictures(monkeypatch):
+    """Drawing takes longer than a small run."""
+    monkeypatch.setattr("fe_rd.api.recorder.Recorder._draw", lambda self: (self.folder / "pattern.png").touch())

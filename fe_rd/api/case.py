@@ -37,16 +37,20 @@ class Case:
         """A case file, or the catalogue entry of that name. Overrides are as for --set: {"time.end": 100, "a": 2}."""
         source = Path(os.path.expanduser(path))  # noqa: PTH111 (this leaves ~draft.toml as it is)
         with located(str(path)):
-            tables = read_tables(source, overrides or {})
-            folder, parameters = source.absolute().parent, dict(tables.get("parameters", {}))
-            for name, value in parameters.items():
-                with located(f"[parameters] {name}"):
-                    parameters[name] = checked_parameter(value, folder)
-            model = Model(tables.get("equations", {}), parameters)
-            domain = Domain._of(recipe_from(tables["domain"], folder)) if "domain" in tables else None
-            keywords = setting_keywords(tables, folder)
-            settings_from(keywords, model.species)
-        return cls(model, domain, keywords, str(path))
+            return cls._of(read_tables(source, overrides or {}), source.absolute().parent, str(path))
+
+    @classmethod
+    def _of(cls, tables: Mapping[str, Any], folder: Path, source: str) -> Case:
+        """Files are looked for in `folder`."""
+        parameters = dict(tables.get("parameters", {}))
+        for name, value in parameters.items():
+            with located(f"[parameters] {name}"):
+                parameters[name] = checked_parameter(value, folder)
+        model = Model(tables.get("equations", {}), parameters)
+        domain = Domain._of(recipe_from(tables["domain"], folder)) if "domain" in tables else None
+        keywords = setting_keywords(tables, folder)
+        settings_from(keywords, model.species)
+        return cls(model, domain, keywords, source)
 
     def stability(self, *, comm: Intracomm | None = None) -> Stability:
         """Analyse the case, as `stability` does, with its domain, [equilibrium] and [initial]."""
@@ -62,6 +66,7 @@ class Case:
         *,
         overwrite: bool = False,
         check: bool = False,
+        walltime: float | str | None = None,
         progress: bool = True,
         comm: Intracomm | None = None,
     ) -> Result:
@@ -80,6 +85,7 @@ class Case:
                 out=out,
                 overwrite=overwrite,
                 check=check,
+                walltime=walltime,
                 progress=progress,
                 comm=comm,
                 **keywords,

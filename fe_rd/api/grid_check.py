@@ -15,8 +15,7 @@ from ..problem.recipe import Recipe
 from ..problem.shapes import Block, DomainFile, GivenMesh, StoredMesh
 from ..solver.run import Run
 from ..store.folder import CHECK, INPUTS, write_summary, writing_to
-from ..store.frame_reader import FrameReader
-from ..store.interpolation import Interpolation
+from .earlier_result import FrameStart
 from .result import Result
 
 # The largest relative differences that count as none.
@@ -38,7 +37,9 @@ class GridCheck:
         self._changes = {
             "dt": dt and dt / 2,
             "tolerance": tolerance and max(tolerance / 10, 1e-13),
-            "initial": _interpolated_starts(first),
+            # Fresh noise would give another pattern, so the first run's is carried over.
+            "initial": dict.fromkeys(first.species, FrameStart(first._reader, 0)),
+            "start_from": None,
         }
 
     def run(self, repeat: Callable[..., Result]) -> None:
@@ -62,28 +63,17 @@ def _finer_domain(run: Run, first: Result) -> Domain:
     if isinstance(geometry, Block):
         cells = tuple(2 * count for count in Source(recipe, run.comm).counts(recipe.h))
         return Domain._of(dataclasses.replace(recipe, h=None, cells=cells))
-    if isinstance(geometry, GivenMesh):
-        recipe = Recipe(StoredMesh(first.folder / INPUTS), degree=recipe.degree, periodic=recipe.periodic)
+    if recipe.is_stored_with_results:
+        recipe = Recipe(StoredMesh(first.folder / INPUTS), edge, degree=recipe.degree, periodic=recipe.periodic)
         edge = Source(recipe, run.comm).survey.own_edge or edge
     if isinstance(geometry, DomainFile) and geometry.path.suffix.lower() == ".geo":
         return Domain._of(dataclasses.replace(recipe, h=(recipe.h or edge) / 2))
     # A ready-made mesh is split until its edge is near h. This h asks for just one split.
-    return Domain._of(dataclasses.replace(recipe, h=edge / 2 if edge == recipe.h else 0.58 * edge))
-
-
-def _interpolated_starts(first: Result) -> dict[str, Callable[[np.ndarray], np.ndarray]]:
-    """Fresh noise would give another pattern, so the first run's is carried over."""
-    known: list[tuple[np.ndarray, Interpolation]] = []
-
-    def start_of(name: str) -> Callable[[np.ndarray], np.ndarray]:
-        def start(x: np.ndarray) -> np.ndarray:
-            if not known or not np.array_equal(known[0][0], x):
-                known[:] = [(x, Interpolation(FrameReader(first.folder), x.T))]
-            return known[0][1](first.species.index(name), 0)
-
-        return start
-
-    return {name: start_of(name) for name in first.species}
+    return Domain._of(
+        dataclasses.replace(
+            recipe, h=edge / 2 if edge == run.recipe.h and not recipe.is_stored_with_results else 0.58 * edge
+        )
+    )
 
 
 def _comparison(first: Result, finer: Mapping[str, Any]) -> dict[str, Any]:

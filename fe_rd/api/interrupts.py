@@ -1,32 +1,64 @@
 """Ctrl-C and SIGTERM as a request that all ranks honour at the same step."""
 
+from __future__ import annotations
+
+import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
-from mpi4py import MPI
+from ..parallel import launched_rank
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+_DEFAULTS = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}
+_received: list[int] = []
+
+
+def is_interrupted() -> bool:
+    """Whether this rank was asked to stop, within `deferred_interrupts`."""
+    return bool(_received)
 
 
 @contextmanager
-def deferred_interrupts(comm: MPI.Intracomm) -> Iterator[Callable[[], bool]]:
-    """Gives a collective test of whether any rank was asked to stop."""
-    received: list[int] = []
+def deferred_interrupts(comm: Intracomm) -> Iterator[Callable[[], bool]]:
+    """Gives a collective test of whether any rank was asked to stop. An inner block sees what the outer one saw."""
+    with _handled_by(_note) as is_outermost:
+        try:
+            yield lambda: bool(comm.allreduce(len(_received)))
+        finally:
+            if is_outermost:
+                _received.clear()
 
-    def note(number: int, frame: object) -> None:
-        received.append(number)
 
-    def is_requested() -> bool:
-        return comm.allreduce(bool(received), MPI.LOR)
+@contextmanager
+def stopping_at_once() -> Iterator[None]:
+    """For a command: until there is something to save, either signal ends it with the status 130."""
+    with _handled_by(_stop):
+        yield
 
+
+def _note(number: int, frame: object) -> None:
+    _received.append(number)
+
+
+def _stop(number: int, frame: object) -> None:
+    if launched_rank() is not None:
+        os._exit(130)  # the other ranks may be waiting for this one where Python cannot reach them
+    raise KeyboardInterrupt
+
+
+@contextmanager
+def _handled_by(handler: Callable[[int, object], None]) -> Iterator[bool]:
+    """Tells if any signal was taken over. One that the user's program handles or ignores stays theirs."""
     is_main = threading.current_thread() is threading.main_thread()
-    # A signal that the user's program handles or ignores stays theirs.
-    defaults = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}
-    taken = {number: handler for number, handler in defaults.items() if is_main and signal.getsignal(number) is handler}
-    for number in taken:
-        signal.signal(number, note)
+    free = [number for number, default in _DEFAULTS.items() if is_main and signal.getsignal(number) in (default, _stop)]
+    earlier = {number: signal.signal(number, handler) for number in free}
     try:
-        yield is_requested
+        yield bool(earlier)
     finally:
-        for number, handler in taken.items():
-            signal.signal(number, handler)
+        for number, each in earlier.items():
+            signal.signal(number, each)

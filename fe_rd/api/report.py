@@ -2,6 +2,7 @@
 
 import math
 import os
+import shlex
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,10 @@ def closing_line(summary: dict[str, Any], folder: Path | None) -> str:
     line = f"{ending}, after {steps} and {summary['seconds']:.1f} s."
     if folder is None:
         return line
-    return f"{line} Results: {os.path.relpath(folder) if folder.is_relative_to(Path.cwd()) else folder}"
+    shown = os.path.relpath(folder) if folder.is_relative_to(Path.cwd()) else str(folder)
+    if summary["status"] == "interrupted":
+        return f"{line} To go on: fe-rd resume {shlex.quote(shown)}"
+    return f"{line} Results: {shown}"
 
 
 def summary_of(

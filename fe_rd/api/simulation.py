@@ -3,8 +3,10 @@
 import contextlib
 import functools
 import os
+import re
 import tempfile
 import time as clock
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -15,6 +17,7 @@ from mpi4py import MPI
 from ..errors import InputError, Interrupted, SolverError, located
 from ..meshing.source import communicator_for
 from ..parallel import on_root
+from ..patterns.measure import MOST_NODES
 from ..problem import checks
 from ..problem.domain import Domain
 from ..problem.model import Model
@@ -24,19 +27,25 @@ from ..solver.start import require_finite
 from ..solver.stepper import StepFailure
 from ..solver.transport_watch import TransportWatch
 from ..solver.watchers import LongFixedSteps, NegativeDensities, Steadiness, failure_report
-from ..store.folder import check_free
+from ..store.checkpoint import Checkpoint
+from ..store.folder import CHECK, check_free
+from ..store.lock import FolderLock
 from ..threads import one_thread
+from .checkpoints import Checkpoints, stored_states
+from .earlier_result import EarlierResult
 from .explanation import explain_if_uniform
 from .grid_check import GridCheck, refuse_unrefinable
-from .interrupts import deferred_interrupts
+from .interrupts import deferred_interrupts, is_interrupted
 from .pattern_watch import PatternWatch
 from .progress import Progress
 from .recorder import Recorder
 from .report import closing_line, opening_lines, summary_of
 from .result import Result, species_index
+from .time_limit import TimeLimit
 
 Folder = str | os.PathLike[str]
 _CHANGED = "The state was changed from Python during the run, which case.toml does not repeat."
+_STEP, _SAVE, _STOP = range(3)
 
 
 def simulate(
@@ -47,29 +56,34 @@ def simulate(
     out: Folder | None = None,
     overwrite: bool = False,
     check: bool = False,
+    walltime: float | str | None = None,
     progress: bool = True,
     comm: MPI.Intracomm | None = None,
     **settings: Unpack[SettingKeywords],
 ) -> Result:
     """Run `model` on `domain` from t = 0 to `end`, and save it in the folder `out`, or in a temporary one.
 
-    The settings are the case file's keys: initial, equilibrium, boundary, seed; scheme, tolerance, dt,
-    steady_tolerance; linear, petsc; frames, every, times, probes, integrals.
+    The settings are the case file's keys: initial, equilibrium, boundary, seed, start_from; scheme, tolerance, dt,
+    steady_tolerance; linear, petsc; frames, every, times, probes, integrals, checkpoint_every.
     `check=True` repeats the run with half the cell size and finer steps, and adds `check` to the summary.
+    `walltime`, in seconds or as "12h", stops the run in time, with the status "interrupted", for `resume` to go on.
     `progress=False` prints warnings only.
     """
     if end is None:
         raise InputError("[time] end: missing. Say when the run is to end.")
-    if check and isinstance(domain, Domain):
+    limit = TimeLimit(walltime)
+    if check and walltime is not None:
+        raise InputError("a check cannot be resumed. Give check or walltime, not both.")
+    comm = _communicator(model, domain, comm)
+    folder = None if out is None else _free_folder(out, overwrite, comm)
+    if check:
         refuse_unrefinable(domain)
-    simulation = Simulation(
-        model, domain, end=end, out=out, overwrite=overwrite, progress=progress, comm=comm, **settings
-    )
-    if simulation._recorder is None:
-        simulation._record_to(Path(on_root(simulation._run.comm, lambda: tempfile.mkdtemp(prefix="fe_rd-"))), False)
-    assert simulation._recorder is not None
-    simulation.advance(end)
-    result = simulation._recorder.result()
+        if folder is not None:
+            _free_folder(folder / CHECK, overwrite, comm)
+    simulation = Simulation(model, domain, end=end, progress=progress, comm=comm, **settings)
+    with simulation._holding_interrupts():
+        simulation._record_to(folder or Path(on_root(comm, lambda: tempfile.mkdtemp(prefix="fe_rd-"))), overwrite)
+        result = simulation._run_to_end(limit)
     if check:
         if progress:
             simulation._progress.say("Checking: the same run with half the cell size and finer steps.")
@@ -77,6 +91,22 @@ def simulate(
         del simulation  # the finer run needs its memory
         grid_check.run(functools.partial(simulate, model, end=end, overwrite=overwrite, progress=progress, **settings))
     return result
+
+
+def _communicator(model: Model, domain: Domain, comm: MPI.Intracomm | None) -> MPI.Intracomm:
+    if not isinstance(model, Model) or not isinstance(domain, Domain):
+        raise InputError("give a Model and then a Domain, as in simulate(Model.named(…), Domain.disc(1), end=5).")
+    return communicator_for(domain._recipe, comm)
+
+
+def _free_folder(out: Folder, overwrite: bool, comm: MPI.Intracomm) -> Path:
+    folder = Path(out).expanduser()
+    on_root(comm, lambda: check_free(folder, overwrite))
+    return folder
+
+
+def _without_numbers(warning: str) -> str:
+    return re.sub(r"(?<!\w)-?\d[\d.e+-]*", "", warning)
 
 
 class Simulation:
@@ -102,18 +132,19 @@ class Simulation:
         **settings: Unpack[SettingKeywords],
     ) -> None:
         self._began = clock.monotonic()
-        if not isinstance(model, Model) or not isinstance(domain, Domain):
-            raise InputError("give a Model and then a Domain, as in simulate(Model.named(…), Domain.disc(1), end=5).")
-        comm = communicator_for(domain._recipe, comm)
+        comm = _communicator(model, domain, comm)
         checked = settings_from({**settings, "end": end}, model.species)
         if out is not None:
             if end is None:
                 raise InputError("[time] end: missing. A run that saves frames needs to know its end.")
-            folder = Path(out).expanduser()
-            on_root(comm, lambda: check_free(folder, overwrite))
+            folder = _free_folder(out, overwrite, comm)
+        earlier = checked.start_from and EarlierResult(checked, model.species, comm)
         self._model = model
         with one_thread():
-            self._run = run = Run(model._form, domain._recipe, checked, comm)
+            self._run = run = Run(model._form, domain._recipe, earlier.settings if earlier else checked, comm)
+        if earlier:
+            run.notes.append(earlier.note())
+            run.warnings += earlier.warnings()
         self._time, self._state = 0.0, run.stepper.state.copy()
         self._steps_before_restart = self._warnings_said = 0
         self._start = run.stepper.statistics
@@ -126,6 +157,9 @@ class Simulation:
         self._watchers = (self._pattern_watch, self._negatives, self._transport, LongFixedSteps(), self._steadiness)
         self._is_chatty, self._progress = progress, Progress(speaks=comm.rank == 0)
         self._recorder: Recorder | None = None
+        self._checkpoints: Checkpoints | None = None
+        self._limit, self._was_changed = TimeLimit(), False
+        self._said_before: set[str] = set()  # by the run that this one resumes
         if out is not None:
             self._record_to(folder, overwrite)
         for line in opening_lines(run) if progress else ():
@@ -139,11 +173,14 @@ class Simulation:
     @property
     def summary(self) -> dict[str, Any]:
         """The keys of summary.json, for the present state. The status is None until the run is over."""
-        steps = self._steps_before_restart + self._run.stepper.steps
         if self._patterns is None:
             self._patterns = self._pattern_watch.patterns(self._state)
         seconds = clock.monotonic() - self._began
-        return summary_of(self._run, self._status, self._time, self._state, self._patterns, steps, seconds)
+        return summary_of(self._run, self._status, self._time, self._state, self._patterns, self._steps, seconds)
+
+    @property
+    def _steps(self) -> int:
+        return self._steps_before_restart + self._run.stepper.steps
 
     def __getitem__(self, species: str) -> fem.Function:
         """The species at the present time. The same Function is kept up to date."""
@@ -161,7 +198,13 @@ class Simulation:
         self._take_up_changes()
         if self._status is not None:
             return
+        with self._holding_interrupts():
+            self._advance(target)
+
+    def _advance(self, target: float) -> None:
         run = self._run
+        if self._recorder:
+            self._recorder.require_own_folder()
         if self._is_chatty and run.settings.end == target:
             self._progress.start(self._time, target)
         try:
@@ -176,11 +219,67 @@ class Simulation:
         self._move_to(min(target, run.stepper.time) if status in ("steady", "interrupted") else target)
         if status is not None:
             self._finish(status)
-        if status == "interrupted":
-            raise Interrupted(self.summary)
+
+    def _run_to_end(self, limit: TimeLimit) -> Result:
+        assert self._recorder and self._run.settings.end
+        self._limit = limit
+        try:
+            self._advance(self._run.settings.end)
+        finally:
+            self._recorder.release()
+        return self._recorder.result()
+
+    @contextlib.contextmanager
+    def _holding_interrupts(self) -> Iterator[None]:
+        """Ctrl-C and SIGTERM stop the stepping, and are raised once the folder is in order."""
+        with deferred_interrupts(self._run.comm) as is_requested:
+            yield
+            if is_requested():
+                raise Interrupted(self.summary)
 
     def _record_to(self, folder: Path, overwrite: bool) -> None:
-        self._recorder = Recorder(self._model, self._run, folder, overwrite)
+        self._recorder = Recorder(self._run, folder)
+        self._checkpoints = Checkpoints(self._run, self._recorder, self._pattern_watch, self._steadiness)
+        with self._recorder.undone_on_failure():
+            self._recorder.begin(self._model, overwrite)
+            self._save_checkpoint()
+
+    def _go_on_from(
+        self, checkpoint: Checkpoint, folder: Path, case: str, lock: FolderLock | None, rewrites_case: bool
+    ) -> None:
+        run, facts, states = self._run, checkpoint.facts, stored_states(self._run, folder)
+        run.warnings[:], self._warnings_said = facts.warnings, len(facts.warnings)
+        self._said_before = set(map(_without_numbers, facts.warnings))
+        self._began, self._was_changed = self._began - facts.seconds, facts.was_changed
+        self._recorder = Recorder(run, folder)
+        self._checkpoints = Checkpoints(run, self._recorder, self._pattern_watch, self._steadiness)
+        self._recorder.go_on(checkpoint, case, lock)
+        self._steps_before_restart = self._checkpoints.restore(checkpoint, states)
+        self._steadiness.is_steady = facts.status == "steady"
+        self._move_to(run.stepper.time)
+        self._save_checkpoint(facts.status if self._steadiness.is_steady else None)  # with its new end
+        if rewrites_case:
+            self._recorder.write_case()
+        if self._is_chatty:
+            self._progress.say(f"Resuming at t = {self._time:g}.")
+
+    def _save_checkpoint(self, status: str | None = None) -> None:
+        if self._checkpoints:
+            self._checkpoints.save(status, self._steps, clock.monotonic() - self._began, self._was_changed)
+
+    def _demand(self) -> int:
+        """What any rank's signals or clock ask for, agreed in one message."""
+        run, checkpoints = self._run, self._checkpoints
+        # Seconds for a checkpoint with more states than the last, for the measures and for the picture.
+        values = len(run.form.names) * min(run.discretisation.output_nodes, MOST_NODES)
+        ending = 7 * (checkpoints.cost if checkpoints else 0) + 1e-5 * values + 1.5
+        is_to_stop = is_interrupted() or self._limit.is_near(ending)
+        demand = _STOP if is_to_stop else _SAVE if checkpoints and checkpoints.is_due else _STEP
+        if run.comm.size == 1:
+            return demand
+        agreed = np.array([demand])
+        run.comm.Allreduce(MPI.IN_PLACE, agreed, MPI.MAX)
+        return int(agreed[0])
 
     def _checked_target(self, t: float) -> float:
         with located("advance"):
@@ -196,7 +295,7 @@ class Simulation:
     def _step_to(self, target: float) -> str | None:
         """The run's status if it is over."""
         run, stepper = self._run, self._run.stepper
-        with one_thread(), deferred_interrupts(run.comm) as is_interrupted:
+        with one_thread():
             while True:
                 if self._recorder:
                     self._recorder.record_until(target)
@@ -204,8 +303,10 @@ class Simulation:
                     return "steady"
                 if stepper.covers(target):
                     return "finished" if target == run.settings.end else None
-                if is_interrupted():
+                if (demand := self._demand()) == _STOP:
                     return "interrupted"
+                if demand == _SAVE:
+                    self._save_checkpoint()
                 stepper.step(run.settings.end or 2 * target)
                 for watcher in self._watchers:
                     watcher.after_step(run)
@@ -242,11 +343,15 @@ class Simulation:
             run.restart(state, self._time)
             self._pattern_watch.start_afresh()
             self._steps_before_restart += steps
+            self._was_changed = True
             self._steadiness.is_steady = False
 
     def _say_warnings(self) -> None:
         for warning in self._run.warnings[self._warnings_said :]:
-            self._progress.say(f"Warning: {warning}")
+            if _without_numbers(warning) in self._said_before:
+                del self._run.warnings[self._run.warnings.index(warning, self._warnings_said)]
+            else:
+                self._progress.say(f"Warning: {warning}")
         self._warnings_said = len(self._run.warnings)
 
     def _failed(self, message: str) -> SolverError:
@@ -261,8 +366,19 @@ class Simulation:
         return error
 
     def _finish(self, status: str, error: str | None = None) -> None:
+        try:
+            self._put_in_order(status, error)
+        finally:
+            if self._recorder:
+                self._recorder.release()
+
+    def _put_in_order(self, status: str, error: str | None) -> None:
         run = self._run
         self._status = status
+        if self._recorder and status == "steady":
+            self._recorder.record_last_state()
+        if status != "failed":  # which leaves the last sound one
+            self._save_checkpoint(status)
         if status in ("finished", "steady"):
             end = run.system.algebra.statistics(self._state)
             run.warnings += filter(None, [explain_if_uniform(run, self._start, end, self._time)])

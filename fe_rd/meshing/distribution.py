@@ -25,14 +25,11 @@ def partitioner_for(cells: int, comm: MPI.Intracomm) -> Any:
 
 
 def distributed(arrays: MeshArrays | None, comm: MPI.Intracomm) -> mesh.Mesh:
-    """The mesh of the arrays that rank 0 holds."""
-    outline = None
-    if arrays is not None:
-        outline = (
-            MeshArrays(arrays.points[:0], arrays.cells[:0], arrays.cell_type, arrays.degree, arrays.variant),
-            len(arrays.cells),
-        )
-    empty, count = comm.bcast(outline)
+    """The mesh of the arrays that rank 0 holds, or of which each rank holds a slab."""
+    empty = comm.bcast(
+        arrays and MeshArrays(arrays.points[:0], arrays.cells[:0], arrays.cell_type, arrays.degree, arrays.variant)
+    )
+    count = comm.allreduce(len(arrays.cells) if arrays else 0)
     part = arrays or empty
     variant = basix.LagrangeVariant[part.variant]
     element = basix.ufl.element("Lagrange", part.cell_type, part.degree, variant, shape=(part.points.shape[1],))

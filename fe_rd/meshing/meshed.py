@@ -33,7 +33,7 @@ class Meshed:
         self.dimension = domain.topology.dim
         # Cells' data stay on rank 0 until they are asked for.
         self._regions, self._fields = (arrays.regions, arrays.fields) if arrays else ({}, {})
-        self._cell_count = len(arrays.cells) if arrays else 0
+        self._cell_count = domain.topology.index_map(self.dimension).size_global
         shared = (arrays.boundaries, arrays.aliases) if arrays else ({}, {})
         (self._boundaries, self._aliases), self.region_names, self.field_names = comm.bcast(
             (shared, list(self._regions), list(self._fields))
@@ -89,6 +89,11 @@ class Meshed:
     @property
     def holes(self) -> int:
         return self._loops[1]
+
+    def names(self) -> dict[str, Any]:
+        """As `MeshArrays` has them. The regions and fields are on rank 0 only."""
+        by_cell = {"regions": self._regions, "fields": self._fields}
+        return {"boundaries": self._boundaries, "aliases": self._aliases, **by_cell}
 
     def part(self, name: str) -> np.ndarray:
         name = self._aliases.get("boundaries", {}).get(name, name)

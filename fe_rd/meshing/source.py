@@ -9,11 +9,11 @@ import numpy as np
 from mpi4py import MPI
 
 from ..errors import InputError, located, unknown
-from ..parallel import failing_together
+from ..parallel import failing_together, on_root
 from ..problem.recipe import Recipe
 from ..problem.shapes import Block, DomainFile, GivenMesh, Shape, StoredMesh
 from ..problem.text_file import no_such_file
-from ..store.inputs import read_mesh
+from ..store.inputs import read_mesh, read_survey
 from .arrays import DIMENSION, MeshArrays
 from .blocks import block_mesh, cell_counts
 from .capacity import check_meshing_fits, check_run_fits, memory_of
@@ -23,6 +23,7 @@ from .geography import Projection
 from .meshed import Meshed
 from .quality import quality_warning
 from .refine import refined
+from .storage import stored_mesh
 
 if TYPE_CHECKING:
     from .outlines import Outline
@@ -47,6 +48,7 @@ class Source:
         self.recipe, self.comm = recipe, communicator_for(recipe, comm)
         self._arrays: MeshArrays | None = None
         self._outline: Outline | None = None
+        self._is_read_in_slabs = False
         geometry = recipe.geometry
         self._label = str(geometry.path) if isinstance(geometry, DomainFile) else "[domain]"
         if isinstance(geometry, Shape):
@@ -57,6 +59,8 @@ class Source:
             self.survey = Survey(
                 bounds_of(geometry.mesh), geometry.mesh.topology.cell_name(), 0.0, _mean_edge(geometry)
             )
+        elif isinstance(geometry, StoredMesh) and not recipe.h and (stored := self._stored_survey(geometry)):
+            self.survey, self._is_read_in_slabs = stored, True
         else:
             with failing_together(self.comm), located(self._label):
                 survey = self._read(geometry) if self.comm.rank == 0 else None
@@ -78,6 +82,8 @@ class Source:
         geometry, survey, comm = self.recipe.geometry, self.survey, self.comm
         if isinstance(geometry, GivenMesh):
             return Meshed(geometry.mesh, comm, survey.own_edge or 0.0)
+        if isinstance(geometry, StoredMesh) and self._is_read_in_slabs:
+            return stored_mesh(geometry.path, survey.own_edge or 0.0, survey.projection, comm)
         counts = self.counts(h) if isinstance(geometry, Block) else ()
         nodes = math.prod(float(n) * self.degree + 1 for n in counts) if counts else self.nodes_for(h)
         memory = _memory_of_machines(comm)
@@ -100,6 +106,15 @@ class Source:
         edge, all_notes, warning = comm.bcast(facts)
         self._arrays = None
         return Meshed(distributed(arrays, comm), comm, edge, arrays, survey.projection, all_notes, warning)
+
+    def _stored_survey(self, geometry: StoredMesh) -> Survey | None:
+        with located(self._label):
+            if not (facts := on_root(self.comm, lambda: read_survey(geometry.path))):
+                return None
+        bounds, projection = Block(tuple(facts["size"]), tuple(facts["origin"])), facts["projection"]
+        return Survey(
+            bounds, facts["cell_type"], 0.0, facts["edge"], projection=projection and Projection(**projection)
+        )
 
     def _read(self, geometry: DomainFile | StoredMesh) -> Survey:
         notes: list[str] = []

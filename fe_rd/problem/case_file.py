@@ -9,7 +9,7 @@ from typing import Any
 from ..errors import InputError, closest, located, unknown
 from ..expressions.names import normalised
 from . import catalogue, checks
-from .settings import StoredStart, keys_of, refuse_unavailable
+from .settings import StoredStart, keys_of
 from .text_file import decoded, read_bytes
 from .toml_text import toml_tables
 
@@ -40,6 +40,8 @@ def setting_keywords(tables: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     keywords = {key: tables[key] for key in keys_of("") if key in tables}
     for title in _SETTING_TABLES:
         keywords |= tables.get(title, {})
+    if isinstance(earlier := keywords.get("start_from"), str) and earlier and not earlier.startswith("~"):
+        keywords["start_from"] = folder / earlier
     keywords["initial"] = {
         name: StoredStart(folder / str(start["stored"]))
         if isinstance(start, dict) and set(start) == {"stored"}
@@ -61,13 +63,11 @@ def _parsed(path: Path) -> dict[str, Any]:
 def _checked(tables: dict[str, Any]) -> dict[str, Any]:
     if tables.get("format", CASE_FORMAT) != CASE_FORMAT:
         raise InputError(f"format {tables['format']!r} is unknown here; this fe_rd reads {CASE_FORMAT}. Upgrade fe_rd.")
-    refuse_unavailable(tables)
     _check_keys(tables, "", [*_TOP_LEVEL, *_SETTING_TABLES, *keys_of("")])
     for title in tables.keys() & {*_SETTING_TABLES, *_BY_NAME, "domain"}:
         with located(f"[{title}]"):
             table = checks.table(tables[title])
             if title in _SETTING_TABLES:
-                refuse_unavailable(table)
                 _check_keys(table, title, keys_of(title))
     return tables
 
@@ -88,7 +88,7 @@ def _nested(overrides: Mapping[str, Any], tables: Mapping[str, Any]) -> dict[str
     nested: dict[str, Any] = {}
     for key, value in overrides.items():
         path = normalised(key).split(".")
-        if len(path) == 1 and (key != "seed" or key in parameters):
+        if len(path) == 1 and (key not in ("seed", "start_from") or key in parameters):
             homes = [title for title in _SETTING_TABLES if key in keys_of(title)]
             homes += ["domain"] if key in ("h", "cells", "degree", "cell_type", "size", "radius") else []
             if homes and path[0] not in parameters:

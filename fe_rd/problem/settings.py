@@ -1,6 +1,8 @@
 """How a model is run: the case file's keys, which are also the keywords of `simulate`."""
 
 import math
+import os
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +14,7 @@ from ..errors import InputError, located
 from ..expressions.names import normalised
 from . import checks
 from .conditions import checked_tables
+from .durations import seconds_of
 
 DEFAULT_TOLERANCE = 1e-4
 DEFAULT_FRAMES = 50
@@ -25,7 +28,14 @@ class StoredStart:
     path: Path
 
 
-Start = float | str | Callable[..., Any] | StoredStart
+class NodalStart(ABC):
+    """A start that is read for the nodes that ask for it."""
+
+    @abstractmethod
+    def values(self, species: str, numbers: np.ndarray, points: np.ndarray) -> np.ndarray: ...
+
+
+Start = float | str | Callable[..., Any] | StoredStart | NodalStart
 
 Probe = tuple[float, ...] | dict[str, float]
 
@@ -35,6 +45,7 @@ class SettingKeywords(TypedDict, total=False):
     equilibrium: Mapping[str, float] | None
     boundary: Mapping[str, Mapping[str, Any]] | None
     seed: int | None
+    start_from: str | os.PathLike[str] | None
     scheme: str | None
     tolerance: float | None
     dt: float | None
@@ -46,6 +57,7 @@ class SettingKeywords(TypedDict, total=False):
     times: Sequence[float] | None
     probes: Sequence[Sequence[float] | float | Mapping[str, float]] | None
     integrals: Mapping[str, str] | None
+    checkpoint_every: float | str | None
 
 
 @dataclass(frozen=True)
@@ -54,6 +66,7 @@ class Settings:
     equilibrium: Mapping[str, float] = field(default_factory=dict)
     boundary: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     seed: int = 0
+    start_from: Path | None = None
     end: float | None = None
     scheme: str = "auto"
     tolerance: float | None = None
@@ -66,6 +79,7 @@ class Settings:
     times: tuple[float, ...] | None = None
     probes: tuple[Probe, ...] = ()
     integrals: Mapping[str, str] = field(default_factory=dict)
+    checkpoint_every: float | None = None  # seconds
 
     def frame_times(self) -> np.ndarray:
         """When frames are saved: always at 0 and at the end."""
@@ -119,12 +133,20 @@ def _integrands(value: object) -> dict[str, str]:
 
 
 def _start(value: Any) -> Start:
-    return value if callable(value) or isinstance(value, StoredStart) else checks.number_or_text(value)
+    return value if callable(value) or isinstance(value, StoredStart | NodalStart) else checks.number_or_text(value)
+
+
+def _result_folder(value: Any) -> Path:
+    folder = getattr(value, "folder", value)  # a Result
+    if not isinstance(folder, str | os.PathLike) or not str(folder) or "\0" in str(folder):
+        raise InputError(f'expected a result folder, such as "out/first", not {value!r}.')
+    return Path(os.path.expanduser(folder))  # noqa: PTH111 (this never raises)
 
 
 # key: (its table in the case file, its check). The tables by species are checked entry by entry.
 _KEYS: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "seed": ("", lambda value: checks.whole(value, least=0)),
+    "start_from": ("", _result_folder),
     "equilibrium": ("", checks.number),
     "initial": ("", _start),
     "boundary": ("", checks.table),
@@ -140,11 +162,9 @@ _KEYS: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "times": ("output", lambda value: tuple(map(checks.number, checks.listed(value)))),
     "probes": ("output", lambda value: tuple(map(_probe, checks.listed(value)))),
     "integrals": ("output", _integrands),
+    "checkpoint_every": ("output", seconds_of),
 }
 _BY_SPECIES = ("equilibrium", "initial")
-_UNAVAILABLE = {
-    "start_from": '"start_from" is not available in this version.',
-}
 
 
 def keys_of(title: str) -> list[str]:
@@ -152,15 +172,8 @@ def keys_of(title: str) -> list[str]:
     return [key for key, (home, _) in _KEYS.items() if home == title]
 
 
-def refuse_unavailable(table: Mapping[str, Any]) -> None:
-    for key, message in _UNAVAILABLE.items():
-        if table.get(key):
-            raise InputError(message)
-
-
 def settings_from(keywords: Mapping[str, Any], species: Sequence[str]) -> Settings:
-    refuse_unavailable(keywords)
-    checks.table(keywords, [*_KEYS, *_UNAVAILABLE])
+    checks.table(keywords, list(_KEYS))
     checked: dict[str, Any] = {}
     for key, (title, check) in _KEYS.items():
         if (value := keywords.get(key)) is None:
@@ -197,6 +210,6 @@ def _check_output(settings: Settings) -> None:
     for time in settings.times or ():
         if not 0 <= time <= settings.end * (1 + 1e-12):
             raise InputError(f"[output] times: {time:g} is not between 0 and the end, {settings.end:g}.")
-    count = settings.end / settings.every if settings.every else settings.frames or 0
+    count = settings.end / settings.every if settings.every else settings.frames or len(settings.times or ())
     if count > _MOST_FRAMES:
         raise InputError(f"[output] {given[0]}: {count:.3g} frames are too many. The most is {_MOST_FRAMES:,}.")

@@ -68,6 +68,10 @@ class Discretisation:
         """This rank's part of the output's values, whose order does not depend on the partition."""
         return self._order.slab(self._with_copies(values))
 
+    def cell_slab(self, rows: np.ndarray) -> np.ndarray:
+        """The same for an array by this rank's own cells."""
+        return self._cell_order.slab(rows)
+
     def slab_of_nodes(self) -> tuple[np.ndarray, np.ndarray]:
         """The output's points and weights."""
         return self._order.slab(self._all_points), self._order.slab(self._all_weights)

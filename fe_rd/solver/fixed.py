@@ -76,6 +76,10 @@ class FixedStepper(Stepper):
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
         super().restore(snapshot)
         self._start = float(snapshot["start"])
+        # A last step that was cut short at an earlier end is taken again, whole.
+        if self.steps and self.time < min(self.end, self._start + (self.steps - _ON_TIME) * self.dt):
+            earlier = {key: snapshot[key][1:] for key in ("times", "states")}
+            super().restore(earlier | {"counts": np.array([self.steps - 1, self.order])})
         past = enumerate(self.history.times[1 : self.order], start=1)
         self._reactions = [
             self.system.add_reactions(self.history[age], time, self.algebra.zeros()) for age, time in past

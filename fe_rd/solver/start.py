@@ -15,7 +15,7 @@ from ..expressions.numeric import evaluate
 from ..expressions.parser import parse
 from ..parallel import failing_together
 from ..problem.canonical import CanonicalForm, in_order_of_need
-from ..problem.settings import Settings, Start, StoredStart
+from ..problem.settings import NodalStart, Settings, Start, StoredStart
 from ..store.inputs import read_start
 
 if TYPE_CHECKING:
@@ -81,6 +81,8 @@ class Starts:
             with located(f"[initial] {symbol}"):
                 if isinstance(start, StoredStart):
                     state[index] = read_start(start.path, symbol.name, numbers, points)
+                elif isinstance(start, NodalStart):
+                    state[index] = start.values(symbol.name, numbers, points)
                 elif callable(start):
                     state[index] = _called(start, points)
                 else:

@@ -48,7 +48,10 @@ class Stepper(ABC):
         return self.algebra.statistics(self.history.surprise(0)).size / (self.time - self.history.times[1])
 
     def snapshot(self) -> dict[str, np.ndarray]:
-        """All that `restore` needs for the run to go on as it would have."""
+        """All that `restore` needs for the run to go on as it would have.
+
+        A checkpoint holds it, for any number of ranks. So only `states` may be by node, or differ between ranks.
+        """
         counts = np.array([self.steps, self.order])
         return {"times": np.array(self.history.times), "states": self.history.states(), "counts": counts}
 

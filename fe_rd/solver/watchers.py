@@ -82,6 +82,12 @@ class Steadiness:
         self._sizes = run.stepper.statistics.size
         self._speeds = np.zeros_like(self._sizes)
 
+    def snapshot(self) -> dict[str, np.ndarray]:
+        return {"steadiness": np.array([self._sizes, self._speeds])}
+
+    def restore(self, snapshot: dict[str, np.ndarray]) -> None:
+        self._sizes, self._speeds = snapshot["steadiness"]
+
     def after_step(self, run: Run) -> None:
         tolerance, stepper = run.settings.steady_tolerance, run.stepper
         if tolerance is None or run.form.depends_on_time:

@@ -61,8 +61,15 @@ class Frames:
     def __getitem__(self, index: Any) -> np.ndarray:
         which, nodes = (*index, slice(None))[:2] if isinstance(index, tuple) else (index, slice(None))
         frames = np.arange(len(self))[which]
-        with self._reader.opened() as file:
-            rows = [file[frame_path(self._species, frame)][()][nodes] for frame in frames.ravel().tolist()]
+
+        def read() -> list[np.ndarray]:
+            with self._reader.opened() as file:
+                return [file[frame_path(self._species, frame)][()][nodes] for frame in frames.ravel().tolist()]
+
+        try:
+            rows = read()
+        except InputError:  # a run in progress may have changed the file's index while it was read
+            rows = read()
         return np.reshape(rows, frames.shape + np.empty(self.shape[1])[nodes].shape)[()]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:

@@ -1,32 +1,37 @@
 """Writing frames so that a kill spoils none that came before.
 
-- Each rank writes its own slab. They take turns, so any build of h5py will do, and one rank's error can
-  be told to the others, which parallel HDF5 does not allow.
-- Frames' datasets are declared ahead in batches. Filling one then touches no index that others depend on.
-- The XML is replaced, in one step, only after the HDF5 file is closed.
+- Frames' datasets are declared ahead in batches. Giving one its space then touches no index that others depend on.
+- A frame's values are written as plain bytes.
+- The XML is replaced, in one step, only after that.
 """
 
 from __future__ import annotations
 
+import array
+import itertools
+import time as clock
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import h5py
 import numpy as np
 
-from ..parallel import in_turns, on_root
+from ..parallel import on_root
 from . import hdf5
 from .folder import HDF5, XDMF, replace_text
+from .slabs import write_file, write_slabs
 from .xdmf import CELLS, POINTS, WEIGHTS, Grid, frame_path, xdmf_text
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 _BATCH = 1024
-# Rewriting the XML for every frame would take time as the square of their number.
-_UNLISTED_SHARE = 1 / 200
+_BYTES_AHEAD = 2**17  # small frames get their space together
+# Rewriting the XML for every frame would take time as the square of their number. Past so many, it gets a share.
+_ALWAYS_LISTED, _LISTING_SHARE = 200, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,66 +46,78 @@ class MeshSlab:
     periodic: Sequence[int] = ()
 
 
+def create_solution(folder: Path, species: Sequence[str], mesh: MeshSlab, comm: Intracomm) -> None:
+    """With no frames yet."""
+
+    def describe(file: h5py.File) -> None:
+        file.attrs.update(species=list(species), run=uuid.uuid4().hex)
+        file["mesh"].attrs.update(cell_type=mesh.cell_type, degree=mesh.degree, dimension=mesh.points.shape[1])
+        file["mesh"].attrs["periodic"] = np.array(mesh.periodic, dtype=np.int64)
+
+    points = np.pad(mesh.points, ((0, 0), (0, 3 - mesh.points.shape[1])))
+    write_file(folder / HDF5, {POINTS: points, WEIGHTS: mesh.weights, CELLS: mesh.cells}, describe, comm)
+
+
 class FrameWriter:
-    def __init__(self, folder: Path, species: Sequence[str], mesh: MeshSlab, planned: int, comm: Intracomm) -> None:
+    """Adds frames after those at `times`, in the place of any later ones. This rank's slabs have `nodes` values."""
+
+    def __init__(self, folder: Path, times: Iterable[float], planned: int, nodes: int, comm: Intracomm) -> None:
         self._folder, self._comm, self._planned = folder, comm, planned
-        self.times: list[float] = []
-        self._declared = self._listed = 0
-        sizes = np.array(comm.allgather((len(mesh.points), len(mesh.cells))))
-        (nodes, cells), (self._first_node, first_cell) = sizes.sum(axis=0), sizes[: comm.rank].sum(axis=0)
-        self._grid = Grid(species, int(nodes), mesh.cell_type, int(cells), mesh.cells.shape[1])
-        on_root(comm, lambda: self._create(mesh))
-        points = np.pad(mesh.points, ((0, 0), (0, 3 - mesh.points.shape[1])))
-        self._write({POINTS: points, WEIGHTS: mesh.weights}, self._first_node)
-        self._write({CELLS: mesh.cells}, first_cell)
+        self.times = array.array("d", times)
+        self._first_node = sum(comm.allgather(nodes)[: comm.rank])
+        self.run, self._grid = on_root(comm, self._described)
+        self._offsets: dict[int, list[int]] = {}
+        # Rank 0 alone keeps these.
+        self._listed, self._next_listing = 0, 0.0
 
     def write(self, time: float, slabs: Sequence[np.ndarray]) -> None:
         frame = len(self.times)
-        if frame == self._declared:
-            self._declared = max(frame + 1, min(frame + _BATCH, self._planned))
-            on_root(self._comm, lambda: self._declare(range(frame, self._declared)))
-        self._write({frame_path(index, frame): slab for index, slab in enumerate(slabs)}, self._first_node)
-        self.times.append(float(time))
-        if len(self.times) - self._listed > _UNLISTED_SHARE * self._listed:
-            self._list_frames()
+        if frame not in self._offsets:
+            self._offsets = on_root(self._comm, lambda: self._make_room(frame))
+        offsets = (offset + 8 * self._first_node for offset in self._offsets[frame])
+        write_slabs(self._folder / HDF5, zip(offsets, slabs, strict=True), self._comm)
+        self.times.append(time)
+
+    def list_frames(self, may_wait: bool = False) -> None:
+        def replace_xml() -> None:
+            began = clock.monotonic()
+            if self._listed < len(self.times) and not (may_wait and began < self._next_listing):
+                replace_text(self._folder / XDMF, xdmf_text(self._grid, self.times))
+                self._listed = len(self.times)
+                if self._listed >= _ALWAYS_LISTED:
+                    self._next_listing = began + (clock.monotonic() - began) / _LISTING_SHARE
+
+        on_root(self._comm, replace_xml)
 
     def close(self) -> None:
-        self._list_frames()
-        if len(self.times) < self._declared:
-            on_root(self._comm, self._drop_unwritten)
+        self.list_frames()
+        on_root(self._comm, self._drop_unwritten)
 
-    def _create(self, mesh: MeshSlab) -> None:
-        grid = self._grid
-        with hdf5.create(self._folder / HDF5) as file:
-            file.attrs.update(species=list(grid.species), run=uuid.uuid4().hex)
-            file.create_dataset(POINTS, (grid.nodes, 3), np.float64)
-            file.create_dataset(WEIGHTS, (grid.nodes,), np.float64)
-            file.create_dataset(CELLS, (grid.cells, grid.corners), np.int64)
-            file["mesh"].attrs.update(cell_type=mesh.cell_type, degree=mesh.degree, dimension=mesh.points.shape[1])
-            file["mesh"].attrs["periodic"] = np.array(mesh.periodic, dtype=np.int64)
+    def _described(self) -> tuple[str, Grid]:
+        with hdf5.reading(self._folder / HDF5) as file:
+            species, cell_type = list(map(str, file.attrs["species"])), str(file["mesh"].attrs["cell_type"])
+            return str(file.attrs["run"]), Grid(species, len(file[WEIGHTS]), cell_type, *file[CELLS].shape)
 
-    def _paths(self, frames: range) -> list[str]:
-        return [frame_path(index, frame) for frame in frames for index in range(len(self._grid.species))]
+    def _paths(self, frame: int) -> list[str]:
+        return [frame_path(index, frame) for index in range(len(self._grid.species))]
 
-    def _declare(self, frames: range) -> None:
-        with hdf5.update(self._folder / HDF5) as file:
-            for path in self._paths(frames):
-                file.create_dataset(path, (self._grid.nodes,), np.float64)
+    def _make_room(self, first: int) -> dict[int, list[int]]:
+        def frames_from(frame: int, count: int) -> range:
+            return range(frame, max(min(frame + count, self._planned), frame + 1))
+
+        grid, offsets = self._grid, {}
+        with hdf5.updating(self._folder / HDF5) as file:
+            for frame in frames_from(first, min(_BYTES_AHEAD // (8 * grid.nodes * len(grid.species)), 64)):
+                if self._paths(frame)[0] not in file:
+                    for path in itertools.chain(*map(self._paths, frames_from(frame, _BATCH))):
+                        file.create_dataset(path, (grid.nodes,), "<f8")
+                offsets[frame] = [hdf5.offset_of(file[path]) for path in self._paths(frame)]
+        return offsets
 
     def _drop_unwritten(self) -> None:
-        with hdf5.update(self._folder / HDF5) as file:
-            for path in self._paths(range(len(self.times), self._declared)):
-                del file[path]
-
-    def _write(self, slabs: Mapping[str, np.ndarray], first: int) -> None:
-        def write_own() -> None:
-            with hdf5.update(self._folder / HDF5) as file:
-                for path, slab in slabs.items():
-                    file[path][first : first + len(slab)] = slab
-
-        in_turns(self._comm, write_own)
-
-    def _list_frames(self) -> None:
-        if self._listed < len(self.times):
-            on_root(self._comm, lambda: replace_text(self._folder / XDMF, xdmf_text(self._grid, self.times)))
-            self._listed = len(self.times)
+        with hdf5.updating(self._folder / HDF5) as file:
+            for paths in map(self._paths, itertools.count(len(self.times))):
+                if paths[0] not in file:
+                    return
+                for path in paths:
+                    del file[path]

@@ -1,38 +1,67 @@
-"""Opening HDF5 files. Never with a lock, which would stop anyone from viewing a run in progress."""
+"""Opening HDF5 files.
+
+Always through a Python file. Then HDF5 takes no lock, which would stop anyone from viewing a run in progress, and
+does not share its stale picture of a file that the user has opened too.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 
 from ..errors import InputError
 from .folder import FORMAT, check_format
+from .staged_file import StagedFile
 
 _BLOCK = 2**17  # rows that are read at a time
 
 
-def create(path: Path) -> h5py.File:
-    file = h5py.File(path, "w", locking=False)
-    file.attrs["format"] = FORMAT
-    return file
+@contextmanager
+def creating(path: Path, heading: int = 0) -> Iterator[h5py.File]:
+    """HDF5 leaves alone the first `heading` bytes: none, or a power of two from 512."""
+    with _staged(path, "w", userblock_size=heading) as file:
+        file.attrs["format"] = FORMAT
+        yield file
 
 
-def update(path: Path) -> h5py.File:
-    return h5py.File(path, "r+", locking=False)
+@contextmanager
+def updating(path: Path) -> Iterator[h5py.File]:
+    with _staged(path, "r+") as file:
+        yield file
+
+
+@contextmanager
+def _staged(path: Path, mode: str, **options: Any) -> Iterator[h5py.File]:
+    with path.open("w+b" if mode == "w" else "r+b", buffering=0) as raw:
+        staged = StagedFile(raw.fileno())
+        # The oldest layout has no flag that a killed writer would leave set, and every ParaView reads it.
+        with h5py.File(staged, mode, libver="earliest", **options) as file:
+            yield file
+        staged.commit()
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[h5py.File]:
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with path.open("rb") as raw, h5py.File(raw, "r") as file:
             check_format(file.attrs["format"], path)
             yield file
     except FileNotFoundError:
         raise InputError(f"{path} is missing. Keep the files of a result folder together.") from None
-    except (OSError, KeyError) as error:
+    except PermissionError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    except (OSError, KeyError, RuntimeError, OverflowError) as error:
         raise InputError(f"{path} is damaged, or not from fe_rd: {error}") from None
+
+
+def offset_of(dataset: h5py.Dataset) -> int:
+    """Where its values lie in the file. HDF5 gives them a place when the first is written."""
+    if dataset.size and not dataset.id.get_storage_size():
+        dataset[(-1,) * dataset.ndim] = 0
+    return dataset.id.get_offset() or 0
 
 
 def blocks_of(dataset: h5py.Dataset, whole: int = 1) -> Iterator[np.ndarray]:
@@ -41,12 +70,20 @@ def blocks_of(dataset: h5py.Dataset, whole: int = 1) -> Iterator[np.ndarray]:
     return (dataset[start : start + rows] for start in range(0, len(dataset), rows))
 
 
-def rows_at(dataset: h5py.Dataset, numbers: np.ndarray) -> np.ndarray:
-    """`dataset[()][numbers]`, without the whole in memory. HDF5's own selection of points is far slower."""
+def rows_at(dataset: h5py.Dataset, numbers: np.ndarray, layer: tuple[int, ...] = ()) -> np.ndarray:
+    """`dataset[layer][numbers]`, without the whole in memory. HDF5's own selection of points is far slower."""
     wanted, places = np.unique(numbers, return_inverse=True)
-    rows, done = np.empty((len(wanted), *dataset.shape[1:]), dataset.dtype), 0
+    rows, done = np.empty((len(wanted), *dataset.shape[len(layer) + 1 :]), dataset.dtype), 0
     while done < len(wanted):
         first, stop = wanted[done], np.searchsorted(wanted, wanted[done] + _BLOCK)
-        rows[done:stop] = dataset[first : wanted[stop - 1] + 1][wanted[done:stop] - first]
+        rows[done:stop] = dataset[(*layer, slice(first, wanted[stop - 1] + 1))][wanted[done:stop] - first]
         done = int(stop)
     return rows[places]
+
+
+def holds_points(dataset: h5py.Dataset, numbers: np.ndarray, points: np.ndarray) -> bool:
+    """Whether the nodes with these numbers are at these points, but for rounding."""
+    if numbers.max(initial=0) >= len(dataset) or dataset.shape[1] < points.shape[1]:
+        return False
+    padded = np.pad(points, ((0, 0), (0, dataset.shape[1] - points.shape[1])))
+    return np.allclose(rows_at(dataset, numbers), padded, rtol=0, atol=1e-11 * np.abs(points).max(initial=0))

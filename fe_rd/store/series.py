@@ -1,6 +1,7 @@
 """series.csv: one row for each frame."""
 
 import csv
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -28,7 +29,17 @@ def read_series(path: Path, rows: int) -> dict[str, np.ndarray]:
     """The columns of the first `rows` rows. After a kill there may be more, for frames that are not whole."""
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
-            header, *lines = csv.reader(file)
-        return dict(zip(header, np.array(lines[:rows], dtype=float).T, strict=True))
-    except (OSError, ValueError) as error:
+            lines = csv.reader(file)
+            header = next(lines, [])
+            values = np.fromiter(itertools.islice(lines, rows), (float, (len(header),)))
+    except (OSError, ValueError, csv.Error) as error:
         raise InputError(f"{path} cannot be read: {error}") from None
+    if len(values) < rows:
+        raise InputError(f"{path} is damaged: it has {len(values)} rows for {rows} frames.")
+    return dict(zip(header, values.T, strict=True))
+
+
+def keep_rows(path: Path, rows: int) -> None:
+    """Cut off the later ones."""
+    with path.open("r+b") as file:
+        file.truncate(sum(map(len, itertools.islice(file, rows + 1))))

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
-from xml.etree import ElementTree
+from xml.parsers import expat
 
 from ..errors import InputError
 from .folder import HDF5
@@ -50,10 +50,20 @@ def xdmf_text(grid: Grid, times: Sequence[float]) -> Iterator[str]:
 
 def read_times(path: Path) -> list[float]:
     """The XML is the record of which frames are whole."""
+    times = []
+
+    def note(tag: str, attributes: dict[str, str]) -> None:
+        if tag == "Time":
+            times.append(float(attributes["Value"]))
+
+    parser = expat.ParserCreate()  # a tree would take kilobytes for each frame
+    parser.StartElementHandler = note
     try:
-        return [float(node.attrib["Value"]) for _, node in ElementTree.iterparse(path) if node.tag == "Time"]
-    except (OSError, ElementTree.ParseError, KeyError, ValueError) as error:
+        with path.open("rb") as file:
+            parser.ParseFile(file)
+    except (OSError, expat.ExpatError, KeyError, ValueError) as error:
         raise InputError(f"{path} is damaged: {error}") from None
+    return times
 
 
 def _item(path: str, dimensions: str, kind: str = "Float") -> str:

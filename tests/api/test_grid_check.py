@@ -6,17 +6,12 @@ from dolfinx import mesh
 from mpi4py import MPI
 
 import fe_rd as rd
-from fe_rd.api.recorder import Recorder
 from fe_rd.cli.main import main
 from fe_rd.store.interpolation import Interpolation
 from tests.support import ROOT
 
 DECAY = rd.Model({"u": "0.01*laplace(u)"})
-
-
-@pytest.fixture(autouse=True)
-def without_pictures(monkeypatch):
-    monkeypatch.setattr(Recorder, "_draw", lambda self: None)
+pytestmark = pytest.mark.usefixtures("without_pictures")
 
 
 def test_a_resolved_pattern_holds_and_the_table_says_so(capsys):

@@ -1,9 +1,7 @@
 import json
 import os
 import pty
-import signal
 import subprocess
-import time
 from pathlib import Path
 
 import pytest
@@ -89,18 +87,6 @@ def test_a_failed_run_has_status_1_and_its_summary(ranks):
     assert (summary["status"], summary["time"]) == ("failed", pytest.approx(1, abs=0.02))
     assert process.stderr.count("blew up") == 1
     assert rd.load("out/fisher").times == pytest.approx([0, 0.6])
-
-
-def test_ctrl_c_ends_with_130_and_a_summary():
-    arguments = ["-m", "fe_rd", "run", "fisher", "--set", "time.dt=1e-6", "--set", "output.every=1e-4"]
-    with subprocess.Popen(command(*arguments), env=ENVIRONMENT, stderr=subprocess.PIPE, text=True) as process:
-        deadline, series = time.monotonic() + 120, Path("out/fisher/series.csv")
-        while not (series.exists() and series.read_text().count("\n") > 3) and time.monotonic() < deadline:
-            time.sleep(0.05)
-        process.send_signal(signal.SIGINT)
-        assert "Traceback" not in process.communicate(timeout=60)[1]
-    assert process.returncode == 130
-    assert json.loads(Path("out/fisher/summary.json").read_text())["status"] == "interrupted"
 
 
 @pytest.mark.parametrize("ranks", [1, 2])

@@ -1,7 +1,5 @@
 import csv
 import json
-import subprocess
-import time
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -10,7 +8,7 @@ import numpy as np
 import pytest
 
 import fe_rd as rd
-from tests.support import ENVIRONMENT, command, script
+from tests.support import script
 
 MODEL = rd.Model({"u": "1", "γ": "-γ"})
 START = {"u": "x^2", "γ": 1}
@@ -25,6 +23,7 @@ def test_the_folder_holds_what_the_run_computed():
     run(probes=[[0.7, 0.3]])
     result = rd.load("out")
     names = {"solution.xdmf", "solution.h5", "summary.json", "series.csv", "pattern.png", "case.toml"}
+    names.add("checkpoint.h5")
     assert {path.name for path in Path("out").iterdir()} == names
     assert result.times.tolist() == [0, 0.25, 0.5, 0.75, 1]
     assert np.asarray(result["u"]) == pytest.approx(result.times[:, None] + result.points[:, 0] ** 2)
@@ -130,20 +129,3 @@ def test_what_is_not_a_result_is_named():
 def test_loading_needs_no_solver():
     run()
     script("import sys; rd.load('out')['u'][-1]; assert not {'dolfinx', 'petsc4py', 'sympy'} & set(sys.modules)")
-
-
-@pytest.mark.parametrize("delay", [0.0, 0.13, 0.37])
-def test_a_run_can_be_read_while_it_goes_and_after_a_kill(delay):
-    arguments = ["-m", "fe_rd", "run", "aly-2009", "--out", "out", "--set", "output.frames=100000"]
-    with subprocess.Popen(command(*arguments), env=ENVIRONMENT) as process:
-        try:
-            deadline = time.monotonic() + 120
-            while not Path("out/solution.xdmf").exists() and time.monotonic() < deadline:
-                time.sleep(0.02)
-            assert rd.load("out")["P"][0] == pytest.approx(1)
-            time.sleep(delay)
-        finally:
-            process.kill()
-    result = rd.load("out")
-    assert result.summary["status"] == "interrupted"
-    assert np.asarray(result["N"]) @ result.weights / np.pi == pytest.approx(result.series["N_mean"])

@@ -23,7 +23,7 @@ from ...problem.model import Model
 from ...problem.settings import SettingKeywords, Settings, settings_from
 from ...problem.shapes import GivenMesh, StoredMesh
 from ...store.folder import replacing, writing_to
-from ...store.inputs import write_inputs
+from ...store.inputs import Inputs, write_inputs
 from . import folder as files
 from .crew import LINES, Job, RemoteWorker, Worker, serve, usable_cores
 from .grid import checked_grid
@@ -71,7 +71,7 @@ def sweep(
             held.enter_context(files.claimed(folder, grid, list(case.model.species), what, overwrite))
             if mesh is not None:
                 with writing_to(folder):
-                    write_inputs(folder / files.MESH, mesh, {}, mesh["points"])
+                    write_inputs(folder / files.MESH, Inputs(mesh), MPI.COMM_SELF)
 
         on_root(comm, claim)
         with failing_together(comm):

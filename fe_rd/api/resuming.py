@@ -1,0 +1,144 @@
+"""Going on from a result folder's checkpoint."""
+
+import contextlib
+import os
+import tempfile
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from ..errors import InputError, located
+from ..parallel import failing_together, on_root
+from ..problem import checks
+from ..store import folder as files
+from ..store.checkpoint import Checkpoint, read_checkpoint
+from ..store.inputs import read_survey, read_tables
+from ..store.lock import FolderLock, is_abandoned
+from .case import Case
+from .progress import Progress
+from .recorded_case import stored_domain
+from .result import Result
+from .simulation import Simulation
+from .time_limit import TimeLimit
+
+_LATER = " To go further, give a later end."
+
+
+def resume(
+    folder: str | os.PathLike[str],
+    *,
+    end: float | None = None,
+    walltime: float | str | None = None,
+    progress: bool = True,
+    comm: MPI.Intracomm | None = None,
+) -> Result:
+    """Go on from the folder's last checkpoint, on any number of ranks, to the run's own end or to `end`.
+
+    Frames keep their spacing. A run that has reached its end is left as it is.
+    """
+    limit, comm = TimeLimit(walltime), MPI.COMM_WORLD if comm is None else comm
+    path, say = Path(folder).expanduser(), Progress(speaks=comm.rank == 0).say
+    path = path.parent if path.name in (files.CHECKPOINT, files.XDMF) else path
+    with _locked(path, comm) as lock:
+        checkpoint = on_root(comm, lambda: read_checkpoint(path))
+        earlier = tomllib.loads(checkpoint.facts.case)
+        tables = _with_end(earlier, end, checkpoint)
+        if on_root(comm, lambda: _is_over(path, checkpoint, tables is not earlier)):
+            if progress:
+                status, time = checkpoint.facts.status, checkpoint.times[0]
+                say(f"Nothing to do: the run is {status}, at t = {time:g}." + (status == "finished") * _LATER)
+            result = Result(path)
+            result._draws = comm.rank == 0
+            return result
+        if is_edited := on_root(comm, lambda: _is_edited(path, earlier)):
+            say(f"Warning: {path / files.CASE} was edited, which has no effect here. A new case can use start_from.")
+        with located(str(path)):
+            with failing_together(comm):
+                case = _stored_case(tables, path.absolute(), checkpoint)
+            assert case.domain
+            simulation = Simulation(case.model, case.domain, progress=progress, comm=comm, **case._keywords)
+        with simulation._holding_interrupts():
+            simulation._go_on_from(checkpoint, path, files.case_text(tables), lock, rewrites_case=not is_edited)
+            return simulation._run_to_end(limit)
+
+
+@contextlib.contextmanager
+def _locked(folder: Path, comm: MPI.Intracomm) -> Iterator[FolderLock | None]:
+    """Rank 0 gets the lock."""
+    with contextlib.ExitStack() as held:
+        lock = None
+        with failing_together(comm):
+            if comm.rank == 0:
+                _require_checkpoint(folder)
+                with files.refusing_unwritable(folder, "Resume a copy of it."):
+                    lock = FolderLock(folder)
+                held.callback(lock.release)
+        yield lock
+
+
+def _require_checkpoint(folder: Path) -> None:
+    def has(name: str) -> bool:
+        return os.path.exists(folder / name)  # noqa: PTH110 (this never raises)
+
+    if has(files.CHECKPOINT):
+        return
+    is_abandoned(folder)
+    if has(files.XDMF):
+        raise InputError(f"{folder} has no {files.CHECKPOINT}. A new run can begin at its last frame, with start_from.")
+    if has("sweep.json"):
+        raise InputError(f"{folder} holds a sweep. The command that began it goes on with it.")
+    cause = "it holds no checkpoint" if has(".") else "there is no such folder"
+    raise InputError(
+        f"{folder} cannot be resumed: {cause}. A run that was killed before its first step is just run again."
+    )
+
+
+def _with_end(tables: dict[str, Any], end: float | None, checkpoint: Checkpoint) -> dict[str, Any]:
+    """The same tables if the end stays."""
+    old, reached = tables["time"]["end"], max(checkpoint.times[0], checkpoint.frame_times[-1])
+    with located("end"):
+        if end is None or abs((end := checks.positive(end)) - old) <= 1e-12 * old:
+            return tables
+        if end <= reached:
+            raise InputError(f"{end:g} is not after t = {reached:g}, which the run has reached. Give a later one.")
+    output = dict(tables["output"])
+    if "frames" in output:
+        output["every"] = old / output.pop("frames")
+    elif "times" in output:
+        output["times"] = [time for time in (*output["times"], old) if time < end]
+    return tables | {"time": tables["time"] | {"end": end}, "output": output}
+
+
+def _is_over(folder: Path, checkpoint: Checkpoint, has_new_end: bool) -> bool:
+    """A kill may have come between the last checkpoint and the files that follow it."""
+    status = checkpoint.facts.status
+    if status != "steady" and (status != "finished" or has_new_end):
+        return False
+    return (folder / files.SUMMARY).exists() and (folder / files.PICTURE).exists()
+
+
+def _is_edited(folder: Path, tables: Mapping[str, Any]) -> bool:
+    try:
+        return tomllib.loads((folder / files.CASE).read_text(encoding="utf-8-sig")) != tables
+    except OSError:
+        return False
+    except ValueError:
+        return True
+
+
+def _stored_case(tables: Mapping[str, Any], folder: Path, checkpoint: Checkpoint) -> Case:
+    """With the folder's copies in the place of the files that the case names."""
+    domain, parameters = tables["domain"], dict(tables["parameters"])
+    has_inputs = checkpoint.facts.inputs is not None
+    stored = read_tables(folder / files.INPUTS) if has_inputs else {}
+    has_mesh = has_inputs and read_survey(folder / files.INPUTS) is not None
+    with tempfile.TemporaryDirectory(prefix="fe_rd-") if stored else contextlib.nullcontext("") as scratch:
+        for number, (name, data) in enumerate(stored.items()):
+            copy = Path(scratch, str(number)).with_suffix(Path(parameters[name]["file"]).suffix)
+            copy.write_bytes(data)
+            parameters[name] = parameters[name] | {"file": str(copy)}
+        changes = {"domain": stored_domain(domain) if has_mesh else domain, "parameters": parameters}
+        return Case._of({**tables, **changes}, folder, str(folder))

@@ -1,0 +1,72 @@
+"""A file for HDF5 to write through, so that a kill or a full disk cannot catch it half way.
+
+HDF5 updates its index in place, in no safe order, and cannot recover from a failed write. Here what it appends goes
+to disk at once, where nothing points to it yet. What it changes is held back until all the rest is there.
+"""
+
+import io
+import os
+from typing import Any
+
+
+def write_at(descriptor: int, data: Any, offset: int) -> None:
+    """All of it: one call may write less, and never writes more than 2 GB."""
+    left = memoryview(data).cast("B")
+    while left:
+        written = os.pwrite(descriptor, left, offset)
+        left, offset = left[written:], offset + written
+
+
+class StagedFile(io.RawIOBase):
+    def __init__(self, descriptor: int) -> None:
+        self._descriptor, self._position = descriptor, 0
+        self._old_size = self._size = os.fstat(descriptor).st_size
+        self._held: list[tuple[int, bytes]] = []
+        self._error: OSError | None = None
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._size)[whence]
+        return self._position
+
+    def truncate(self, size: int | None = None) -> int:
+        self._size = self._position if size is None else size
+        return self._size
+
+    def readinto(self, buffer: Any) -> int:
+        start, count = self._position, len(buffer)
+        data = bytearray(os.pread(self._descriptor, count, start).ljust(count, b"\0"))
+        for offset, held in self._held:
+            first, stop = max(offset, start), min(offset + len(held), start + count)
+            if first < stop:
+                data[first - start : stop - start] = held[first - offset : stop - offset]
+        memoryview(buffer).cast("B")[:] = data
+        self._position += count
+        return count
+
+    def write(self, buffer: Any) -> int:
+        data, start = memoryview(buffer).cast("B"), self._position
+        held = len(data) if self._error else max(self._old_size - start, 0)
+        try:
+            write_at(self._descriptor, data[held:], start + held)
+        except OSError as error:
+            self._error, held = error.with_traceback(None), len(data)
+        if held:
+            self._held.append((start, bytes(data[:held])))
+        self._position += len(data)
+        self._size = max(self._size, self._position)
+        return len(data)
+
+    def commit(self) -> None:
+        """After an error the file is as it was."""
+        try:
+            if self._error:
+                raise self._error
+            os.ftruncate(self._descriptor, max(self._size, self._old_size))
+        except OSError:
+            os.ftruncate(self._descriptor, self._old_size)
+            raise
+        # First the superblock, which tells how far addresses may go.
+        for offset, data in sorted(self._held, key=lambda each: each[0] > 0):
+            write_at(self._descriptor, data, offset)
+        if self._size < self._old_size:
+            os.ftruncate(self._descriptor, self._size)
