@@ -70,4 +70,6 @@ def _lines(summary: dict[str, Any]) -> list[str]:
             ]
             lines += [f"  and {len(entries) - _NAMES_LISTED} more"] * (len(entries) > _NAMES_LISTED)
     lines += [f"fields: {', '.join(summary['fields'])}"] * bool(summary["fields"])
-    return [*lines, *summary["notes"], *(f"Warning: {warning}" for warning in summary["warnings"])]
+    lines += [*summary["notes"], *(f"Warning: {warning}" for warning in summary["warnings"])]
+    # A file's names may hold a terminal's control codes.
+    return ["".join(c if c.isprintable() else " " for c in line) for line in lines]

@@ -8,7 +8,8 @@ from pathlib import Path
 from ..errors import InputError
 
 # Less than any run needs, so that only hopeless sizes are refused.
-_BYTES_PER_NODE, _BYTES_PER_UNKNOWN = 300, 100
+_BYTES_PER_NODE = {1: 400, 2: 550, 3: 900}  # by dimension
+_BYTES_PER_UNKNOWN = 100
 _BYTES_PER_GENERATED_NODE = 600
 # DOLFINx and PETSc count with 32 bits.
 _MOST_UNKNOWNS = 2**31 - 1
@@ -37,9 +38,9 @@ def _job_limits(root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/p
     return limits
 
 
-def check_run_fits(nodes: float, species: int, memory: float) -> None:
+def check_run_fits(nodes: float, dimension: int, species: int, memory: float) -> None:
     """`memory` is that of all the run's machines."""
-    _check(nodes, nodes * (_BYTES_PER_NODE + _BYTES_PER_UNKNOWN * species), memory)
+    _check(nodes, nodes * (_BYTES_PER_NODE[dimension] + _BYTES_PER_UNKNOWN * species), memory)
     if nodes * species > _MOST_UNKNOWNS:
         raise InputError(f"the mesh would have about {nodes * species:.2g} unknowns, and the most is 2.1e9. {_ADVICE}")
 
@@ -51,6 +52,5 @@ def check_meshing_fits(nodes: float) -> None:
 
 def _check(nodes: float, needed: float, memory: float) -> None:
     if not needed <= memory:
-        raise InputError(
-            f"the mesh would have about {nodes:.2g} nodes, too many for {memory / 1e9:.3g} GB of memory. {_ADVICE}"
-        )
+        count = f"about {nodes:.2g}" if nodes < 1e30 else "over 1e30"
+        raise InputError(f"the mesh would have {count} nodes, too many for {memory / 1e9:.3g} GB of memory. {_ADVICE}")

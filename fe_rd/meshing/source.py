@@ -88,7 +88,7 @@ class Source:
         nodes = math.prod(float(n) * self.degree + 1 for n in counts) if counts else self.nodes_for(h)
         memory = _memory_of_machines(comm)
         with failing_together(comm), located("[domain]"):
-            check_run_fits(nodes, species, memory)
+            check_run_fits(nodes, self.dimension, species, memory)
             if h and not counts:
                 check_meshing_fits(nodes)
         if isinstance(geometry, Block):
@@ -132,7 +132,7 @@ class Source:
                 outline.bounds, cell_type, outline.area.area, None, outline.width / 2, outline.projection, outline.notes
             )
         else:
-            self._arrays, notes = self._mesh_file(geometry, None)
+            self._arrays, notes = self._mesh_file(geometry, self.recipe.h if _is_script(geometry) else None)
         arrays, edge = self._arrays, _typical_edge(self._arrays)
         if self.recipe.cell_type not in (None, arrays.cell_type):
             raise InputError(f"it has {arrays.cell_type} cells, which cell_type cannot change.")
@@ -161,8 +161,9 @@ class Source:
             pieces, note = self._outline.simplified(h)
             return outline_mesh(pieces, h, cell_type), [note] if note else []
         assert self._arrays is not None
-        if h and isinstance(geometry, DomainFile) and geometry.path.suffix.lower() == ".geo":
-            return self._mesh_file(geometry, h)[0], [f"The geometry was meshed with h = {h:g}."]
+        if h and isinstance(geometry, DomainFile) and _is_script(geometry):
+            arrays = self._arrays if h == self.recipe.h else self._mesh_file(geometry, h)[0]
+            return arrays, [f"The geometry was meshed with h = {h:g}."]
         arrays = self._arrays
         while h and _typical_edge(arrays) > 1.2 * h:
             arrays = refined(arrays)
@@ -170,6 +171,10 @@ class Source:
             f"The mesh was refined for h = {h or 0:g}, from {len(self._arrays.cells):,} to {len(arrays.cells):,} cells."
         )
         return arrays, [] if arrays is self._arrays else [note]
+
+
+def _is_script(file: DomainFile) -> bool:
+    return file.path.suffix.lower() == ".geo"
 
 
 def _is_outline(file: DomainFile) -> bool:

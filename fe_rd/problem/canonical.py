@@ -177,7 +177,9 @@ def canonical_form(equations: Mapping[str, str], parameters: Mapping[str, Any]) 
     reader, parts = Reader(species), []
     for name, text in equations.items():
         with located(f"[equations] {name}"):
-            parts.append(reader.split(substituted(parse(text, names, operators=True), definitions)))
+            right_side = substituted(parse(text, names, operators=True), definitions)
+            parts.append(reader.split(right_side))
+            _check_powers(right_side, constants)
     diffusion, terms, reactions = zip(*parts, strict=True)
     calls = sorted(set().union(*(reaction.atoms(mean) for reaction in reactions)), key=sympy.default_sort_key)
     symbols = {call: sympy.Symbol(f"mean {number}") for number, call in enumerate(calls)}
@@ -187,6 +189,15 @@ def canonical_form(equations: Mapping[str, str], parameters: Mapping[str, Any]) 
     return CanonicalForm(
         species, diffusion, terms, uniform, local, means, reader.dimension, constants, definitions, derived, (*layers,)
     )
+
+
+def _check_powers(expression: sympy.Expr, constants: Mapping[sympy.Symbol, Any]) -> None:
+    """Against overflow only: a division by a parameter that is 0 may stand in a branch that is never taken."""
+    for power in sorted(expression.atoms(sympy.Pow), key=sympy.default_sort_key):
+        if power.free_symbols <= {*constants, PI} and not has_operators(power):
+            base, value = evaluate(power.base, constants), evaluate(power, constants)
+            if math.isinf(value) and 0 < abs(base) < math.inf:
+                raise InputError(f"{str(power)[:60].replace('**', '^')} is not a finite number with these parameters.")
 
 
 def check_dimension(form: CanonicalForm, dimension: int) -> None:

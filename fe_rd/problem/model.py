@@ -12,7 +12,7 @@ from .canonical import canonical_form
 from .varying import checked_parameter
 
 Parameter = float | str | Sequence[Any] | Mapping[str, Any]
-_MOST_ENTRIES = {"equations": 100, "parameters": 5000}
+_MOST_ENTRIES = {"equations": 50, "parameters": 5000}
 
 
 class Model:

@@ -15,6 +15,7 @@ from ..expressions.names import normalised
 from . import checks
 from .conditions import checked_tables
 from .durations import seconds_of
+from .petsc_options import checked_petsc_options
 
 DEFAULT_TOLERANCE = 1e-4
 DEFAULT_FRAMES = 50
@@ -108,14 +109,6 @@ def _tolerance(value: object) -> float:
     return tolerance
 
 
-def _petsc_options(value: object) -> dict[str, Any]:
-    options = {str(key).lstrip("-"): True if option is None else option for key, option in checks.table(value).items()}
-    for key, option in options.items():
-        if not key.replace("_", "").isalnum() or not isinstance(option, str | int | float):
-            raise InputError(f'{key} = {option!r} is no PETSc option. Write, say, {{ pc_type = "ilu" }}.')
-    return options
-
-
 def _probe(point: Any) -> Probe:
     if not isinstance(point, Mapping):
         return tuple(map(checks.number, point if checks.is_list(point) else [point]))
@@ -156,7 +149,7 @@ _KEYS: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "dt": ("time", checks.positive),
     "steady_tolerance": ("time", checks.positive),
     "linear": ("solver", lambda value: checks.choice("linear solver", value, ("auto", "lu", "gmres"))),
-    "petsc": ("solver", _petsc_options),
+    "petsc": ("solver", checked_petsc_options),
     "frames": ("output", checks.whole),
     "every": ("output", checks.positive),
     "times": ("output", lambda value: tuple(map(checks.number, checks.listed(value)))),

@@ -1,6 +1,7 @@
 """The geometries that a domain can have. Each shape knows its cell types, the first of which is its default."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,12 +14,22 @@ from . import checks
 BLOCK_NAMES = ("interval", "rectangle", "box")
 SIDES = ("left", "right", "bottom", "top", "back", "front")  # x, y, z: low, high
 _CELL_TYPES = {2: ("triangle", "quadrilateral"), 3: ("tetrahedron",)}
+_LARGEST, _FARTHEST = 1e30, 1e9
 Ring = tuple[tuple[float, ...], ...]
 
 
-def _origin(origin: Any, dimension: int) -> tuple[float, ...]:
+def _length(value: Any) -> float:
+    if not 1 / _LARGEST <= (length := checks.positive(value)) <= _LARGEST:
+        raise InputError(f"must lie between {1 / _LARGEST:g} and {_LARGEST:g}, not {length:g}. Choose other units.")
+    return length
+
+
+def _origin(origin: Any, sizes: Sequence[float]) -> tuple[float, ...]:
     with located("[domain] origin"):
-        return tuple(map(checks.number, checks.per_axis(origin, dimension)))
+        point = tuple(map(checks.number, checks.per_axis(origin, len(sizes))))
+        if any(abs(place) > _FARTHEST * size for place, size in zip(point, sizes, strict=True)):
+            raise InputError(f"more than {_FARTHEST:g} times the shape's size from 0, its cells are lost in rounding.")
+        return point
 
 
 @dataclass(frozen=True)
@@ -31,7 +42,8 @@ class Block:
     @classmethod
     def checked(cls, dimension: int, size: Any, origin: Any = 0.0) -> "Block":
         with located("[domain] size"):
-            return cls(tuple(map(checks.positive, checks.per_axis(size, dimension))), _origin(origin, dimension))
+            sides = tuple(map(_length, checks.per_axis(size, dimension)))
+        return cls(sides, _origin(origin, sides))
 
     @classmethod
     def around(cls, points: Any) -> "Block":
@@ -88,10 +100,10 @@ class Round:
     def checked(cls, name: str, radius: Any = None, radii: Any = None, origin: Any = 0.0) -> "Round":
         _, space, count = ROUND_SHAPES[name]
         with located(f"[domain] {'radius' if count == 1 else 'radii'}"):
-            values = [checks.positive(value) for value in ([radius] if count == 1 else checks.listed(radii))]
+            values = [_length(value) for value in ([radius] if count == 1 else checks.listed(radii))]
             if len(values) != count or (name in ("annulus", "torus") and values[0] == values[1]):
                 raise InputError(f"the {name} needs two{' different' * (name != 'ellipse')} radii, such as [1, 2].")
-        return cls(name, tuple(values if name == "ellipse" else sorted(values)), _origin(origin, space))
+        return cls(name, tuple(values if name == "ellipse" else sorted(values)), _origin(origin, [max(values)] * space))
 
     @property
     def dimension(self) -> int:
@@ -152,6 +164,7 @@ def _ring(points: Any) -> Ring:
     ring = tuple(tuple(map(checks.number, checks.per_axis(checks.listed(point), 2))) for point in checks.listed(points))
     if len(set(ring)) < 3:
         raise InputError("a ring needs three different points or more, such as [[0, 0], [1, 0], [0, 1]].")
+    _length(max(max(axis) - min(axis) for axis in zip(*ring, strict=True)))
     return ring
 
 

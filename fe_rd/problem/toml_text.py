@@ -16,6 +16,7 @@ _PIECES = re.compile(
 _TITLE_END = re.compile(r"[^\S\n]*\]")
 # What a line that TOML refuses may look like, and what to do then.
 _ADVICE = (
+    (r"^\s*[{<$]", 'This is no case file. A mesh or an outline goes into one, as [domain] file = "…".'),
     (r"^\s*[d∂]\w+\s*/\s*[d∂]t", 'An equation\'s key is the species alone, as in u = "laplace(u)".'),
     (r"=\s*[-+]?\d+,\d", "Write numbers with a decimal point, and without thousands separators."),
     (r"[=\[,]\s*[-+]?(\.\d+|\d+\.)([eE][-+]?\d+)?\s*([,\]}#]|$)", "A decimal point needs a digit on each side: 0.5."),

@@ -12,6 +12,9 @@ from petsc4py import PETSc
 from ..errors import InputError
 
 _serial_numbers = itertools.count()
+# The options that change what PETSc calls converged.
+_OTHER_TESTS = ("ksp_type", "ksp_pc_side", "ksp_norm_type", "ksp_convergence_test")
+_MOST_REFINEMENTS, _ROUNDING, _NOT_CONVERGED = 20, 1e-11, 91
 
 
 class Krylov:
@@ -36,11 +39,43 @@ class Krylov:
 
     def solve(self, target: float, most_iterations: int) -> np.ndarray | None:
         """The solution for `rhs`, with a residual of at most `target`; None if there is none."""
+        if self._options.keys() & _OTHER_TESTS:
+            return self._refined(target, most_iterations)
+        return self._solved({"rtol": 0.0, "atol": target, "max_it": most_iterations})
+
+    def _refined(self, target: float, most_iterations: int) -> np.ndarray | None:
+        """By repeated solves for the true residual. Most methods test a preconditioned one, and preonly tests none."""
+        rhs, total, first, iterations = self.rhs.copy(), np.zeros_like(self.rhs), self._rhs.norm(), 0
+        size = first
+        for _ in range(_MOST_REFINEMENTS):
+            limits = {"rtol": min(0.3 * target / size, 0.3) if size else 0.3, "atol": 1e-300, "max_it": most_iterations}
+            if (correction := self._solved(limits)) is None:
+                return None
+            total += correction
+            self.iterations = iterations = iterations + self.iterations
+            self._solution.array[:] = total
+            self._matrices[0].mult(self._solution, self._rhs)
+            self.rhs[:] = rhs - self.rhs
+            asked = (
+                self.ksp.atol if "ksp_atol" in self._options else target,
+                self.ksp.rtol * first * ("ksp_rtol" in self._options),
+            )
+            if (size := self._rhs.norm()) <= max(*asked, _ROUNDING * first):
+                return total
+            if not size < first or iterations >= most_iterations:
+                break
+        self.failure = f"the true residual was {size / first:.2g} of the first after {iterations} iterations"
+        return None
+
+    def _solved(self, limits: Mapping[str, float]) -> np.ndarray | None:
         # The user's own limits, once read from the options, stay.
-        limits = {"rtol": 0.0, "atol": target, "max_it": most_iterations}
         self.ksp.setTolerances(**{key: value for key, value in limits.items() if f"ksp_{key}" not in self._options})
         if self._is_configured:
-            self.ksp.solve(self._rhs, self._solution)
+            try:
+                self.ksp.solve(self._rhs, self._solution)
+            except PETSc.Error as error:
+                if error.ierr != _NOT_CONVERGED:  # which ksp_error_if_not_converged raises
+                    raise
         else:
             with self._options_in_force():
                 self.ksp.setFromOptions()

@@ -164,7 +164,7 @@ def test_gmsh_fields_go_by_their_numbers_and_groups_may_share_a_name_or_an_entit
     assert sorted(arrays("new.msh", NEW_MSH).regions) == ["7", "8"]
 
 
-def test_a_mesh_that_crashes_gmsh_is_refused():
+def test_a_mesh_with_an_unknown_element_is_refused():
     with pytest.raises(rd.InputError, match="damaged"):
         arrays("bad.msh", OLD_MSH.replace("2 2 2 5 1 10 20 30", "2 99 2 5 1 10 20 30"))
 
@@ -193,6 +193,11 @@ def test_a_mesh_with_tags_from_dolfinx_has_them_as_parts():
             file.write_meshtags(tags, square.geometry)
     summary = report_on_file({"file": "square.xdmf"}).summary
     assert (summary["cells"], summary["boundaries"]["7"], summary["regions"]["14"]) == pytest.approx((8, 1, 0.5))
+
+
+def test_a_header_cut_short_is_refused():
+    with pytest.raises(rd.InputError, match="cut short"):
+        arrays("a.ply", "ply\nformat ascii 1.0\nelement vertex 3\n")
 
 
 def test_medit_keeps_all_digits():

@@ -64,6 +64,10 @@ def test_harmless_files_are_included_and_merged_without_their_options():
     assert not marker.exists()
 
 
+def test_h_takes_the_place_of_sizes_that_would_not_fit():
+    assert report(SQUARE + "MeshSize{:} = 1e-7;", h=0.25)["h"] == pytest.approx(0.25, rel=0.15)
+
+
 def test_a_fault_in_an_included_file_is_named_with_its_line():
     Path("inner.geo").write_text("/* two\nlines */\nPoint(1) = {0, 0;\n")
     with pytest.raises(rd.InputError, match=r"'inner.geo', line 3"):

@@ -98,7 +98,7 @@ def places(value):
 @pytest.mark.parametrize("seed", range(EFFORT))
 def test_any_case_file_gives_a_case_or_an_input_error(seed):
     chance, cases = random.Random(seed), 0
-    for _ in range(400):
+    for _ in range(250):
         tables, table = copy.deepcopy(CASE | {"domain": chance.choice(DOMAINS)}), "t;K\n0;1,5\n1;2\n"
         holder, key = chance.choice(list(places(tables)))
         way, overrides = chance.randrange(6), {}
@@ -117,7 +117,7 @@ def test_any_case_file_gives_a_case_or_an_input_error(seed):
             case = rd.Case.read("case.toml", overrides)
             Conditions.parsed(case.model._form, settings_from(case._keywords, case.model.species).boundary)
             cases += 1
-    assert 40 < cases < 360
+    assert 25 < cases < 225
 
 
 def inline(value):

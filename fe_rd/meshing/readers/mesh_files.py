@@ -92,6 +92,8 @@ def _medit(path: Path) -> meshio.Mesh:
 
 def _ply(path: Path) -> meshio.Mesh:
     data = _plain(path, rb"format\s+binary")
+    if not re.search(rb"\nend_header\s", data):  # meshio would look for it without end
+        raise ValueError("end_header is missing")
     mesh = _read_as(meshio.ply, ".ply", data)
     declared = re.search(rb"element face\s+(\d+)", data[:10_000])
     if declared and int(declared[1]) != sum(map(len, mesh.cells)):
