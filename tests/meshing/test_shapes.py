@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -28,7 +30,8 @@ def test_each_shape_has_its_measure_and_its_run_can_be_repeated(domain, measure,
     result = rd.simulate(HEAT, domain, end=0.01, frames=1, initial={"u": "2 + x"}, out="out")
     assert result.weights.sum() == pytest.approx(measure, rel=tolerance)
     assert np.ptp(result.series["u_mean"]) < 1e-12
-    assert rd.Case.read("out/case.toml").domain._recipe == domain._recipe
+    given = domain._recipe
+    assert rd.Case.read("out/case.toml").domain._recipe == replace(given, degree=given.degree_on(given.cell_type))
 
 
 def test_a_spherical_harmonic_decays_at_third_order():

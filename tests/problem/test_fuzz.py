@@ -37,6 +37,7 @@ CASE = {
     "time": {"end": 1, "scheme": "auto", "tolerance": 1e-3},
     "solver": {"linear": "lu", "petsc": {"pc_type": "lu"}},
     "output": {"times": [0.5], "probes": [[0, 0], {"lon": 1, "lat": 1}], "integrals": {"V": "u"}},
+    "start_from": "out/first",
 }
 DOMAINS = [
     CASE["domain"],
