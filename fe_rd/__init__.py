@@ -17,7 +17,8 @@ if _typing.TYPE_CHECKING:
     from .api.case import Case
     from .api.result import Result, load
     from .api.resuming import resume
-    from .api.simulation import Simulation, simulate
+    from .api.simulating import simulate
+    from .api.simulation import Simulation
     from .problem.domain import Domain
     from .problem.model import Model
     from .studies.sweep.launch import sweep
@@ -50,7 +51,7 @@ _HOMES = {
     "Sweep": "studies.sweep.report",
     "load": "api.result",
     "resume": "api.resuming",
-    "simulate": "api.simulation",
+    "simulate": "api.simulating",
     "stability": "api.analysis.stability",
     "sweep": "studies.sweep.launch",
 }

@@ -76,7 +76,7 @@ class Case:
                 raise InputError(
                     '[domain]: missing. A run needs one, such as shape = "rectangle" with size = [100, 100].'
                 )
-            from .simulation import simulate
+            from .simulating import simulate
 
             keywords: dict[str, Any] = {"end": None, **self._keywords}
             return simulate(

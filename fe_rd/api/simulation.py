@@ -1,10 +1,8 @@
-"""Running a model: all at once with `simulate`, or under the user's control with `Simulation`."""
+"""A run and its observers, stepped on when told to."""
 
 import contextlib
-import functools
 import os
 import re
-import tempfile
 import time as clock
 from collections.abc import Iterator
 from pathlib import Path
@@ -28,13 +26,12 @@ from ..solver.stepper import StepFailure
 from ..solver.transport_watch import TransportWatch
 from ..solver.watchers import LongFixedSteps, NegativeDensities, Steadiness, failure_report
 from ..store.checkpoint import Checkpoint
-from ..store.folder import CHECK, check_free
+from ..store.folder import check_free
 from ..store.lock import FolderLock
 from ..threads import one_thread
 from .checkpoints import Checkpoints, stored_states
 from .earlier_result import EarlierResult
 from .explanation import explain_if_uniform
-from .grid_check import GridCheck, refuse_unrefinable
 from .interrupts import deferred_interrupts, is_interrupted
 from .pattern_watch import PatternWatch
 from .progress import Progress
@@ -48,58 +45,13 @@ _CHANGED = "The state was changed from Python during the run, which case.toml do
 _STEP, _SAVE, _STOP = range(3)
 
 
-def simulate(
-    model: Model,
-    domain: Domain,
-    *,
-    end: float,
-    out: Folder | None = None,
-    overwrite: bool = False,
-    check: bool = False,
-    walltime: float | str | None = None,
-    progress: bool = True,
-    comm: MPI.Intracomm | None = None,
-    **settings: Unpack[SettingKeywords],
-) -> Result:
-    """Run `model` on `domain` from t = 0 to `end`, and save it in the folder `out`, or in a temporary one.
-
-    The settings are the case file's keys: initial, equilibrium, boundary, seed, start_from; scheme, tolerance, dt,
-    steady_tolerance; linear, petsc; frames, every, times, probes, integrals, checkpoint_every.
-    `check=True` repeats the run with half the cell size and finer steps, and adds `check` to the summary.
-    `walltime`, in seconds or as "12h", stops the run in time, with the status "interrupted", for `resume` to go on.
-    `progress=False` prints warnings only.
-    """
-    if end is None:
-        raise InputError("[time] end: missing. Say when the run is to end.")
-    limit = TimeLimit(walltime)
-    if check and walltime is not None:
-        raise InputError("a check cannot be resumed. Give check or walltime, not both.")
-    comm = _communicator(model, domain, comm)
-    folder = None if out is None else _free_folder(out, overwrite, comm)
-    if check:
-        refuse_unrefinable(domain)
-        if folder is not None:
-            _free_folder(folder / CHECK, overwrite, comm)
-    simulation = Simulation(model, domain, end=end, progress=progress, comm=comm, **settings)
-    with simulation._holding_interrupts():
-        simulation._record_to(folder or Path(on_root(comm, lambda: tempfile.mkdtemp(prefix="fe_rd-"))), overwrite)
-        result = simulation._run_to_end(limit)
-    if check:
-        if progress:
-            simulation._progress.say("Checking: the same run with half the cell size and finer steps.")
-        grid_check = GridCheck(simulation._run, result)
-        del simulation  # the finer run needs its memory
-        grid_check.run(functools.partial(simulate, model, end=end, overwrite=overwrite, progress=progress, **settings))
-    return result
-
-
-def _communicator(model: Model, domain: Domain, comm: MPI.Intracomm | None) -> MPI.Intracomm:
+def checked_communicator(model: Model, domain: Domain, comm: MPI.Intracomm | None) -> MPI.Intracomm:
     if not isinstance(model, Model) or not isinstance(domain, Domain):
         raise InputError("give a Model and then a Domain, as in simulate(Model.named(…), Domain.disc(1), end=5).")
     return communicator_for(domain._recipe, comm)
 
 
-def _free_folder(out: Folder, overwrite: bool, comm: MPI.Intracomm) -> Path:
+def free_folder(out: Folder, overwrite: bool, comm: MPI.Intracomm) -> Path:
     folder = Path(out).expanduser()
     on_root(comm, lambda: check_free(folder, overwrite))
     return folder
@@ -132,12 +84,12 @@ class Simulation:
         **settings: Unpack[SettingKeywords],
     ) -> None:
         self._began = clock.monotonic()
-        comm = _communicator(model, domain, comm)
+        comm = checked_communicator(model, domain, comm)
         checked = settings_from({**settings, "end": end}, model.species)
         if out is not None:
             if end is None:
                 raise InputError("[time] end: missing. A run that saves frames needs to know its end.")
-            folder = _free_folder(out, overwrite, comm)
+            folder = free_folder(out, overwrite, comm)
         earlier = checked.start_from and EarlierResult(checked, model.species, comm)
         self._model = model
         with one_thread():
@@ -235,6 +187,8 @@ class Simulation:
         with deferred_interrupts(self._run.comm) as is_requested:
             yield
             if is_requested():
+                if self._status is None:  # it came during the last step of an `advance`
+                    self._finish("interrupted")
                 raise Interrupted(self.summary)
 
     def _record_to(self, folder: Path, overwrite: bool) -> None:

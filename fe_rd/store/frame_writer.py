@@ -109,9 +109,8 @@ class FrameWriter:
         with hdf5.updating(self._folder / HDF5) as file:
             for frame in frames_from(first, min(_BYTES_AHEAD // (8 * grid.nodes * len(grid.species)), 64)):
                 if self._paths(frame)[0] not in file:
-                    for path in itertools.chain(*map(self._paths, frames_from(frame, _BATCH))):
-                        file.create_dataset(path, (grid.nodes,), "<f8")
-                offsets[frame] = [hdf5.offset_of(file[path]) for path in self._paths(frame)]
+                    hdf5.declare(file, itertools.chain(*map(self._paths, frames_from(frame, _BATCH))), grid.nodes)
+                offsets[frame] = [hdf5.offset_of(file, path) for path in self._paths(frame)]
         return offsets
 
     def _drop_unwritten(self) -> None:

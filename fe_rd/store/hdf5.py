@@ -4,7 +4,7 @@ Always through a Python file. Then HDF5 takes no lock, which would stop anyone f
 does not share its stale picture of a file that the user has opened too.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -57,11 +57,24 @@ def reading(path: Path) -> Iterator[h5py.File]:
         raise InputError(f"{path} is damaged, or not from fe_rd: {error}") from None
 
 
-def offset_of(dataset: h5py.Dataset) -> int:
-    """Where its values lie in the file. HDF5 gives them a place when the first is written."""
-    if dataset.size and not dataset.id.get_storage_size():
-        dataset[(-1,) * dataset.ndim] = 0
-    return dataset.id.get_offset() or 0
+def declare(file: h5py.File, paths: Iterable[str], length: int) -> None:
+    """Datasets of floats that take no space yet. This is several times quicker than `create_dataset`."""
+    space = h5py.h5s.create_simple((length,))
+    options, links = h5py.h5p.create(h5py.h5p.DATASET_CREATE), h5py.h5p.create(h5py.h5p.LINK_CREATE)
+    options.set_obj_track_times(False)
+    links.set_create_intermediate_group(True)
+    for path in paths:
+        h5py.h5d.create(file.id, path.encode(), h5py.h5t.IEEE_F64LE, space, options, links)
+
+
+def offset_of(file: h5py.File, path: str) -> int:
+    """Where a dataset's values lie in the file. HDF5 gives them a place when the first is written."""
+    dataset = h5py.h5d.open(file.id, path.encode())
+    space = dataset.get_space()
+    if space.get_simple_extent_npoints() and not dataset.get_storage_size():
+        space.select_elements([[length - 1 for length in space.shape]])
+        dataset.write(h5py.h5s.create_simple((1,)), space, np.zeros(1))
+    return dataset.get_offset() or 0
 
 
 def blocks_of(dataset: h5py.Dataset, whole: int = 1) -> Iterator[np.ndarray]:

@@ -51,10 +51,10 @@ def write_file(
             offsets = []
             for (name, each), total in zip(arrays.items(), totals, strict=True):
                 if isinstance(each, Fields):
-                    dataset = file.create_dataset(name, (*each.shape, total), "<f8")
+                    file.create_dataset(name, (*each.shape, total), "<f8")
                 else:
-                    dataset = file.create_dataset(name, (total, *each.shape[1:]), _stored_type(each))
-                offsets.append(hdf5.offset_of(dataset))
+                    file.create_dataset(name, (total, *each.shape[1:]), _stored_type(each))
+                offsets.append(hdf5.offset_of(file, name))
             describe(file)
         return offsets
 

@@ -14,6 +14,7 @@ from fe_rd.api.time_limit import TimeLimit
 from fe_rd.cli.main import main
 from fe_rd.problem.durations import seconds_of
 from fe_rd.solver.schemes import SCHEMES
+from fe_rd.store.checkpoint import read_checkpoint
 from tests.support import ROOT, script
 
 pytestmark = pytest.mark.usefixtures("without_pictures")
@@ -219,3 +220,11 @@ def test_what_cannot_be_resumed_says_what_can_be_done():
     Path("out/checkpoint.h5").unlink()
     with pytest.raises(rd.InputError, match=r"no checkpoint\.h5.*start_from"):
         rd.resume("out")
+
+
+def test_a_signal_in_the_last_step_of_an_advance_is_not_lost(monkeypatch):
+    simulation = rd.Simulation(MODEL, LINE, end=2, dt=0.5, scheme="euler", initial=START, out="out")
+    monkeypatch.setattr(simulation._progress, "update", lambda *now: signal.raise_signal(signal.SIGTERM))
+    with pytest.raises(KeyboardInterrupt):
+        simulation.advance(0.5)
+    assert read_checkpoint(Path("out")).times[0] == 0.5

@@ -28,7 +28,7 @@ def kill_once(case, out, cache, chance):
     """Gives what the run was doing, or None if it reached its end."""
     ranks, checkpoint = chance.choice([1, 2]), out / "checkpoint.h5"
     arguments = ["resume", out] if checkpoint.exists() else ["run", case, "--out", out]
-    watched = checkpoint if checkpoint.exists() else out / "case.toml"
+    watched = checkpoint if checkpoint.exists() or chance.random() < 0.7 else out / "case.toml"
     is_early, before = chance.random() < 0.25, state_of(watched)
     if is_early:
         shutil.rmtree(cache, ignore_errors=True)
@@ -38,7 +38,7 @@ def kill_once(case, out, cache, chance):
             time.sleep(chance.uniform(0, 2))
         else:
             wait_for(lambda: state_of(watched) != before or run.poll() == 0, run)
-            time.sleep(1.5 * chance.random() ** 3)
+            time.sleep(chance.random() ** 2)
         if run.poll() is not None:
             assert run.returncode == 0, run.communicate()
             return None
