@@ -8,11 +8,14 @@ import numpy as np
 from ..expressions.functions import CONDITIONS, ceil, floor, sign
 from ..expressions.numeric import evaluate_all
 from .coupling import partial_derivatives, values_with_means
+from .invariants import keeps_densities_positive
 from .onset import NoExpansion, Onset
 from .planforms import Planform, Range
 
 # The share by which a neglected term may change one that is kept.
-TOLERANCE = 1 / 3
+_TOLERANCE = 1 / 3
+# The share by which a pattern may change a density.
+_SWING = 1 / 2
 # The k² next to the critical one, as its multiples, that a pattern forces: by two waves at 150° and at 90°.
 _FORCED = (2 - math.sqrt(3), 2)
 
@@ -27,21 +30,27 @@ class Limit:
 class Trust:
     def __init__(self, onset: Onset) -> None:
         self._onset, self._samples = onset, onset.dispersion.samples(120)
-        self.switch = _amplitude_of_first_switch(onset)
+        self.switch = _height_of_first_switch(onset)
+        self._height = min(self.switch, _height_for_densities(onset))
         self.obstacle = self._obstacle(0.0)
         self.limits = (self._limit(-1), self._limit(1))
 
     def largest_amplitude(self, planform: Planform) -> float:
-        by_distortion = TOLERANCE / planform.distortion if planform.distortion else math.inf
-        return min(by_distortion, self.switch / (2 * planform.waves))
+        by_distortion = _TOLERANCE / planform.distortion if planform.distortion else math.inf
+        return min(by_distortion, self._height / (2 * planform.waves))
+
+    def is_large_at_onset(self, planform: Planform) -> bool:
+        """Whether the quadratic term alone takes the pattern beyond what can be trusted."""
+        return planform.cubic > 0 and planform.quadratic / planform.cubic > self.largest_amplitude(planform)
 
     def holds(self, planform: Planform, amplitude: float) -> bool:
         is_near = self.limits[0].mu < planform.mu(amplitude) < self.limits[1].mu
-        return is_near and abs(amplitude) <= self.largest_amplitude(planform)
+        return is_near and abs(amplitude) <= self.largest_amplitude(planform) and not self.is_large_at_onset(planform)
 
     def stable_part(self, planform: Planform) -> Range | None:
         """The μ at which the pattern is stable, and that can be trusted."""
-        if planform.stable is None or planform.stable[0] >= (largest := self.largest_amplitude(planform)):
+        largest = self.largest_amplitude(planform)
+        if planform.stable is None or planform.stable[0] >= largest or self.is_large_at_onset(planform):
             return None
         low, high = sorted(planform.mu(min(amplitude, largest)) for amplitude in planform.stable)
         low, high = max(low, self.limits[0].mu), min(high, self.limits[1].mu)
@@ -79,10 +88,18 @@ class Trust:
             return "waves"
         predicted = mu * onset.growth_slope
         error = np.abs(dispersion.eigenvalues(onset.k2) - predicted).min()
-        return "curvature" if error > TOLERANCE * abs(predicted) + noise else None
+        return "curvature" if error > _TOLERANCE * abs(predicted) + noise else None
 
 
-def _amplitude_of_first_switch(onset: Onset) -> float:
+def _height_for_densities(onset: Onset) -> float:
+    """No limit for species that can change sign: the size of their equilibrium means nothing."""
+    moves = (onset.mode != 0) & (onset.state > 0)
+    if not moves.any() or not keeps_densities_positive(onset.states.kinetics, onset.state):
+        return math.inf
+    return _SWING * float(np.abs(onset.state[moves] / onset.mode[moves]).min())
+
+
+def _height_of_first_switch(onset: Onset) -> float:
     """How far the state can move along the mode before a `where`, `min`, `abs` or the like changes its formula."""
     form = onset.states.kinetics.form
     variables = (*form.species, *form.means)

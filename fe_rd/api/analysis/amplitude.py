@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -38,21 +39,24 @@ class Amplitude(Report):
         _refuse_uneven(states.kinetics.form)
         thresholds = Thresholds(subject, parameter, low, high).summary
         turing = [point for point in thresholds["critical"] if point["kind"] == "turing"]
-        self._points: list[_TuringPoint] = []
+        self._points: list[TuringPoint] = []
         self._notes = [note for note in thresholds["notes"] if not note.startswith("On this domain")]
         if thresholds["critical"] and not turing:
             self._notes.append(
                 f"There is no Turing point for {axis.name} from {axis.low:g} to {axis.high:g}, so there are no "
                 "amplitude equations. --critical lists the other thresholds."
             )
+        omitted: dict[str, list[str]] = defaultdict(list)
         for point in turing:
             k2, state = math.inf if point["k2"] is None else point["k2"], np.array([*point["values"].values()])
             try:
-                self._points.append(_TuringPoint(Onset(states, axis, point["value"], k2, state)))
+                self._points.append(TuringPoint(Onset(states, axis, point["value"], k2, state)))
             except NoExpansion as reason:
-                self._notes.append(
-                    f"The Turing point at {axis.name} = {point['value']:.8g} has no amplitude equations: {reason}."
-                )
+                omitted[str(reason)].append(f"{point['value']:.8g}")
+        self._notes += [
+            f"There are no amplitude equations at {axis.name} = {', '.join(values)}: {reason}."
+            for reason, values in omitted.items()
+        ]
 
     @functools.cached_property
     def summary(self) -> dict[str, Any]:
@@ -71,7 +75,7 @@ class Amplitude(Report):
         draw_amplitudes(axes, panels)
 
 
-class _TuringPoint:
+class TuringPoint:
     def __init__(self, onset: Onset) -> None:
         self.onset, self.expansion, self.trust = onset, expansion_at(onset), Trust(onset)
         self.planforms = planforms(self.expansion)
@@ -139,6 +143,10 @@ class _TuringPoint:
                 f"A where, min, abs or the like changes its formula when {self._names[self.onset.leader]} is about "
                 f"{self.trust.switch:.2g} from its equilibrium. Larger patterns are not trusted."
             )
+        if self.onset.leader:
+            notes.append(
+                f"{self._names[0]} has no part in the critical mode, so A is that of {self._names[self.onset.leader]}."
+            )
         if self.onset.states.free.shape[1] < len(self._names):
             notes.append(
                 "A total is conserved. On a domain of many wavelengths it can gather in one part, and so break up a "
@@ -164,18 +172,21 @@ class _TuringPoint:
         return notes
 
     def _on_saturation(self) -> list[str]:
-        notes, hexagons = [], self.planforms["hexagons"]
+        notes = []
         if not self.expansion.is_supercritical:
             notes.append(
                 "The cubic term does not stop the growth of stripes. Expect a jump to a large pattern, with "
                 "hysteresis, which these equations cannot describe."
             )
-        if hexagons.quadratic and hexagons.cubic <= 0:
-            notes.append("The cubic terms do not stop the growth of hexagons, so their size is beyond these equations.")
-        elif hexagons.quadratic / (hexagons.cubic or 1) > self.trust.largest_amplitude(hexagons):
+        elif unbounded := [name for name, each in self.planforms.items() if each.cubic <= 0]:
+            notes.append(
+                f"The cubic terms do not stop the growth of {' or '.join(unbounded)}. The plane may jump to a large "
+                "pattern, which these equations cannot describe."
+            )
+        if self.trust.is_large_at_onset(self.planforms["hexagons"]):
             notes.append(
                 "The quadratic term is large: hexagons are not small even at the Turing point. Their kind is a guide, "
-                "but their size, and the ranges of all patterns, are rough at best."
+                "but their size and their range are rough at best."
             )
         return notes
 
