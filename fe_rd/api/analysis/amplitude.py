@@ -173,7 +173,9 @@ class TuringPoint:
 
     def _on_saturation(self) -> list[str]:
         notes = []
-        if not self.expansion.is_supercritical:
+        if self.expansion.is_supercritical is None:
+            notes.append("g is zero, so terms beyond these equations decide whether stripes stop growing.")
+        elif not self.expansion.is_supercritical:
             notes.append(
                 "The cubic term does not stop the growth of stripes. Expect a jump to a large pattern, with "
                 "hysteresis, which these equations cannot describe."
@@ -182,6 +184,10 @@ class TuringPoint:
             notes.append(
                 f"The cubic terms do not stop the growth of {' or '.join(unbounded)}. The plane may jump to a large "
                 "pattern, which these equations cannot describe."
+            )
+        elif not any(each.stable for each in self.planforms.values()):
+            notes.append(
+                "None of the three patterns is stable. Another one wins, or higher orders decide between them."
             )
         if self.trust.is_large_at_onset(self.planforms["hexagons"]):
             notes.append(

@@ -133,6 +133,13 @@ def test_a_mean_damps_all_waves_alike():
     assert coefficients(point)[:-1] == pytest.approx([4, 1, 4 / 9, 0, 7 / 6, 4 / 3, 4 / 3, 4 / 3])
 
 
+@pytest.mark.parametrize(("term", "words"), [("0", "g is zero"), ("-u*mean(u^2)", "None of the three")])
+def test_a_tie_makes_no_pattern_stable(term, words):
+    model = rd.Model({"u": f"laplace(u) + (B - 1)*u + 9*v + {term}", "v": "9*laplace(v) - B*u - 9*v"}, {"B": 4})
+    point = entry(model, "B", 4, 1, [0.0, 0.0])
+    assert not any(point["stable"].values()) and words in point["notes"][-1]
+
+
 def test_a_first_species_outside_the_mode_leaves_the_amplitude_to_the_next():
     point = brusselator("0", w="laplace(w) + 1 - w + (u - A)^2")
     assert point["mode"] == pytest.approx({"w": 0, "u": 1, "v": -2 / 9})
