@@ -17,9 +17,8 @@ import numpy as np
 from ..problem.shapes import Block
 from ..theory.dispersion import Dispersion
 from .drift_limit import DriftLimit
-from .error_control import Bounds, error_bounds, least_errors
+from .error_control import SHARE_OF_VALUE, Bounds, error_bounds, least_errors
 from .growth import invasion_rate, longest_faithful_step, mean_medium, unstable_eigenvalues, wave_range
-from .history import lagrange_slopes
 from .pulses import PulseWatch
 from .shifted import Shifted
 from .stepper import StepFailure, Stepper
@@ -57,6 +56,7 @@ class AdaptiveStepper(Stepper):
         self._least = least_errors(self.statistics)
         self._means = self.statistics.mean[None]
         self._residual = self.algebra.zeros()
+        self._of_trial = self.statistics
         self._stall_mark = time
         self._trouble = ""
 
@@ -127,11 +127,10 @@ class AdaptiveStepper(Stepper):
         """Put the state at `time` into the history's trial, and give its error as a share of what is allowed."""
         history = self.history
         times = history.times[: order + 1]
-        trial = history.value(order, time, out=history.trial)
+        trial = history.extrapolate(order, time, self._residual)
         pinned = self.algebra.pinned
         extrapolated = trial.flat[pinned]
         self.system.boundary.impose(trial, time)
-        history.combination([-slope for slope in lagrange_slopes(times, time)], 0.0, out=self._residual)
         operator = self.system.linearise(trial, time, sum(1 / (time - past) for past in times[:-1]), self._residual)
         factor = (time - times[0]) / (time - times[-1])
         accuracy = Accuracy(bounds.deviation, _SOLVE_REDUCTION, _SOLVE_ERROR)
@@ -143,19 +142,27 @@ class AdaptiveStepper(Stepper):
         if correction is None:
             self._trouble = self.system.solver_failure
             return math.inf, operator
-        trial += correction
-        correction.flat[pinned] = self.system.boundary.impose(trial, time).flat[pinned] - extrapolated
-        size = self.algebra.statistics(correction)
+        if is_added := self.system.boundary.has_values.any():
+            trial += correction
+            correction.flat[pinned] = self.system.boundary.impose(trial, time).flat[pinned] - extrapolated
+        (size, self._of_trial), worst_node = self.algebra.measured(
+            "measure_step",
+            2,
+            self.algebra.weights,
+            correction,
+            self.state,
+            trial,
+            float(not is_added),
+            SHARE_OF_VALUE,
+            bounds.floor,
+        )
         self._trouble = "the solution changes too fast for any step" if size.is_finite else "the solution overflows"
         if not size.is_finite:
             return math.inf, operator
-        error = factor * bounds.ratio(size)
-        if self._are_densities:
-            error = max(error, bounds.node_ratio(self.algebra, correction, factor, self.state, trial))
-        return error, operator
+        return factor * max(bounds.ratio(size), worst_node), operator
 
     def _accept(self, time: float, order: int) -> None:
-        statistics = self.algebra.statistics(self.history.trial)
+        statistics = self._of_trial
         if not statistics.is_finite or statistics.size.max() > 1e140:
             raise StepFailure("the solution overflows")
         self.history.accept(time)
@@ -189,10 +196,8 @@ class AdaptiveStepper(Stepper):
         near = range(1, HIGHEST_ORDER + 1) if self._drift_limit.is_active else (order - 1, order, order + 1)
         orders = [other for other in near if 1 <= other <= min(HIGHEST_ORDER, len(times) - 2)]
         errors = {
-            other: bounds.ratio(self.algebra.statistics(self.history.surprise(other)))
-            * dt
-            / (times[0] - times[other + 1])
-            for other in orders
+            other: bounds.ratio(surprise) * dt / (times[0] - times[other + 1])
+            for other, surprise in zip(orders, self.history.surprises(*orders), strict=True)
         }
         # The worst small density was looked for at the present order only.
         excess = max(1.0, error / max(errors[order], 1e-300))

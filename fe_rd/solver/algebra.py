@@ -3,15 +3,18 @@
 import itertools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
 from .discretisation import Discretisation
 from .laplacian import Laplacian, SlicedLaplacian
+from .level import MOST_SWEEPS
 from .native import load_functions, source_from
 
 Pairs = list[tuple[int, int]]
+MOST_SINGLE_ITERATIONS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +25,7 @@ class Statistics:
     std: np.ndarray
     min: np.ndarray
     max: np.ndarray
-
-    @property
-    def size(self) -> np.ndarray:
-        return np.maximum(self.max, -self.min)
+    size: np.ndarray  # the largest magnitude
 
     @property
     def rms(self) -> np.ndarray:
@@ -33,7 +33,7 @@ class Statistics:
 
     @property
     def is_finite(self) -> bool:
-        return bool(np.isfinite(self.mean + self.std).all())
+        return all(map(math.isfinite, self.std.tolist()))
 
     @property
     def is_nearly_uniform(self) -> bool:
@@ -63,6 +63,8 @@ class Algebra:
         self._padded = self.sliced.padded(species, np.float64)
         self._measures = np.array(self.comm.allgather(self.weights.sum()))
         self.measure = float(self._measures.sum())
+        self.points = discretisation.points
+        self.spacing = (self.measure / self.total_nodes) ** (1 / discretisation.mesh.topology.dim)
         self.typical_row_sum = float(self.means(laplacian.row_sums[None])[0])
 
     def zeros(self) -> np.ndarray:
@@ -95,29 +97,23 @@ class Algebra:
 
     def statistics(self, state: np.ndarray) -> Statistics:
         """The deviation keeps its digits however small it is beside the mean."""
-        parts = np.empty((self.comm.size, self.species, 5))
-        self.kernels["measure"](self.nodes, self.weights, state, parts[self.comm.rank])
+        return self.measured("measure", 1, self.weights, state)[0][0]
+
+    def measured(self, kernel: str, count: int, *arguments: Any) -> tuple[list[Statistics], float]:
+        """The statistics of the `count` states that a kernel measures, and the largest number that it adds."""
+        parts = np.zeros((self.comm.size, count * self.species * 5 + 1))
+        self.kernels[kernel](self.nodes, *arguments, parts[self.comm.rank])
         if self.comm.size > 1:
             self.comm.Allgather(MPI.IN_PLACE, parts)
-        centres, sums, squares, lows, highs = parts.transpose(2, 0, 1)
-        with np.errstate(all="ignore"):
-            centre = centres[self._measures.argmax()]
-            offsets, measures = centres - centre, self._measures[:, None]
-            shift = (sums + offsets * measures).sum(axis=0) / self.measure
-            variance = (squares + offsets * (2 * sums + offsets * measures)).sum(axis=0) / self.measure - shift**2
-            return Statistics(centre + shift, np.sqrt(np.maximum(variance, 0)), lows.min(axis=0), highs.max(axis=0))
+        results = np.empty((count, 5, self.species))
+        largest = self.kernels["join_measures"](self.comm.size, count, self._measures, parts, results)
+        return [Statistics(*rows) for rows in results], largest
 
     def means(self, values: np.ndarray) -> np.ndarray:
         """The means over the last axis."""
         means = values @ self.weights / self.measure
         self.comm.Allreduce(MPI.IN_PLACE, means)
         return means
-
-    def worst_node(
-        self, change: np.ndarray, old: np.ndarray, new: np.ndarray, share: float, floors: np.ndarray
-    ) -> float:
-        """The largest |change| / (share · min(|old|, |new|) + floor)."""
-        return self.comm.allreduce(self.kernels["worst_node"](self.nodes, change, old, new, share, floors), MPI.MAX)
 
     def norm_of(self, level: float) -> float:
         """The Euclidean norm of a state whose values are all `level`."""
@@ -135,7 +131,9 @@ def _source(species: int, pairs: Pairs | None) -> str:
     species_of = range(species) if pairs is None else [j for _, j in pairs]
     sum_of = [j if pairs is None else pairs.index((i, j)) if (i, j) in pairs else -1 for i, j in entries]
     return source_from(
-        *("species.h", "algebra.c", "vectors.h", "diffusion.c", "chebyshev.c"),
+        *("species.h", "vectors.h", "algebra.c", "diffusion.c", "multigrid.c", "gmres.c"),
+        most_sweeps=MOST_SWEEPS,
+        most_iterations=MOST_SINGLE_ITERATIONS,
         species=species,
         sums=len(species_of),
         couplings=len(pairs) if pairs else 1,

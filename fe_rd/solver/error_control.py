@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .algebra import Algebra, Statistics
+from .algebra import Statistics
 
 _ROUNDING = 1e-13
 _WORST_NODE = 30.0  # times the mean-square bound
-_SHARE_OF_VALUE = 0.03
+SHARE_OF_VALUE = 0.03  # the most that a step may err by at a node, of a small density there
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +24,6 @@ class Bounds:
         """Above 1, the error is too large."""
         ratios = (error.std / self.deviation, np.abs(error.mean) / self.mean, error.size / self.node)
         return float(np.max(ratios))
-
-    def node_ratio(
-        self, algebra: Algebra, correction: np.ndarray, factor: float, old: np.ndarray, new: np.ndarray
-    ) -> float:
-        """Above 1, the error `factor · correction` is a large share of some small density."""
-        return factor * algebra.worst_node(correction, old, new, _SHARE_OF_VALUE, self.floor)
 
 
 def least_errors(start: Statistics) -> np.ndarray:

@@ -98,6 +98,10 @@ class FactoredSolver:
         self._factored: Shifted | None = None
         self._scales = np.ones(algebra.species)
 
+    @property
+    def iterations(self) -> int:
+        return self.krylov.iterations
+
     def solve(
         self, operator: Shifted, rhs: np.ndarray, scales: np.ndarray, target: float, most_iterations: int
     ) -> np.ndarray | None:

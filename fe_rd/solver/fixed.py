@@ -67,7 +67,7 @@ class FixedStepper(Stepper):
         """An estimate of the last step's error, as a share of the species' size."""
         if len(self.history.times) < self.order + 2:
             return 0.0
-        error = self.algebra.statistics(self.history.surprise(self.order)).rms / (self.order + 1)
+        error = self.history.surprises(self.order)[0].rms / (self.order + 1)
         return float(np.max(error / self._scales()))
 
     def snapshot(self) -> dict[str, np.ndarray]:

@@ -2,21 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from .algebra import Algebra
+from .algebra import Algebra, Statistics
 
 
 def lagrange_values(times: Sequence[float], at: float) -> list[float]:
     return [math.prod((at - other) / (own - other) for other in times if other != own) for own in times]
-
-
-def lagrange_slopes(times: Sequence[float], at: float) -> list[float]:
-    """`at` is none of the times."""
-    reciprocals = sum(1 / (at - time) for time in times)
-    values = lagrange_values(times, at)
-    return [value * (reciprocals - 1 / (at - own)) for value, own in zip(values, times, strict=True)]
 
 
 class History:
@@ -49,23 +43,36 @@ class History:
     def states(self) -> np.ndarray:
         return self._states[self._slots[: len(self.times)]]
 
-    def value(self, degree: int, time: float, out: np.ndarray | None = None) -> np.ndarray:
+    def value(self, degree: int, time: float) -> np.ndarray:
         """The polynomial through the newest `degree + 1` states."""
-        return self.combination(lagrange_values(self.times[: degree + 1], time), 1.0, out)
+        return self.combination(lagrange_values(self.times[: degree + 1], time), 1.0)
+
+    def extrapolate(self, degree: int, time: float, negated_slope: np.ndarray) -> np.ndarray:
+        """Put the polynomial's value into the trial, and minus its slope into the array given."""
+        times = self.times[: degree + 1]
+        values, reciprocals = lagrange_values(times, time), [1 / (time - past) for past in times]
+        slopes = [value * (own - sum(reciprocals)) for value, own in zip(values, reciprocals, strict=True)]
+        rows = [[1.0, *values[1:]], [0.0, *slopes[1:]]]
+        self._algebra.kernels["combine"](self._algebra.nodes, *self._arguments(rows), self.trial, negated_slope)
+        return self.trial
 
     def combination(self, weights: Sequence[float], total: float, out: np.ndarray | None = None) -> np.ndarray:
         """Σ weights[age] · state[age]. The weights' sum is given apart, so that it is exact."""
         out = np.empty_like(self.trial) if out is None else out
-        slots, older = (
-            np.array(self._slots[1 : len(weights)], dtype=np.int64),
-            np.array(weights[1:], dtype=float),
-        )
-        self._algebra.kernels["combine"](
-            self._algebra.nodes, len(slots), slots, older, self._states, total, self[0], out
-        )
+        self._algebra.kernels["combine"](self._algebra.nodes, *self._arguments([[total, *weights[1:]]]), out, out)
         return out
 
-    def surprise(self, degree: int) -> np.ndarray:
-        """How far the newest state lies from the polynomial through the `degree + 1` before it."""
-        weights = lagrange_values(self.times[1 : degree + 2], self.times[0])
-        return self.combination([1.0, *(-weight for weight in weights)], 0.0)
+    def surprises(self, *degrees: int) -> list[Statistics]:
+        """For each degree, how far the newest state lies from the polynomial through the `degree + 1` before it."""
+        rows = np.zeros((len(degrees), max(degrees) + 2))
+        for row, degree in zip(rows, degrees, strict=True):
+            row[1 : degree + 2] = lagrange_values(self.times[1 : degree + 2], self.times[0])
+        return self._algebra.measured(
+            "measure_combinations", len(rows), *self._arguments(-rows), self._algebra.weights
+        )[0]
+
+    def _arguments(self, rows: Any) -> tuple[Any, ...]:
+        """Each row has a sum of weights, and then the weights of the older states."""
+        weights = np.array(rows, dtype=float)
+        slots = np.array(self._slots[1 : weights.shape[1]], dtype=np.int64)
+        return len(weights), len(slots), slots, weights, self._states, self[0]

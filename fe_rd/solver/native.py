@@ -35,6 +35,8 @@ def load_functions(source: str, comm: MPI.Intracomm) -> dict[str, Callable[..., 
 
 def _argument_type(parameter: str) -> Any:
     kind = parameter.replace("const ", "").split()[0]
+    if kind == "void":
+        return ctypes.c_void_p
     return _Array(_DTYPES[kind]) if "*" in parameter else _SCALARS[kind]
 
 

@@ -45,7 +45,7 @@ class Stepper(ABC):
 
     def speed(self) -> np.ndarray:
         """Each species' largest |∂u/∂t| over the last step."""
-        return self.algebra.statistics(self.history.surprise(0)).size / (self.time - self.history.times[1])
+        return self.history.surprises(0)[0].size / (self.time - self.history.times[1])
 
     def snapshot(self) -> dict[str, np.ndarray]:
         """All that `restore` needs for the run to go on as it would have.

@@ -222,7 +222,7 @@ class System:
         limit = _MOST_ITERATIONS["adaptive" if self._is_adaptive else "fixed"]
         solution = self.solver.solve(operator, rhs, scales, self.algebra.norm_of(target), limit)
         if self._may_factorise:
-            self._hard_solves += solution is None or self.solver.krylov.iterations > self._iterations_worth_lu()
+            self._hard_solves += solution is None or self.solver.iterations > self._iterations_worth_lu()
             if self._hard_solves >= _HARD_SOLVES_BEFORE_LU or (solution is None and not self._is_adaptive):
                 self.destroy()
                 self._use_factors()

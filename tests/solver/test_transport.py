@@ -146,12 +146,12 @@ def test_a_jump_in_diffusivity_gives_the_exact_kink():
 def test_a_pulse_comes_round_a_periodic_domain(drift):
     domain = rd.Domain.rectangle([1, 0.5], h=1 / 16, periodic=True)
     pulse = {"u": "exp(4*(cos(2*pi*x) + cos(4*pi*y)/4 - 1.25))"}
-    simulation = rd.Simulation(rd.Model({"u": drift}), domain, initial=pulse, tolerance=1e-5, progress=False)
+    simulation = rd.Simulation(rd.Model({"u": drift}), domain, initial=pulse, tolerance=1e-7, progress=False)
     start = fields(simulation)
     simulation.advance(0.5)
     assert np.abs(fields(simulation) - start).max() > 0.9
     simulation.advance(1)
-    assert np.abs(fields(simulation) - start).max() < 2e-3
+    assert np.abs(fields(simulation) - start).max() < 1e-3
     assert simulation.summary["warnings"] == []
 
 

@@ -68,11 +68,10 @@ class Subject:
         self.is_heterogeneous = not form.symbols.isdisjoint(POSITION)
         if self.is_heterogeneous and states:
             self._freeze_at_fastest_place(states[0])
-        # Among those with as many species, saddles come last.
-        self.equilibria = sorted(
-            self._linearised(states),
-            key=lambda each: (each.state is not named, -np.count_nonzero(each.state), each.verdict == "unstable"),
-        )
+        self.equilibria = self._linearised(states)
+        if named is None and self.equilibria:  # a saddle gives way to one with as many species
+            first = min(self.equilibria, key=lambda each: (-np.count_nonzero(each.state), each.verdict == "unstable"))
+            self.equilibria.sort(key=lambda each: each is not first)
 
     @property
     def first(self) -> Linearisation:

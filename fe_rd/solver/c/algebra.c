@@ -1,48 +1,112 @@
 /* Sums and norms of states, which hold one species after another. */
 
-/* out = own * base + Σ_k weights_k (states[slots_k] - base), which is exact where the states agree. */
-void combine(int64_t n, int64_t count, const int64_t *restrict slots, const double *restrict weights,
-             const double *restrict states, double own, const double *restrict base, double *restrict out) {
-    enum { CHUNK = 128 };
-    for (int64_t first = 0; first < n * S; first += CHUNK) {
-        const int64_t length = n * S - first < CHUNK ? n * S - first : CHUNK;
-        double sum[CHUNK] = {0};
+#define AT(array, a) load((array) + (a), n - (a))
+#define EACH_VECTOR for (int64_t a = 0; a < n; a += WIDTH(doubles))
+enum { MOST_STATES = 8, MOST_RESULTS = 5 };
+
+/* A value c of the field's own, Σw(u - c), Σw(u - c)², min u and max u. */
+typedef struct { doubles centre, sum, squares, low, high; } Measure;
+
+static inline void add_to(Measure *m, doubles u, doubles weights, int64_t a) {
+    if (a == 0) m->centre = m->low = m->high = u[0] - (doubles){0};
+    u = chosen(weights > 0, u, m->centre); /* lanes past the end have no weight */
+    const doubles offset = u - m->centre;
+    m->sum += weights * offset, m->squares += weights * offset * offset;
+    m->low = chosen(u < m->low, u, m->low), m->high = chosen(u > m->high, u, m->high);
+}
+
+static inline void put(const Measure *m, int64_t n, double *out) {
+    double sum = 0, squares = 0, low = INFINITY, high = -INFINITY;
+    for (int l = 0; l < WIDTH(doubles) && n; l++)
+        sum += m->sum[l], squares += m->squares[l], low = fmin(low, m->low[l]), high = fmax(high, m->high[l]);
+    out[0] = m->centre[0], out[1] = sum, out[2] = squares, out[3] = low, out[4] = high;
+}
+
+/* A row of `weights` for each result, of which there may be just one:
+ * out = weights_0 base + Σ_k weights_(k+1) (states[slots_k] - base), which is exact where the states agree. */
+void combine(int64_t nodes, int64_t results, int64_t count, const int64_t *slots, const double *weights,
+             const double *states, const double *base, double *one, double *second) {
+    const int64_t n = nodes * S;
+    const double *last = weights + (results - 1) * (count + 1);
+    EACH_VECTOR {
+        doubles newest = AT(base, a), sums[2] = {0};
         for (int64_t k = 0; k < count; k++) {
-            const double *state = states + slots[k] * n * S + first;
-            for (int64_t a = 0; a < length; a++) sum[a] += weights[k] * (state[a] - base[first + a]);
+            const doubles change = AT(states + slots[k] * n, a) - newest;
+            sums[0] += weights[k + 1] * change, sums[1] += last[k + 1] * change;
         }
-        for (int64_t a = 0; a < length; a++) out[first + a] = own * base[first + a] + sum[a];
+        store(one + a, weights[0] * newest + sums[0], n - a);
+        if (results > 1) store(second + a, last[0] * newest + sums[1], n - a);
     }
 }
 
-/* For each species: a value c of its own, Σw(u - c), Σw(u - c)², min u and max u. */
-void measure(int64_t n, const double *restrict weights, const double *restrict u, double *restrict out) {
-    for (int i = 0; i < S; i++, u += n, out += 5) {
-        double centre = n ? u[0] : 0, sum = 0, squares = 0, low = INFINITY, high = -INFINITY;
-#pragma omp simd reduction(+ : sum, squares) reduction(min : low) reduction(max : high)
-        for (int64_t a = 0; a < n; a++) {
-            sum += weights[a] * (u[a] - centre);
-            squares += weights[a] * (u[a] - centre) * (u[a] - centre);
-            low = u[a] < low ? u[a] : low;
-            high = u[a] > high ? u[a] : high;
-        }
-        out[0] = centre, out[1] = sum, out[2] = squares, out[3] = low, out[4] = high;
-    }
-}
-
-/* The largest |change| / (share min(|old|, |new|) + floor) over nodes and species. */
-double worst_node(int64_t n, const double *restrict change, const double *restrict old, const double *restrict new,
-                  double share, const double *restrict floors) {
-    double worst = 0;
+void measure(int64_t n, const double *weights, const double *u, double *out) {
     for (int i = 0; i < S; i++) {
-#pragma omp simd reduction(max : worst)
-        for (int64_t a = i * n; a < (i + 1) * n; a++) {
-            const double size = fabs(old[a]) < fabs(new[a]) ? fabs(old[a]) : fabs(new[a]);
-            const double ratio = fabs(change[a]) / (share * size + floors[i]);
-            worst = ratio > worst ? ratio : worst;
-        }
+        Measure m = {0};
+        EACH_VECTOR add_to(&m, AT(u + i * n, a), AT(weights, a), a);
+        put(&m, n, out + 5 * i);
     }
-    return worst;
+}
+
+/* The measures of what `combine` would give, for weights that sum to 0. */
+void measure_combinations(int64_t n, int64_t results, int64_t count, const int64_t *slots, const double *weights,
+                          const double *states, const double *base, const double *node_weights, double *out) {
+    for (int i = 0; i < S; i++) {
+        Measure measures[MOST_RESULTS] = {0};
+        EACH_VECTOR {
+            doubles changes[MOST_STATES];
+            for (int64_t k = 0; k < count; k++) changes[k] = AT(states + (slots[k] * S + i) * n, a) - AT(base + i * n, a);
+            for (int64_t m = 0; m < results; m++) {
+                doubles sum = {0};
+                for (int64_t k = 0; k < count; k++) sum += weights[m * (count + 1) + k + 1] * changes[k];
+                add_to(measures + m, sum, AT(node_weights, a), a);
+            }
+        }
+        for (int64_t m = 0; m < results; m++) put(measures + m, n, out + 5 * (m * S + i));
+    }
+}
+
+/* new += added * change. Then the measures of both, and the largest |change| / (share min(|old|, |new|) + floor). */
+void measure_step(int64_t n, const double *weights, const double *change, const double *old, double *new,
+                  double added, double share, const double *floors, double *out) {
+    doubles worst = {0};
+    for (int i = 0; i < S; i++, change += n, old += n, new += n) {
+        Measure of_change = {0}, of_new = {0};
+        const double floor = floors[i];
+        EACH_VECTOR {
+            const doubles step = AT(change, a), after = AT(new, a) + added * step, before = magnitude(AT(old, a));
+            const doubles size = chosen(before < magnitude(after), before, magnitude(after));
+            const doubles ratio = magnitude(step) / (share * size + floor);
+            worst = chosen(ratio > worst, ratio, worst);
+            store(new + a, after, n - a);
+            add_to(&of_change, step, AT(weights, a), a), add_to(&of_new, after, AT(weights, a), a);
+        }
+        put(&of_change, n, out + 5 * i), put(&of_new, n, out + 5 * (S + i));
+    }
+    for (int l = 0; l < WIDTH(doubles); l++) out[10 * S] = fmax(out[10 * S], worst[l]);
+}
+
+/* From each rank's measures and its share of the domain: means, deviations, minima, maxima and sizes. */
+double join_measures(int64_t ranks, int64_t count, const double *shares, const double *parts, double *out) {
+    const int64_t length = count * S * 5 + 1;
+    int64_t largest = 0;
+    double whole = 0, extra = 0;
+    for (int64_t r = 0; r < ranks; r++) {
+        whole += shares[r], extra = fmax(extra, parts[r * length + length - 1]);
+        if (shares[r] > shares[largest]) largest = r;
+    }
+    for (int64_t k = 0; k < count * S; k++) {
+        double centre = parts[largest * length + 5 * k], sum = 0, squares = 0, low = INFINITY, high = -INFINITY;
+        for (int64_t r = 0; r < ranks; r++) {
+            const double *part = parts + r * length + 5 * k, offset = part[0] - centre;
+            sum += part[1] + offset * shares[r], squares += part[2] + offset * (2 * part[1] + offset * shares[r]);
+            low = fmin(low, part[3]), high = fmax(high, part[4]);
+        }
+        const double shift = sum / whole, variance = squares / whole - shift * shift;
+        double *to = out + k / S * 5 * S + k % S;
+        to[0] = centre + shift, to[S] = sqrt(variance < 0 ? 0 : variance);
+        to[2 * S] = low, to[3 * S] = high, to[4 * S] = fmax(high, -low);
+    }
+    return extra;
 }
 
 /* out += Δu for one field, link by link. u has its halo. */

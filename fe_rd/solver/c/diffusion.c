@@ -7,19 +7,21 @@
 static const int SPECIES_OF[] = {$species_of}, SUM_OF[] = {$sum_of};
 #define EACH_SUM(p) UNROLLED for (int p = 0; p < SUMS; p++)
 #define IF_SUM(p, i, j) for (int p = SUM_OF[i * S + j]; p >= 0; p = -1)
-#define COUPLING(vector, slot, p) (*(const vector *)(couplings + ((slot) * COUPLINGS + p % COUPLINGS) * LANES + l))
+#define ROW_OF(slot) (slot)
+#define COUPLING(vector, slot, p) (*(const vector *)(couplings + (ROW_OF(slot) * COUPLINGS + p % COUPLINGS) * LANES + l))
 
-/* sum[p] = Σ_b coupling_ab (z_b - z_a) */
-#define LAPLACIANS(vector, z)                                                                              \
-    vector sum[SUMS + 1], change[S];                                                                       \
-    EACH_SUM(p) sum[p] = (vector){0};                                                                      \
-    for (int64_t k = starts[2 * s]; k < starts[2 * s + 2]; k++) {                                          \
-        SPECIES(j) change[j] = *(vector *)(z + j * stride + bands[k] + l) - OWN(vector, z, j);             \
-        EACH_SUM(p) sum[p] += COUPLING(vector, k, p) * change[SPECIES_OF[p]];                              \
-    }                                                                                                      \
-    for (int64_t k = starts[2 * s + 1]; k < starts[2 * s + 3]; k++) {                                      \
-        SPECIES(j) change[j] = gathered_##vector(z + j * stride, lists + k * LANES + l) - OWN(vector, z, j); \
-        EACH_SUM(p) sum[p] += COUPLING(vector, BAND_COUNT + k, p) * change[SPECIES_OF[p]];                 \
+/* sum[p] = Σ_b coupling_ab (z_b - z_a), or Σ_b coupling_ab z_b */
+#define LAPLACIANS(vector, z) SUMS_OVER_LINKS(vector, z, OWN(vector, z, j))
+#define SUMS_OVER_LINKS(vector, z, less)                                                      \
+    vector sum[SUMS + 1], change[S];                                                          \
+    EACH_SUM(p) sum[p] = (vector){0};                                                         \
+    for (int64_t k = starts[2 * s]; k < starts[2 * s + 2]; k++) {                             \
+        SPECIES(j) change[j] = *(vector *)(z + j * stride + bands[k] + l) - less;             \
+        EACH_SUM(p) sum[p] += COUPLING(vector, k, p) * change[SPECIES_OF[p]];                 \
+    }                                                                                         \
+    for (int64_t k = starts[2 * s + 1]; k < starts[2 * s + 3]; k++) {                         \
+        SPECIES(j) change[j] = gathered_##vector(z + j * stride, lists + k * LANES + l) - less; \
+        EACH_SUM(p) sum[p] += COUPLING(vector, BAND_COUNT + k, p) * change[SPECIES_OF[p]];    \
     }
 
 /* rate += D Δu */

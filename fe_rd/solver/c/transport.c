@@ -7,11 +7,6 @@
 #define THERE(f) (list ? gathered_doubles(values + f * stride, list) : *(const doubles *)(values + f * stride + band))
 #define LINK(p, value) sum[p] += *(doubles *)(links + (slot * PAIRS + p) * LANES + l) = value
 
-static inline doubles magnitude(doubles values) {
-    for (int m = 0; m < WIDTH(doubles); m++) values[m] = fabs(values[m]);
-    return values;
-}
-
 void fill_fields(int64_t n, int64_t stride, const double *restrict u, const double *restrict scalars,
                  const double *restrict fields, double *restrict values) {
 #pragma omp simd

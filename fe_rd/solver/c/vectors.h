@@ -29,11 +29,21 @@ typedef float few_floats __attribute__((vector_size(BYTES / 2), aligned(4), may_
 GATHERED(doubles, double)
 GATHERED(floats, float)
 
+typedef int64_t flags __attribute__((vector_size(BYTES)));
+static inline doubles chosen(flags test, doubles yes, doubles no) { return (doubles)(test & (flags)yes | ~test & (flags)no); }
+static inline doubles magnitude(doubles values) { return (doubles)((flags)values & INT64_MAX); }
+
 /* For arrays that are not padded, whose last vector may be short. */
+#ifdef __AVX512F__
+#include <immintrin.h>
+#define LEADING(left) (__mmask8)(left >= 8 ? 255 : left > 0 ? (1 << left) - 1 : 0)
+static inline doubles load(const double *from, int64_t left) { return _mm512_maskz_loadu_pd(LEADING(left), from); }
+static inline void store(double *to, doubles values, int64_t left) { _mm512_mask_storeu_pd(to, LEADING(left), values); }
+#else
 static inline doubles load(const double *from, int64_t left) {
     if (left >= WIDTH(doubles)) return *(const doubles *)from;
     doubles values = {0};
-    memcpy(&values, from, left * sizeof(double));
+    for (int m = 0; m < left; m++) values[m] = from[m];
     return values;
 }
 
@@ -41,6 +51,7 @@ static inline void store(double *to, doubles values, int64_t left) {
     if (left >= WIDTH(doubles)) *(doubles *)to = values;
     else for (int m = 0; m < left; m++) to[m] = values[m];
 }
+#endif
 
 #define LOAD(array, row) load(array + (row) * n + a, n - a)
 #define STORE(array, row, values) store(array + (row) * n + a, values, n - a)

@@ -1,0 +1,214 @@
+
+/* Multigrid for  blocks z - D Δz = source,  in single precision. multigrid.py and level.py describe it. */
+#define BLOCK(vector, array, i, j) (*(vector *)(array + ((s * S + i) * S + j) * LANES + l))
+#define ENTRY(vector, array, i) (*(vector *)(array + (s * S + i) * LANES + l))
+#define NARROW(values) __builtin_convertvector(values, few_floats)
+#define EACH_IN(vector, first, last) \
+    for (int64_t a = (first) * LANES, s = (first), l = 0; s < (last); a += WIDTH(vector), s = a / LANES, l = a % LANES)
+#undef ROW_OF /* Slots whose couplings are the same, as on a grid, share them. */
+#define ROW_OF(slot) (int64_t)rows[slot]
+#define MOST_SWEEPS $most_sweeps
+typedef int32_t mask __attribute__((vector_size(BYTES)));
+
+#ifdef __SSE__ /* Values ahead of a front underflow, and subnormal arithmetic is many times slower. */
+#include <xmmintrin.h>
+#define FLUSH_TO_ZERO const unsigned mode = _mm_getcsr(); _mm_setcsr(mode | 0x8040)
+#define RESTORE_MODE _mm_setcsr(mode)
+#else
+#define FLUSH_TO_ZERO
+#define RESTORE_MODE
+#endif
+
+typedef struct Level { /* as in level.py */
+    int64_t n, stride, slices, reach, sweeps, pinned_count;
+    double step, spread;
+    const int64_t *starts, *pinned;
+    const int32_t *bands, *lists, *rows, *depths, *parents;
+    const float *couplings, *row_sums, *D, *shares;
+    float *blocks, *inverse, *ballast, *source, *solution, *scratch;
+    void (*fetch_halo)(float *);
+    struct Level *coarser;
+} Level;
+
+#define UNPACKED(L)                                                  \
+    const int64_t n = L->n, stride = L->stride, *starts = L->starts; \
+    const int32_t *bands = L->bands, *lists = L->lists, *rows = L->rows; \
+    const float *couplings = L->couplings;                           \
+    float D[S * S];                                                  \
+    memcpy(D, L->D, sizeof D)
+
+/* The inverse of each node's diagonal block, by Gauss-Jordan with pivoting that has no branches. Where a species
+ * activates itself faster than the step, its diagonal is raised by `ballast`: Jacobi would diverge there otherwise. */
+static inline void invert(const Level *L, int64_t first, int64_t last) {
+    EACH_IN(floats, first, last) {
+        floats m[S][2 * S];
+        SPECIES(i) SPECIES(j) {
+            m[i][j] = BLOCK(floats, L->blocks, i, j), m[i][S + j] = (floats){0} + (float)(i == j);
+            if (i == j) m[i][j] += ENTRY(floats, L->ballast, i) = (floats)((m[i][j] < 0) & (mask)(-m[i][j]));
+            IF_SUM(p, i, j) m[i][j] += L->D[i * S + j] * *(const floats *)(L->row_sums + p % COUPLINGS * L->stride + a);
+        }
+        SPECIES(p) {
+            SPECIES(i) if (i > p) {
+                const mask swap = m[i][p] * m[i][p] > m[p][p] * m[p][p];
+                for (int j = 0; j < 2 * S; j++) {
+                    const mask bits = swap & ((mask)m[p][j] ^ (mask)m[i][j]);
+                    m[p][j] = (floats)((mask)m[p][j] ^ bits);
+                    m[i][j] = (floats)((mask)m[i][j] ^ bits);
+                }
+            }
+            const floats reciprocal = 1 / m[p][p];
+            for (int j = 0; j < 2 * S; j++) m[p][j] *= reciprocal;
+            SPECIES(i) if (i != p) {
+                const floats factor = m[i][p];
+                for (int j = 0; j < 2 * S; j++) m[i][j] -= factor * m[p][j];
+            }
+        }
+        SPECIES(i) SPECIES(j) BLOCK(floats, L->inverse, i, j) = m[i][S + j];
+    }
+}
+
+/* blocks = 1 - units ∘ jacobian, which is not read where a unit is 0. */
+void take_blocks(const void *level, const double *units, const double *jacobian) {
+    const Level *L = level;
+    const int64_t n = L->n;
+    FLUSH_TO_ZERO;
+    for (int64_t first = 0; first < L->slices; first += 16) {
+        const int64_t last = first + 16 < L->slices ? first + 16 : L->slices;
+        EACH_IN(doubles, first, last) SPECIES(i) SPECIES(j) {
+            doubles entry = (doubles){0} + (i == j);
+            if (units[i * S + j] != 0 && a < n) entry -= units[i * S + j] * LOAD(jacobian, i * S + j);
+            BLOCK(few_floats, L->blocks, i, j) = NARROW(entry);
+        }
+        invert(L, first, last);
+    }
+    RESTORE_MODE;
+}
+
+/* The coarser level's blocks are the means of this one's. */
+void coarsen_blocks(const void *level) {
+    const Level *L = level, *C = L->coarser;
+    FLUSH_TO_ZERO;
+    memset(C->blocks, 0, C->slices * S * S * LANES * sizeof(float));
+    for (uint64_t a = 0; a < (uint64_t)L->n; a++) {
+        const uint64_t b = L->parents[a];
+        const float *from = L->blocks + a / LANES * S * S * LANES + a % LANES, share = L->shares[a];
+        float *to = C->blocks + b / LANES * S * S * LANES + b % LANES;
+        for (int k = 0; k < S * S; k++) to[k * LANES] += share * from[k * LANES];
+    }
+    for (int64_t b = C->n; b < C->slices * LANES; b++) SPECIES(i) C->blocks[(b / LANES * S * S + i * S + i) * LANES + b % LANES] = 1;
+    invert(C, 0, C->slices);
+    RESTORE_MODE;
+}
+
+/* A Chebyshev step from z = 0. */
+static void first_sweep(const Level *L, int64_t first, int64_t last, const float *source, float *restrict z) {
+    const int64_t stride = L->stride;
+    const float step = L->step, *inverse = L->inverse;
+    EACH_IN(floats, first, last) SPECIES(i) {
+        floats total = {0};
+        SPECIES(j) total += BLOCK(floats, inverse, i, j) * OWN(floats, source, j);
+        OWN(floats, z, i) = step * total;
+    }
+}
+
+/* A Chebyshev step from z and the older iterate, which it overwrites. The Jacobi iterate is
+ * inverse (source + ballast z + D Σ_b coupling_ab z_b). */
+static void sweep(const Level *L, int64_t first, int64_t last, float momentum, int has_older, const float *source,
+                  const float *z, float *restrict older) {
+    UNPACKED(L);
+    const float step = L->step, *inverse = L->inverse, *ballast = L->ballast;
+    EACH_IN(floats, first, last) {
+        SUMS_OVER_LINKS(floats, z, 0)
+        floats load[S];
+        SPECIES(i) {
+            load[i] = OWN(floats, source, i) + ENTRY(floats, ballast, i) * OWN(floats, z, i);
+            SPECIES(j) IF_SUM(p, i, j) load[i] += D[i * S + j] * sum[p];
+        }
+        SPECIES(i) {
+            floats move = -OWN(floats, z, i), before = has_older ? OWN(floats, older, i) : (floats){0};
+            SPECIES(j) move += BLOCK(floats, inverse, i, j) * load[j];
+            OWN(floats, older, i) = before + momentum * (OWN(floats, z, i) - before + step * move);
+        }
+    }
+}
+
+static void multiply(const Level *L, int64_t first, int64_t last, const float *z, float *restrict product) {
+    UNPACKED(L);
+    const float *blocks = L->blocks;
+    EACH_IN(floats, first, last) {
+        LAPLACIANS(floats, z)
+        SPECIES(i) {
+            floats total = {0};
+            SPECIES(j) {
+                total += BLOCK(floats, blocks, i, j) * OWN(floats, z, j);
+                IF_SUM(p, i, j) total -= D[i * S + j] * sum[p];
+            }
+            OWN(floats, product, i) = total;
+        }
+    }
+}
+
+typedef struct {
+    const Level *level;
+    const float *source;
+    float *iterates[2], *product; /* stage k reads iterates[k % 2] */
+    float momenta[MOST_SWEEPS];
+} Pass;
+
+/* Stage k on those slices of the range that are at least k deep, or on the others. */
+static void run_stage(const Pass *pass, int64_t k, int64_t first, int64_t last, int is_deep) {
+    const Level *L = pass->level;
+    float *from = pass->iterates[k % 2], *to = pass->iterates[1 - k % 2];
+    first = first < 0 ? 0 : first, last = last < L->slices ? last : L->slices;
+    for (int64_t end = last; first < last; first = end) {
+        if (L->fetch_halo) {
+            while (first < last && (L->depths[first] >= k) != is_deep) first++;
+            for (end = first; end < last && (L->depths[end] >= k) == is_deep;) end++;
+        }
+        if (k == L->sweeps) multiply(L, first, end, from, pass->product);
+        else if (k == 0 && !L->coarser) first_sweep(L, first, end, pass->source, to);
+        else sweep(L, first, end, pass->momenta[k], k > !L->coarser, pass->source, from, to);
+    }
+}
+
+/* z = an approximate solution; and its product with the operator, if that is wanted. */
+static void cycle(const Level *L, const float *source, float *z, float *product) {
+    const int64_t stride = L->stride, stages = L->sweeps + (product != 0);
+    Pass pass = {L, source, {L->sweeps % 2 ? L->scratch : z, L->sweeps % 2 ? z : L->scratch}, product, {1}};
+    double momentum = 2;
+    for (int k = 1; k < L->sweeps; k++) pass.momenta[k] = momentum = 1 / (1 - L->spread * L->spread * momentum / 4);
+
+    if (L->coarser) {
+        const Level *C = L->coarser;
+        const int32_t *parents = L->parents;
+        memset(C->source, 0, S * C->stride * sizeof(float));
+        for (int64_t a = 0; a < L->n; a++)
+            SPECIES(i) C->source[i * C->stride + LANES + parents[a]] += L->shares[a] * source[i * stride + LANES + a];
+        cycle(C, C->source, C->solution, 0);
+        SPECIES(i) {
+            const float *restrict from = C->solution + i * C->stride + LANES;
+            float *restrict to = pass.iterates[0] + i * stride + LANES;
+            for (int64_t a = 0; a < L->n; a++) to[a] = from[parents[a]];
+        }
+        for (int64_t k = 0; k < L->pinned_count; k++) pass.iterates[0][L->pinned[k]] = 0;
+        if (L->fetch_halo) L->fetch_halo(pass.iterates[0]);
+    }
+
+    /* Each stage follows the one before it as closely as the links allow, so its data is still in the cache. */
+    enum { PIECE = 24 };
+    for (int64_t front = 0; front < L->slices + (stages - 1) * L->reach; front += PIECE)
+        for (int64_t k = 0; k < stages; k++) run_stage(&pass, k, front - k * L->reach, front - k * L->reach + PIECE, 1);
+    /* Slices near other ranks' nodes had to wait for those. */
+    for (int64_t k = 1; k < stages && L->fetch_halo; k++) {
+        L->fetch_halo(pass.iterates[k % 2]);
+        run_stage(&pass, k, 0, L->slices, 0);
+    }
+    for (int64_t k = 0; k < L->pinned_count && product; k++) product[L->pinned[k]] = 0;
+}
+
+void run_cycle(const void *level) {
+    const Level *L = level;
+    FLUSH_TO_ZERO;
+    cycle(L, L->source, L->solution, 0);
+    RESTORE_MODE;
+}

@@ -1,0 +1,94 @@
+"""One level of the multigrid: a Laplacian with its arrays in single precision, as c/multigrid.c reads them."""
+
+import ctypes
+
+import numpy as np
+from mpi4py import MPI
+
+from .laplacian import LANES, Laplacian, SlicedLaplacian, aligned_zeros
+
+MOST_SWEEPS = 41
+_Fetch = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+_ARRAYS = "starts pinned bands lists rows depths parents couplings row_sums D shares blocks inverse ballast source solution scratch"
+
+
+class _Fields(ctypes.Structure):
+    _fields_ = [
+        *((name, ctypes.c_int64) for name in ("n", "stride", "slices", "reach", "sweeps", "pinned_count")),
+        *((name, ctypes.c_double) for name in ("step", "spread")),
+        *((name, ctypes.c_void_p) for name in _ARRAYS.split()),
+        ("fetch_halo", _Fetch),
+        ("coarser", ctypes.c_void_p),
+    ]
+
+
+class Level:
+    def __init__(
+        self, laplacian: Laplacian, sliced: SlicedLaplacian, species: int, pairs: int, unit: float, comm: MPI.Intracomm
+    ) -> None:
+        """With `pairs` of species, each has couplings of its own, which `take` brings.
+
+        All are held in units of `unit`, so that no length scale overflows them.
+        """
+        self.laplacian, self.sliced, self.unit = laplacian, sliced, unit
+        nodes, stride, starts, bands, lists = sliced.layout
+        reach, depths = _reach_and_depths(laplacian, sliced.slices)
+        self.fields = _Fields(n=nodes, stride=stride, slices=sliced.slices, reach=reach)
+        self.address = ctypes.addressof(self.fields)
+        self.arrays: dict[str, np.ndarray] = {}
+        distinct = rows = np.arange(len(sliced.couplings))
+        if not pairs:
+            distinct, rows = _distinct_rows((sliced.couplings / unit).astype(np.float32))
+        self.hold(starts=starts, bands=bands, lists=lists, rows=rows.astype(np.int32), depths=depths)
+        shapes = {
+            "couplings": (len(distinct), pairs or 1, LANES),
+            "row_sums": (pairs or 1, stride),
+            "D": (species, species),
+            "ballast": (sliced.slices, species, LANES),
+            **dict.fromkeys(("blocks", "inverse"), (sliced.slices, species, species, LANES)),
+            **dict.fromkeys(("source", "solution", "scratch"), (species, stride)),
+        }
+        self.hold(**{name: aligned_zeros(shape, np.float32) for name, shape in shapes.items()})
+        self.take(sliced.couplings[distinct, None], laplacian.row_sums)
+        self._by_address: dict[int, np.ndarray] = {}
+        self.share(self.arrays["solution"], self.arrays["scratch"])
+        if comm.size > 1:
+            by_address = self._by_address
+            self.fields.fetch_halo = _Fetch(lambda address: sliced.fetch_halo(by_address[address]))
+
+    def hold(self, **arrays: np.ndarray) -> None:
+        for name, array in arrays.items():
+            self.arrays[name] = array
+            setattr(self.fields, name, array.ctypes.data)
+
+    def share(self, *vectors: np.ndarray) -> None:
+        """Let the C ask for these vectors' halos."""
+        self._by_address |= {vector.ctypes.data: vector for vector in vectors}
+
+    def take(self, couplings: np.ndarray, row_sums: np.ndarray) -> None:
+        np.multiply(couplings, 1 / self.unit, out=self.arrays["couplings"])
+        np.multiply(row_sums, 1 / self.unit, out=self.arrays["row_sums"][:, : self.fields.n])
+
+
+def _distinct_rows(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each distinct row first stands, in order, and which of those each row is. By a hash of 64 bits."""
+    bits = values.view(np.uint64)
+    hashes = (bits ^ (bits >> np.uint64(29))) @ (np.random.SeedSequence(0).generate_state(bits.shape[1], np.uint64) | 1)
+    _, firsts, kinds = np.unique(hashes, return_index=True, return_inverse=True)
+    return np.unique(firsts[kinds], return_inverse=True)
+
+
+def _reach_and_depths(laplacian: Laplacian, slices: int) -> tuple[int, np.ndarray]:
+    """The most slices that a link spans; and for each slice, how many lie between it and another rank's nodes."""
+    rows, columns = laplacian.rows // LANES, laplacian.columns // LANES
+    is_own = laplacian.columns < len(laplacian.row_sums)
+    depths = np.full(slices, MOST_SWEEPS + 1, dtype=np.int32)
+    if not is_own.all():
+        depths[rows[~is_own]] = 0
+        rows, columns = rows[is_own], columns[is_own]
+        pairs = np.divmod(np.unique((rows * np.int64(slices) + columns)[rows != columns]), slices)
+        for depth in range(MOST_SWEEPS + 1):
+            reached = pairs[0][depths[pairs[1]] == depth]
+            depths[reached] = np.minimum(depths[reached], depth + 1)
+    # A band's load can reach into the slice beyond its links.
+    return int(np.abs(rows - columns).max(initial=0)) + 1, depths
