@@ -15,6 +15,7 @@ from ..solver.watchers import Steadiness
 from ..store.checkpoint import Checkpoint, Facts, read_states, write_checkpoint
 from ..store.folder import writing_to
 from ..store.slabs import Fields
+from ..timing import timed
 from .pattern_watch import PatternWatch
 from .recorder import Recorder
 
@@ -35,6 +36,7 @@ class Checkpoints:
         """By this rank's clock."""
         return clock.monotonic() >= self._due
 
+    @timed("checkpoints")
     def save(self, status: str | None, steps: int, seconds: float, was_changed: bool) -> None:
         began, run, recorder = clock.monotonic(), self._run, self._recorder
         solver = self._solver_snapshot()

@@ -10,6 +10,7 @@ from ..patterns.history import PatternHistory, past_of, sampled_nodes
 from ..patterns.measure import MOST_NODES, TOO_LARGE, PatternMeter, unmeasured
 from ..solver.run import Run
 from ..threads import one_thread
+from ..timing import timed
 
 
 class PatternWatch:
@@ -29,6 +30,7 @@ class PatternWatch:
         self._history = PatternHistory()
         self.after_step(self._run)
 
+    @timed("measuring patterns")
     def after_step(self, run: Run) -> None:
         stepper = run.stepper
         values = stepper.state.take(self._nodes, axis=1)
@@ -43,6 +45,7 @@ class PatternWatch:
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
         self._history.restore({**snapshot, "values": snapshot["values"][:, :, self._own_columns]})
 
+    @timed("measuring patterns")
     def patterns(self, state: np.ndarray) -> list[dict[str, Any]]:
         """By species, on every rank."""
         run, space = self._run, self._run.discretisation

@@ -19,6 +19,7 @@ from ..store.frame_writer import FrameWriter, MeshSlab, create_solution
 from ..store.inputs import write_inputs
 from ..store.lock import FolderLock
 from ..store.series import append_row, keep_rows, read_series
+from ..timing import timed
 from .recorded_case import case_tables, inputs_of
 from .result import Result
 
@@ -37,6 +38,7 @@ class Recorder:
         self._times = run.settings.frame_times()
         self._lock: FolderLock | None = None  # on rank 0
 
+    @timed("writing frames")
     def begin(self, model: Model, overwrite: bool) -> None:
         """Frame 0 is written but not listed, which waits for the first checkpoint."""
         run, comm, space = self._run, self._run.comm, self._run.discretisation
@@ -106,6 +108,7 @@ class Recorder:
         if self.frames.times[-1] < stepper.time:
             self.record(stepper.time, stepper.state)
 
+    @timed("writing frames")
     def record(self, time: float, state: np.ndarray) -> None:
         run = self._run
         statistics = run.system.algebra.statistics(state)
@@ -138,6 +141,7 @@ class Recorder:
         result._draws = self._run.comm.rank == 0
         return result
 
+    @timed("the picture")
     def _draw(self) -> None:
         with files.replacing(self.folder / files.PICTURE) as draft:
             self.result().plot(save=draft)

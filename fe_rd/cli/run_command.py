@@ -3,11 +3,13 @@
 import argparse
 import importlib
 import time
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 from ..api.interrupts import stopping_at_once
 from ..errors import Interrupted, located
+from ..timing import profiling
 from .case_arguments import add_case_arguments, read_case
 from .reply import Reply
 
@@ -19,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--check", action="store_true", help="repeat it with half the cell size and finer steps, and compare"
     )
+    parser.add_argument("--profile", action="store_true", help="show where the run's time went")
     add_walltime(parser)
 
 
@@ -30,10 +33,14 @@ def add_walltime(parser: argparse.ArgumentParser) -> None:
 
 def execute(options: argparse.Namespace) -> Reply:
     out = options.out or Path("out") / Path(options.case).stem
-    with stopping_at_once():
+    with stopping_at_once(), profiling("imports, and the rest") if options.profile else nullcontext() as profile:
         walltime = walltime_left(options)
         case = read_case(options)
-        return reply_to(case.run(out, overwrite=options.overwrite, check=options.check, walltime=walltime).summary)
+        summary = case.run(out, overwrite=options.overwrite, check=options.check, walltime=walltime).summary
+    if profile is not None:
+        parts = sorted(profile.seconds.items(), key=lambda part: -part[1])
+        summary = summary | {"profile": [{"part": k, "seconds": v, "calls": profile.calls[k]} for k, v in parts]}
+    return reply_to(summary)
 
 
 def walltime_left(options: argparse.Namespace) -> float | None:
@@ -67,7 +74,18 @@ def reply_to(summary: dict[str, Any]) -> Reply:
         from ..api.grid_check import check_lines
 
         lines += ["", *check_lines(summary)]
+    if "profile" in summary:
+        lines += ["", *_profile_lines(summary["profile"])]
     return Reply("\n".join(lines), summary)
+
+
+def _profile_lines(parts: list[dict[str, Any]]) -> list[str]:
+    total = sum(part["seconds"] for part in parts)
+    rows = (
+        f"{part['seconds']:9.2f}{part['seconds'] / total:7.0%}{part['calls'] or '':>9}  {part['part']}"
+        for part in parts
+    )
+    return [f"{'seconds':>9}{'share':>7}{'calls':>9}", *rows]
 
 
 def _in_words(pattern: dict[str, Any]) -> str:

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..problem.shapes import Block
 from ..theory.dispersion import Dispersion
+from ..timing import timed
 from .drift_limit import DriftLimit
 from .error_control import SHARE_OF_VALUE, Bounds, error_bounds, least_errors
 from .growth import invasion_rate, longest_faithful_step, mean_medium, unstable_eigenvalues, wave_range
@@ -63,6 +64,7 @@ class AdaptiveStepper(Stepper):
         self._k2_range = wave_range(self.algebra, bounds)
         self._pulses, self._drift_limit = PulseWatch(system), DriftLimit(self.algebra, system.discretisation.degree)
 
+    @timed("time scheme and error control")
     def step(self, horizon: float) -> None:
         for failures in itertools.count():
             if self._is_fresh:

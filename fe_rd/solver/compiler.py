@@ -16,6 +16,7 @@ from dolfinx import fem
 from mpi4py import MPI
 
 from ..errors import SolverError
+from ..timing import timed
 from .cache import cached
 
 # Not -ffast-math: the solver must see NaN and infinity.
@@ -24,12 +25,14 @@ _FLAGS = ("-O3", "-std=gnu11", "-shared", "-fPIC", "-fopenmp-simd", "-fno-math-e
 _TUNINGS = (("-march=native", "-DVECTOR_MATH", "-lmvec"), ("-march=native",), ())
 
 
+@timed("compiling, or loading compiled code")
 def compile_c(source: str, comm: MPI.Intracomm) -> ctypes.CDLL:
     key = repr((source, _FLAGS, _TUNINGS, _processor()))
     folder = cached("kernel", key, functools.partial(_build, source), comm)
     return ctypes.CDLL(str(folder / "kernel.so"))
 
 
+@timed("compiling, or loading compiled code")
 def compile_form(form: ufl.Form, comm: MPI.Intracomm) -> fem.Form:
     def load(folder: Path) -> fem.Form:
         try:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..timing import timed
 from .schemes import ARS443, Multistep, RungeKutta
 from .stepper import StepFailure, Stepper
 from .system import Accuracy, System
@@ -37,6 +38,7 @@ class FixedStepper(Stepper):
             return True
         return time <= self.time and (len(self.history.times) > self.order or self.time == self.end)
 
+    @timed("time scheme and error control")
     def step(self, horizon: float) -> None:
         scheme, dt = self.scheme, self.dt
         time = self._start + (self.steps + 1) * dt

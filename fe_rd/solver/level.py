@@ -9,14 +9,15 @@ from .laplacian import LANES, Laplacian, SlicedLaplacian, aligned_zeros
 
 MOST_SWEEPS = 41
 _Fetch = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
-_ARRAYS = "starts pinned bands lists rows depths parents couplings row_sums D shares blocks inverse ballast source solution scratch"
+_INDICES = ("starts", "pinned", "bands", "lists", "rows", "depths", "parents")
+_VALUES = ("couplings", "row_sums", "D", "shares", "blocks", "inverse", "ballast", "source", "solution", "scratch")
 
 
 class _Fields(ctypes.Structure):
     _fields_ = [
         *((name, ctypes.c_int64) for name in ("n", "stride", "slices", "reach", "sweeps", "pinned_count")),
         *((name, ctypes.c_double) for name in ("step", "spread")),
-        *((name, ctypes.c_void_p) for name in _ARRAYS.split()),
+        *((name, ctypes.c_void_p) for name in _INDICES + _VALUES),
         ("fetch_halo", _Fetch),
         ("coarser", ctypes.c_void_p),
     ]

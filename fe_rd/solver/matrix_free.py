@@ -66,10 +66,10 @@ class MatrixFreeSolver:
         self.multigrid.prepare(diffusion, units, operator)
         is_easy = not self._has_options and operator.coupling is None and self.iterations < MOST_SINGLE_ITERATIONS
         for _ in range(_MOST_TRIES if is_easy else 0):
-            solution, outcome = self._in_single_precision(rhs, scales * target, operator.shift)
+            quick, outcome = self._in_single_precision(rhs, scales * target, operator.shift)
             if outcome > 0:
                 self.iterations = outcome
-                return solution
+                return quick
             if outcome == 0:
                 break
             self._vectors[: 1 - outcome] = self._vectors[1 + MOST_SINGLE_ITERATIONS :][:-outcome] = 0

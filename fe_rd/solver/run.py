@@ -12,6 +12,7 @@ from ..problem.canonical import CanonicalForm
 from ..problem.recipe import Recipe
 from ..problem.settings import DEFAULT_TOLERANCE, Settings
 from ..theory.invariants import keeps_densities_positive
+from ..timing import timed
 from .adaptive import AdaptiveStepper
 from .boundary import Boundary
 from .fixed import FixedStepper
@@ -25,6 +26,7 @@ from .system import System
 
 
 class Run(Plan):
+    @timed("analysis and other set-up")
     def __init__(self, form: CanonicalForm, recipe: Recipe, settings: Settings, comm: MPI.Intracomm | None) -> None:
         super().__init__(form, recipe, _with_scheme(settings), comm)
         if settings.dt and settings.tolerance:

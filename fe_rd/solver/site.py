@@ -15,6 +15,7 @@ from ..problem.recipe import Recipe
 from ..problem.shapes import DomainFile
 from ..theory.degeneracy import needs_degree_one
 from ..theory.resolution import Scales
+from ..timing import timed
 from .discretisation import Discretisation
 from .places import Places, nearest_place, places_at, places_of_nodes
 
@@ -25,6 +26,7 @@ _MOST_NODES_UNASKED = 2e6  # of a file's mesh that fe_rd refines of its own acco
 class Site:
     """A domain before its mesh has a size, and then with it."""
 
+    @timed("mesh and assembly")
     def __init__(
         self, form: CanonicalForm, recipe: Recipe, used: Set[sympy.Symbol], comm: MPI.Intracomm | None
     ) -> None:
@@ -48,6 +50,7 @@ class Site:
             samples = np.column_stack([samples, layers])
         self.centre, self.samples = tuple(samples[0].tolist()), samples[1:]
 
+    @timed("mesh and assembly")
     def discretised(self, scales: Scales) -> tuple[Discretisation, Places]:
         if self._space is None:
             self.recipe = dataclasses.replace(self.recipe, h=self._size(scales), degree=self._source.degree)

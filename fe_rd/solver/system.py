@@ -12,6 +12,7 @@ from ..problem.operators import is_linear
 from ..problem.settings import Settings
 from ..theory.invariants import conserved_totals
 from ..theory.well_posed import are_ill_posed, diagnosis
+from ..timing import timed
 from .algebra import Algebra, Statistics
 from .boundary import Boundary
 from .discretisation import Discretisation
@@ -141,6 +142,7 @@ class System:
                 raise SolverError(diagnosis(self.form, time))
         return self._diffusion[1]
 
+    @timed("reactions and transport")
     def add_transport(self, state: np.ndarray, time: float, rate: np.ndarray) -> np.ndarray:
         """Diffusion and drift, with what crosses the boundary: the classical schemes' implicit part."""
         if self._transport:
@@ -150,6 +152,7 @@ class System:
         self.boundary.add_fluxes(state, time, rate)
         return rate
 
+    @timed("reactions and transport")
     def linearise_transport(self, state: np.ndarray, time: float, shift: float, rate: np.ndarray) -> Shifted:
         """As `linearise`, without the reactions."""
         if not (self._transport or self.boundary.fluxes_respond or self.boundary.values_respond):
@@ -158,10 +161,12 @@ class System:
         self._jacobian[:] = 0
         return self._with_transport(state, time, shift, rate)
 
+    @timed("reactions and transport")
     def add_reactions(self, state: np.ndarray, time: float, rate: np.ndarray) -> np.ndarray:
         self._reactions.add(state, self._means.moment(state, time), rate)
         return rate
 
+    @timed("reactions and transport")
     def linearise(self, state: np.ndarray, time: float, shift: float, rate: np.ndarray) -> Shifted:
         """Add the whole right side to `rate`, and give shift - its Jacobian, valid until the next call."""
         moment = self._means.moment(state, time)
@@ -179,6 +184,7 @@ class System:
             self.algebra.add_diffusion(diffusion := self.diffusion(time), state, rate)
         return Shifted(shift, diffusion, self._jacobian, self.boundary.value_slopes(state, time), self.links, coupling)
 
+    @timed("linear solves")
     def solve(self, operator: Shifted, rhs: np.ndarray, accuracy: Accuracy, near: Statistics) -> np.ndarray | None:
         """The correction δ with operator·δ = rhs to a state like `near`; None if the solver found none.
 

@@ -123,3 +123,12 @@ def test_stability_needs_only_the_equations_and_no_solver():
     process = python("-X", "importtime", "-m", "fe_rd", "stability", "case.toml")
     assert "stable node" in process.stdout
     assert "dolfinx" not in process.stderr
+
+
+def test_the_profile_accounts_for_the_run():
+    summary = json.loads(fe_rd("run", "fisher", "--profile", "--json").stdout)
+    parts = {each["part"]: each for each in summary["profile"]}
+    assert parts["time scheme and error control"]["calls"] == summary["steps"]
+    assert parts["linear solves"]["calls"] >= summary["steps"]
+    assert sum(each["seconds"] for each in parts.values()) > summary["seconds"]
+    assert min(each["seconds"] for each in parts.values()) > 0
