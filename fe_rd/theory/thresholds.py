@@ -51,8 +51,18 @@ class Sample:
         return self.model.restricted(self.dispersion.kinetics)
 
     def roots(self, kind: str) -> np.ndarray:
-        roots = (zero_crossings if kind == "turing" else pair_crossings)(*self.matrices)
+        roots = zero_crossings(*self._deflated) if kind == "turing" else pair_crossings(*self.matrices)
         return roots[roots < np.inf]
+
+    @functools.cached_property
+    def _deflated(self) -> tuple[np.ndarray, np.ndarray]:
+        """J and D without the root k² = 0 of each conserved total, which rounding moves to either side."""
+        (J, D), free = self.matrices, self.model.free
+        if free.shape == J.shape or np.linalg.det(D) == 0:
+            return J, D
+        totals = np.linalg.svd(free)[0][:, free.shape[1] :].T
+        rows = totals @ D * self.dispersion.typical_k2
+        return np.vstack([free.T @ J, rows]), np.vstack([free.T @ D, 0 * rows])
 
     def bands(self, kind: str) -> list[tuple[float, float]]:
         return intervals(self.dispersion).bands(_CODES[kind]) if self.is_well_posed else []

@@ -67,6 +67,11 @@ def test_chemotaxis_has_murray_s_threshold():
     assert "chi" in rd.stability(model).formulas().summary["formulas"]["quantities"]["mixed"]["text"]
 
 
+def test_with_a_conserved_total_the_longest_waves_turn_unstable_at_one_threshold():
+    (onset,) = rd.Case.read("keller-segel").stability().critical("chi", 0.1, 3).summary["critical"]
+    assert (onset["value"], onset["k2"]) == (pytest.approx(0.25 / (0.35 * 0.65), rel=1e-9), 0)
+
+
 def test_anisotropy_turns_the_fastest_wave_to_where_the_inhibitor_spreads_most():
     first = rd.stability(TILTED).equilibria[0]
     plain = rd.stability(rd.Model.named("schnakenberg", g=1, d=12)).equilibria[0]
