@@ -27,7 +27,7 @@ _TUNINGS = (("-march=native", "-DVECTOR_MATH", "-lmvec"), ("-march=native",), ()
 
 @timed("compiling, or loading compiled code")
 def compile_c(source: str, comm: MPI.Intracomm) -> ctypes.CDLL:
-    key = repr((source, _FLAGS, _TUNINGS, _processor()))
+    key = repr((source, _FLAGS, _TUNINGS, processor()))
     folder = cached("kernel", key, functools.partial(_build, source), comm)
     return ctypes.CDLL(str(folder / "kernel.so"))
 
@@ -40,7 +40,7 @@ def compile_form(form: ufl.Form, comm: MPI.Intracomm) -> fem.Form:
         except Exception as error:
             raise SolverError(f"DOLFINx could not compile its form: {error}. Is a C compiler installed?") from error
 
-    key = repr((form.signature(), dolfinx.__version__, sys.version, sys.prefix, _processor()))
+    key = repr((form.signature(), dolfinx.__version__, sys.version, sys.prefix, processor()))
     return load(cached("form", key, load, comm))
 
 
@@ -65,7 +65,7 @@ def _build(source: str, folder: Path) -> None:
 
 
 @functools.cache
-def _processor() -> str:
+def processor() -> str:
     """Part of each key, since the nodes of a cluster share a home folder but not an instruction set."""
     try:
         with Path("/proc/cpuinfo").open() as lines:

@@ -12,9 +12,10 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from .halo import Halo
+from .windows import WINDOW, list_places, window_starts
 
 LANES = 16
-_FEWEST_IN_BAND = 4
+_FEWEST_IN_BAND = 8 if WINDOW else 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,14 +105,15 @@ class SlicedLaplacian:
         slots = (np.cumsum(is_band) - 1)[run_of]
 
         listed = np.flatnonzero(~is_band[run_of])
-        places = np.arange(len(listed)) - np.searchsorted(rows[listed], rows[listed])
+        places = list_places(rows[listed], columns[listed], LANES)
         widths = np.zeros(self.slices, dtype=np.int64)
         np.maximum.at(widths, slices[listed], places + 1)
         list_starts = np.concatenate([[0], np.cumsum(widths)])
         list_slots = list_starts[slices[listed]] + places
         slots[listed] = len(band_columns) + list_slots
-        list_columns = np.full((list_starts[-1], LANES), LANES, dtype=np.int32)
+        list_columns = np.full((list_starts[-1], LANES), -1, dtype=np.int32)
         list_columns[list_slots, lanes[listed]] = columns[listed]
+        first_columns = np.concatenate([band_columns, window_starts(list_columns, self.stride)])
 
         self.couplings = aligned_zeros((len(band_columns) + len(list_columns), LANES), np.float64)
         self.couplings[slots, lanes] = laplacian.couplings
@@ -119,7 +121,7 @@ class SlicedLaplacian:
         band_starts = np.searchsorted(band_slices, np.arange(self.slices + 1))
         starts = np.column_stack([band_starts, list_starts]).astype(np.int64)
         # The leading arguments of every kernel in c/diffusion.c.
-        self.layout = (self._nodes, self.stride, starts, band_columns.astype(np.int32), list_columns)
+        self.layout = (self._nodes, self.stride, starts, first_columns.astype(np.int32), list_columns)
 
     def arranged(self, values: np.ndarray) -> np.ndarray:
         """Rows of a value for each link, as slots × rows × lanes."""

@@ -11,6 +11,7 @@ import numpy as np
 from mpi4py import MPI
 
 from .compiler import compile_c
+from .windows import WINDOW
 
 _SCALARS = {"int64_t": ctypes.c_int64, "double": ctypes.c_double}
 _DTYPES = {"int64_t": np.int64, "int32_t": np.int32, "double": np.float64, "float": np.float32}
@@ -18,7 +19,7 @@ _DTYPES = {"int64_t": np.int64, "int32_t": np.int32, "double": np.float64, "floa
 
 def source_from(*templates: str, **parts: object) -> str:
     text = "".join((Path(__file__).parent / "c" / name).read_text(encoding="utf-8") for name in templates)
-    return string.Template(text).substitute(parts)
+    return string.Template(text).substitute(parts, window=WINDOW)
 
 
 def load_functions(source: str, comm: MPI.Intracomm) -> dict[str, Callable[..., Any]]:

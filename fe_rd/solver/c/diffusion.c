@@ -20,7 +20,7 @@ static const int SPECIES_OF[] = {$species_of}, SUM_OF[] = {$sum_of};
         EACH_SUM(p) sum[p] += COUPLING(vector, k, p) * change[SPECIES_OF[p]];                 \
     }                                                                                         \
     for (int64_t k = starts[2 * s + 1]; k < starts[2 * s + 3]; k++) {                         \
-        SPECIES(j) change[j] = gathered_##vector(z + j * stride, lists + k * LANES + l) - less; \
+        SPECIES(j) change[j] = gathered_##vector(z + j * stride, lists + k * LANES + l, bands[BAND_COUNT + k]) - less; \
         EACH_SUM(p) sum[p] += COUPLING(vector, BAND_COUNT + k, p) * change[SPECIES_OF[p]];    \
     }
 

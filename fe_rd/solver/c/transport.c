@@ -4,7 +4,7 @@
 #define ZEROS (doubles){0}
 #define WEIGHT(m) *(const doubles *)(weights + (slot * STENCILS + m) * LANES + l)
 #define HERE(f) OWN(doubles, values, f)
-#define THERE(f) (list ? gathered_doubles(values + f * stride, list) : *(const doubles *)(values + f * stride + band))
+#define THERE(f) (list ? gathered_doubles(values + f * stride, list, bands[slot]) : *(const doubles *)(values + f * stride + band))
 #define LINK(p, value) sum[p] += *(doubles *)(links + (slot * PAIRS + p) * LANES + l) = value
 
 void fill_fields(int64_t n, int64_t stride, const double *restrict u, const double *restrict scalars,
@@ -27,7 +27,7 @@ void add_transport(int64_t n, int64_t stride, const int64_t *starts, const int32
         const int64_t banded = starts[2 * s + 2] - starts[2 * s], listed = starts[2 * s + 3] - starts[2 * s + 1];
         for (int64_t k = -banded; k < listed; k++) {
             const int64_t slot = k < 0 ? starts[2 * s + 2] + k : BAND_COUNT + starts[2 * s + 1] + k;
-            const int64_t band = k < 0 ? bands[slot] + l : 0;
+            const int64_t band = bands[slot] + l;
             const int32_t *list = k < 0 ? 0 : lists + (starts[2 * s + 1] + k) * LANES + l;
             $link
         }

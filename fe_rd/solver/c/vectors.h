@@ -2,6 +2,7 @@
 #include <string.h>
 
 #if defined(__AVX512F__)
+#include <immintrin.h>
 #define BYTES 64
 #elif defined(__AVX__)
 #define BYTES 32
@@ -20,14 +21,30 @@ typedef float few_floats __attribute__((vector_size(BYTES / 2), aligned(4), may_
 
 #define BAND_COUNT starts[2 * ((n + LANES - 1) / LANES)]
 
-#define GATHERED(vector, scalar)                                                      \
-    static inline vector gathered_##vector(const scalar *from, const int32_t *list) { \
-        vector values;                                                                \
-        for (int m = 0; m < WIDTH(vector); m++) values[m] = from[list[m]];            \
-        return values;                                                                \
+/* from[list], where the list's columns lie in a window that begins at `start`: see windows.py. */
+#if defined(__AVX512F__) && $window == 32
+static inline floats gathered_floats(const float *from, const int32_t *list, int32_t start) {
+    const __m512i lanes = _mm512_sub_epi32(_mm512_loadu_si512(list), _mm512_set1_epi32(start));
+    return _mm512_permutex2var_ps(_mm512_loadu_ps(from + start), lanes, _mm512_loadu_ps(from + start + 16));
+}
+
+static inline doubles gathered_doubles(const double *from, const int32_t *list, int32_t start) {
+    const __m512i lanes = _mm512_cvtepi32_epi64(_mm256_sub_epi32(_mm256_loadu_si256((void *)list), _mm256_set1_epi32(start)));
+    const doubles *window = (const doubles *)(from + start);
+    return _mm512_mask_blend_pd(_mm512_test_epi64_mask(lanes, _mm512_set1_epi64(16)),
+                                _mm512_permutex2var_pd(window[0], lanes, window[1]),
+                                _mm512_permutex2var_pd(window[2], lanes, window[3]));
+}
+#else
+#define GATHERED(vector, scalar)                                                                     \
+    static inline vector gathered_##vector(const scalar *from, const int32_t *list, int32_t start) { \
+        vector values;                                                                               \
+        for (int m = 0; m < WIDTH(vector); m++) values[m] = from[list[m]];                           \
+        return values;                                                                               \
     }
 GATHERED(doubles, double)
 GATHERED(floats, float)
+#endif
 
 typedef int64_t flags __attribute__((vector_size(BYTES)));
 static inline doubles chosen(flags test, doubles yes, doubles no) { return (doubles)(test & (flags)yes | ~test & (flags)no); }
@@ -35,7 +52,6 @@ static inline doubles magnitude(doubles values) { return (doubles)((flags)values
 
 /* For arrays that are not padded, whose last vector may be short. */
 #ifdef __AVX512F__
-#include <immintrin.h>
 #define LEADING(left) (__mmask8)(left >= 8 ? 255 : left > 0 ? (1 << left) - 1 : 0)
 static inline doubles load(const double *from, int64_t left) { return _mm512_maskz_loadu_pd(LEADING(left), from); }
 static inline void store(double *to, doubles values, int64_t left) { _mm512_mask_storeu_pd(to, LEADING(left), values); }
