@@ -1,6 +1,6 @@
 """Which cell and degree give most accuracy per second? The answer sets the defaults.
 
-    ./run python benchmarks/elements.py [interval] [rectangle] [box] [disc]
+    ./run python -m benchmarks.elements [interval] [rectangle] [box] [disc]
 
 Wang's model grows a pattern from a smooth start. Each element is run on finer and finer meshes, and the
 seconds that an error costs are interpolated. They include meshing and assembly, but not compiling or output.
@@ -10,12 +10,14 @@ import sys
 import time
 
 import numpy as np
-from spectral import spectral_solution
 
 import fe_rd as rd
 
+from .peers import spectral
+from .peers.models import WANG
+
 MODEL = rd.Model.named("wang-2012")
-END, EQUILIBRIUM, TOLERANCE = 100.0, 0.3701562119, 1e-5
+END, EQUILIBRIUM, TOLERANCE = 100.0, WANG.equilibrium[0], 1e-5
 ERRORS = (1e-2, 1e-3, 2e-4)
 LONGEST_RUN = 4.0  # seconds
 
@@ -45,11 +47,6 @@ def start_in_box(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
     return EQUILIBRIUM + np.array([prey, 0.02 * np.cos(x)])
 
 
-def reactions(u: np.ndarray) -> np.ndarray:
-    N, P = u
-    return np.array([N * (1 - N) - 0.8 * N * P / (N + 0.1), 0.0882 * P * (1 - P / N)])
-
-
 def run(shape: str, points: np.ndarray, tolerance: float = TOLERANCE, **mesh: object) -> tuple[np.ndarray, float]:
     size = SHAPES[shape][0]
     dimension, field = points.shape[1], start_in_box if shape == "box" else start
@@ -73,8 +70,8 @@ def compare(shape: str) -> None:
         reference, _ = run(shape, points, TOLERANCE / 10, h=1.4, degree=4, cell_type="quadrilateral")
     else:
         points = random.uniform(size=(200, len(size))) * size
-        diffusion, field = np.array([[1, 0.152], [0.8, 1]]), start_in_box if shape == "box" else start
-        reference = spectral_solution(diffusion, reactions, field, size, modes, END, points)
+        field = start_in_box if shape == "box" else start
+        reference = spectral.values_at(spectral.solve(WANG, field, size, modes, END, 500), size, points).T
     for cell_type, degree in elements:
         spacing, errors, seconds = 2.5, [1.0], [0.0]
         run(shape, points, h=spacing * degree, degree=degree, cell_type=cell_type)  # compiles

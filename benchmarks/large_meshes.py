@@ -1,6 +1,6 @@
 """Do reading and meshing take time and memory in proportion to the cells, up to a million?
 
-    ./run python benchmarks/large_meshes.py
+    ./run python -m benchmarks.large_meshes
 
 Each case is a whole `fe-rd mesh` process. The exit status is 1 if, between 100,000 and a million cells,
 the time or the memory that a cell costs grows by more than 30 %. The ratios without start-up are printed too, but are

@@ -1,6 +1,6 @@
 """Is the mesh that fe_rd chooses fine enough? Halving it must change a settled pattern's deviation by under 1 %.
 
-    ./run python benchmarks/mesh_choice.py
+    ./run python -m benchmarks.mesh_choice
 
 Both meshes start from the same smooth random field, on a square of eight wavelengths. The exit status is 1 on a miss.
 """

@@ -1,0 +1,44 @@
+"""What a user waits for before any real work: the help, a small run, and the first compilation."""
+
+import statistics
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from ..harness.table import Row, unlike
+from ..harness.timing import Timed, fe_rd_run, python
+
+SMALL_RUN = "wang-2012", {"domain.size": 40, "time.end": 100}
+BARE_SCRIPT = """
+import sys
+import dolfinx, h5py, numpy
+from petsc4py import PETSc
+from matplotlib.figure import Figure
+figure = Figure()
+figure.subplots().imshow(numpy.eye(40))
+figure.savefig(sys.argv[1])
+"""
+
+
+def in_turns(count: int, *runs: Callable[[], Timed]) -> list[Timed]:
+    """The median of each."""
+    turns = [[run().seconds for run in runs] for _ in range(count)]
+    return [Timed(statistics.median(seconds), None) for seconds in zip(*turns, strict=True)]
+
+
+def measure() -> Iterator[Row]:
+    ours, numpys = in_turns(11, lambda: python("-m", "fe_rd", "--help"), lambda: python("-c", "import numpy"))
+    ratio = ours.seconds / numpys.seconds
+    yield Row("Time of `fe-rd --help` over importing NumPy", str(ours), str(numpys), ratio, must=2, is_cost=True)
+
+    with tempfile.TemporaryDirectory() as folder:
+        first, second = (fe_rd_run(*SMALL_RUN, FE_RD_CACHE=folder) for _ in range(2))
+        ours, bare = in_turns(
+            3,
+            lambda: fe_rd_run(*SMALL_RUN, FE_RD_CACHE=folder),
+            lambda: python("-c", BARE_SCRIPT, Path(folder, "figure.png")),
+        )
+    title = f"Time of a cached run on {first.output['nodes']:,} nodes over a bare script"
+    faults = unlike("prey", second.output["species"]["N"], first.output["species"]["N"], 1e-9)
+    yield Row(title, str(ours), str(bare), ours.seconds / bare.seconds, must=1.5, is_cost=True, faults=faults)
+    yield Row("Compilation in the first run", str(first), f"{ours}, cached", first.seconds - ours.seconds, unit="s")

@@ -1,0 +1,1 @@
+"""Timing, references and the table."""
