@@ -15,7 +15,6 @@ from mpi4py import MPI
 from ..errors import InputError, Interrupted, SolverError, located
 from ..meshing.source import communicator_for
 from ..parallel import on_root
-from ..patterns.measure import MOST_NODES
 from ..problem import checks
 from ..problem.domain import Domain
 from ..problem.model import Model
@@ -224,10 +223,9 @@ class Simulation:
     def _demand(self) -> int:
         """What any rank's signals or clock ask for, agreed in one message."""
         run, checkpoints = self._run, self._checkpoints
-        # Seconds for a checkpoint with more states than the last, for the measures and for the picture.
-        values = len(run.form.names) * min(run.discretisation.output_nodes, MOST_NODES)
-        ending = 7 * (checkpoints.cost if checkpoints else 0) + 1e-5 * values + 1.5
-        is_to_stop = is_interrupted() or self._limit.is_near(ending)
+        writing = 7 * checkpoints.cost if checkpoints else 0  # the first checkpoint has one state, and later ones 7
+        values = len(run.form.names) * run.discretisation.output_nodes
+        is_to_stop = is_interrupted() or self._limit.is_near(writing, values)
         demand = _STOP if is_to_stop else _SAVE if checkpoints and checkpoints.is_due else _STEP
         if run.comm.size == 1:
             return demand

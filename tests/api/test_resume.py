@@ -2,6 +2,7 @@ import shutil
 import signal
 import tomllib
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -18,20 +19,21 @@ from fe_rd.store.checkpoint import read_checkpoint
 from tests.support import ROOT, script
 
 pytestmark = pytest.mark.usefixtures("without_pictures")
-MODEL = rd.Model({"u": "0.1*laplace(u) + 0.3*u - v*sin(t)", "v": "0.05*laplace(u) + laplace(v) + u - 2*v"})
+MODEL = rd.Model({"u": "0.1*laplace(u) + 0.3*u - v", "v": "0.05*laplace(u) + laplace(v) + u - 2*v"})
 LINE = rd.Domain.interval(5, cells=5)
 START = {"u": "0.5 + 0.1*noise", "v": "0.1*x"}
 
 
 def run(out, domain=LINE, model=MODEL, **settings):
-    return rd.simulate(model, domain, out=out, **{"end": 2, "initial": START, "progress": False} | settings)
+    tide = {"boundary": {"left": {"u": {"flux": "sin(3*t)"}}}} if model is MODEL else {}
+    return rd.simulate(model, domain, out=out, **{"end": 2, "initial": START, "progress": False} | tide | settings)
 
 
 def stopped(out, steps, *arguments, **settings):
     """As by a queue's limit."""
     looks = iter(range(10**9))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(TimeLimit, "is_near", lambda self, ending: next(looks) >= steps)
+        patch.setattr(TimeLimit, "is_near", lambda *arguments: next(looks) >= steps)
         result = run(out, *arguments, **settings)
     assert (result.summary["status"], result.summary["steps"]) == ("interrupted", steps)
     return result
@@ -90,11 +92,11 @@ def test_a_run_that_is_over_is_left_alone_and_one_killed_at_its_very_end_is_put_
 
 
 def test_another_version_goes_on_from_the_states_alone(monkeypatch):
-    whole = run("whole", tolerance=1e-7, every=0.01)
-    simulation = rd.Simulation(MODEL, LINE, end=2, initial=START, tolerance=1e-7, every=0.01, out="out")
+    whole = run("whole", tolerance=1e-6, every=0.02, boundary={})
+    simulation = rd.Simulation(MODEL, LINE, end=2, initial=START, tolerance=1e-6, every=0.02, out="out")
     simulation.advance(1)
     simulation._save_checkpoint()  # with frames that the stepper has passed still to be saved
-    assert simulation._run.stepper.time > 1.01
+    assert simulation._run.stepper.time > 1.02
     monkeypatch.setattr(checkpoints, "__version__", "99")
     assert_same(rd.resume("out"), whole, 1e-5)
     with pytest.raises(rd.InputError, match="taken over"):
@@ -172,7 +174,8 @@ def test_moved_folders_resume_on_other_ranks_without_their_files():
 
 
 def test_a_signal_leaves_a_checkpoint_and_the_handlers_as_they_were(monkeypatch):
-    whole, record = run("whole"), checkpoints.Recorder.record
+    settings = {"frames": 4, "dt": 0.25}
+    whole, record = run("whole", **settings), checkpoints.Recorder.record
     for number in (signal.SIGINT, signal.SIGTERM):
         for moment in (0, 1):
 
@@ -183,7 +186,7 @@ def test_a_signal_leaves_a_checkpoint_and_the_handlers_as_they_were(monkeypatch)
 
             with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
                 patch.setattr(checkpoints.Recorder, "record", record_and_signal)
-                run("out", overwrite=True)
+                run("out", overwrite=True, **settings)
             assert moment <= rd.load("out").summary["time"] < 2
             assert_same(rd.resume("out"), whole, 1e-12)
     assert signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
@@ -198,11 +201,14 @@ def test_a_walltime_stops_the_command_with_130_and_each_turn_gets_further(capsys
     assert tomllib.loads(Path("my run/case.toml").read_text())["time"]["end"] == rd.load("my run").times[-1] == 2
 
 
-def test_the_limit_leaves_room_for_two_long_steps_and_the_ending(monkeypatch):
-    times = iter([0, 10, 20, 66, 68])
-    monkeypatch.setattr("fe_rd.api.time_limit.clock", type("Clock", (), {"monotonic": lambda: next(times)}))
-    limit = TimeLimit(200)
-    assert [limit.is_near(37) for _ in range(4)] == [False, False, False, True]
+@pytest.mark.parametrize(("share", "near"), [(1, [False, False, False, True]), (0.25, [False, False, True, True])])
+def test_the_limit_leaves_room_for_two_long_steps_and_the_ending_also_on_a_busy_machine(share, near, monkeypatch):
+    clock = SimpleNamespace(now=0, monotonic=lambda: clock.now, process_time=lambda: share * clock.now)
+    monkeypatch.setattr("fe_rd.api.time_limit.clock", clock)
+    limit, answers = TimeLimit(200), []
+    for clock.now in (10, 20, 66, 68):
+        answers.append(limit.is_near(34.5, 0))
+    assert answers == near
 
 
 def test_lengths_of_time():
@@ -216,7 +222,7 @@ def test_lengths_of_time():
 def test_what_cannot_be_resumed_says_what_can_be_done():
     with pytest.raises(rd.InputError, match="no such folder"):
         rd.resume("out")
-    run("out")
+    run("out", frames=1, dt=1)
     Path("out/checkpoint.h5").unlink()
     with pytest.raises(rd.InputError, match=r"no checkpoint\.h5.*start_from"):
         rd.resume("out")

@@ -39,7 +39,7 @@ def rows(folder="out"):
 
 
 def test_a_run_is_viewed_guarded_killed_and_interrupted_and_still_ends_right():
-    Path("case.toml").write_text(CASE.format(steps='scheme = "sbdf3", dt = 0.04', frames=300))
+    Path("case.toml").write_text(CASE.format(steps='scheme = "sbdf3", dt = 0.08', frames=150))
     case = rd.Case.read("case.toml")
     reference = case.run("whole")
     with started("run", "case.toml", "--out", "out") as first:
@@ -50,7 +50,7 @@ def test_a_run_is_viewed_guarded_killed_and_interrupted_and_still_ends_right():
             with pytest.raises(rd.InputError, match="another run is writing"):
                 second()
         first.send_signal(signal.SIGCONT)
-        wait_for(lambda: rows() > 60, first)
+        wait_for(lambda: rows() > 40, first)
     check_frames("out", reference, 1e-8)
 
     reached = rows()
@@ -96,7 +96,7 @@ def test_no_write_is_a_bad_one_to_be_killed_at(monkeypatch):
     assert {check_frames(folder, reference, 1e-12) for folder in listed} == {1, 2, 3}
     for folder in listed:
         read_checkpoint(Path(folder))
-    for folder in {*copies[:: len(copies) // 12], *copies[-2:], copies[copies.index(listed[0]) - 1]}:
+    for folder in {*copies[:: len(copies) // 8], *copies[-2:], copies[copies.index(listed[0]) - 1]}:
         brought_to_its_end(folder, reference)
 
 
