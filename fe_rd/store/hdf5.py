@@ -99,4 +99,5 @@ def holds_points(dataset: h5py.Dataset, numbers: np.ndarray, points: np.ndarray)
     if numbers.max(initial=0) >= len(dataset) or dataset.shape[1] < points.shape[1]:
         return False
     padded = np.pad(points, ((0, 0), (0, dataset.shape[1] - points.shape[1])))
-    return np.allclose(rows_at(dataset, numbers), padded, rtol=0, atol=1e-11 * np.abs(points).max(initial=0))
+    scale = np.abs(points).max(initial=np.abs([dataset[0], dataset[-1]]).max())
+    return np.allclose(rows_at(dataset, numbers), padded, rtol=0, atol=1e-11 * scale)
