@@ -8,6 +8,7 @@ import typing as _typing
 
 from ._version import __version__
 from .errors import InputError, SolverError
+from .loading import collector_paused as _collector_paused
 from .threads import default_to_one_thread as _default_to_one_thread
 
 _default_to_one_thread()
@@ -60,7 +61,8 @@ _HOMES = {
 def __getattr__(name: str) -> _typing.Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'fe_rd' has no attribute {name!r}")
-    return getattr(_importlib.import_module(f".{_HOMES[name]}", __name__), name)
+    with _collector_paused():
+        return getattr(_importlib.import_module(f".{_HOMES[name]}", __name__), name)
 
 
 def __dir__() -> list[str]:

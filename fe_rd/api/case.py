@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, located
+from ..loading import collector_paused
 from ..problem.case_file import read_tables, setting_keywords
 from ..problem.domain import Domain
 from ..problem.model import Model
@@ -76,7 +77,8 @@ class Case:
                 raise InputError(
                     '[domain]: missing. A run needs one, such as shape = "rectangle" with size = [100, 100].'
                 )
-            from .simulating import simulate
+            with collector_paused():
+                from .simulating import simulate
 
             keywords: dict[str, Any] = {"end": None, **self._keywords}
             return simulate(

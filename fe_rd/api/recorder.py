@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..loading import collector_paused
 from ..parallel import failing_together, on_root
 from ..plot.sizes import most_nodes
 from ..problem.model import Model
@@ -143,7 +144,7 @@ class Recorder:
 
     @timed("the picture")
     def _draw(self) -> None:
-        with files.replacing(self.folder / files.PICTURE) as draft:
+        with collector_paused(), files.replacing(self.folder / files.PICTURE) as draft:
             self.result().plot(save=draft)
 
     def _check_room(self, mesh_bytes: int) -> None:

@@ -5,6 +5,7 @@ from datetime import date, time
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
+from ..loading import collector_paused
 from ..problem.toml_text import toml_tables
 
 if TYPE_CHECKING:
@@ -25,9 +26,10 @@ def add_case_arguments(
 
 
 def read_case(options: argparse.Namespace) -> "Case":
-    from ..api.case import Case
+    with collector_paused():
+        from ..api.case import Case
 
-    return Case.read(options.case, overrides_of(options))
+        return Case.read(options.case, overrides_of(options))
 
 
 def overrides_of(options: argparse.Namespace) -> dict[str, Any]:

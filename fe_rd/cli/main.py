@@ -2,7 +2,9 @@
 
 import argparse
 import ast
+import atexit
 import contextlib
+import gc
 import importlib
 import json
 import os
@@ -31,6 +33,9 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:
+        # The process is ours. Taking SymPy's and Matplotlib's objects apart at its end would only delay the prompt.
+        atexit.register(gc.freeze)
     words = list(sys.argv[1:] if arguments is None else arguments)
     wants_json = "--json" in words
     try:

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
-from .geometry import LinearMesh, as_grid, is_surface_in, section
+from .geometry import LinearMesh, as_grid, heights_of_cells, is_surface_in, section
 
 COLOURS = "viridis"
 _PIXELS = 900
@@ -30,7 +30,9 @@ def draw_field(
     height = middle_height(mesh) if mesh.is_solid else None
     shown, first = (mesh, values) if height is None else section(mesh, values, height)
     place = "" if height is None else f", z = {height:g}"
-    axes.set(title=title + place, xlabel="x")
+    axes.set_xlabel("x")
+    # At a fixed height, or every drawing measures all the ticks to place it.
+    axes.set_title(title + place, y=None if mesh.cell_type == "interval" or is_surface(shown) else 1)
     if mesh.cell_type == "interval":
         update = _draw_line(axes, shown, first, name, scale if limits else None)
     else:
@@ -50,8 +52,7 @@ def is_surface(mesh: LinearMesh) -> bool:
 
 def middle_height(solid: LinearMesh) -> float:
     """Or where that falls between two bodies, the middle of the nearest cell."""
-    heights = solid.points[solid.cells, 2]
-    low, high = heights.min(axis=1), heights.max(axis=1)
+    low, high = heights_of_cells(solid)
     middle = float(low.min() + high.max()) / 2
     if ((low <= middle) & (middle < high)).any():
         return middle
@@ -95,7 +96,7 @@ def _finish_map(axes: Axes, mesh: LinearMesh, image: Any, name: str) -> None:
 
 def _draw_plane(axes: Any, mesh: LinearMesh, values: np.ndarray, scale: Normalize) -> tuple[Any, Update]:
     grid, look = as_grid(mesh.points), {"cmap": COLOURS, "norm": scale}
-    if grid is None or len(mesh.triangles()) != 2 * (len(grid[0]) - 1) * (len(grid[1]) - 1):
+    if grid is None or len(mesh.cells) * (mesh.cells.shape[1] - 2) != 2 * (len(grid[0]) - 1) * (len(grid[1]) - 1):
         axes.margins(0)
         shading = axes.tripcolor(*mesh.points.T, mesh.triangles(), values, shading="gouraud", rasterized=True, **look)
         return shading, shading.set_array
@@ -105,6 +106,8 @@ def _draw_plane(axes: Any, mesh: LinearMesh, values: np.ndarray, scale: Normaliz
     def pixels(values: np.ndarray) -> np.ndarray:
         return _resampled(_resampled(values[nodes], y).T, x).T
 
+    # With several pixels to a cell there is nothing left to smooth, which is the slow part.
+    look |= {"interpolation": "nearest" if 2 * max(nodes.shape) < _PIXELS else "hanning", "interpolation_stage": "data"}
     image = axes.imshow(pixels(values), origin="lower", aspect="auto", extent=(x[0], x[-1], y[0], y[-1]), **look)
     return image, lambda values: image.set_data(pixels(values))
 

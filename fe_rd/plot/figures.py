@@ -81,10 +81,27 @@ def deliver(figure: Any, save: str | os.PathLike[str] | None, show: bool | None,
     if save is not None:
         try:
             Path(save).parent.mkdir(parents=True, exist_ok=True)
-            figure.savefig(save, dpi=DPI)
+            if is_ours and Path(save).suffix == ".png":
+                _save_png(figure, save)
+            else:
+                figure.savefig(save, dpi=DPI)
         except ValueError as error:
             raise InputError(f"cannot save {save}: {error}") from None
     if (show or (show is None and is_ours and save is None)) and figure.canvas.required_interactive_framework:
         from matplotlib import pyplot
 
         pyplot.show()
+
+
+def _save_png(figure: Any, path: str | os.PathLike[str]) -> None:
+    """Left to itself, `savefig` would draw the figure twice, once for the layout."""
+    engine, dpi = figure.get_layout_engine(), figure.dpi
+    try:
+        figure.dpi = DPI
+        if engine is not None:
+            engine.execute(figure)
+        figure.set_layout_engine(None)
+        figure.savefig(path, dpi=DPI, pil_kwargs={"compress_level": 3})
+    finally:
+        figure.dpi = dpi
+        figure.set_layout_engine(engine)

@@ -41,10 +41,19 @@ def is_surface_in(cell_type: str, dimension: int) -> bool:
     return dimension == 3 and cell_type in _TRIANGLES
 
 
+def heights_of_cells(solid: LinearMesh) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the greatest z of each."""
+    low, high = np.full(len(solid.cells), np.inf), np.full(len(solid.cells), -np.inf)
+    for corners in solid.cells.T:
+        heights = solid.points[corners, 2]
+        low, high = np.minimum(low, heights), np.maximum(high, heights)
+    return low, high
+
+
 def section(solid: LinearMesh, values: np.ndarray, height: float) -> tuple[LinearMesh, np.ndarray]:
     """The solid's cut at z = height, with the values on it."""
-    below = solid.points[solid.cells, 2] <= height
-    crossing = solid.cells[below.any(axis=1) & ~below.all(axis=1)]
+    bottoms, tops = heights_of_cells(solid)
+    crossing = solid.cells[(bottoms <= height) & (height < tops)]
     tetrahedra = crossing[:, _TETRAHEDRA[solid.cell_type]].reshape(-1, 4)
     tetrahedra = np.take_along_axis(tetrahedra, solid.points[tetrahedra, 2].argsort(axis=1), axis=1)
     counts = (solid.points[tetrahedra, 2] <= height).sum(axis=1)
