@@ -8,7 +8,7 @@ import typing as _typing
 
 from ._version import __version__
 from .errors import InputError, SolverError
-from .loading import collector_paused as _collector_paused
+from .memory import collector_paused as _collector_paused
 from .threads import default_to_one_thread as _default_to_one_thread
 
 _default_to_one_thread()

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, located
-from ..loading import collector_paused
+from ..memory import collector_paused
 from ..problem.case_file import read_tables, setting_keywords
 from ..problem.domain import Domain
 from ..problem.model import Model

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..parallel import on_root
+from ..parallel import failing_together
 from ..patterns.history import PatternHistory, past_of, sampled_nodes
 from ..patterns.measure import MOST_NODES, TOO_LARGE, PatternMeter, unmeasured
+from ..solver.ordering import gathered_rows
 from ..solver.run import Run
 from ..threads import one_thread
 from ..timing import timed
@@ -51,14 +52,18 @@ class PatternWatch:
         run, space = self._run, self._run.discretisation
         if space.output_nodes > MOST_NODES:
             return [unmeasured() for _ in state]
-        snapshot = self.snapshot()
-        own = (*space.slab_of_nodes(), space.linear_cells(), *map(space.slab, state))
-        parts = run.comm.gather(own) if run.comm.size > 1 else [own]
-
-        def measure() -> list[dict[str, Any]]:
-            points, weights, cells, *fields = (np.concatenate(column) for column in zip(*parts or (), strict=True))
-            meter = PatternMeter(points, cells, space.cell_type, weights, run.recipe.periodic_axes(points.shape[1]))
-            with one_thread():
-                return [meter.pattern(field, past_of(snapshot, index)) for index, field in enumerate(fields)]
-
-        return on_root(run.comm, measure)
+        comm, snapshot = run.comm, self.snapshot()
+        # The ranks share out the species.
+        ranks = range(min(comm.size, len(state)))
+        slabs = (*space.slab_of_nodes(), space.linear_cells())
+        meshes = [[gathered_rows(slab, rank, comm) for slab in slabs] for rank in ranks]
+        fields = [gathered_rows(space.slab(field), index % comm.size, comm) for index, field in enumerate(state)]
+        found = {}
+        with failing_together(comm), one_thread():
+            if comm.rank in ranks:
+                points, weights, cells = meshes[comm.rank]
+                meter = PatternMeter(points, cells, space.cell_type, weights, run.recipe.periodic_axes(points.shape[1]))
+                for index in range(comm.rank, len(state), comm.size):
+                    found[index] = meter.pattern(fields[index], past_of(snapshot, index))
+        everyone = comm.allgather(found)
+        return [everyone[index % comm.size][index] for index in range(len(state))]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..loading import collector_paused
+from ..memory import collector_paused
 from ..parallel import failing_together, on_root
 from ..plot.sizes import most_nodes
 from ..problem.model import Model
@@ -44,7 +44,7 @@ class Recorder:
         """Frame 0 is written but not listed, which waits for the first checkpoint."""
         run, comm, space = self._run, self._run.comm, self._run.discretisation
         cells, (points, weights) = space.linear_cells(), space.slab_of_nodes()
-        self._check_room(comm.allreduce(cells.nbytes + 32 * len(points)))
+        self._check_room(comm.allreduce(8 * cells.size + 32 * len(points)))
         self.case, self.slab_nodes = files.case_text(case_tables(model, run)), len(points)
         periodic = run.recipe.periodic_axes(points.shape[1])
         inputs = inputs_of(model, run, points)

@@ -5,7 +5,7 @@ from datetime import date, time
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from ..loading import collector_paused
+from ..memory import collector_paused
 from ..problem.toml_text import toml_tables
 
 if TYPE_CHECKING:

@@ -1,22 +1,77 @@
-"""Intervals, rectangles and boxes."""
+"""Intervals, rectangles and boxes. Each rank makes its own brick of the grid.
 
+The cells and their numbers are those of DOLFINx's generators, which would also build and partition a graph.
+"""
+
+import functools
 import math
+from collections.abc import Sequence
 
+import basix.ufl
 import numpy as np
-from dolfinx import mesh
+import ufl
+from dolfinx import cpp, fem, mesh
 from mpi4py import MPI
 
 from ..problem.shapes import Block
-from .distribution import partitioner_for
+
+# The cells in one box of the grid, by its corners. A corner is x + 2y + 4z.
+_CELLS = {
+    "interval": [(0, 1)],
+    "triangle": [(0, 1, 3), (0, 2, 3)],
+    "quadrilateral": [(0, 2, 1, 3)],
+    "tetrahedron": [(0, 1, 3, 7), (0, 1, 7, 5), (0, 5, 7, 4), (0, 3, 2, 7), (0, 6, 4, 7), (0, 2, 6, 7)],
+    "hexahedron": [(0, 1, 2, 3, 4, 5, 6, 7)],
+}
+_THINNEST_SLAB = 16  # cells
 
 
 def cell_counts(block: Block, h: float) -> tuple[int, ...]:
     return tuple(max(1, round(min(length / h, 1e15))) for length in block.size)
 
 
+def brick_of(rank: int, ranks: int, cells: Sequence[int]) -> list[range]:
+    """A rank's boxes along each axis: a slab across the last, unless that would be thin. It may be empty."""
+    brick = [range(count) for count in cells]
+    is_slab = cells[-1] >= _THINNEST_SLAB * ranks
+    while ranks > 1:
+        axis = -1 if is_slab else max(reversed(range(len(brick))), key=lambda axis: len(brick[axis]))
+        lower = ranks // 2
+        cut = math.ceil(len(brick[axis]) * lower / ranks - 0.5) or 1
+        if rank < lower:
+            brick[axis], ranks = brick[axis][:cut], lower
+        else:
+            brick[axis], ranks, rank = brick[axis][cut:], ranks - lower, rank - lower
+    return brick
+
+
 def block_mesh(block: Block, cells: tuple[int, ...], cell_type: str, comm: MPI.Intracomm) -> mesh.Mesh:
-    partition = {"ghost_mode": mesh.GhostMode.none, "partitioner": partitioner_for(math.prod(cells), comm)}
-    if len(cells) == 1:
-        return mesh.create_interval(comm, cells[0], np.ravel(block.corners), **partition)
-    create = mesh.create_rectangle if len(cells) == 2 else mesh.create_box
-    return create(comm, list(block.corners), list(cells), mesh.CellType[cell_type], **partition)
+    dimension, kinds = len(cells), np.array(_CELLS[cell_type])
+    boxes = [np.arange(side.start, side.stop) for side in brick_of(comm.rank, comm.size, cells)]
+    lines = [np.append(side, side[-1:] + 1) for side in boxes]
+    strides = np.cumprod([1, *np.add(cells[:-1], 1)], dtype=np.int64)
+    vertices = _numbered(lines, strides)
+    corners = (kinds[..., None] >> np.arange(dimension) & 1) @ strides
+    cell_vertices = (_numbered(boxes, strides).reshape(-1, 1, 1) + corners).ravel()
+    # Noise and stored results go by these numbers.
+    order = (cells[1], 1) if cell_type == "quadrilateral" else np.cumprod([1, *cells[:-1]])
+    numbers = (len(kinds) * _numbered(boxes, order).reshape(-1, 1) + np.arange(len(kinds))).ravel()
+
+    is_outer = np.ones(vertices.shape, dtype=bool)
+    is_outer[(slice(1, -1),) * dimension] = False
+    # A memoryview gives plain integers, which DOLFINx wants here.
+    topology = cpp.mesh.create_topology(
+        comm, [mesh.CellType[cell_type]], [cell_vertices.data], [numbers.data], [[]], vertices[is_outer].data, 0
+    )
+    low, high = block.corners
+    places = [low[axis] + (high[axis] - low[axis]) / cells[axis] * lines[axis] for axis in range(dimension)]
+    points = np.stack(np.meshgrid(*places[::-1], indexing="ij")[::-1], axis=-1)
+    shape = fem.coordinate_element(mesh.CellType[cell_type], 1)._cpp_object
+    geometry = cpp.mesh.create_geometry(topology, [shape], vertices.ravel(), cell_vertices, points.ravel(), dimension)
+    element = basix.ufl.element("Lagrange", cell_type, 1, shape=(dimension,))
+    return mesh.Mesh(cpp.mesh.Mesh_float64(comm, topology, geometry), ufl.Mesh(element))
+
+
+def _numbered(indices: Sequence[np.ndarray], strides: Sequence[int] | np.ndarray) -> np.ndarray:
+    """Σ index · stride over a grid, as an array in which x changes fastest."""
+    return functools.reduce(np.add.outer, [side * stride for side, stride in zip(indices, strides, strict=True)][::-1])

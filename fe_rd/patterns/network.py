@@ -28,29 +28,39 @@ class Network:
     def __init__(self, points: np.ndarray, cells: np.ndarray, cell_type: str, periodic: Sequence[int] = ()) -> None:
         self.points, self.cells, self.cell_type = np.ascontiguousarray(points, dtype=float), cells, cell_type
         self.dimension = SPLITS[cell_type].shape[1] - 1
-        self.point_of, self.node_of = np.unique(_masters(self.points, periodic), return_inverse=True)
-        self.node_of, count = self.node_of.astype(np.int32), len(self.point_of)
-        self.sizes, *ends, couplings, squares = (
-            np.concatenate(column)
-            for column in zip(*(self._parts(cells[i : i + _CHUNK]) for i in range(0, len(cells), _CHUNK)), strict=True)
-        )
-        corners = cells.shape[1]
-        self.masses = np.bincount(self.node_of[cells].ravel(), np.repeat(self.sizes / corners, corners), count)
+        masters = _masters(self.points, periodic)
+        is_master = masters == np.arange(len(masters))
+        self.point_of, self.node_of = np.flatnonzero(is_master), (np.cumsum(is_master, dtype=np.int32) - 1)[masters]
+        self.sizes, self.masses = np.empty(len(cells)), np.zeros(len(self.point_of))
+        upper, moments = self._assemble()
         # Averaged over directions, a wave of number k has the eigenvalue (2 sin(k spacing/2) / spacing)².
-        moments = couplings * squares
-        self.spacing = float(np.sqrt(3 / (self.dimension + 2) * abs(moments @ squares) / moments.sum()))
-        upper = sparse.csr_array((couplings, (np.minimum(*ends), np.maximum(*ends))), shape=(count, count))
-        self.edges = upper.tocoo()
-        neighbours = upper + upper.T
-        self.stiffness = (sparse.diags_array(neighbours.sum(axis=1)) - neighbours).tocsr()
+        self.spacing = float(np.sqrt(3 / (self.dimension + 2) * abs(moments[1]) / moments[0]))
+        self.edges = upper.tocoo(copy=False).coords
+        upper = sparse.diags_array((upper.sum(axis=0) + upper.sum(axis=1)) / 2, format="csr") - upper
+        self.stiffness = upper + upper.T
         # The Laplacian of the coordinates: about 0.7 at a wall or a periodic seam, and elsewhere half a cell's bend.
-        pull = np.linalg.norm(self.stiffness @ self.points[self.point_of], axis=1)
+        pull = np.sqrt(sum((self.stiffness @ axis[self.point_of]) ** 2 for axis in self.points.T))
         self.exposure = pull / (self.stiffness.diagonal() * self.masses ** (1 / self.dimension))
 
-    def _parts(self, cells: np.ndarray) -> _Parts:
-        parts = _of_bricks(self.points, cells, self.cell_type) or _of_simplices(self.points, cells, self.cell_type)
-        sizes, first, second, couplings, squares = parts
-        return sizes, self.node_of[first], self.node_of[second], couplings, squares
+    def _assemble(self) -> tuple[sparse.csr_array, np.ndarray]:
+        """Fills the sizes and masses. Gives the couplings above the diagonal, and their moments in length², length⁴."""
+        pieces, moments, corners = [], np.zeros(2), self.cells.shape[1]
+        for start in range(0, len(self.cells), _CHUNK):
+            cells = self.cells[start : start + _CHUNK].astype(np.intp)
+            parts = _of_bricks(self.points, cells, self.cell_type) or _of_simplices(self.points, cells, self.cell_type)
+            sizes, first, second, couplings, squares = parts
+            self.sizes[start : start + _CHUNK] = sizes
+            np.add.at(self.masses, self.node_of[cells].ravel(), np.repeat(sizes / corners, corners))
+            moments += couplings @ squares, (couplings * squares) @ squares
+            # Most of the cells round an edge are in one chunk, and adding their shares now saves the memory.
+            ends = self.node_of[first], self.node_of[second]
+            rows, least = np.minimum(*ends), self.node_of[cells].min()
+            shape = (rows.max(initial=least) - least + 1, len(self.masses))
+            piece = sparse.csr_array((couplings, (rows - least, np.maximum(*ends))), shape).tocoo()
+            pieces.append((piece.data, piece.row + least, piece.col))
+        couplings, *ends = map(np.concatenate, zip(*pieces, strict=True))
+        del pieces
+        return sparse.csr_array((couplings, ends), shape=(len(self.masses),) * 2), moments
 
 
 def cell_type_of(points: np.ndarray, cells: np.ndarray, weights: np.ndarray) -> str:

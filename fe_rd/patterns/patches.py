@@ -1,11 +1,10 @@
 """The connected patches in which a field is high or low, and which of them are round."""
 
+import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from .network import Network
 from .simplices import dot, measures_and_slopes, share_below, simplices_of
@@ -14,6 +13,7 @@ from .simplices import dot, measures_and_slopes, share_below, simplices_of
 _LONGEST_OUTLINE = 1.15
 # Least over greatest second moment of the outline's normals: 0 for a straight stripe, 0.22 for a spot in a corner.
 _LEAST_TURNING = 0.12
+_CHUNK = 8192  # cut cells at a time
 _SPECK = 0.05  # of the typical round patch's size
 
 
@@ -58,48 +58,71 @@ def _between(below: float, moment: float) -> float:
 
 def patches_of(network: Network, heights: np.ndarray) -> Patches:
     """`heights` are by node, and positive where the field is high."""
-    is_high, edges = heights > 0, network.edges
-    joins = is_high[edges.row] == is_high[edges.col]
-    links = sparse.coo_array((np.ones(joins.sum()), (edges.row[joins], edges.col[joins])), shape=edges.shape)
-    count, patch_of = connected_components(links, directed=False)
+    is_high, (first, second) = heights > 0, network.edges
+    joins = is_high[first] == is_high[second]
+    count, patch_of = _connected(first[joins], second[joins], len(heights))
 
     point_heights, point_patches = heights[network.node_of], patch_of[network.node_of]
-    highs = (point_heights > 0)[network.cells].sum(axis=1)
-    is_whole = highs % network.cells.shape[1] == 0
+    sides = (point_heights > 0)[network.cells.T]
+    is_whole = functools.reduce(np.logical_and, (side == sides[0] for side in sides[1:]))
     sizes = np.bincount(point_patches[network.cells[is_whole, 0]], network.sizes[is_whole], count).astype(float)
 
-    simplices = simplices_of(network.cells[~is_whole], network.cell_type)
-    simplices = np.take_along_axis(simplices, point_heights[simplices].argsort(axis=1), axis=1)
-    corner_heights = point_heights[simplices.T]
-    measures, slopes = measures_and_slopes(network.points, simplices)
-    gradients = np.einsum("ikj,ij->kj", slopes, corner_heights)
-    steepness = np.sqrt(dot(gradients, gradients))
-    below, density = share_below(corner_heights)
-    lengths, normals = measures * density * steepness, gradients / np.maximum(steepness, 1e-300)
-    low_side, high_side = point_patches[simplices[:, 0]], point_patches[simplices[:, -1]]
-
-    def along_outlines(summand: np.ndarray) -> np.ndarray:
-        return np.bincount(low_side, summand, count) + np.bincount(high_side, summand, count)
-
-    sizes += np.bincount(low_side, measures * below, count) + np.bincount(high_side, measures * (1 - below), count)
-    outlines = along_outlines(lengths)
-    gaps = np.linalg.norm([along_outlines(lengths * normal) for normal in normals], axis=0)
-    if network.dimension < len(normals):  # on a curved surface even a closed outline's normals do not cancel
+    cut, axes = np.flatnonzero(~is_whole), network.points.shape[1]
+    outlines, normals, moments = np.zeros(count), np.zeros((axes, count)), np.zeros((axes, axes, count))
+    for start in range(0, len(cut), _CHUNK):
+        simplices = simplices_of(network.cells[cut[start : start + _CHUNK]], network.cell_type)
+        simplices = np.take_along_axis(simplices, point_heights[simplices].argsort(axis=1), axis=1)
+        parts, lengths, normal = _cuts(network.points, simplices, point_heights[simplices.T])
+        for side, part in zip(point_patches[simplices[:, [0, -1]].T], parts, strict=True):
+            np.add.at(sizes, side, part)
+            np.add.at(outlines, side, lengths)
+            for a in range(axes):
+                np.add.at(normals[a], side, lengths * normal[a])
+                for b in range(a + 1):
+                    np.add.at(moments[b, a], side, lengths * normal[a] * normal[b])
+    gaps = np.linalg.norm(normals, axis=0)
+    if network.dimension < axes:  # on a curved surface even a closed outline's normals do not cancel
         gaps *= np.bincount(patch_of[network.exposure > 0.35], minlength=count) > 0
-    moments = np.array([[along_outlines(lengths * a * b) for a in normals] for b in normals]).T
 
     extremes = np.zeros(count)
     np.maximum.at(extremes, patch_of, np.abs(heights))
     tops, top_of = np.flatnonzero(np.abs(heights) == extremes[patch_of]), np.zeros(count, dtype=np.intp)
     top_of[patch_of[tops]] = tops
-    is_round = _are_round(network.dimension, sizes, outlines, gaps, moments) & (sizes < 0.45 * sizes.sum())
+    is_round = _are_round(network.dimension, sizes, outlines, gaps, moments.T) & (sizes < 0.45 * sizes.sum())
     return Patches(is_high[top_of], is_round, sizes, outlines, network.points[network.point_of[top_of]])
+
+
+def _connected(first: np.ndarray, second: np.ndarray, nodes: int) -> tuple[int, np.ndarray]:
+    """The number of connected parts, and each node's (Shiloach and Vishkin 1982). SciPy's takes longer to import."""
+    roots = np.arange(nodes, dtype=first.dtype)
+    while len(first):
+        np.minimum.at(roots, np.maximum(first, second), np.minimum(first, second))
+        while not np.array_equal(higher := roots.take(roots), roots):
+            roots = higher
+        first, second = roots.take(first), roots.take(second)
+        apart = np.flatnonzero(first != second)
+        first, second = first[apart], second[apart]
+    numbers = np.cumsum(roots == np.arange(nodes)) - 1
+    return int(numbers[-1]) + 1, numbers[roots]
+
+
+def _cuts(points: np.ndarray, simplices: np.ndarray, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By simplex: the sizes of its low and its high part, and the size and the normal of the cut between them."""
+    measures, slopes = measures_and_slopes(points, simplices)
+    gradients = np.einsum("ikj,ij->kj", slopes, heights)
+    steepness = np.sqrt(dot(gradients, gradients))
+    below, density = share_below(heights)
+    parts = measures * np.array([below, 1 - below])
+    return parts, measures * density * steepness, gradients / np.maximum(steepness, 1e-300)
 
 
 def _are_round(
     dimension: int, sizes: np.ndarray, outlines: np.ndarray, gaps: np.ndarray, moments: np.ndarray
 ) -> np.ndarray:
-    """An outline that a wall cuts has a gap. Half a round patch is judged with its mirror image."""
+    """An outline that a wall cuts has a gap. Half a round patch is judged with its mirror image.
+
+    Of each matrix of `moments`, the lower triangle is read.
+    """
     if dimension == 1:
         return outlines > 0
     unit_ball, gap_of_half = (math.pi, 2 / math.pi) if dimension == 2 else (4 * math.pi / 3, 1 / 2)

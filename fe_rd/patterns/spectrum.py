@@ -10,13 +10,14 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from .network import Network, cell_type_of
 
 _BLUR = 0.15  # in ln k
 _STEPS_PER_RATIO = 10  # of the mesh's highest wavenumber to the peak's
 _STEPS_ON_A_LINE = 160
+_MOST_DENSE = 300  # steps whose Jacobi matrix NumPy solves in less time than SciPy's solver takes to import
 # The diagonal and the off-diagonal of the Jacobi matrix, and some entries of the Lanczos vector.
 _Step = tuple[float, float, np.ndarray]
 
@@ -64,8 +65,11 @@ class Waves:
             ceiling *= 1.5
         self._masses = np.maximum(network.masses, diagonal / ceiling)
         self._roots = np.sqrt(self._masses)
-        self._matrix = matrix = network.stiffness.copy()
-        matrix.data /= np.repeat(self._roots, np.diff(matrix.indptr)) * self._roots[matrix.indices]
+        stiffness = network.stiffness
+        entries = np.repeat(self._roots, np.diff(stiffness.indptr))
+        entries *= self._roots[stiffness.indices]
+        np.divide(stiffness.data, entries, out=entries)
+        self._matrix = matrix = sparse.csr_array((entries, stiffness.indices, stiffness.indptr), stiffness.shape)
         self._highest = 2 * matrix.diagonal().max()
         self._most_steps = int(np.clip(3e7 / len(rates), 300, 800))
         self._walls = np.flatnonzero(network.exposure > 0.1)
@@ -165,11 +169,12 @@ def radial_spectrum(
 
 def _lanczos(apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray, kept: np.ndarray) -> Iterator[_Step]:
     """A Gauss rule needs no reorthogonalisation."""
-    earlier, vector, beta = np.zeros_like(start), start, 0.0
+    earlier, vector, beta, scratch = np.zeros_like(start), start, 0.0, np.empty_like(start)
     while True:
-        following = linalg.blas.daxpy(earlier, apply(vector), a=-beta)
+        following = apply(vector)
+        following -= np.multiply(earlier, beta, out=scratch)
         alpha = float(following @ vector)
-        following = linalg.blas.daxpy(vector, following, a=-alpha)
+        following -= np.multiply(vector, alpha, out=scratch)
         beta = float(np.linalg.norm(following))
         yield alpha, beta, vector[kept]
         if beta <= 1e-9 * abs(alpha):
@@ -181,5 +186,10 @@ def _lanczos(apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray, kept:
 def _gauss_rule(steps: Sequence[_Step]) -> tuple[np.ndarray, np.ndarray, Callable]:
     """Nodes and weights, and what gives the kept entries of the start with a factor on each node's part."""
     alphas, betas, entries = map(np.array, zip(*steps, strict=True))
-    nodes, vectors = linalg.eigh_tridiagonal(alphas, betas[:-1])
+    if len(alphas) <= _MOST_DENSE:
+        nodes, vectors = np.linalg.eigh(np.diag(alphas) + np.diag(betas[:-1], -1))
+    else:
+        from scipy.linalg import eigh_tridiagonal
+
+        nodes, vectors = eigh_tridiagonal(alphas, betas[:-1])
     return nodes, vectors[0] ** 2, lambda factors: vectors @ (vectors[0] * factors) @ entries

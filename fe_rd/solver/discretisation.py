@@ -17,7 +17,7 @@ from . import weak_form
 from .compiler import compile_form
 from .elements import element_for
 from .halo import Halo
-from .laplacian import LANES, Laplacian
+from .laplacian import LANES, ROWS_AT_A_TIME, Laplacian
 from .ordering import Ordering
 from .periodic import Copies
 
@@ -50,6 +50,7 @@ class Discretisation:
         places[self._dofs] = np.arange(self.nodes)
         self.points, self.weights = self._all_points[self._dofs], copies.summed(self._all_weights)[self._dofs]
         self.laplacian = self._laplacian(rows, columns, entries)
+        del rows, columns, entries
         self._of_copies = Halo(copies.masters(first + np.flatnonzero(copies.is_copy)), places, self.comm)
 
         self._cell_order = Ordering(cell_keys(self.mesh), self.comm)
@@ -124,13 +125,15 @@ class Discretisation:
 
     def linear_cells(self) -> np.ndarray:
         """This rank's slab of the linear cells through the nodes, as node numbers."""
-        numbers = la.vector(self.space.dofmap.index_map, dtype=np.int64)
+        numbers = la.vector(self.space.dofmap.index_map, dtype=np.int32 if self.output_nodes < 2**31 else np.int64)
         numbers.array[: self._owned] = self._order.numbers
         numbers.scatter_forward()
         cells = self._cell_order.slab(numbers.array[self.space.dofmap.list[: self.cells]])
-        return cells[:, self.element.linear_cells].reshape(-1, self.element.linear_cells.shape[1])
+        return cells.take(self.element.linear_cells, axis=1).reshape(-1, self.element.linear_cells.shape[1])
 
     def _with_copies(self, values: np.ndarray) -> np.ndarray:
+        if not self._copies.exist:
+            return values[self._places]
         whole, copied = np.empty(self._owned), np.empty((1, self._of_copies.size))
         self._of_copies.fetch(values[None], copied)
         whole[self._dofs], whole[self._copies.is_copy] = values, copied[0]
@@ -179,9 +182,9 @@ class Discretisation:
         nodes = self.space.dofmap.index_map
         originals = self._cell_order.numbers
         cell_nodes = self.space.dofmap.list[: len(originals)]
-        places = originals[:, None] * cell_nodes.shape[1] + np.arange(cell_nodes.shape[1])
         keys = np.full(self._owned + nodes.num_ghosts, np.iinfo(np.int64).max)
-        np.minimum.at(keys, cell_nodes.ravel(), places.ravel())
+        for place, column in enumerate(cell_nodes.T):
+            np.minimum.at(keys, column, originals * cell_nodes.shape[1] + place)
         ghosts = np.stack([nodes.ghosts, keys[self._owned :]])
         for numbers, their_keys in self.comm.alltoall(
             [ghosts[:, nodes.owners == rank] for rank in range(self.comm.size)]
@@ -192,15 +195,19 @@ class Discretisation:
 
 def _neighbours(pattern: la.MatrixCSR, matrices: list[np.ndarray], nodes: int) -> tuple[np.ndarray, np.ndarray]:
     """The rows and places of the entries off the diagonal. Most are zero but for rounding, and are left out."""
-    starts = pattern.indptr[: nodes + 1]
-    counts = np.zeros(starts[-1], dtype=bool)
-    for entries in matrices:
-        sizes = np.abs(entries[: starts[-1]])
-        counts |= sizes > np.repeat(1e-12 * np.maximum.reduceat(sizes, starts[:-1]), np.diff(starts))
-    kept = np.flatnonzero(counts)
-    rows = (np.searchsorted(starts, kept, side="right") - 1).astype(np.int32)
-    is_neighbour = pattern.indices[kept] != rows
-    return rows[is_neighbour], kept[is_neighbour]
+    parts = [(np.empty(0, np.int32), np.empty(0, np.int64))]
+    for first in range(0, nodes, ROWS_AT_A_TIME):
+        starts = pattern.indptr[first : min(first + ROWS_AT_A_TIME, nodes) + 1]
+        span, lengths = slice(starts[0], starts[-1]), np.diff(starts)
+        counts = np.zeros(starts[-1] - starts[0], dtype=bool)
+        for entries in matrices:
+            sizes = np.abs(entries[span])
+            counts |= sizes > np.repeat(1e-12 * np.maximum.reduceat(sizes, starts[:-1] - starts[0]), lengths)
+        rows = np.repeat(np.arange(first, first + len(lengths), dtype=np.int32), lengths)
+        kept = np.flatnonzero(counts & (pattern.indices[span] != rows))
+        parts.append((rows[kept], starts[0] + kept))
+    rows, kept = map(np.concatenate, zip(*parts, strict=True))
+    return rows, kept
 
 
 def _along_grid_lines(points: np.ndarray) -> np.ndarray:

@@ -5,17 +5,20 @@
 Written with differences, it needs no diagonal and is exactly 0 on a constant.
 """
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
+from scipy import sparse
 
 from .halo import Halo
 from .windows import WINDOW, list_places, window_starts
 
 LANES = 16
 _FEWEST_IN_BAND = 8 if WINDOW else 4
+ROWS_AT_A_TIME = 512 * LANES  # in set-up, so that what it needs on the way is small
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,15 +50,16 @@ class Laplacian:
         """
         is_own, nodes = (columns >= 0) & (columns < len(places)), len(weights)
         ghosts, ghost_places = np.unique(columns[~is_own], return_inverse=True)
-        local = np.empty(len(columns), dtype=np.int64)
+        local = np.empty(len(columns), dtype=np.int32)
         local[is_own], local[~is_own] = places[columns[is_own]], nodes + ghost_places
-        # Periodic copies can make two entries of one, and a node its own neighbour.
-        width, is_neighbour = nodes + len(ghosts), rows != local
-        keys, repeats = np.unique((rows * np.int64(width) + local)[is_neighbour], return_inverse=True)
-        rows, columns = (part.astype(np.int32) for part in np.divmod(keys, max(width, 1)))
-        stencils = (
-            np.array([np.bincount(repeats, each[is_neighbour], len(keys)) for each in stiffness]) / -weights[rows]
-        )
+        # Periodic copies can make a node its own neighbour, and two entries of one, which SciPy adds.
+        kept = slice(None) if (rows != local).all() else rows != local
+        shape = (nodes, nodes + len(ghosts))
+        matrices = [sparse.csr_array((each[kept], (rows[kept], local[kept])), shape) for each in stiffness]
+        lengths, columns = np.diff(matrices[0].indptr), matrices[0].indices.astype(np.int32, copy=False)
+        rows, stencils = np.repeat(np.arange(nodes, dtype=np.int32), lengths), np.array([m.data for m in matrices])
+        del matrices, local
+        stencils /= np.repeat(-weights, lengths)
         row_sums = np.bincount(rows, stencils[0], nodes).astype(float)
         return cls(rows, columns, stencils[0], row_sums, Halo(ghosts + first, places, comm), stencils)
 
@@ -95,16 +99,12 @@ class SlicedLaplacian:
         self.stride = LANES * (self.slices + 3 + self._halo.size // LANES)
         rows, columns = laplacian.rows, laplacian.columns
         slices, lanes = np.divmod(rows, LANES)
-        columns = columns + np.where(columns < self._nodes, LANES, self._halo_start - self._nodes)
+        columns = np.where(columns < self._nodes, columns + LANES, columns + (self._halo_start - self._nodes))
 
-        runs, run_of, lengths = np.unique(
-            slices * np.int64(self.stride) + columns - lanes, return_inverse=True, return_counts=True
-        )
-        is_band = lengths >= _FEWEST_IN_BAND
-        band_slices, band_columns = np.divmod(runs[is_band], self.stride)
-        slots = (np.cumsum(is_band) - 1)[run_of]
+        bands, slots = _bands(rows, columns, self.stride)
+        band_slices, band_columns = np.divmod(bands, self.stride)
 
-        listed = np.flatnonzero(~is_band[run_of])
+        listed = np.flatnonzero(slots < 0)
         places = list_places(rows[listed], columns[listed], LANES)
         widths = np.zeros(self.slices, dtype=np.int64)
         np.maximum.at(widths, slices[listed], places + 1)
@@ -140,6 +140,21 @@ class SlicedLaplacian:
 
     def fetch_halo(self, padded: np.ndarray) -> None:
         self._halo.fetch(padded[:, LANES:], padded[:, self._halo_start :])
+
+
+def _bands(rows: np.ndarray, columns: np.ndarray, stride: int) -> tuple[np.ndarray, np.ndarray]:
+    """The band slots, each as slice · stride + first column; and each link's slot, or -1."""
+    bands, slots, count = [np.empty(0, np.int64)], np.empty(len(rows), np.int32), 0
+    firsts = np.arange(0, rows.max(initial=0) + ROWS_AT_A_TIME + 1, ROWS_AT_A_TIME, dtype=rows.dtype)
+    for span in itertools.starmap(slice, itertools.pairwise(np.searchsorted(rows, firsts))):
+        slices, lanes = np.divmod(rows[span], LANES)
+        keys = slices * np.int64(stride) + columns[span] - lanes
+        runs, run_of, lengths = np.unique(keys, return_inverse=True, return_counts=True)
+        is_band = lengths >= _FEWEST_IN_BAND
+        slots[span] = np.where(is_band, count + np.cumsum(is_band) - 1, -1)[run_of]
+        bands.append(runs[is_band])
+        count += len(bands[-1])
+    return np.concatenate(bands), slots
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:

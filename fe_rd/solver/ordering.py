@@ -1,5 +1,7 @@
 """An order of distributed items that does not depend on how they are distributed."""
 
+import math
+
 import numpy as np
 from mpi4py import MPI
 
@@ -10,21 +12,42 @@ class Ordering:
     def __init__(self, keys: np.ndarray, comm: MPI.Intracomm) -> None:
         self._comm = comm
         span = comm.allreduce(int(keys.max(initial=0)), MPI.MAX) // comm.size + 1
-        self._outgoing = np.argsort(keys)
-        self._cuts = np.searchsorted(keys[self._outgoing], span * np.arange(1, comm.size))
-        received = comm.alltoall(np.split(keys[self._outgoing], self._cuts))
-        self._incoming = np.argsort(np.concatenate(received))
-        sizes = comm.allgather(len(self._incoming))
+        # A stable sort is quick on keys that are partly in order.
+        self._outgoing = np.argsort(keys, kind="stable")
+        keys = keys[self._outgoing]
+        self._sent = np.diff(np.searchsorted(keys, span * np.arange(1, comm.size)), prepend=0, append=len(keys))
+        self._received = np.array(comm.alltoall(self._sent.tolist()))
+        sizes = comm.allgather(int(self._received.sum()))
         self.start, self.total = sum(sizes[: comm.rank]), sum(sizes)
 
-        places = np.empty(len(self._incoming), dtype=np.int64)
-        places[self._incoming] = self.start + np.arange(len(places))
-        replies = comm.alltoall(np.split(places, np.cumsum([len(part) for part in received])[:-1]))
+        places = self.start + np.arange(sizes[comm.rank])
+        if comm.size > 1:
+            self._incoming = np.argsort(self._exchanged(keys, self._sent, self._received), kind="stable")
+            places[self._incoming] = places.copy()
+            places = self._exchanged(places, self._received, self._sent)
         # Where each of this rank's items stands in the whole.
         self.numbers = np.empty(len(keys), dtype=np.int64)
-        self.numbers[self._outgoing] = np.concatenate(replies)
+        self.numbers[self._outgoing] = places
 
     def slab(self, values: np.ndarray) -> np.ndarray:
         """This rank's slab of an array that has one row for each of its items."""
-        received = self._comm.alltoall(np.split(values[self._outgoing], self._cuts))
-        return np.concatenate(received)[self._incoming]
+        rows = values.take(self._outgoing, axis=0)
+        if self._comm.size == 1:
+            return rows
+        return self._exchanged(rows, self._sent, self._received).take(self._incoming, axis=0)
+
+    def _exchanged(self, rows: np.ndarray, sent: np.ndarray, received: np.ndarray) -> np.ndarray:
+        """So many rows go to each rank, and so many come from each."""
+        width, result = math.prod(rows.shape[1:]), np.empty((received.sum(), *rows.shape[1:]), rows.dtype)
+        self._comm.Alltoallv([np.ascontiguousarray(rows), width * sent], [result, width * received])
+        return result
+
+
+def gathered_rows(slab: np.ndarray, root: int, comm: MPI.Intracomm) -> np.ndarray:
+    """All ranks' slabs on `root`, and no rows on the others."""
+    if comm.size == 1:
+        return slab
+    rows = np.array(comm.allgather(len(slab))) * (comm.rank == root)
+    whole = np.empty((rows.sum(), *slab.shape[1:]), slab.dtype)
+    comm.Gatherv(np.ascontiguousarray(slab), [whole, rows * math.prod(slab.shape[1:])], root)
+    return whole

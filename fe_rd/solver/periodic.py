@@ -42,6 +42,8 @@ class Copies:
 
     def summed(self, values: np.ndarray) -> np.ndarray:
         """Each master's value with those of its copies added."""
+        if not self.exist:
+            return values
         rows, values = self.to_masters(np.arange(self._count), values)
         return np.bincount(rows, values, self._count).astype(float)
 

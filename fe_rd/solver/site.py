@@ -9,6 +9,7 @@ import sympy
 from mpi4py import MPI
 
 from ..errors import InputError
+from ..memory import return_freed_memory
 from ..meshing.source import Source
 from ..problem.canonical import CanonicalForm
 from ..problem.recipe import Recipe
@@ -58,6 +59,7 @@ class Site:
             self._space = Discretisation(meshed, self.recipe)
             self._places = places_of_nodes(self._form, self._space, self._used)
             self.notes += meshed.notes
+            return_freed_memory()
         return self._space, self._places
 
     def _size(self, scales: Scales) -> float | None:

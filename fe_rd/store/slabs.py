@@ -23,6 +23,8 @@ from .staged_file import write_at
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
+_PIECE = 2**20  # values that are converted at a time
+
 
 @dataclass(frozen=True, eq=False)
 class Fields:
@@ -72,7 +74,10 @@ def write_slabs(path: Path, slabs: Iterable[tuple[int, np.ndarray]], comm: Intra
     def write_own() -> None:
         with path.open("r+b", buffering=0) as file:
             for offset, slab in slabs:
-                write_at(file.fileno(), np.ascontiguousarray(slab, _stored_type(slab)).ravel().view(np.uint8), offset)
+                values = slab.ravel()
+                for first in range(0, len(values), _PIECE):
+                    piece = values[first : first + _PIECE].astype(_stored_type(slab), copy=False)
+                    write_at(file.fileno(), piece.view(np.uint8), offset + 8 * first)
 
     in_turns(comm, write_own)
 

@@ -1,12 +1,14 @@
-"""Importing large libraries without the garbage collector, which would search their objects in vain again and again."""
+"""Hints to Python's garbage collector and to the C library's allocator."""
 
 import contextlib
+import ctypes
 import gc
 from collections.abc import Iterator
 
 
 @contextlib.contextmanager
 def collector_paused() -> Iterator[None]:
+    """For imports of large libraries, whose objects it would search in vain again and again."""
     if not gc.isenabled() or gc.get_freeze_count():  # somebody else is managing it
         yield
         return
@@ -18,3 +20,9 @@ def collector_paused() -> Iterator[None]:
         gc.freeze()
         gc.unfreeze()
         gc.enable()
+
+
+def return_freed_memory() -> None:
+    """After set-up. glibc keeps the gaps between the arrays that remain, though large arrays cannot use them."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
