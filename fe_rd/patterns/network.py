@@ -58,9 +58,9 @@ class Network:
             shape = (rows.max(initial=least) - least + 1, len(self.masses))
             piece = sparse.csr_array((couplings, (rows - least, np.maximum(*ends))), shape).tocoo()
             pieces.append((piece.data, piece.row + least, piece.col))
-        couplings, *ends = map(np.concatenate, zip(*pieces, strict=True))
+        couplings, rows, columns = map(np.concatenate, zip(*pieces, strict=True))
         del pieces
-        return sparse.csr_array((couplings, ends), shape=(len(self.masses),) * 2), moments
+        return sparse.csr_array((couplings, (rows, columns)), shape=(len(self.masses),) * 2), moments
 
 
 def cell_type_of(points: np.ndarray, cells: np.ndarray, weights: np.ndarray) -> str:

@@ -60,7 +60,10 @@ def _nearest_cells(discretisation: Discretisation, points: np.ndarray, extent: f
     domain, edge = discretisation.mesh, discretisation.meshed.edge
     reach = max(1e-3, min(edge / extent, 0.2) ** 2 / 2)
     cells, distances = np.zeros(len(points), dtype=np.int32), np.full(len(points), np.inf)
-    tree = geometry.bb_tree(domain, domain.topology.dim, padding=reach * extent)
+    nearby = _cells_in_line(discretisation, points, 2 * reach * extent)
+    if not len(nearby):
+        return cells, distances
+    tree = geometry.bb_tree(domain, domain.topology.dim, padding=reach * extent, entities=nearby)
     candidates = geometry.compute_collisions_points(tree, points)
     for index, point in enumerate(points):
         if len(near := candidates.links(index)):
@@ -70,3 +73,14 @@ def _nearest_cells(discretisation: Discretisation, points: np.ndarray, extent: f
             if min(gaps) <= reach:
                 cells[index], distances[index] = near[np.argmin(gaps)], min(gaps)
     return cells, distances
+
+
+def _cells_in_line(discretisation: Discretisation, points: np.ndarray, padding: float) -> np.ndarray:
+    """Those that hold some point's coordinate on every axis. A tree of all cells would take seconds."""
+    nodes, cell_nodes = discretisation.mesh.geometry.x, discretisation.mesh.geometry.dofmaps[0]
+    cells = np.arange(len(cell_nodes), dtype=np.int32)
+    for axis, wanted in enumerate(np.sort(points, axis=0).T):
+        coordinates = nodes[cell_nodes[cells].T, axis]
+        low, high = coordinates.min(axis=0) - padding, coordinates.max(axis=0) + padding
+        cells = cells[np.searchsorted(wanted, low) < np.searchsorted(wanted, high, side="right")]
+    return cells
