@@ -1,6 +1,6 @@
 """kill -9 at random moments, on 1 and 2 ranks:    ./run python -m tests.manual.kills [KILLS [SEED]]
 
-A run is killed, checked, resumed on either number of ranks and killed again, until it ends. It must then equal the run
+A run is killed, checked, and resumed on either number of ranks, many times. Left to end, it must then equal the run
 that was left alone. A quarter of the kills come during the set-up, with an empty compile cache that the run which
 follows inherits. A run killed before its first checkpoint has saved nothing, and is simply run again.
 """
@@ -17,7 +17,9 @@ from pathlib import Path
 import fe_rd as rd
 from tests.store.kills import CASE, check_frames, check_whole, started, wait_for
 
-SCHEMES = {'scheme = "sbdf3", dt = 0.01, steady_tolerance = 1e-12': 1e-7, "tolerance = 1e-7": 1e-5}
+# The steps, the frames, and how far a resumed run may differ.
+RUNS = [("tolerance = 1e-7", 60, 1e-5), ('scheme = "sbdf3", dt = 0.01', 1200, 1e-7)]
+MOST_KILLS_OF_A_RUN = 20
 
 
 def state_of(path):
@@ -32,6 +34,7 @@ def kill_once(case, out, cache, chance):
     is_early, before = chance.random() < 0.25, state_of(watched)
     if is_early:
         shutil.rmtree(cache, ignore_errors=True)
+    left_over = set(cache.glob("building-*"))
     with started(*arguments, ranks=ranks, FE_RD_CACHE=str(cache)) as run:
         if is_early:
             wait_for(lambda: cache.exists() or run.poll() == 0, run)
@@ -42,7 +45,8 @@ def kill_once(case, out, cache, chance):
         if run.poll() is not None:
             assert run.returncode == 0, run.communicate()
             return None
-        doing = "compiling" if list(cache.glob("building-*")) else "setting up" if state_of(watched) == before else ""
+        is_compiling = bool(set(cache.glob("building-*")) - left_over)
+        doing = "" if state_of(watched) != before else "compiling" if is_compiling else "setting up"
     drafts = [path.name.removeprefix(".draft-") for path in out.glob(".draft-*") if not doing]
     return ranks, doing or (f"writing {drafts[0]}" if drafts else "stepping or writing a frame")
 
@@ -50,11 +54,12 @@ def kill_once(case, out, cache, chance):
 def main(kills=100, seed=0):
     chance, tally = random.Random(seed), collections.Counter()
     with tempfile.TemporaryDirectory() as scratch:
-        for number, (steps, tolerance) in enumerate(itertools.cycle(SCHEMES.items())):
+        for number, (steps, planned, tolerance) in enumerate(itertools.cycle(RUNS)):
             case, out = Path(scratch, f"{number}.toml"), Path(scratch, f"killed-{number}")
-            case.write_text(CASE.format(steps=steps, frames=1200))
+            case.write_text(CASE.format(steps=steps, frames=planned))
             reference = rd.Case.read(case).run(Path(scratch, f"whole-{number}"), progress=False)
-            while tally.total() < kills and (moment := kill_once(case, out, Path(scratch, "cache"), chance)):
+            last = min(tally.total() + MOST_KILLS_OF_A_RUN, kills)
+            while tally.total() < last and (moment := kill_once(case, out, Path(scratch, "cache"), chance)):
                 tally[moment] += 1
                 frames = check_frames(out, reference, tolerance) if (out / "solution.xdmf").exists() else 0
                 print(f"kill {tally.total()}: {moment[0]} ranks, {moment[1]}; {frames} frames are right", flush=True)
