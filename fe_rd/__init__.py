@@ -19,13 +19,17 @@ if _typing.TYPE_CHECKING:
     from .api.result import Result, load
     from .api.resuming import resume
     from .api.simulating import simulate
-    from .api.simulation import Simulation
+    from .api.simulation import Simulation, simulate
+    from .api.steady_state import SteadyState, steady_state
     from .problem.domain import Domain
     from .problem.model import Model
+    from .studies.branches.launch import branches
+    from .studies.branches.report import Branches
     from .studies.sweep.launch import sweep
     from .studies.sweep.report import Sweep
 
 __all__ = [
+    "Branches",
     "Case",
     "Domain",
     "InputError",
@@ -33,27 +37,34 @@ __all__ = [
     "Result",
     "Simulation",
     "SolverError",
+    "SteadyState",
     "Sweep",
     "__version__",
+    "branches",
     "load",
     "resume",
     "simulate",
     "stability",
+    "steady_state",
     "sweep",
 ]
 
 # Imported on first use, so that `fe-rd --help` and `load` do not wait for DOLFINx and SymPy.
 _HOMES = {
+    "Branches": "studies.branches.report",
     "Case": "api.case",
     "Domain": "problem.domain",
     "Model": "problem.model",
     "Result": "api.result",
     "Simulation": "api.simulation",
+    "SteadyState": "api.steady_state",
     "Sweep": "studies.sweep.report",
+    "branches": "studies.branches.launch",
     "load": "api.result",
     "resume": "api.resuming",
     "simulate": "api.simulating",
     "stability": "api.analysis.stability",
+    "steady_state": "api.steady_state",
     "sweep": "studies.sweep.launch",
 }
 

@@ -1,1 +1,1 @@
-"""What needs both a mesh and its spectrum."""
+"""What needs both a mesh and a spectrum: a domain's modes, steady states, and their branches."""

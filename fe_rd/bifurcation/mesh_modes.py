@@ -1,11 +1,21 @@
 """The Laplacian's modes on any mesh, by SLEPc."""
 
+from typing import Any
+
 import numpy as np
 from petsc4py import PETSc
 
 from ..errors import InputError, SolverError
 from ..solver.discretisation import Discretisation
 from ..theory.modes import Modes, Spectrum, weyl_k2
+
+
+def slepc() -> Any:
+    try:
+        from slepc4py import SLEPc
+    except ImportError:
+        raise InputError("eigenvalues on a mesh need SLEPc. Install slepc4py.") from None
+    return SLEPc
 
 
 class MeshSpectrum(Spectrum):
@@ -29,10 +39,7 @@ class MeshSpectrum(Spectrum):
 
     def _compute(self, limit: float) -> Modes:
         """By spectrum slicing, since SLEPc's default search can drop copies of a multiple eigenvalue."""
-        try:
-            from slepc4py import SLEPc
-        except ImportError:
-            raise InputError("the modes of a mesh need SLEPc. Install slepc4py, or leave the domain out.") from None
+        SLEPc = slepc()
         matrix, solver = self._symmetric_laplacian(limit), SLEPc.EPS().create(self._space.comm)
         vector, options = matrix.createVecRight(), PETSc.Options("fe_rd_modes_")
         try:

@@ -92,7 +92,7 @@ class FactoredSolver:
         if self.name == "LU":
             self._preconditioner.setType("lu")
             if algebra.comm.size > 1:
-                self._preconditioner.setFactorSolverType(_parallel_lu())
+                self._preconditioner.setFactorSolverType(parallel_lu())
         self._always_renews = is_cheap or self.name != "LU"
         self._filled: Shifted | None = None
         self._factored: Shifted | None = None
@@ -145,7 +145,7 @@ def has_parallel_lu() -> bool:
     return any(map(PETSc.Sys.hasExternalPackage, ("mumps", "superlu_dist")))
 
 
-def _parallel_lu() -> str:
+def parallel_lu() -> str:
     if not has_parallel_lu():
         raise InputError('[solver] linear: LU on several ranks needs PETSc with MUMPS or SuperLU_DIST. Use "gmres".')
     return "mumps" if PETSc.Sys.hasExternalPackage("mumps") else "superlu_dist"

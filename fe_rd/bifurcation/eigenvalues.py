@@ -1,0 +1,224 @@
+"""The rightmost eigenvalues of a steady state's Jacobian J, by SLEPc.
+
+Krylov-Schur works on S = σ (σ - J)⁻¹, whose largest eigenvalues s = σ / (σ - λ) belong to the λ nearest σ. That alone
+can miss a fast oscillation, and copies of a multiple eigenvalue. So what is found is deflated, and the search is
+repeated from new random starts on S - c, which ranks the λ nearly by their real parts, until it finds no more.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from petsc4py import PETSc
+
+from ..solver.growth import wave_range
+from ..solver.start import noise
+from .bordered import Bordered
+from .equations import NoSolution, SteadyEquations
+from .mesh_modes import slepc
+
+MOST_GROWING = 100
+_SPARE = 3
+_TIGHT, _LOOSE = 1e-10, 2e-3
+# At 1/2 the ranking would be exactly by real part, but the mesh's stiffest modes would tie with the neutral ones.
+_CENTRE = 0.45
+_NODES_SAMPLED = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Eigenpairs:
+    """By falling real part. A complex pair's vectors are the real and imaginary parts of its eigenvector."""
+
+    values: np.ndarray
+    vectors: np.ndarray
+    # A smaller real part counts as 0.
+    noise: float
+    # False if more grow than are listed.
+    is_complete: bool
+
+    @property
+    def growing(self) -> int:
+        return int(np.sum(self.values.real > self.noise))
+
+    def growth(self, index: int) -> float:
+        """Past the last one that is known, a negative number."""
+        return self.values[index].real if index < len(self.values) else -np.abs(self.values).max()
+
+
+def rightmost(equations: SteadyEquations, z: np.ndarray, held: np.ndarray, count: int, expected: int = 0) -> Eigenpairs:
+    """All that grow, of which about `expected` are likely, and at least the first `count`.
+
+    Changes of a conserved total, and those along `held`, are left out.
+    """
+    shift = _reach(equations, z)
+    for _ in range(8):
+        search = _Search(equations, z, held, shift)
+        try:
+            pairs = search.run(count, expected)
+        finally:
+            search.destroy()
+        growing = pairs.values[: pairs.growing]
+        reach = np.maximum(growing.real, np.abs(growing.imag)).max(initial=0)
+        if reach < 0.8 * shift:
+            break
+        shift, expected = 2 * reach, pairs.growing
+    return pairs
+
+
+def _reach(equations: SteadyEquations, z: np.ndarray) -> float:
+    """About the greatest growth rate or frequency that a growing mode can have, from the dispersion at some nodes."""
+    operator, system = equations.operator(z, 0.0), equations.system
+    algebra, space = system.algebra, system.discretisation
+    assert operator.jacobian is not None
+    blocks = np.moveaxis(operator.jacobian, -1, 0)
+    if system.boundary.fluxes_respond:  # their slopes are as large as the cells are small
+        blocks = blocks[space.boundary_weights(np.ones(len(space.meshed.facets), dtype=bool)) == 0]
+    extremes = [pick(blocks, axis=0).ravel() for pick in (np.argmin, np.argmax) if len(blocks)]
+    blocks = blocks[np.concatenate([np.arange(0, len(blocks), len(blocks) // _NODES_SAMPLED + 1), *extremes])]
+    if operator.coupling:
+        blocks = np.concatenate([blocks, blocks + algebra.means(operator.coupling.on_uniform(algebra))])
+    lowest, highest = wave_range(algebra, equations.run.bounds)
+    spacing = (algebra.measure / algebra.total_nodes) ** (1 / space.mesh.topology.dim)
+    has_drift = any(term.kind in ("carry", "slope") for term in system.form.all_terms)
+    speeds = (
+        algebra.means(operator.links.drift) * spacing if operator.links and has_drift else np.zeros(algebra.species)
+    )
+    k2 = np.append(0, np.geomspace(lowest, highest, 16))[:, None, None, None]
+    waves = blocks - k2 * operator.diffusion
+    local = np.linalg.eigvals(waves - 1j * np.sqrt(k2) * np.diag(speeds) if has_drift else waves).ravel()
+    local = local[local.real > -0.05 * np.minimum(np.abs(local.imag), np.abs(blocks).max(initial=0))]
+    # A pattern can oscillate as a whole at the frequency of any negative feedback.
+    feedback = math.sqrt(np.max(-blocks * blocks.transpose(0, 2, 1), initial=0))
+    spreads = np.abs(np.diag(operator.diffusion))
+    least = max(spreads[spreads > 0].min(initial=equations.rate / lowest) * lowest, 1e-3 * equations.rate)
+    reach = max(1.5 * np.maximum(local.real, np.abs(local.imag)).max(initial=0), feedback, 1.0137 * least)
+    return max(equations.comm.allgather(reach))
+
+
+class _Search:
+    """Its vectors are weighted so that their Euclidean products are those of the equations."""
+
+    def __init__(self, equations: SteadyEquations, z: np.ndarray, held: np.ndarray, shift: float) -> None:
+        self._equations, self._shift = equations, shift
+        self._jacobian = Bordered(equations, z, held, shift=shift)
+        self._algebra, self._roots = equations.system.algebra, np.sqrt(equations.metric[:-1])
+        self._factors = shift / self._roots
+        self._factors[self._algebra.pinned] = 0
+        self._noise = 1e-9 * shift + 1e-16 * max(equations.comm.allgather(equations.factors.diagonal.max(initial=0)))
+        self._basis = self._images = np.empty((0, len(self._roots)))
+        # One of many eigenvalues too close to be told apart, as those of a species that does not diffuse are.
+        self._crowd: list[tuple[complex, np.ndarray]] = []
+        self._restarts = 60 if np.diag(equations.system.linked_species).all() else 10
+        self._centre, self._seeds = 0.0, itertools.count()
+        sizes = (len(self._roots), self._algebra.total_nodes * self._algebra.species)
+        self._shell = PETSc.Mat().createPython((sizes, sizes), _Shell(self), equations.comm)
+        self._start = self._shell.createVecRight()
+
+    def run(self, count: int, expected: int) -> Eigenpairs:
+        block = max(expected, count) + _SPARE
+        while self._extend(0.0, block) and (pairs := self._pairs()).growing == len(pairs.values) <= MOST_GROWING:
+            block = len(pairs.values)
+        if not self._is_exhausted_by_real_part(count):
+            # A crowd of real eigenvalues just left of the edge outranks a fast oscillation just right of it.
+            while (found := self._largest(0.0, 1, _LOOSE, by_frequency=True)[0]) and abs(found[0].imag) > 0.05:
+                known = self._pairs().growing
+                if not self._extend(0.0, 1, by_frequency=True) or not known < self._pairs().growing <= MOST_GROWING:
+                    break
+        pairs = self._pairs()
+        if not len(pairs.values):
+            raise NoSolution("SLEPc finds no eigenvalue")
+        return pairs
+
+    def _is_exhausted_by_real_part(self, count: int) -> bool:
+        """Add whatever lies right of the edge, which is 0 or else the last eigenvalue that is asked for."""
+        pairs, idle = self._pairs(), 0
+        while idle < 3 and pairs.growing <= MOST_GROWING:
+            edge = min(0.0, pairs.growth(count - 1)) if len(pairs.values) >= count else None
+            centre = 0.0 if edge is None else _CENTRE * self._mapped(edge).real
+            found, vectors = self._largest(centre, 1, _LOOSE)
+            if not found or (edge is not None and abs(found[0]) < abs(self._mapped(edge + 1j * self._shift) - centre)):
+                return True
+            if not self._extend(centre, 1):
+                self._crowd = [(self._shift * (1 - 1 / (found[0] + centre)), vectors[0])]
+                return False
+            least = -math.inf if edge is None else edge - 1e-3 * self._shift
+            before, pairs = np.sum(pairs.values.real > least), self._pairs()
+            idle += int(np.sum(pairs.values.real > least) <= before or len(pairs.values) > count + 2 * MOST_GROWING)
+        return False
+
+    def deflated(self, vector: np.ndarray) -> np.ndarray:
+        vector = self._outside(vector)
+        return self._outside(self._transformed(vector)) - self._centre * vector
+
+    def destroy(self) -> None:
+        self._shell.destroy()
+        self._start.destroy()
+
+    def _mapped(self, value: complex) -> complex:
+        return self._shift / (self._shift - value)
+
+    def _transformed(self, vector: np.ndarray) -> np.ndarray:
+        return self._jacobian.change(vector * self._factors)[:-1] * self._roots
+
+    def _outside(self, vector: np.ndarray) -> np.ndarray:
+        return vector - self._equations.summed(self._basis @ vector) @ self._basis if len(self._basis) else vector
+
+    def _extend(self, centre: float, count: int, by_frequency: bool = False) -> bool:
+        """Add to the invariant subspace. False if nothing more converged."""
+        known = len(self._basis)
+        for vector in self._largest(centre, count, _TIGHT, by_frequency)[1]:
+            vector = self._outside(self._outside(vector))
+            if (length := math.sqrt(self._equations.summed(vector @ vector))) > 0.5:
+                self._basis = np.vstack([self._basis, vector / length])
+                self._images = np.vstack([self._images, self._transformed(vector / length)])
+        return len(self._basis) > known
+
+    def _largest(
+        self, centre: float, count: int, tolerance: float, by_frequency: bool = False
+    ) -> tuple[list[complex], list[np.ndarray]]:
+        """Eigenvalues of the deflated S - centre, and their Schur vectors."""
+        self._centre, algebra, seed = centre, self._algebra, next(self._seeds)
+        random = np.concatenate([noise(seed, index, algebra.numbers) for index in range(algebra.species)])
+        self._start.array[:] = self._outside(self._transformed(random * self._roots))
+        if not self._start.norm() > 1e-13:
+            return [], []
+        size, solver = self._start.getSize(), slepc().EPS().create(algebra.comm)
+        try:
+            solver.setOperators(self._shell)
+            solver.setProblemType(solver.ProblemType.NHEP)
+            solver.setDimensions(min(count, size), min(2 * count + 22, size))
+            solver.setTolerances(tolerance, self._restarts)
+            solver.setWhichEigenpairs(
+                solver.Which.LARGEST_IMAGINARY if by_frequency else solver.Which.LARGEST_MAGNITUDE
+            )
+            solver.setInitialSpace(self._start)
+            solver.solve()
+            schur = solver.getInvariantSubspace() if solver.getConverged() else []
+            vectors = [vector.array_r.copy() for vector in schur]
+            for vector in schur:
+                vector.destroy()
+            return [complex(solver.getEigenvalue(index)) for index in range(len(vectors))], vectors
+        finally:
+            solver.destroy()
+
+    def _pairs(self) -> Eigenpairs:
+        mapped, mixes = np.linalg.eig(self._equations.summed(self._basis @ self._images.T))
+        is_finite = np.abs(mapped) > 1e-10  # prescribed values and held directions have λ = ∞
+        values = self._shift * (1 - 1 / mapped[is_finite].astype(complex))
+        mixes = np.where(mapped.imag < 0, mixes.imag, mixes.real)[:, is_finite]
+        vectors = (mixes / np.linalg.norm(mixes, axis=0)).T @ self._basis
+        for value, vector in self._crowd:
+            values, vectors = np.append(values, value), np.vstack([vectors, vector])
+        values.imag[np.abs(values.imag) < 1e-7 * self._shift] = 0
+        order = np.lexsort([-values.imag, -values.real])
+        is_complete = np.sum(values.real > self._noise) <= MOST_GROWING and all(v.real < 0 for v, _ in self._crowd)
+        return Eigenpairs(values[order], vectors[order] / self._roots, self._noise, bool(is_complete))
+
+
+class _Shell:
+    def __init__(self, search: _Search) -> None:
+        self._search = search
+
+    def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        y.array[:] = self._search.deflated(x.array_r)

@@ -1,0 +1,1 @@
+"""Branches of steady patterns as one parameter varies."""

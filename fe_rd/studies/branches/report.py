@@ -1,0 +1,217 @@
+"""A folder of branches, opened."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from ...api.analysis.report import Report, Table, Target
+from ...api.case import Case
+from ...api.result import Result
+from ...errors import InputError, located
+from ...parallel import launched_rank
+from ...plot.sizes import most_nodes
+from ...problem import checks
+from ...store.folder import CASE
+from ...theory.continuation import Axis
+from . import folder as files
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+    from ...problem.settings import SettingKeywords
+
+NAMES = {"fold": "fold", "branch": "branch point", "hopf": "Hopf point"}
+ENDINGS = {
+    "range": "the end of the range",
+    "joins": "it joins branch 0",
+    "mirror": "it joins a more symmetric branch, and would go on as its own mirror image",
+    "steps": "the limit on steps",
+    "interrupted": "interrupted",
+}
+NOISE = 1e-4
+_MOST_PICTURES = 12
+
+
+class Span(Axis):
+    @property
+    def is_logarithmic(self) -> bool:
+        return self.low > 0 and self.high > 10 * self.low
+
+
+class Patterns(Result):
+    """Those along one branch. A frame's time is its point's number."""
+
+    def __init__(self, folder: Path, parameter: str, values: np.ndarray) -> None:
+        super().__init__(folder)
+        self._parameter, self.values = parameter, values
+
+    def _title(self, name: str, frame: int) -> str:
+        return f"{name} at {self._parameter} = {self.values[frame]:.6g}"
+
+
+class Branches(Report):
+    """What `branches` found. `branches[1]["u"][7]` is u at point 7 of branch 1."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder).expanduser().absolute()
+        self._summary = files.read_summary(self.folder)
+        self.parameter: str = self._summary["parameter"]
+        self.bifurcations: list[dict[str, Any]] = self._summary["bifurcations"]
+        self.table = {name: np.array(column) for name, column in files.read_table(self.folder).items()}
+        self._draws = not launched_rank()
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return self._summary
+
+    def __len__(self) -> int:
+        return len(self._summary["branches"])
+
+    def __iter__(self) -> Any:
+        return (self[branch] for branch in range(len(self)))
+
+    def __getitem__(self, branch: int) -> Patterns:
+        branch = _index("branch", branch, len(self))
+        patterns = Patterns(files.branch_folder(self.folder, branch), self.parameter, self._columns(branch)["value"])
+        patterns._draws = self._draws
+        return patterns
+
+    def simulate(
+        self,
+        branch: int,
+        point: int,
+        *,
+        end: float | None = None,
+        noise: float = NOISE,
+        out: str | os.PathLike[str] | None = None,
+        overwrite: bool = False,
+        progress: bool = True,
+        comm: Intracomm | None = None,
+        **settings: Unpack[SettingKeywords],
+    ) -> Result:
+        """Run the case from that point, at its value of the parameter, with so much relative noise.
+
+        `end` and the settings replace the case's.
+        """
+        case = self._case_at(Case.read(self.folder / CASE), branch, point, noise, {"end": end, **settings})
+        return case.run(out, overwrite=overwrite, progress=progress, comm=comm)
+
+    def plot(self, measure: str | None = None, *, ax: Any = None, save: Target = None, show: bool | None = None) -> Any:
+        """The diagram of a column of the table, by default the first species' maximum. Gives its Matplotlib axes."""
+        numbers = [name for name, column in self.table.items() if column.dtype.kind == "f" and name != "value"]
+        measure = checks.choice("measure", measure or f"{self._summary['species'][0]}_max", numbers)
+        if not self._draws:
+            return None
+        from ...plot import figures
+        from ...plot.branches import figure_size
+
+        if ax is None:
+            size = figure_size(min(len(self), _MOST_PICTURES))
+            axes = figures.new_figure(size, figures.is_managed(save, show)).add_subplot()
+        self._draw(axes if ax is None else ax, measure)
+        figures.deliver((ax or axes).figure, save, show, is_ours=ax is None)
+        return ax or axes
+
+    def _case_at(self, case: Case, branch: int, point: int, noise: float, settings: dict[str, Any]) -> Case:
+        from .start import PointStart
+
+        patterns = self[branch]
+        point = _index("point", point, len(patterns.times))
+        with located("noise"):
+            if not 0 <= (level := checks.number(noise)) <= 1:
+                raise InputError(f"must lie between 0 and 1, not {level:g}. It is relative.")
+        changes = {key: value for key, value in settings.items() if value is not None}
+        if taken := changes.keys() & {"initial", "start_from"}:
+            raise InputError(f"{taken.pop()}: the point is the start.")
+        rivals = {"frames", "every", "times"} if changes.keys() & {"frames", "every", "times"} else set()
+        keywords = {key: value for key, value in case._keywords.items() if key not in rivals} | changes
+        with located("seed"):
+            start = PointStart(patterns, point, level, checks.whole(keywords.get("seed", 0), least=0))
+        model = case.model.with_parameters({self.parameter: float(patterns.values[point])})
+        return dataclasses.replace(
+            case, model=model, _keywords=keywords | {"initial": dict.fromkeys(model.species, start)}
+        )
+
+    def _columns(self, branch: int) -> dict[str, np.ndarray]:
+        return {name: column[self.table["branch"] == branch] for name, column in self.table.items()}
+
+    def _draw(self, axes: Any, measure: str = "") -> None:
+        from ...plot.branches import Curve, Picture, draw_diagram
+
+        owners = [name for name in self._summary["species"] if measure.startswith(f"{name}_")]
+        species = max(owners, key=len, default=self._summary["species"][0])
+        curves: list[Curve] = []
+        pictures: list[Picture] = []
+        for branch in range(len(self)):
+            columns = self._columns(branch)
+            curves.append(Curve(columns["value"], columns[measure], _stable_links(columns), columns["kind"]))
+            if len(columns["value"]) > 1 and len(pictures) < _MOST_PICTURES:
+                patterns, point = self[branch], _telling_point(columns, species)
+                if patterns._reader.nodes <= most_nodes(patterns._reader.cell_type, patterns._reader.dimension):
+                    pictures.append(Picture(branch, point, patterns._mesh, patterns[species][point]))
+        draw_diagram(axes, curves, pictures, Span(self.parameter, *sorted(self._summary["range"])), measure, species)
+
+    def _sections(self) -> list[Table | str]:
+        name = self.parameter
+        rows = [
+            (
+                str(each["branch"]),
+                str(each["points"]),
+                "the start" if each["origin"] is None else f"{each['origin']:.7g}",
+                "; ".join(f"{low:.5g} to {high:.5g}" for low, high in self._stable_ranges(each["branch"])) or "nowhere",
+                "; ".join(f"{end['value']:.5g} ({end['status']})" for end in each["ends"]),
+            )
+            for each in self._summary["branches"]
+        ]
+        sections: list[Table | str] = [
+            Table(f"Branches in {name}", rows, ("branch", "points", "from", "stable", "ends"))
+        ]
+        points = [
+            (str(each["branch"]), str(each["point"]), NAMES[each["kind"]], f"{each['value']:.8g}", _remark(each))
+            for each in self.bifurcations
+        ]
+        sections.append(
+            Table("Bifurcations", points, ("branch", "point", "kind", name, "")) if points else "No bifurcation."
+        )
+        if self._summary["has_more"]:
+            sections.append("The limit on branches was reached. Raise it with --max-branches (max_branches=).")
+        return sections
+
+    def _stable_ranges(self, branch: int) -> list[tuple[float, float]]:
+        columns, ranges = self._columns(branch), []
+        for is_stable, run in itertools.groupby(enumerate(_stable_links(columns)), key=lambda link: link[1]):
+            links = [index for index, _ in run]
+            values = columns["value"][links[0] : links[-1] + 2]
+            ranges += [(values.min(), values.max())] * bool(is_stable)
+        return ranges
+
+
+def _index(kind: str, index: object, count: int) -> int:
+    if isinstance(index, bool) or not isinstance(index, int | np.integer) or not -count <= index < count:
+        raise InputError(f"there is no {kind} {index!r}. They run from 0 to {count - 1}.")
+    return int(index) % count
+
+
+def _stable_links(columns: dict[str, np.ndarray]) -> np.ndarray:
+    """For each stretch between two points. A bifurcation counts as stable if either side of it is."""
+    return columns["stable"][:-1] & columns["stable"][1:]
+
+
+def _telling_point(columns: dict[str, np.ndarray], species: str) -> int:
+    """A well developed pattern, and a stable one if there is any."""
+    is_plain, contrast = columns["kind"] == "", columns[f"{species}_std"]
+    is_developed = is_plain & (contrast >= 0.4 * contrast.max())
+    choices = (is_developed & columns["stable"], is_developed, np.ones(len(contrast), dtype=bool))
+    points = np.flatnonzero(next(choice for choice in choices if choice.any()))
+    return int(points[len(points) * 2 // 3])
+
+
+def _remark(bifurcation: dict[str, Any]) -> str:
+    remarks = [f"frequency {bifurcation['frequency']:.6g}"] if "frequency" in bifurcation else []
+    return ", ".join(remarks + [f"{bifurcation['multiplicity']} modes"] * (bifurcation["multiplicity"] > 1))

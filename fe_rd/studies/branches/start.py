@@ -1,0 +1,23 @@
+"""A point of a branch as the start of a run."""
+
+import numpy as np
+
+from ...api.earlier_result import FrameStart
+from ...api.result import Result
+from ...solver.start import noise
+
+
+class PointStart(FrameStart):
+    """With noise, since an unstable state would otherwise wait for rounding errors to leave it."""
+
+    def __init__(self, patterns: Result, point: int, level: float, seed: int) -> None:
+        super().__init__(patterns._reader, point)
+        self._level, self._seed = level, seed
+        sizes = {name: np.abs(patterns._limits(name, [point])).max() for name in patterns.species}
+        self._largest = max(sizes.values()) or 1.0
+        self._absent = {name for name, size in sizes.items() if size <= 1e-13 * self._largest}
+
+    def values(self, species: str, numbers: np.ndarray, points: np.ndarray) -> np.ndarray:
+        values = super().values(species, numbers, points)
+        draw = self._level * noise(self._seed, self.reader.species.index(species), numbers)
+        return values + self._largest * np.abs(draw) if species in self._absent else values * (1 + draw)
