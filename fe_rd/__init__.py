@@ -19,7 +19,7 @@ if _typing.TYPE_CHECKING:
     from .api.result import Result, load
     from .api.resuming import resume
     from .api.simulating import simulate
-    from .api.simulation import Simulation, simulate
+    from .api.simulation import Simulation
     from .api.steady_state import SteadyState, steady_state
     from .problem.domain import Domain
     from .problem.model import Model

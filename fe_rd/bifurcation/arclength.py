@@ -85,8 +85,9 @@ class Path:
 class Arc:
     """The branch between two points, by the share of the chord between them."""
 
-    def __init__(self, path: Path, first: Point, last: Point) -> None:
-        self.path, self.first, self.last = path, first, last
+    def __init__(self, path: Path, first: Point, last: Point, frozen: np.ndarray | None = None) -> None:
+        """Along the `frozen` modes, the points stay on the cubic through the ends, and need not be quite steady."""
+        self.path, self.first, self.last, self._frozen = path, first, last, frozen
         self.length = path.equations.norm(last.z - first.z)
         self._normal = (last.z - first.z) / self.length
         self._bows = [
@@ -109,7 +110,8 @@ class Arc:
         if self._shares[after] != share:
             weight = (share - self._shares[after - 1]) / (self._shares[after] - self._shares[after - 1])
             guess = self.cubic(share) + (1 - weight) * self._misses[after - 1] + weight * self._misses[after]
-            z = self.path.solved(guess, self._normal)
+            held = self.path.held(guess) if self._frozen is None else np.vstack([self.path.held(guess), self._frozen])
+            z = corrected(self.path.equations, guess, held, self._normal)
             if self.path.equations.norm(z - guess) > 0.1 * self.length:
                 raise NoSolution("Newton's method leaves the branch")
             self._shares.insert(after, share)
@@ -117,8 +119,12 @@ class Arc:
         return self.cubic(share) + self._misses[after]
 
     def tangent(self, share: float) -> np.ndarray:
-        known = self._points.get(share)
-        return known.tangent if known else self.path.tangent(self.z(share), self._normal)
+        if known := self._points.get(share):
+            return known.tangent
+        if self._frozen is None:
+            return self.path.tangent(self.z(share), self._normal)
+        chord = self.cubic(share + 1e-3) - self.cubic(share - 1e-3)
+        return chord / self.path.equations.norm(chord)
 
     def point(self, share: float) -> Point:
         if share not in self._points:

@@ -21,6 +21,7 @@ BESIDE = 4e-3
 # Crossings nearer than this along the branch are one multiple point, which the mesh has split.
 _TOGETHER = 1e-4
 _MOST_HALVINGS = 4
+_GAP = 1e-6  # a rate of change that counts as steady, as a share of the typical one
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +88,7 @@ def _crossings(arc: Arc, halvings: int = 0, fold: int = 0) -> list[Bifurcation]:
         start, end = (
             each.growth(index) if index < each.growing else min(each.growth(index), 0) for each in (first, last)
         )
-        share, is_located = _root(functools.partial(_growth_at, arc, index), start, end, 1e-9 / arc.length)
-        point = arc.point(share)
+        share, point, is_located = _neutral_point(arc, index, start, end)
         index = min(index, len(point.pairs.values) - 1)
         members = _crossing_with(arc, point, index, abs(end - start) / arc.length)
         done.update(members)
@@ -98,6 +98,23 @@ def _crossings(arc: Arc, halvings: int = 0, fold: int = 0) -> list[Bifurcation]:
             kind = "hopf" if frequency else "branch"
             found.append((share, Bifurcation(kind, point, kernel, frequency, is_located=is_located)))
     return [each for _, each in sorted(found, key=lambda pair: pair[0])]
+
+
+def _neutral_point(arc: Arc, index: int, start: float, end: float) -> tuple[float, Point, bool]:
+    """Where an eigenvalue with these real parts at the ends has none; and whether that point was reached."""
+    path, equations = arc.path, arc.path.equations
+    share, is_located = _root(functools.partial(_growth_at, arc, index), start, end, 1e-9 / arc.length)
+    fewer, more = sorted((arc.first.pairs, arc.last.pairs), key=lambda pairs: pairs.growing)
+    if is_located or more.values[index].imag:
+        return share, arc.point(share), is_located
+    # Rounding or the mesh breaks a symmetry, and opens a gap where the branch point would be. The step went across it.
+    modes = more.vectors[fewer.growing : more.growing][more.values[fewer.growing : more.growing].imag == 0]
+    across = Arc(path, arc.first, arc.last, equations.orthonormal(modes))
+    share, is_located = _root(functools.partial(_growth_at, across, index), start, end, 1e-9 / arc.length)
+    point = across.point(share)
+    rate, sliding = equations.residual(point.z)[0], path.held(point.z)
+    left = equations.norm(rate - equations.dot(sliding, rate) @ sliding)
+    return share, point, is_located and left < _GAP * equations.rate
 
 
 def _growth_at(arc: Arc, index: int, share: float) -> float:

@@ -90,5 +90,7 @@ class Bordered:
         nudged = z.copy()
         nudged[-1] += _NUDGE if z[-1] < 0.5 else -_NUDGE
         here, there = (self._equations.residual(point) for point in (nudged, z))
+        if not np.isfinite(self._equations.norm(here[0])):
+            raise NoSolution("the equations are not finite")
         with np.errstate(all="ignore"):
             return [(a - b) / (nudged[-1] - z[-1]) for a, b in zip(here, there, strict=True)]

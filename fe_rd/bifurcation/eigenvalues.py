@@ -37,6 +37,12 @@ class Eigenpairs:
     # False if more grow than are listed.
     is_complete: bool
 
+    @classmethod
+    def of(cls, values: np.ndarray, vectors: np.ndarray, noise: float, crowd: complex | None) -> "Eigenpairs":
+        order = np.lexsort([-values.imag, -values.real])
+        is_complete = np.sum(values.real > noise) <= MOST_GROWING and (crowd is None or crowd.real < 0)
+        return cls(values[order], vectors[order], noise, bool(is_complete))
+
     @property
     def growing(self) -> int:
         return int(np.sum(self.values.real > self.noise))
@@ -53,17 +59,33 @@ def rightmost(equations: SteadyEquations, z: np.ndarray, held: np.ndarray, count
     """
     shift = _reach(equations, z)
     for _ in range(8):
-        search = _Search(equations, z, held, shift)
-        try:
-            pairs = search.run(count, expected)
-        finally:
-            search.destroy()
+        pairs, crowd = _searched(equations, z, held, shift, count, expected)
         growing = pairs.values[: pairs.growing]
         reach = np.maximum(growing.real, np.abs(growing.imag)).max(initial=0)
         if reach < 0.8 * shift:
             break
         shift, expected = 2 * reach, pairs.growing
+    # Slow modes beside fast reactions are told apart only from nearby.
+    for _ in range(3):
+        if crowd is None or abs(crowd) > 0.02 * shift:
+            break
+        blurred, shift = crowd, max(4 * abs(crowd), 2e-3 * shift)
+        slow, crowd = _searched(equations, z, held, shift, count, expected)
+        is_new = (pairs.values != blurred) & (np.abs(pairs.values[:, None] - slow.values).min(axis=1) > 1e-4 * shift)
+        values, vectors = np.append(pairs.values[is_new], slow.values), np.vstack([pairs.vectors[is_new], slow.vectors])
+        pairs = Eigenpairs.of(values, vectors, slow.noise, crowd)
     return pairs
+
+
+def _searched(
+    equations: SteadyEquations, z: np.ndarray, held: np.ndarray, shift: float, count: int, expected: int
+) -> tuple[Eigenpairs, complex | None]:
+    """With the value that stands for a crowd, if one does."""
+    search = _Search(equations, z, held, shift)
+    try:
+        return search.run(count, expected), search.crowd[0] if search.crowd else None
+    finally:
+        search.destroy()
 
 
 def _reach(equations: SteadyEquations, z: np.ndarray) -> float:
@@ -108,8 +130,8 @@ class _Search:
         self._noise = 1e-9 * shift + 1e-16 * max(equations.comm.allgather(equations.factors.diagonal.max(initial=0)))
         self._basis = self._images = np.empty((0, len(self._roots)))
         # One of many eigenvalues too close to be told apart, as those of a species that does not diffuse are.
-        self._crowd: list[tuple[complex, np.ndarray]] = []
-        self._restarts = 60 if np.diag(equations.system.linked_species).all() else 10
+        self.crowd: tuple[complex, np.ndarray] | None = None
+        self._restarts = 30 if np.diag(equations.system.linked_species).all() else 10
         self._centre, self._seeds = 0.0, itertools.count()
         sizes = (len(self._roots), self._algebra.total_nodes * self._algebra.species)
         self._shell = PETSc.Mat().createPython((sizes, sizes), _Shell(self), equations.comm)
@@ -140,7 +162,7 @@ class _Search:
             if not found or (edge is not None and abs(found[0]) < abs(self._mapped(edge + 1j * self._shift) - centre)):
                 return True
             if not self._extend(centre, 1):
-                self._crowd = [(self._shift * (1 - 1 / (found[0] + centre)), vectors[0])]
+                self.crowd = (self._shift * (1 - 1 / (found[0] + centre)), vectors[0])
                 return False
             least = -math.inf if edge is None else edge - 1e-3 * self._shift
             before, pairs = np.sum(pairs.values.real > least), self._pairs()
@@ -148,8 +170,7 @@ class _Search:
         return False
 
     def deflated(self, vector: np.ndarray) -> np.ndarray:
-        vector = self._outside(vector)
-        return self._outside(self._transformed(vector)) - self._centre * vector
+        return self._outside(self._transformed(vector) - self._centre * vector)
 
     def destroy(self) -> None:
         self._shell.destroy()
@@ -207,13 +228,14 @@ class _Search:
         is_finite = np.abs(mapped) > 1e-10  # prescribed values and held directions have λ = ∞
         values = self._shift * (1 - 1 / mapped[is_finite].astype(complex))
         mixes = np.where(mapped.imag < 0, mixes.imag, mixes.real)[:, is_finite]
-        vectors = (mixes / np.linalg.norm(mixes, axis=0)).T @ self._basis
-        for value, vector in self._crowd:
-            values, vectors = np.append(values, value), np.vstack([vectors, vector])
-        values.imag[np.abs(values.imag) < 1e-7 * self._shift] = 0
-        order = np.lexsort([-values.imag, -values.real])
-        is_complete = np.sum(values.real > self._noise) <= MOST_GROWING and all(v.real < 0 for v, _ in self._crowd)
-        return Eigenpairs(values[order], vectors[order] / self._roots, self._noise, bool(is_complete))
+        # Rounding can make a complex pair of a double eigenvalue. A true pair's parts keep their proportion.
+        is_real = np.abs(values.imag) < 1e-7 * self._shift
+        mixes[:, is_real] /= np.linalg.norm(mixes[:, is_real], axis=0)
+        vectors = mixes.T @ self._basis
+        values.imag[is_real] = 0
+        if self.crowd:
+            values, vectors = np.append(values, self.crowd[0]), np.vstack([vectors, self.crowd[1]])
+        return Eigenpairs.of(values, vectors / self._roots, self._noise, self.crowd[0] if self.crowd else None)
 
 
 class _Shell:

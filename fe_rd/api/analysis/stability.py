@@ -18,13 +18,15 @@ from ...theory.bands import UNIFORM
 from ...theory.domain_growth import DomainGrowth, domain_growth
 from ...theory.equilibria import describe
 from ...theory.verdicts import Linearisation, equilibrium_type
+from .mesh_growth import MeshGrowth
 from .report import Report, Table, Target, band_text, by_species, complex_text, finite
-from .subject import Subject
+from .subject import LEFT_OUT, Subject
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 _MODES_LISTED = 8
+_MOST_ON_MESH = 4  # equilibria
 _MEANINGS = {
     "stable": "every perturbation decays",
     "marginal": "some perturbation neither grows nor decays, as at a threshold or along a conserved total",
@@ -66,12 +68,24 @@ class Stability(Report):
         ]
 
     @functools.cached_property
+    def _on_mesh(self) -> list[MeshGrowth | None]:
+        """For the first equilibrium, and a few more that form patterns."""
+        equilibria = self._subject.equilibria
+        chosen = [index for index, each in enumerate(equilibria) if not index or each.forms_patterns][:_MOST_ON_MESH]
+        return [self._subject.growth_on_mesh(each.state) if i in chosen else None for i, each in enumerate(equilibria)]
+
+    @property
+    def _notes(self) -> list[str]:
+        has_modes = any(each and each.modes is not None for each in self._on_mesh)
+        return [note for note in self._subject.notes if not (has_modes and note.startswith(LEFT_OUT))]
+
+    @functools.cached_property
     def summary(self) -> dict[str, Any]:
-        pairs = zip(self._subject.equilibria, self._on_domain, strict=True)
+        pairs = zip(self._subject.equilibria, self._on_domain, self._on_mesh, strict=True)
         return {
             "equilibria": [self._entry(*pair) for pair in pairs],
             "method": "exact" if self._subject.is_exact else "numerical",
-            "notes": self._subject.notes,
+            "notes": self._notes,
         }
 
     @property
@@ -149,7 +163,10 @@ class Stability(Report):
             )
         return self._subject.equilibria[index]
 
-    def _entry(self, equilibrium: Linearisation, growth: DomainGrowth | None) -> dict[str, Any]:
+    def _entry(
+        self, equilibrium: Linearisation, growth: DomainGrowth | None, on_mesh: MeshGrowth | None
+    ) -> dict[str, Any]:
+        modes = [_mode_entry(growth, index) for index in growth.unstable] if growth else on_mesh and on_mesh.modes
         fastest, dispersion = equilibrium.fastest, equilibrium.dispersion
         return {
             "values": by_species(self._names, equilibrium.state),
@@ -166,8 +183,8 @@ class Stability(Report):
                 "wavelength": finite(fastest.wavelength),
                 **({} if dispersion.direction is None else {"direction": dispersion.direction.tolist()}),
             },
-            "modes": [_mode_entry(growth, index) for index in growth.unstable] if growth else [],
-            "notes": _remarks(equilibrium, growth),
+            "modes": modes or [],
+            "notes": _remarks(equilibrium, growth) + ([on_mesh.remark] if on_mesh else []),
         }
 
     def _sections(self) -> list[Table | str]:
@@ -180,8 +197,10 @@ class Stability(Report):
             sections.append(Table(title, _rows(equilibrium)))
             if growth is not None and len(growth.patterned) and equilibrium.verdict != "unstable":
                 sections.append(_mode_table(growth))
+            if on_mesh := self._on_mesh[number - 1]:
+                sections += [*([_mesh_mode_table(on_mesh.modes)] if on_mesh.modes else []), on_mesh.remark]
             sections += _remarks(equilibrium, growth)
-        return sections + list(self._subject.notes)
+        return sections + list(self._notes)
 
     def _draw(self, axes: Any) -> None:
         from ...plot.dispersion import draw_dispersion, k2_window
@@ -244,6 +263,12 @@ def _mode_table(growth: DomainGrowth) -> Table:
     count = len(growth.patterned)
     title = f"Non-uniform modes that grow on this domain: {'' if growth.is_complete else 'at least '}{count:,}"
     return Table(title + (". The fastest:" if count > _MODES_LISTED else ""), rows, ("mode", "k²", "growth rate"))
+
+
+def _mesh_mode_table(modes: list[dict[str, float]]) -> Table:
+    rows = [[f"{value:.8g}" for value in mode.values()] for mode in modes[:_MODES_LISTED]]
+    title = f"Modes that grow on this domain: {len(modes)}" + ". The fastest:" * (len(modes) > _MODES_LISTED)
+    return Table(title, rows, ("k²", "growth rate", "frequency"))
 
 
 def _remarks(equilibrium: Linearisation, growth: DomainGrowth | None) -> list[str]:

@@ -29,6 +29,7 @@ from ...theory.roots import Kinetics
 from ...theory.uniform import UniformStates
 from ...theory.verdicts import Linearisation, linearisation
 from ...theory.well_posed import check_well_posed, described
+from .mesh_growth import MeshGrowth, mesh_growth
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from ...solver.places import Places
 
 _PLACES_TRIED = 100
+LEFT_OUT = "The domain's modes are left out."
 _FAMILY = "Some equilibria form a family, a curve or surface of them, and those are not listed."
 
 
@@ -98,7 +100,7 @@ class Subject:
         is_overridden = len(entries) < len(self._conditions.entries) and parts
         if not is_shared or is_overridden or any(entry.expression.has(*self.model._form.species) for entry in entries):
             self.notes.append(
-                "The domain's modes are left out. They need conditions that all species share on each part of the "
+                f"{LEFT_OUT} They need conditions that all species share on each part of the "
                 "boundary: zero flux, or values that do not depend on the species."
             )
             return None
@@ -107,7 +109,7 @@ class Subject:
         spectrum = spectrum_for(self.recipe, names, self._pinned_mesh)
         if not spectrum.suits(self.model._form.transport) or (parts and self.model._form.means):
             self.notes.append(
-                "The domain's modes are left out. With drift or a tilted matrix they need a box that is periodic in "
+                f"{LEFT_OUT} With drift or a tilted matrix they need a box that is periodic in "
                 "those directions, and with mean(…) they need zero flux."
             )
             return None
@@ -116,6 +118,12 @@ class Subject:
                 "The modes are zero where values are prescribed, and apply to the equilibrium with those values."
             )
         return spectrum
+
+    def growth_on_mesh(self, state: np.ndarray) -> MeshGrowth | None:
+        """For a domain that has no `spectrum`."""
+        if self.recipe is None or self.spectrum is not None:
+            return None
+        return mesh_growth(self.model, self.recipe, self._settings, state, self._comm)
 
     @functools.cached_property
     def _discretised(self) -> tuple[Discretisation, Places]:
