@@ -55,7 +55,8 @@ def draw_diagram(
 ) -> None:
     for branch, curve in enumerate(curves):
         colour = _colour(branch)
-        for is_stable, run in itertools.groupby(range(len(curve.is_stable)), key=curve.is_stable.__getitem__):
+        looks = list(zip(curve.is_stable, np.cumsum(curve.kinds == "junction"), strict=False))
+        for (is_stable, _), run in itertools.groupby(range(len(looks)), key=looks.__getitem__):
             links = list(run)
             part = slice(links[0], links[-1] + 2)
             axes.plot(curve.values[part], curve.levels[part], color=colour, **_LINES[bool(is_stable)])
@@ -86,7 +87,9 @@ def _draw_picture(axes: Any, place: int, picture: Picture, curve: Curve, species
     colour, (column, row) = _colour(picture.branch), divmod(place, _ROWS)
     tag = {"boxstyle": "round,pad=0.15", "facecolor": "w", "edgecolor": colour}
     where = curve.values[picture.point], curve.levels[picture.point]
-    axes.annotate(str(picture.branch), where, ha="center", va="center", fontsize="small", color=colour, bbox=tag)
+    line = {"arrowstyle": "-", "color": colour, "linewidth": 0.8, "shrinkA": 0, "shrinkB": 0}
+    look = {"ha": "center", "va": "center", "fontsize": "small", "color": colour, "bbox": tag, "arrowprops": line}
+    axes.annotate(str(picture.branch), where, (8, 14), textcoords="offset points", **look)
     inches = axes.figure.dpi_scale_trans + ScaledTranslation(1, 1, axes.transAxes)
     inset = axes.inset_axes((0.2 + _COLUMN * column, -_COLUMN * (row + 1), _SIDE, _SIDE), transform=inches)
     field, mesh = picture.field, picture.mesh

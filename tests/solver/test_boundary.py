@@ -213,12 +213,13 @@ def test_stability_uses_the_conditions_that_all_species_share(domain, parts, exp
     assert [mode["k2"] for mode in report.equilibria[0]["modes"]] == pytest.approx(list(expected), rel=1e-4)
 
 
-def test_stability_says_when_it_cannot_use_the_conditions():
+def test_stability_takes_the_whole_jacobian_under_conditions_that_species_do_not_share():
     report = rd.stability(
         rd.Model.named("wang-2012"), rd.Domain.interval(50), boundary={"left": {"N": {"value": "N_eq"}}}
     )
-    assert report.equilibria[0]["modes"] == []
-    assert "modes are left out" in str(report)
+    first = report.equilibria[0]
+    assert first["modes"][0]["growth"] == pytest.approx(first["fastest"]["growth"], rel=0.1)
+    assert "whole Jacobian" in str(report)
 
 
 @pytest.mark.parametrize("settings", [{}, {"linear": "gmres"}, {"scheme": "sbdf2", "dt": 0.01}, {"dt": 0.01}])
