@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from mpi4py import MPI
 
-from ..errors import SolverError
+from ..errors import InputError, SolverError
 from ..expressions.names import POSITION
 from ..problem.canonical import CanonicalForm
 from ..solver.growth import wave_range
@@ -135,8 +135,12 @@ class SteadyEquations:
     def bound_at(self, z: np.ndarray) -> System:
         """The system, at the point's value of the parameter."""
         if z[-1] != self._share:
-            self._share, form = z[-1], self._form_at(z[-1])
-            self.system.bind(form, self.run.are_densities)
+            form = self._form_at(z[-1])
+            try:
+                self.system.bind(form, self.run.are_densities)
+            except InputError:
+                raise NoSolution("a diffusion coefficient is not finite") from None
+            self._share = z[-1]
             self.totals = self._totals_of(form)
             if self._start_varies:
                 self._means = self.system.algebra.means(self._start(form))

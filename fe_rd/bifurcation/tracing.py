@@ -84,6 +84,8 @@ class Tracer:
             trace.ending = "steps"
         except NoSolution as error:
             trace.ending, trace.reason = "failed", str(error)
+        except np.linalg.LinAlgError:
+            trace.ending, trace.reason = "failed", "its Jacobian is too near to singular or infinite"
 
     def _ends_on(self, arc: Arc) -> bool:
         """Note the step's bifurcations."""
