@@ -9,7 +9,7 @@ from collections.abc import Iterator
 @contextlib.contextmanager
 def collector_paused() -> Iterator[None]:
     """For imports of large libraries, whose objects it would search in vain again and again."""
-    if not gc.isenabled() or gc.get_freeze_count():  # somebody else is managing it
+    if not gc.isenabled():
         yield
         return
     gc.disable()

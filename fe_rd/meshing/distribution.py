@@ -52,9 +52,9 @@ def cell_keys(domain: mesh.Mesh) -> np.ndarray:
 
 
 def bounds_of(domain: mesh.Mesh) -> Block:
-    points = domain.geometry.x[:, : domain.geometry.dim]
-    low = np.min(domain.comm.allgather(points.min(axis=0, initial=np.inf)), axis=0)
-    high = np.max(domain.comm.allgather(points.max(axis=0, initial=-np.inf)), axis=0)
+    axes = domain.geometry.x.T[: domain.geometry.dim]
+    low = np.min(domain.comm.allgather([axis.min(initial=np.inf) for axis in axes]), axis=0)
+    high = np.max(domain.comm.allgather([axis.max(initial=-np.inf) for axis in axes]), axis=0)
     return Block.around([low, high])
 
 

@@ -1,5 +1,6 @@
 """One field on one set of axes."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -80,7 +81,7 @@ def _draw_line(axes: Axes, mesh: LinearMesh, values: np.ndarray, name: str, scal
 def _finish_map(axes: Axes, mesh: LinearMesh, image: Any, name: str) -> None:
     axes.set_ylabel("y")
     axes.locator_params(nbins=5)
-    extent = np.ptp(mesh.points, axis=0)
+    extent = mesh.extent
     # A thin strip is stretched, since it could not be seen to scale.
     if is_surface(mesh) or 1 / 12 < extent[1] / extent[0] < 12:
         axes.set_aspect("equal")
@@ -102,23 +103,34 @@ def _draw_plane(axes: Any, mesh: LinearMesh, values: np.ndarray, scale: Normaliz
         return shading, shading.set_array
     # An image is drawn many times faster than triangles.
     x, y, nodes = grid
+    even_x, even_y = _evenly_spaced(x), _evenly_spaced(y)
 
     def pixels(values: np.ndarray) -> np.ndarray:
-        return _resampled(_resampled(values[nodes], y).T, x).T
+        return _resampled(_resampled(values[nodes], y, even_y).T, x, even_x).T
 
-    # With several pixels to a cell there is nothing left to smooth, which is the slow part.
-    look |= {"interpolation": "nearest" if 2 * max(nodes.shape) < _PIXELS else "hanning", "interpolation_stage": "data"}
-    image = axes.imshow(pixels(values), origin="lower", aspect="auto", extent=(x[0], x[-1], y[0], y[-1]), **look)
+    # The pixels' centres are the nodes, so half of each outer pixel is cut off.
+    extent = [end for line in (even_x, even_y) for end in (1.5 * line[0] - line[1] / 2, 1.5 * line[-1] - line[-2] / 2)]
+    look |= {"interpolation": "bilinear", "interpolation_stage": "data"}
+    image = axes.imshow(pixels(values), origin="lower", aspect="auto", extent=extent, **look)
+    axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
     return image, lambda values: image.set_data(pixels(values))
 
 
-def _resampled(rows: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """The rows at evenly spaced pixel centres."""
-    count = max(_PIXELS, len(positions))
-    centres = positions[0] + (np.arange(count) + 0.5) / count * (positions[-1] - positions[0])
-    share, before = np.modf(np.interp(centres, positions, np.arange(len(positions))))
-    index = before.astype(int)
-    return rows[index] + share[:, None] * (rows[index + 1] - rows[index])
+def _evenly_spaced(positions: np.ndarray) -> np.ndarray:
+    """These if they are, and else enough to show them all."""
+    gaps, length = np.diff(positions), positions[-1] - positions[0]
+    if np.ptp(gaps) < 1e-6 * gaps.min():
+        return positions
+    count = max(min(math.ceil(3 * length / gaps.min()), _PIXELS), len(positions))
+    return np.linspace(positions[0], positions[-1], count)
+
+
+def _resampled(rows: np.ndarray, positions: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    if wanted is positions:
+        return rows
+    places = np.interp(wanted, positions, np.arange(len(positions)))
+    index = np.minimum(places.astype(int), len(positions) - 2)
+    return rows[index] + (places - index)[:, None] * (rows[index + 1] - rows[index])
 
 
 def _draw_surface(axes: Any, mesh: LinearMesh, values: np.ndarray, scale: Normalize) -> tuple[Any, Update]:

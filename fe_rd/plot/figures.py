@@ -28,7 +28,7 @@ def panel_shape(mesh: LinearMesh) -> float:
     """Height over width."""
     if mesh.cell_type == "interval":
         return 0.25
-    extent = np.ptp(mesh.points, axis=0)
+    extent = mesh.extent
     return 1.0 if is_surface(mesh) else float(np.clip(extent[1] / extent[0], 0.2, 2))
 
 

@@ -28,6 +28,10 @@ class LinearMesh:
     def is_solid(self) -> bool:
         return self.cell_type in _TETRAHEDRA
 
+    @property
+    def extent(self) -> np.ndarray:
+        return np.array([np.ptp(axis) for axis in self.points.T])  # ten times quicker than with axis=0
+
     def triangles(self) -> np.ndarray:
         return self.cells[:, _TRIANGLES[self.cell_type]].reshape(-1, 3)
 
@@ -65,9 +69,9 @@ def section(solid: LinearMesh, values: np.ndarray, height: float) -> tuple[Linea
 
 def as_grid(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
     """The x, the y and the table of node numbers, if the points are all the crossings of lines along the axes."""
-    rounded = ((points - points.min(axis=0)) / np.ptp(points, axis=0) * (1 - 1e-5 * np.pi)).round(8)
+    rounded = [((axis - axis.min()) / np.ptp(axis) * (1 - 1e-5 * np.pi)).round(8) for axis in points.T]
     (_, first_x, columns), (_, first_y, rows) = (
-        np.unique(axis, return_index=True, return_inverse=True) for axis in rounded.T
+        np.unique(axis, return_index=True, return_inverse=True) for axis in rounded
     )
     if len(first_x) * len(first_y) != len(points):
         return None

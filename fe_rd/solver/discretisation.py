@@ -214,8 +214,8 @@ def _along_grid_lines(points: np.ndarray) -> np.ndarray:
     """An order in which the neighbours of consecutive nodes are consecutive too."""
     if not len(points):
         return np.arange(0)
-    shares = (points - points.min(axis=0)) / (np.ptp(points, axis=0).max() or 1)
-    return np.lexsort(np.floor(shares * 1e8 + 0.318).T)
+    size = max(map(np.ptp, points.T)) or 1
+    return np.lexsort([np.floor((axis - axis.min()) / size * 1e8 + 0.318) for axis in points.T])
 
 
 def _by_row_length(rows: np.ndarray, nodes: int) -> np.ndarray:
