@@ -1,9 +1,11 @@
-"""What the ranks say to each other in a step, counted: mpirun -n 2 python benchmarks/messages.py
+"""What the ranks say to each other in a step, counted.
 
 PETSc's own reductions are not seen. It takes over only from an adaptive solve that is hard.
 """
 
 import collections
+import os
+import sys
 from typing import Any
 
 from mpi4py import MPI
@@ -50,8 +52,8 @@ def row(title: str, model: str, domain: rd.Domain, comm: MPI.Intracomm) -> str:
 
 
 def main() -> None:
-    if MPI.COMM_WORLD.size != 2:
-        raise SystemExit("Run this on two ranks.")
+    if MPI.COMM_WORLD.size == 1:
+        os.execvp("mpirun", ["mpirun", "-n", "2", sys.executable, __file__])
     for name in ("Allreduce", "allreduce", "Allgather", "allgather", "bcast"):
         count_calls_of(name)
     comm = Counting(MPI.COMM_WORLD)

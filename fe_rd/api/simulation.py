@@ -336,6 +336,7 @@ class Simulation:
             run.warnings += filter(None, [explain_if_uniform(run, self._start, end, self._time)])
         self._say_warnings()
         run.system.destroy()
+        del run.system.solver  # the pattern measures need its memory
         summary = self.summary | ({"error": error} if error else {})
         if self._recorder:
             self._recorder.finish(summary)
