@@ -33,10 +33,11 @@ def execute(options: argparse.Namespace) -> Reply:
     errata = list(paper.errata) if options.figure is None else []
     sections = [_citation(paper), *map(_report_text, reports)]
     sections += ["\n".join(["Errata", *(_wrapped("  - ", text) for text in errata)])] if errata else []
-    where = (
-        "on --quick's smaller domains, which can differ from the paper's" if options.quick else "as the paper sets them"
-    )
-    sections.append("Claims that hold, {}: {} of {}.".format(where, *wording.tally(reports)))
+    sections.append("Claims that hold: {} of {}.".format(*wording.tally(reports)))
+    if options.quick:
+        sections[-1] += " On the smaller domains of --quick, a verdict can differ from that at full size."
+    if options.refine and not any(run["refined"] for report in reports for run in report["runs"]):
+        sections[-1] += " Nothing was refined, since no verdict here rests on a paper's grid."
     data = {"paper": paper.name, "citation": _citation(paper), "figures": reports, "errata": list(paper.errata)}
     return Reply("\n\n".join(sections), data)
 

@@ -16,7 +16,7 @@ from numpy.polynomial import Polynomial
 from . import figures
 
 # By a tile's shape: its width and height in inches, and the most in a row.
-_SHAPES = {"square": (3.3, 3.0, 4), "strip": (6.6, 2.5, 2), "chart": (4.6, 4.2, 3)}
+_SHAPES = {"square": (3.3, 3.0, 4), "strip": (6.6, 2.3, 2), "chart": (4.6, 4.2, 3)}
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,9 @@ def save_sheet(groups: Sequence[Sequence[Tile]], path: Path) -> None:
     with matplotlib.rc_context({"font.size": 10, "axes.titlesize": 11, "legend.columnspacing": 0.8}):
         figure = figures.new_figure((max(widths), sum(heights)), is_managed=False)
         parts = figure.subfigures(len(blocks), 1, height_ratios=heights, squeeze=False)[:, 0]
-        for part, block, (rows, columns) in zip(parts, blocks, grids, strict=True):
+        for part, block, (rows, columns), width in zip(parts, blocks, grids, widths, strict=True):
+            if width < 0.9 * max(widths):  # so that a short row is not stretched
+                part = part.subfigures(1, 2, width_ratios=[width, max(widths) - width])[0]
             for place, tile in enumerate(block, start=1):
                 axes = part.add_subplot(rows, columns, place)
                 tile.draw(axes)
@@ -47,6 +49,12 @@ def save_sheet(groups: Sequence[Sequence[Tile]], path: Path) -> None:
 def _grid(block: Sequence[Tile]) -> tuple[int, int]:
     rows = math.ceil(len(block) / _SHAPES[block[0].shape][2])
     return rows, math.ceil(len(block) / rows)
+
+
+def unlabel(axes: Axes) -> None:
+    """Leaves more room for a map, whose title says what it is."""
+    for each in (axes, *axes.child_axes):
+        each.set(xlabel="", ylabel="")
 
 
 def draw_determinant(axes: Axes, parabola: Polynomial) -> None:
@@ -61,7 +69,7 @@ def draw_determinant(axes: Axes, parabola: Polynomial) -> None:
 def draw_profile(axes: Axes, x: np.ndarray, fields: Mapping[str, np.ndarray]) -> None:
     order = np.argsort(x)
     for name, values in fields.items():
-        axes.plot(x[order], values[order], linewidth=0.7, label=name)
+        axes.plot(x[order], values[order], linewidth=0.6, label=name)
     axes.set(xlabel="x", ylabel="density", xlim=(x.min(), x.max()))
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, handlelength=1)
 

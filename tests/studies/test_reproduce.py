@@ -17,7 +17,7 @@ from fe_rd.studies.papers.figures import paper_names, read_paper
 from fe_rd.studies.papers.reproduction import CHECKS, reproduce
 from fe_rd.studies.papers.threshold_checks import critical_d22
 from fe_rd.studies.papers.trial import Trial
-from tests.support import fe_rd
+from tests.support import ROOT, fe_rd
 
 FIGURES = [figure for name in paper_names() for figure in read_paper(name).figures.values()]
 
@@ -54,8 +54,19 @@ def test_a_figure_calls_what_exists_and_saves_the_frames_that_it_needs(figure):
             for case in (figure.panels[name].case for name in task.panels):
                 assert set(times) <= {0, case.get("time.end"), *case.get("output.times", [])}
     assert all(figure.part(name).pictures for name in figure.parts)
+    assert {name for claim in figure.claims for name in claim.panels} == set(figure.panels)
     panel = list(figure.panels.values())[-1]
     assert rd.Case.read(figure.paper, panel.overrides(quick=True, refined=panel.refine is not None)).domain
+
+
+def test_the_gallery_has_every_claim_and_erratum_and_only_its_own_small_pictures():
+    page = (ROOT / "docs/gallery.md").read_text(encoding="utf-8")
+    texts = [text for name in paper_names() for text in read_paper(name).errata]
+    texts += [text for figure in FIGURES for text in (*figure.assumed, *(claim.says for claim in figure.claims))]
+    assert [text for text in texts if text not in page] == [], "run docs/gallery/make.py"
+    sizes = {path.stem: path.stat().st_size for path in (ROOT / "docs/gallery").glob("*.webp")}
+    assert set(sizes) == {f"{figure.paper}-{figure.name}" for figure in FIGURES}
+    assert sum(sizes.values()) < 1_500_000
 
 
 @pytest.mark.parametrize(
@@ -83,10 +94,29 @@ def test_printed_numbers_hold_to_their_last_digit_and_no_further():
 
 
 def test_the_plankton_cycle_outlives_the_fold():
-    dominance, end_of_cycle = verdicts("upadhyay-2010", "1e")
-    assert dominance["agrees"]
-    assert not end_of_cycle["agrees"]
-    assert 18.13461 < end_of_cycle["values"]["periods"][0][0] < 24.48548  # those at F = 0.001 and 0.1
+    past_the_fold = [trial("upadhyay-2010", "1-0.044")]
+    assert CHECKS["dominance"](past_the_fold).agrees
+    assert not CHECKS["dominance"]([trial("upadhyay-2010", "1-0.04")]).agrees
+    end_of_cycle = CHECKS["cycle"](past_the_fold, exists=False)
+    assert not end_of_cycle.agrees
+    assert 18.13461 < end_of_cycle.values["periods"][0][0] < 24.48548  # those at F = 0.001 and 0.1
+
+
+def test_yangs_portrait_has_a_stable_focus_and_a_saddle():
+    assert [verdict["values"]["type"] for verdict in verdicts("yang-2013", "1")] == ["stable focus", "saddle"]
+
+
+def test_the_calm_of_the_plankton_line_is_the_time_steps_doing():
+    coarse, accurate = (trial("upadhyay-2012", "1d", refined) for refined in (False, True))
+    coarse.run()
+    accurate.run()
+    calm = CHECKS["calms"]([accurate, coarse], margin=400)
+    assert calm.agrees
+    assert calm.values["deviation"] == pytest.approx([0.8, 0], abs=0.05)
+    assert not CHECKS["calms"]([coarse, accurate], margin=400).agrees
+    settling = CHECKS["settles"]([coarse], since=980, margin=400)
+    assert not settling.agrees
+    assert settling.values["range"] == pytest.approx([0.69113, 1.69775], rel=0.12)  # the cycle's, less Euler's error
 
 
 def test_a_varying_cross_diffusion_does_not_stabilise():
@@ -112,7 +142,7 @@ def test_runs_on_both_sides_of_alys_threshold_side_with_the_determinant():
 
 
 def test_wangs_stripes_are_holes_on_his_grid_and_blow_up_on_a_finer_one():
-    (verdict,) = verdicts("wang-2012", "4a", refine=True)[:1]
+    verdict, _ = verdicts("wang-2012", "4a", refine=True)
     assert verdict["values"]["patterns"][0]["kind"].startswith("holes")
     assert verdict["refined"]["values"] == {"failed": True}
     assert wording.outcome(verdict) == "holds on neither mesh"

@@ -16,6 +16,7 @@ The other keys of a picture or a claim are the arguments of its drawing or check
 
 import dataclasses
 import functools
+import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -25,7 +26,7 @@ from typing import Any
 from ...errors import InputError
 
 _FOLDER = Path(__file__).parent / "data"
-_GRID = ("domain.h", "domain.cells", "domain.degree")
+_GRID = ("domain.h", "domain.cells", "domain.degree", "time.scheme", "time.dt")
 Overrides = Mapping[str, Any]
 
 
@@ -47,7 +48,7 @@ class Panel:
         return "time.end" in self.case
 
     def overrides(self, *, quick: bool, refined: bool) -> dict[str, Any]:
-        """Without the paper's grid, the mesh is chosen from the unstable band."""
+        """Without the paper's grid, the mesh is chosen from the unstable band, and the steps adapt."""
         case = dict(self.case)
         if refined:
             case = {key: value for key, value in case.items() if key not in _GRID} | dict(self.refine or {})
@@ -81,7 +82,7 @@ class Figure:
     @property
     def parts(self) -> list[str]:
         """The panels that can be asked for alone."""
-        return [name for name in self.panels if name.removeprefix(self.name).isalpha()]
+        return list(filter(is_lettered, self.panels))
 
     def part(self, name: str) -> "Figure":
         pictures, claims = (
@@ -106,6 +107,11 @@ class Paper:
         if name.lower() not in known:
             raise InputError(f'{self.name} has no figure "{name}". Choose from: {", ".join(known)}.')
         return [known[name.lower()]]
+
+
+def is_lettered(panel: str) -> bool:
+    """Whether the paper itself names the panel, as in 4b."""
+    return re.fullmatch(r"\d+[a-z]", panel) is not None
 
 
 def paper_names() -> list[str]:

@@ -15,6 +15,12 @@ def frames_between(result: Result, since: float, until: float) -> slice:
     return slice(frame_at(result, since), frame_at(result, until) + 1)
 
 
+def inner_nodes(result: Result, margin: float) -> np.ndarray:
+    """A mask of the nodes of a line that lie at least `margin` from its ends."""
+    x = result.points[:, 0]
+    return (x >= x.min() + margin) & (x <= x.max() - margin)
+
+
 def deviations(trial: Trial, frame: int) -> np.ndarray:
     """species × nodes, relative to the equilibrium."""
     equilibrium = trial.analysis.equilibria[0]["values"]

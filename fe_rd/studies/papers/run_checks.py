@@ -28,23 +28,44 @@ def kind(trials: Trials, kinds: Sequence[str]) -> Finding:
     return Finding(agrees, _for_each(trials, _pattern), {"patterns": patterns})
 
 
-def motion(trials: Trials, changing: bool) -> Finding:
-    def is_changing(trial: Trial) -> bool:
-        return bool(_first_species(trial)["pattern"]["changing"])
+def motion(trials: Trials, changing: bool, since: float) -> Finding:
+    entry, result = _first_species(trials[0]), trials[0].result
+    frames, is_changing = result[result.species[0]], entry["pattern"]["changing"]
+    squares = (frames[-1] - frames[measures.frame_at(result, since)]) ** 2
+    change = float(np.sqrt(np.average(squares, weights=result.weights)) / entry["std"])
+    words = (
+        f"{'still changing' if is_changing else 'at rest'}: since t = {since:g} it has moved by "
+        f"{100 * change:.0f} % of its deviation"
+    )
+    return Finding(is_changing == changing, words, {"changing": is_changing, "change": change})
 
-    words = _for_each(trials, lambda trial: "still changing" if is_changing(trial) else "at rest")
-    states = list(map(is_changing, trials))
-    return Finding(all(state == changing for state in states), words, {"changing": states})
+
+def settles(trials: Trials, since: float, margin: float) -> Finding:
+    """From that time on, a line stays at its equilibrium, but for a `margin` at either end."""
+    result, equilibrium = trials[0].result, trials[0].analysis.equilibria[0]
+    name, frames = result.species[0], measures.frames_between(result, since, result.times[-1])
+    values, level = result[name][frames][:, measures.inner_nodes(result, margin)], equilibrium["values"][name]
+    low, high = float(values.min()), float(values.max())
+    words = (
+        f"after t = {since:g}, {name} ranges from {low:.3g} to {high:.3g}; "
+        f"the equilibrium, {level:.3g}, is {'an' if equilibrium['type'][0] == 'u' else 'a'} {equilibrium['type']}"
+    )
+    return Finding(bool(np.allclose([low, high], level, rtol=_NOTICEABLE)), words, {"range": [low, high]})
 
 
-def falls(trials: Trials, measure: str) -> Finding:
-    """The measure, `std` or `count`, falls from panel to panel."""
-    entries = [_first_species(trial) for trial in trials]
-    values = [(entry | entry["pattern"])[measure] or 0 for entry in entries]
-    never_rises = all(later <= earlier for earlier, later in itertools.pairwise(values))
-    name = {"std": "deviation", "count": "count"}[measure]
-    words = f"the {name} goes " + ", ".join(f"{value:.4g}" for value in values)
-    return Finding(never_rises and values[-1] < (1 - _NOTICEABLE) * values[0], words, {measure: values})
+def calms(trials: Trials, margin: float) -> Finding:
+    """The deviation along a line, but for a `margin` at either end, falls from panel to panel."""
+    deviations = []
+    for result in (trial.result for trial in trials):
+        inner = measures.inner_nodes(result, margin)
+        variance = np.cov(result[result.species[0]][-1][inner], aweights=result.weights[inner], ddof=0)
+        deviations.append(float(np.sqrt(variance)))
+    return _falling(deviations, "deviation")
+
+
+def fewer_spots(trials: Trials) -> Finding:
+    patterns = [_first_species(trial)["pattern"] for trial in trials]
+    return _falling([each["count"] if each["kind"].startswith("spots") else 0 for each in patterns], "count")
 
 
 def follows_cycle(trials: Trials, since: float, until: float) -> Finding:
@@ -68,10 +89,12 @@ def spirals(trials: Trials, times: Sequence[float]) -> Finding:
     at_start, counts = measures.cores(trial, 0), [measures.cores(trial, time) for time in times]
     shares = [measures.moving_share(trial, time) for time in times]
     agrees = at_start > 0 and min(counts) >= at_start and min(shares) > _NEARLY_ALL
-    words = (
-        f"at t = {_listed(times)}, {_listed([round(100 * share) for share in shares])} % of the domain oscillates, "
-        f"and the cores number {_listed(counts)}, from {at_start} at the start"
-    )
+    states = [
+        f"at t = {time:g}, "
+        + (f"{count} turning" if share > _NEARLY_ALL else f"{100 * share:.0f} % of the domain oscillates")
+        for time, count, share in zip(times, counts, shares, strict=True)
+    ]
+    words = "; ".join([f"{at_start} at the start", *states])
     return Finding(agrees, words, {"cores_at_start": at_start, "cores": counts, "moving": shares})
 
 
@@ -109,6 +132,12 @@ def faster(trials: Trials) -> Finding:
     return Finding(second > (1 + _NOTICEABLE) * first, words, {"rates": [first, second], "slowest": slowest})
 
 
+def _falling(values: Sequence[float], name: str) -> Finding:
+    never_rises = all(later <= earlier for earlier, later in itertools.pairwise(values))
+    words = f"the {name} goes " + ", ".join(f"{value:.3g}" for value in values)
+    return Finding(never_rises and values[-1] < (1 - _NOTICEABLE) * values[0], words, {name: values})
+
+
 def _first_species(trial: Trial) -> dict[str, Any]:
     return trial.result.summary["species"][trial.result.species[0]]
 
@@ -116,7 +145,8 @@ def _first_species(trial: Trial) -> dict[str, Any]:
 def _pattern(trial: Trial) -> str:
     entry = _first_species(trial)
     pattern = entry["pattern"]
-    details = [f"{key} {pattern[key]:.3g}" for key in ("wavelength", "period") if pattern.get(key)]
+    details = [f"{pattern['count']} {pattern['kind'].removesuffix('-stripes')}"] if pattern["count"] else []
+    details += [f"{key} {pattern[key]:.3g}" for key in ("wavelength", "period") if pattern[key]]
     details += [f"mean {entry['mean']:.3f}", f"deviation {entry['std']:.3f}"]
     return f"{pattern['kind']} ({', '.join(details)})"
 
@@ -141,4 +171,4 @@ def _listed(values: Sequence[float]) -> str:
     return ", ".join(f"{value:g}" for value in values)
 
 
-CHECKS = by_name(kind, motion, falls, follows_cycle, spirals, more_spirals, attracts, faster)
+CHECKS = by_name(kind, motion, settles, calms, fewer_spots, follows_cycle, spirals, more_spirals, attracts, faster)

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from .figures import is_lettered
+
 Report = Mapping[str, Any]
 # By whether the claim holds on the paper's grid, and on the refined mesh.
 _OUTCOMES = {
@@ -26,7 +28,7 @@ def heading(report: Report) -> str:
 
 def claim(report: Report, verdict: Report) -> str:
     """With its panels, where the figure has several."""
-    panels = [name for name in verdict["panels"] if name.removeprefix(report["figure"]).isalpha()]
+    panels = [name for name in verdict["panels"] if is_lettered(name) and name != report["figure"]]
     prefix = "Control, not in the paper" if verdict["control"] else ", ".join(panels)
     return f"{prefix}: {verdict['claim']}" if prefix else verdict["claim"]
 
