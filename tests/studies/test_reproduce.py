@@ -28,8 +28,9 @@ def verdicts(paper, figure, **options):
     return report["verdicts"]
 
 
-def trial(paper, panel, refined=False):
+def trial(paper, panel, refined=False, changes=None):
     (found,) = (figure.panels[panel] for figure in FIGURES if figure.paper == paper and panel in figure.panels)
+    found = dataclasses.replace(found, case={**found.case, **(changes or {})})
     return Trial(paper, found, Path("out"), quick=True, refined=refined)
 
 
@@ -143,6 +144,8 @@ def test_runs_on_both_sides_of_alys_threshold_side_with_the_determinant():
 
 def test_wangs_stripes_are_holes_on_his_grid_and_blow_up_on_a_finer_one():
     verdict, _ = verdicts("wang-2012", "4a", refine=True)
+    assert CHECKS["motion"]([trial("wang-2012", "4a")], changing=True, since=0).values["change"] > 1  # all of it is new
+    assert CHECKS["motion"]([trial("wang-2012", "4a")], changing=False, since=5000).agrees
     assert verdict["values"]["patterns"][0]["kind"].startswith("holes")
     assert verdict["refined"]["values"] == {"failed": True}
     assert wording.outcome(verdict) == "holds on neither mesh"
@@ -156,10 +159,13 @@ def test_a_negative_start_is_named_as_the_cause_of_a_breakdown():
     assert "H starts negative on 97 %" in verdict["measured"]  # beyond x = 1.3994/0.015 of 3000
 
 
-def test_a_spiral_turns_about_the_starts_critical_point():
-    spiral, more = verdicts("upadhyay-2012", "6")
-    assert (spiral["agrees"], more["agrees"]) == (True, False)
-    assert spiral["values"]["cores"] == [1, 1, 1]
+@pytest.mark.parametrize(("paper", "panel", "turns"), [("upadhyay-2012", "6", True), ("upadhyay-2010", "7", False)])
+def test_a_spiral_turns_about_the_starts_critical_point_unless_a_turing_pattern_takes_it(paper, panel, turns):
+    window = trial(paper, panel, changes={"time.end": 400, "output.times": [394]})
+    window.run()
+    spiral = CHECKS["spirals"]([window], times=[400])
+    assert (spiral.agrees, spiral.values["cores_at_start"]) == (turns, 1)
+    assert not CHECKS["more_spirals"]([window], times=[0, 400]).agrees
 
 
 def test_the_attracting_region_attracts_and_a_smaller_one_does_not():
@@ -211,6 +217,7 @@ def test_two_ranks_find_yangs_spots_and_print_one_object():
     assert figure == json.loads(Path("there/figure-5-quick.json").read_text(encoding="utf-8"))
     assert figure["verdicts"][0]["agrees"]
     assert "noise" in figure["assumed"][0]
+    assert figure["runs"][0]["size"] == [20, 20]
     prey = rd.load(figure["runs"][0]["folder"]).summary["species"]["u"]
     assert (prey["mean"], prey["std"]) == pytest.approx((0.482, 0.305), rel=0.05)
 

@@ -15,6 +15,8 @@ from .trial import Trial
 _NOTICEABLE = 0.02
 # The share of the domain that counts as all of it.
 _NEARLY_ALL = 0.9
+# Of a pattern's deviation, as for its `changing`.
+_AT_REST = 0.1
 
 
 def breakdown(trials: Trials) -> Finding:
@@ -29,15 +31,16 @@ def kind(trials: Trials, kinds: Sequence[str]) -> Finding:
 
 
 def motion(trials: Trials, changing: bool, since: float) -> Finding:
-    entry, result = _first_species(trials[0]), trials[0].result
-    frames, is_changing = result[result.species[0]], entry["pattern"]["changing"]
+    """From the whole field: a pattern's `changing` rests on a sample of nodes, which is too rough near the limit."""
+    result = trials[0].result
+    frames = result[result.species[0]]
     squares = (frames[-1] - frames[measures.frame_at(result, since)]) ** 2
-    change = float(np.sqrt(np.average(squares, weights=result.weights)) / entry["std"])
+    change = float(np.sqrt(np.average(squares, weights=result.weights)) / _first_species(trials[0])["std"])
     words = (
-        f"{'still changing' if is_changing else 'at rest'}: since t = {since:g} it has moved by "
-        f"{100 * change:.0f} % of its deviation"
+        f"since t = {since:g} it has moved by {100 * change:.0f} % of its deviation; "
+        f"up to {100 * _AT_REST:.0f} % counts as rest"
     )
-    return Finding(is_changing == changing, words, {"changing": is_changing, "change": change})
+    return Finding((change > _AT_REST) == changing, words, {"change": change})
 
 
 def settles(trials: Trials, since: float, margin: float) -> Finding:

@@ -73,6 +73,7 @@ class Trial:
             if error.summary is None or isinstance(error.__context__, SolverError | OSError):
                 on_first_rank(lambda: (self.folder / files.SUMMARY).unlink(missing_ok=True))
                 raise
+        on_first_rank(self._write_stamp)  # another command may have stamped the folder, and then found it locked
 
     @property
     def _stamp(self) -> dict[str, Any]:
@@ -87,6 +88,10 @@ class Trial:
         with files.writing_to(self.folder):
             self.folder.mkdir(parents=True, exist_ok=True)
             (self.folder / files.SUMMARY).unlink(missing_ok=True)  # or an earlier run could pass for this one
+        self._write_stamp()
+
+    def _write_stamp(self) -> None:
+        with files.writing_to(self.folder):
             files.replace_text(self.folder / _STAMP, [json.dumps(self._stamp), "\n"])
 
 
