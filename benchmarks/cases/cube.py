@@ -12,7 +12,7 @@ from ..peers.models import WANG, Start
 
 CELLS, SIDE, END, FRAMES = 99, 50, 20, 2
 START = Start(WANG.equilibrium, SIDE, ([(0.05, 6, 4, 2), (0.03, 2, 3, 7)], [(0.02, 1)]))
-MOST_ERROR = 0.02  # of the departure from equilibrium; degree 1 with 25 nodes to a wavelength errs by about 1 %
+MOST_ERROR = 0.005  # of the departure from equilibrium
 
 
 def measure() -> Iterator[Row]:

@@ -6,7 +6,7 @@ from ..harness.table import Row, outside, unlike
 from ..harness.timing import Timed, script_run
 from ..peers.models import YANG
 
-CELLS, END, LONG_END, FRAMES = 318, 10, 350, 20
+CELLS, END, LONG_END, FRAMES = 318, 10, 400, 20
 MOST_GROWTH = 1.05  # the peaks of two equal runs differ by a few percent
 SEASONS = {"s": "1 + 0.2*sin(t)"}  # which keep the steps short however long the run
 
