@@ -37,6 +37,8 @@ from .earlier_result import EarlierResult
 from .recorded_case import case_tables, inputs_of
 from .result import Result
 
+_FAR = 0.03
+
 Source = Case | Model | Result | str | os.PathLike[str]
 
 
@@ -102,6 +104,11 @@ class SteadyProblem:
                 f"No steady state was found{place}: {error}. There may be none. If a simulation settles, "
                 "start from its result, with start_from; or give a better guess in [initial]."
             ) from None
+        if self._settings.start_from and (distance := equations.norm(z - equations.guess)) > _FAR:
+            self.run.warnings.append(
+                f"The steady state{place} is {distance:.0%} of the species' sizes away from the last frame. The run "
+                "had not settled there, and might come to another."
+            )
         return z
 
     @contextlib.contextmanager

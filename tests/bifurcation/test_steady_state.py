@@ -18,10 +18,17 @@ def test_a_runs_last_frame_leads_to_the_known_pattern_and_its_decay_rate():
     state = rd.steady_state(result, out="steady")
     u = state.summary["species"]["u"]
     assert (u["min"], u["max"], u["mean"]) == pytest.approx((1.4217926, 1.8676104, 1.6071483), abs=1e-6)
+    assert not state.summary["warnings"]
     assert state.is_stable and len(state.eigenvalues) == 6 and "stable" in repr(state)
     gaps = np.abs(result["u"][-2:] - state["u"][0]).max(axis=1)
     assert np.log(gaps[1] / gaps[0]) / 40 == pytest.approx(state.eigenvalues[0].real, rel=0.02)
     assert rd.load("steady")["u"][0] == pytest.approx(state["u"][0])
+
+
+def test_a_steady_state_far_from_the_last_frame_is_warned_of():
+    model, domain = rd.Model({"u": "laplace(u) + 1 - u"}), rd.Domain.interval(1, cells=2)
+    rd.simulate(model, domain, end=0.1, initial={"u": 2}, frames=1, progress=False, out="run")
+    assert "had not settled" in rd.steady_state("run").summary["warnings"][-1]
 
 
 def test_every_copy_of_a_multiple_eigenvalue_is_found():
