@@ -176,7 +176,7 @@ def _lanczos(apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray, kept:
         alpha = float(following @ vector)
         following -= np.multiply(vector, alpha, out=scratch)
         beta = float(np.linalg.norm(following))
-        yield alpha, beta, vector[kept]
+        yield alpha, beta, vector[kept].astype(np.float32)  # in 3-D these outweigh the mesh
         if beta <= 1e-9 * abs(alpha):
             return
         following *= 1 / beta
@@ -185,11 +185,16 @@ def _lanczos(apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray, kept:
 
 def _gauss_rule(steps: Sequence[_Step]) -> tuple[np.ndarray, np.ndarray, Callable]:
     """Nodes and weights, and what gives the kept entries of the start with a factor on each node's part."""
-    alphas, betas, entries = map(np.array, zip(*steps, strict=True))
+    alphas, betas, entries = zip(*steps, strict=True)
     if len(alphas) <= _MOST_DENSE:
         nodes, vectors = np.linalg.eigh(np.diag(alphas) + np.diag(betas[:-1], -1))
     else:
         from scipy.linalg import eigh_tridiagonal
 
         nodes, vectors = eigh_tridiagonal(alphas, betas[:-1])
-    return nodes, vectors[0] ** 2, lambda factors: vectors @ (vectors[0] * factors) @ entries
+
+    def kept_entries(factors: np.ndarray) -> np.ndarray:
+        terms = map(np.multiply, vectors @ (vectors[0] * factors), entries)
+        return sum(terms, np.zeros(len(entries[0])))
+
+    return nodes, vectors[0] ** 2, kept_entries
