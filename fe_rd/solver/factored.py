@@ -78,9 +78,9 @@ class _Coupled:
 
 class FactoredSolver:
     def __init__(
-        self, algebra: Algebra, is_coupled: np.ndarray, has_means: bool, options: Mapping[str, Any], is_cheap: bool
+        self, algebra: Algebra, is_coupled: np.ndarray, has_means: bool, options: Mapping[str, Any], factorising: str
     ) -> None:
-        """`is_cheap` says that factorising costs no more than a few solves, as in one dimension."""
+        """`factorising` is "cheap" if it costs no more than a few solves, as in one dimension; or "often", or "rare"."""
         self.name = f"GMRES with {options['pc_type']}" if options.get("pc_type", "lu") != "lu" else "LU"
         self._matrix = ShiftedMatrix(algebra, is_coupled)
         stored = self._matrix.petsc
@@ -93,7 +93,11 @@ class FactoredSolver:
             self._preconditioner.setType("lu")
             if algebra.comm.size > 1:
                 self._preconditioner.setFactorSolverType(parallel_lu())
-        self._always_renews = is_cheap or self.name != "LU"
+            elif factorising == "often" and PETSc.Sys.hasExternalPackage("mumps"):
+                self._preconditioner.setFactorSolverType("mumps")  # quicker to factorise, and slower to solve
+            elif factorising != "cheap" and PETSc.Sys.hasExternalPackage("metis"):
+                self._preconditioner.setFactorOrdering("metisnd")  # PETSc's own fills in badly at high degree
+        self._always_renews = factorising == "cheap" or self.name != "LU"
         self._filled: Shifted | None = None
         self._factored: Shifted | None = None
         self._scales = np.ones(algebra.species)

@@ -15,7 +15,7 @@ from .means import Coupling
 from .multigrid import Multigrid
 from .shifted import Shifted
 
-_MOST_TRIES = 4
+_MOST_TRIES = 3
 _AddUp = ctypes.CFUNCTYPE(None, ctypes.c_int64)
 
 
@@ -38,7 +38,8 @@ class MatrixFreeSolver:
 
     name = "GMRES"
 
-    def __init__(self, algebra: Algebra, options: Mapping[str, Any]) -> None:
+    def __init__(self, algebra: Algebra, options: Mapping[str, Any], needs_few_digits: bool) -> None:
+        self._needs_few_digits = needs_few_digits
         self._algebra, self._product, self.multigrid = algebra, _Product(algebra), Multigrid(algebra)
         sizes = (algebra.nodes * algebra.species, algebra.total_nodes * algebra.species)
         self.krylov = Krylov(
@@ -63,6 +64,8 @@ class MatrixFreeSolver:
         diffusion, links, blocks = operator.diffusion * units, operator.links, operator.blocks
         transport = (self._algebra.sliced.couplings, diffusion) if links is None else (links.values, units)
         units = units * (blocks is not None)
+        if self._needs_few_digits:
+            self.multigrid.heed(self.iterations)
         self.multigrid.prepare(diffusion, units, operator)
         is_easy = not self._has_options and operator.coupling is None and self.iterations < MOST_SINGLE_ITERATIONS
         for _ in range(_MOST_TRIES if is_easy else 0):
@@ -89,6 +92,14 @@ class MatrixFreeSolver:
         """`allowed` is the residual's norm, in each species' own units. c/gmres.c explains the outcome."""
         solution, level = np.empty_like(rhs), self.multigrid.finest.address
         outcome = self._algebra.kernels["solve"](
-            level, rhs, 1 / allowed, self._vectors, self._sums, self._add_up, allowed / shift, solution
+            level,
+            rhs,
+            1 / allowed,
+            self._vectors,
+            self._sums,
+            self._add_up,
+            allowed / shift,
+            self.multigrid.most_gain,
+            solution,
         )
         return solution, int(outcome)

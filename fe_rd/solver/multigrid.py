@@ -21,6 +21,7 @@ _SOLVES_PER_PLAN = 10
 # The factors in this file are empirical. They affect the speed only, since GMRES checks the residual.
 _STIFFNESS_WORTH_A_LEVEL = 50
 _FEWEST_NODES_COARSENED = 2000
+_SOME_CAUTION, _MOST_CAUTION = 0.07, 0.15
 _LOWEST_SMOOTHED = 0.04  # of the highest eigenvalue
 
 
@@ -68,9 +69,19 @@ class Multigrid:
         self._algebra.kernels["run_cycle"](self.finest.address)
         y.array.reshape(shape)[:] = own(arrays["solution"])
 
+    @property
+    def most_gain(self) -> float:
+        """Beyond it, `be_more_cautious`. What caution has not cured are negative eigenvalues, which GMRES can take."""
+        return 3.0 if self._height < _MOST_CAUTION / 1.5 else 1e4
+
+    def heed(self, iterations: int) -> None:
+        """Slow convergence is most often a few nodes' complex eigenvalues, which the typical node does not show."""
+        if iterations > 10 and self._height < _SOME_CAUTION / 2:
+            self._caution, self._planned_shift = _SOME_CAUTION, math.inf
+
     def be_more_cautious(self) -> None:
         """After a failure, since the sweeps amplify eigenvalues beyond their ellipse. `prepare` must follow."""
-        self._caution = min(max(1.5 * self._height, 0.02), 1.0)
+        self._caution = min(max(1.5 * self._height, _SOME_CAUTION), _MOST_CAUTION)
         # A NaN left in the padding would spoil later solves.
         for level in self._levels:
             for name in ("source", "solution", "scratch"):

@@ -28,7 +28,7 @@ from .transport import Transport, leaking_species
 
 # An adaptive step that needs more GMRES iterations is better shortened. A fixed one has no such way out.
 _MOST_ITERATIONS = {"adaptive": 150, "fixed": 5000}
-_HARD_SOLVES_BEFORE_LU = 3
+_HARD_SOLVES_BEFORE_LU, _MEMORY = 3, 0.9  # each solve makes earlier ones count for less
 _MOST_UNKNOWNS_FOR_LU = {1: math.inf, 2: 2e6, 3: 3000}
 
 
@@ -66,7 +66,7 @@ class System:
         self._jacobian = np.empty((len(form.species), len(form.species), discretisation.nodes))
         self.bind(form, are_densities=False)
         self._options = settings.petsc
-        self._hard_solves = 0
+        self._hard_solves = 0.0
         # Those of the last linearisation, if transport is more than a diffusion matrix.
         self.links: Links | None = None
 
@@ -84,7 +84,7 @@ class System:
         if prefers_lu or "pc_type" in self._options:
             self._use_factors()
         else:
-            self.solver = MatrixFreeSolver(self.algebra, settings.petsc)
+            self.solver = MatrixFreeSolver(self.algebra, settings.petsc, self._is_adaptive)
 
     def bind(self, form: CanonicalForm, are_densities: bool) -> None:
         """Take the form's constants, and whether the species are densities."""
@@ -220,15 +220,20 @@ class System:
         self.solver.krylov.destroy()
 
     def _use_factors(self) -> None:
-        is_cheap = self.discretisation.mesh.topology.dim == 1
-        self.solver = FactoredSolver(self.algebra, self.linked_species, bool(self.form.means), self._options, is_cheap)
+        factorising = (
+            "cheap" if self.discretisation.mesh.topology.dim == 1 else "often" if self._is_adaptive else "rare"
+        )
+        self.solver = FactoredSolver(
+            self.algebra, self.linked_species, bool(self.form.means), self._options, factorising
+        )
         self._may_factorise = False
 
     def _iterate(self, operator: Shifted, rhs: np.ndarray, scales: np.ndarray, target: float) -> np.ndarray | None:
         limit = _MOST_ITERATIONS["adaptive" if self._is_adaptive else "fixed"]
         solution = self.solver.solve(operator, rhs, scales, self.algebra.norm_of(target), limit)
         if self._may_factorise:
-            self._hard_solves += solution is None or self.solver.iterations > self._iterations_worth_lu()
+            is_hard = solution is None or self.solver.iterations > self._iterations_worth_lu()
+            self._hard_solves = _MEMORY * self._hard_solves + is_hard
             if self._hard_solves >= _HARD_SOLVES_BEFORE_LU or (solution is None and not self._is_adaptive):
                 self.destroy()
                 self._use_factors()
@@ -237,7 +242,7 @@ class System:
 
     def _iterations_worth_lu(self) -> float:
         """What a solve by LU costs in GMRES iterations. In an adaptive step it includes a share of a factorisation."""
-        factorising = self._is_adaptive * math.sqrt(self.algebra.total_nodes * self.algebra.species) / 6
+        factorising = self._is_adaptive * (15 + math.sqrt(self.algebra.total_nodes * self.algebra.species) / 4)
         return (12 + factorising) * (1 if self.algebra.comm.size == 1 else 3)
 
     def _split_off_uniform(

@@ -14,10 +14,10 @@ static inline double dot(const float *restrict x, const float *restrict y, int64
 }
 
 /* Iterates until the residual for units ∘ rhs has a norm of at most 1. Gives the number of iterations, or 0 if
- * that is out of reach, or minus the number if the preconditioner diverges.
+ * that is out of reach, or minus the number if the preconditioned operator amplifies by more than `most_gain`.
  * `vectors` has room for 1 + 2 MOST_ITERATIONS, and `add_up` sums the first of `sums` over the ranks. */
 double solve(const void *level, const double *rhs, const double *units, float *vectors, double *sums,
-             const void *add_up, const double *scales, double *solution) {
+             const void *add_up, const double *scales, double most_gain, double *solution) {
     const Level *L = level;
     const int64_t size = S * L->stride;
     void (*const summed)(int64_t) = add_up;
@@ -41,7 +41,7 @@ double solve(const void *level, const double *rhs, const double *units, float *v
         for (int j = 0; j <= k + 1; j++) sums[j] = 0;
         EACH_CHUNK for (int j = 0; j <= k + 1; j++) sums[j] += dot(w + k * size + at, (j > k ? first : w + j * size) + at, length);
         if (summed) summed(k + 2);
-        if ((diverges = !(sums[k] < 9 * left))) break;
+        if ((diverges = !(sums[k] < most_gain * most_gain * left))) break;
         projections[k] = sums[k + 1];
         for (int j = 0; j <= k; j++) {
             double entry = sums[j];
