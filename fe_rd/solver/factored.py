@@ -80,7 +80,7 @@ class FactoredSolver:
     def __init__(
         self, algebra: Algebra, is_coupled: np.ndarray, has_means: bool, options: Mapping[str, Any], factorising: str
     ) -> None:
-        """`factorising` is "cheap" if it costs no more than a few solves, as in one dimension; or "often", or "rare"."""
+        """`factorising` is "often", "rare", or "cheap": no more than a few solves, as in one dimension."""
         self.name = f"GMRES with {options['pc_type']}" if options.get("pc_type", "lu") != "lu" else "LU"
         self._matrix = ShiftedMatrix(algebra, is_coupled)
         stored = self._matrix.petsc
