@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..expressions.names import POSITION
+from ..solver.start import noise
 from .arclength import Path
 from .bifurcations import BESIDE, Bifurcation
 from .bordered import Bordered
@@ -39,7 +40,7 @@ def departures(path: Path, origin: Bifurcation) -> list[list[Departure]]:
     if origin.is_tip:
         along = np.append(0 * z[:-1], 1.0)
         return [[Departure(sign * along, z + sign * BESIDE * along) for sign in (1, -1)]]
-    kernel = np.pad(equations.orthonormal(origin.kernel), ((0, 0), (0, 1)))
+    kernel = np.pad(_repeatable(equations, equations.orthonormal(origin.kernel)), ((0, 0), (0, 1)))
     reduced = _Reduced(path, z, origin.point.tangent, kernel)
     branches: list[list[Departure]] = []
     taken: list[tuple[np.ndarray, float]] = []
@@ -57,6 +58,17 @@ def departures(path: Path, origin: Bifurcation) -> list[list[Departure]]:
                 halves.append(Departure(direction, z + BESIDE * direction + offset * reduced.along))
         branches += [halves] * bool(halves)
     return branches
+
+
+def _repeatable(equations: SteadyEquations, basis: np.ndarray) -> np.ndarray:
+    """A basis of the same span that rounding does not choose, so that the points' numbers do not depend on it."""
+    numbers = equations.system.algebra.numbers
+    probes = [
+        np.concatenate([scale * noise(seed, index, numbers) for index, scale in enumerate(equations.scales)])
+        for seed in range(len(basis))
+    ]
+    turn, triangle = np.linalg.qr(equations.dot(basis, np.array(probes)))
+    return (turn * np.where(np.diag(triangle) < 0, -1, 1)).T @ basis
 
 
 def shape_of(equations: SteadyEquations, z: np.ndarray, direction: np.ndarray) -> np.ndarray:
