@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from dolfinx import mesh
+from dolfinx import la, mesh
 from mpi4py import MPI
 
 from ..errors import InputError, unknown
@@ -43,7 +43,16 @@ class Meshed:
     def facets(self) -> np.ndarray:
         self.mesh.topology.create_connectivity(self.dimension - 1, self.dimension)
         self.mesh.topology.create_connectivity(self.dimension, self.dimension - 1)
-        return mesh.exterior_facet_indices(self.mesh.topology)
+        facets = mesh.exterior_facet_indices(self.mesh.topology)
+        if self.dimension > 1:
+            return facets
+        # On a line without ghost cells, DOLFINx takes a vertex between two ranks for an end.
+        topology = self.mesh.topology
+        cells = la.vector(topology.index_map(0))
+        own = topology.connectivity(1, 0).array[: 2 * topology.index_map(1).size_local]
+        cells.array[:] = np.bincount(own, minlength=len(cells.array))
+        cells.scatter_reverse(la.InsertMode.add)
+        return facets[cells.array[facets] == 1]
 
     @functools.cached_property
     def facet_cells(self) -> tuple[np.ndarray, np.ndarray]:

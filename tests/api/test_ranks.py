@@ -73,3 +73,14 @@ def test_a_front_and_a_failure_on_one_rank_are_seen_by_both():
         """,
         ranks=2,
     )
+
+
+def test_the_cut_between_ranks_is_no_boundary_of_an_interval():
+    script(
+        """
+        model, ends = rd.Model({"u": "laplace(u) + 8"}), {"all": {"u": {"value": 0}}}
+        rd.simulate(model, rd.Domain.interval(1, cells=2), end=3, initial={"u": 0}, boundary=ends, frames=1, out="out")
+        """,
+        ranks=2,
+    )
+    assert rd.load("out")["u"][-1].max() == pytest.approx(1, rel=1e-3)
