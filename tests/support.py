@@ -13,6 +13,8 @@ import fe_rd as rd
 ROOT = Path(__file__).parent.parent
 # As it was before this process started MPI, whose variables would confuse a child's.
 ENVIRONMENT = {**os.environ, "MPLBACKEND": "Agg"}
+# Tests run side by side, so a rank that waits must give up its core; and each child would compile the package anew.
+ENVIRONMENT |= {"MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1", "PYTHONDONTWRITEBYTECODE": ""}
 
 
 def advanced(model, domain, time, **settings):
