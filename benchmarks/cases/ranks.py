@@ -8,7 +8,7 @@ from ..harness.table import Row, rounded, unlike
 from ..harness.timing import median, script_run, with_loop
 from ..peers.models import YANG
 
-CELLS, END, FRAMES = 708, 100, 5
+CELLS, END, FRAMES = 708, 300, 5
 
 
 def measure() -> Iterator[Row]:

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
-from .geometry import LinearMesh, as_grid, heights_of_cells, is_surface_in, section
+from .geometry import LinearMesh, as_even_rows, as_full_grid, heights_of_cells, is_surface_in, section, widened
 
 COLOURS = "viridis"
 _PIXELS = 900
@@ -62,9 +62,7 @@ def middle_height(solid: LinearMesh) -> float:
 
 
 def colour_scale(low: float, high: float) -> Normalize:
-    """Wide enough that rounding errors in a uniform field do not look like a pattern."""
-    margin = max(0.0, (1e-9 * max(abs(low), abs(high)) or 1.0) - (high - low)) / 2
-    return Normalize(low - margin, high + margin)
+    return Normalize(*widened(low, high))
 
 
 def _draw_line(axes: Axes, mesh: LinearMesh, values: np.ndarray, name: str, scale: Any) -> Update:
@@ -96,8 +94,8 @@ def _finish_map(axes: Axes, mesh: LinearMesh, image: Any, name: str) -> None:
 
 
 def _draw_plane(axes: Any, mesh: LinearMesh, values: np.ndarray, scale: Normalize) -> tuple[Any, Update]:
-    grid, look = as_grid(mesh.points), {"cmap": COLOURS, "norm": scale}
-    if grid is None or len(mesh.cells) * (mesh.cells.shape[1] - 2) != 2 * (len(grid[0]) - 1) * (len(grid[1]) - 1):
+    grid, look = as_full_grid(mesh), {"cmap": COLOURS, "norm": scale}
+    if grid is None:
         axes.margins(0)
         shading = axes.tripcolor(*mesh.points.T, mesh.triangles(), values, shading="gouraud", rasterized=True, **look)
         return shading, shading.set_array
@@ -106,7 +104,7 @@ def _draw_plane(axes: Any, mesh: LinearMesh, values: np.ndarray, scale: Normaliz
     even_x, even_y = _evenly_spaced(x), _evenly_spaced(y)
 
     def pixels(values: np.ndarray) -> np.ndarray:
-        return _resampled(_resampled(values[nodes], y, even_y).T, x, even_x).T
+        return as_even_rows(as_even_rows(values[nodes], y, len(even_y)).T, x, len(even_x)).T
 
     # The pixels' centres are the nodes, so half of each outer pixel is cut off.
     extent = [end for line in (even_x, even_y) for end in (1.5 * line[0] - line[1] / 2, 1.5 * line[-1] - line[-2] / 2)]
@@ -123,14 +121,6 @@ def _evenly_spaced(positions: np.ndarray) -> np.ndarray:
         return positions
     count = max(min(math.ceil(3 * length / gaps.min()), _PIXELS), len(positions))
     return np.linspace(positions[0], positions[-1], count)
-
-
-def _resampled(rows: np.ndarray, positions: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    if wanted is positions:
-        return rows
-    places = np.interp(wanted, positions, np.arange(len(positions)))
-    index = np.minimum(places.astype(int), len(positions) - 2)
-    return rows[index] + (places - index)[:, None] * (rows[index + 1] - rows[index])
 
 
 def _draw_surface(axes: Any, mesh: LinearMesh, values: np.ndarray, scale: Normalize) -> tuple[Any, Update]:

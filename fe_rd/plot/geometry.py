@@ -78,3 +78,23 @@ def as_grid(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray] | N
     nodes = np.zeros((len(first_y), len(first_x)), dtype=int)
     nodes[rows, columns] = np.arange(len(points))
     return points[first_x, 0], points[first_y, 1], nodes
+
+
+def as_full_grid(mesh: LinearMesh) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    """As `as_grid`, of a flat mesh whose cells fill the whole rectangle."""
+    if mesh.points.shape[1] != 2 or mesh.cell_type not in _TRIANGLES or (grid := as_grid(mesh.points)) is None:
+        return None
+    return grid if len(mesh.cells) * (mesh.cells.shape[1] - 2) == 2 * (len(grid[0]) - 1) * (len(grid[1]) - 1) else None
+
+
+def as_even_rows(rows: np.ndarray, positions: np.ndarray, count: int) -> np.ndarray:
+    """Interpolated from their positions to so many evenly spaced ones."""
+    places = np.interp(np.linspace(positions[0], positions[-1], count), positions, np.arange(len(positions)))
+    index = np.minimum(places.astype(int), len(positions) - 2)
+    return rows[index] + (places - index)[:, None] * (rows[index + 1] - rows[index])
+
+
+def widened(low: float, high: float) -> tuple[float, float]:
+    """Enough that rounding errors in a uniform field do not look like a pattern."""
+    margin = max(0.0, (1e-9 * max(abs(low), abs(high)) or 1.0) - (high - low)) / 2
+    return low - margin, high + margin

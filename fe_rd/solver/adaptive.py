@@ -135,7 +135,9 @@ class AdaptiveStepper(Stepper):
         self.system.boundary.impose(trial, time)
         operator = self.system.linearise(trial, time, sum(1 / (time - past) for past in times[:-1]), self._residual)
         factor = (time - times[0]) / (time - times[-1])
-        accuracy = Accuracy(bounds.deviation, _SOLVE_REDUCTION, _SOLVE_ERROR)
+        # Drift does not damp a solve's errors, which would then pass for the step's and keep it short.
+        reduction = _SOLVE_REDUCTION * (0.1 if self._drift_limit.is_active else 1)
+        accuracy = Accuracy(bounds.deviation, reduction, _SOLVE_ERROR)
         try:
             correction = self.system.solve(operator, self._residual, accuracy, self.statistics)
         except FloatingPointError:

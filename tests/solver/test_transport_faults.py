@@ -23,7 +23,7 @@ def test_keller_segel_blows_up_above_the_critical_mass_and_keeps_its_frames():
 
 
 def test_keller_segel_spreads_below_the_critical_mass():
-    summary = advanced(rd.Model(KELLER_SEGEL), rd.Domain.disc(2, h=0.15), 2, initial=blob(10)).summary
+    summary = advanced(rd.Model(KELLER_SEGEL), rd.Domain.disc(2, h=0.15), 10, initial=blob(10)).summary
     assert summary["species"]["u"]["max"] == pytest.approx(10 / (4 * math.pi), rel=0.01)
 
 
