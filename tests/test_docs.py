@@ -25,6 +25,7 @@ def test_python_in_the_docs_runs_without_a_warning(code):
     assert "Warning" not in python("example.py").stderr
 
 
+@pytest.mark.examples
 def test_the_readmes_case_and_commands_give_patterns():
     Path("prey.toml").write_text(blocks(PAGES[0], "toml")[0])
     Path("meshes").symlink_to(ROOT / "meshes")
@@ -46,6 +47,7 @@ def test_every_public_name_is_in_the_manual():
     assert [name for name in rd.__all__ if not re.search(rf"rd\.{name}\b|`{name}`", manual)] == ["__version__"]
 
 
+@pytest.mark.examples
 def test_the_turing_demo_gives_the_papers_pattern_and_keeps_earlier_results():
     demo = [ROOT / "demos/turing.py", "--size", "80", "--end", "600"]
     python(*demo, ranks=2)
@@ -76,12 +78,14 @@ def test_wangs_functional_falls_all_the_way():
 @pytest.mark.parametrize(
     ("demo", "picture"), [("lake", "lake/pattern.png"), ("shapes", "shapes.png"), ("sphere", "sphere/pattern.png")]
 )
+@pytest.mark.examples
 def test_the_domain_demos_make_patterns(demo, picture):
     assert "Warning" not in python(ROOT / f"demos/{demo}.py").stderr  # which a uniform end would get
     assert Path("out", picture).exists()
 
 
 @pytest.mark.parametrize(("demo", "species"), [("segregation", "u"), ("chemotaxis", "u"), ("vegetation_bands", "n")])
+@pytest.mark.examples
 def test_the_transport_demos_make_patterns(demo, species):
     runpy.run_path(ROOT / f"demos/{demo}.py")
     summary = rd.load(f"out/{demo}").summary

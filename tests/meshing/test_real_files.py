@@ -13,6 +13,7 @@ pytestmark = pytest.mark.skipif(not FOLDER, reason="FE_RD_SAMPLE_DOMAINS is not 
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.examples
 def test_each_loads_as_its_manifest_says_and_conserves_mass(ranks):
     script(
         f"""
@@ -42,6 +43,7 @@ def test_each_loads_as_its_manifest_says_and_conserves_mass(ranks):
     )
 
 
+@pytest.mark.examples
 def test_lake_huron_goes_from_file_to_picture():
     Path("huron.toml").write_text(
         f'model = "gierer-meinhardt"\n[domain]\nfile = "{FOLDER}/lake_huron.geojson"\nscale = 0.4\n[time]\nend = 40\n'

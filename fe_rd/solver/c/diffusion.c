@@ -12,16 +12,23 @@ static const int SPECIES_OF[] = {$species_of}, SUM_OF[] = {$sum_of};
 
 /* sum[p] = Σ_b coupling_ab (z_b - z_a), or Σ_b coupling_ab z_b */
 #define LAPLACIANS(vector, z) SUMS_OVER_LINKS(vector, z, OWN(vector, z, j))
-#define SUMS_OVER_LINKS(vector, z, less)                                                      \
-    vector sum[SUMS + 1], change[S];                                                          \
-    EACH_SUM(p) sum[p] = (vector){0};                                                         \
-    for (int64_t k = starts[2 * s]; k < starts[2 * s + 2]; k++) {                             \
-        SPECIES(j) change[j] = *(vector *)(z + j * stride + bands[k] + l) - less;             \
-        EACH_SUM(p) sum[p] += COUPLING(vector, k, p) * change[SPECIES_OF[p]];                 \
-    }                                                                                         \
-    for (int64_t k = starts[2 * s + 1]; k < starts[2 * s + 3]; k++) {                         \
-        SPECIES(j) change[j] = gathered_##vector(z + j * stride, lists + k * LANES + l, bands[BAND_COUNT + k]) - less; \
-        EACH_SUM(p) sum[p] += COUPLING(vector, BAND_COUNT + k, p) * change[SPECIES_OF[p]];    \
+#define SUMS_OVER_LINKS(vector, z, less)                                                                           \
+    vector sum[SUMS + 1], change[S];                                                                               \
+    EACH_SUM(p) sum[p] = (vector){0};                                                                              \
+    int64_t band = starts[2 * s];                                                                                  \
+    for (; band + 4 <= starts[2 * s + 2]; band += 4) {                                                             \
+        _Pragma("GCC unroll 4") for (int m = 0; m < 4; m++) ADD_BAND(vector, z, less, band + m)                    \
+    }                                                                                                              \
+    for (; band < starts[2 * s + 2]; band++) ADD_BAND(vector, z, less, band)                                       \
+    for (int64_t k = starts[2 * s + 1]; k < starts[2 * s + 3]; k++) {                                              \
+        const int32_t *list = lists + k * LANES + l;                                                               \
+        SPECIES(j) change[j] = gathered_##vector(z + j * stride, list, bands[BAND_COUNT + k]) - less;              \
+        EACH_SUM(p) sum[p] += COUPLING(vector, BAND_COUNT + k, p) * change[SPECIES_OF[p]];                         \
+    }
+#define ADD_BAND(vector, z, less, k)                                                                               \
+    {                                                                                                              \
+        SPECIES(j) change[j] = *(vector *)(z + j * stride + bands[k] + l) - less;                                  \
+        EACH_SUM(p) sum[p] += COUPLING(vector, k, p) * change[SPECIES_OF[p]];                                      \
     }
 
 /* rate += D Δu */

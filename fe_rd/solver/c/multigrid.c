@@ -4,7 +4,7 @@
 #define ENTRY(vector, array, i) (*(vector *)(array + (s * S + i) * LANES + l))
 #define NARROW(values) __builtin_convertvector(values, few_floats)
 #define EACH_IN(vector, first, last) \
-    for (int64_t a = (first) * LANES, s = (first), l = 0; s < (last); a += WIDTH(vector), s = a / LANES, l = a % LANES)
+    for (int64_t s = first; s < last; s++) for (int64_t l = 0, a = s * LANES; l < LANES; l += WIDTH(vector), a += WIDTH(vector))
 #undef ROW_OF /* Slots whose couplings are the same, as on a grid, share them. */
 #define ROW_OF(slot) (int64_t)rows[slot]
 #define MOST_SWEEPS $most_sweeps
@@ -113,7 +113,8 @@ static void first_sweep(const Level *L, int64_t first, int64_t last, const float
 
 /* A Chebyshev step from z and the older iterate, which it overwrites. The Jacobi iterate is
  * inverse (source + ballast z + D Σ_b coupling_ab z_b). */
-static void sweep(const Level *L, int64_t first, int64_t last, float momentum, int has_older, const float *source,
+__attribute__((always_inline))
+static inline void sweep(const Level *L, int64_t first, int64_t last, float momentum, int has_older, const float *source,
                   const float *z, float *restrict older) {
     UNPACKED(L);
     const float step = L->step, *inverse = L->inverse, *ballast = L->ballast;
@@ -167,7 +168,8 @@ static void run_stage(const Pass *pass, int64_t k, int64_t first, int64_t last, 
         }
         if (k == L->sweeps) multiply(L, first, end, from, pass->product);
         else if (k == 0 && !L->coarser) first_sweep(L, first, end, pass->source, to);
-        else sweep(L, first, end, pass->momenta[k], k > !L->coarser, pass->source, from, to);
+        else if (k > !L->coarser) sweep(L, first, end, pass->momenta[k], 1, pass->source, from, to);
+        else sweep(L, first, end, pass->momenta[k], 0, pass->source, from, to);
     }
 }
 
@@ -195,7 +197,7 @@ static void cycle(const Level *L, const float *source, float *z, float *product)
     }
 
     /* Each stage follows the one before it as closely as the links allow, so its data is still in the cache. */
-    enum { PIECE = 24 };
+    enum { PIECE = 48 };
     for (int64_t front = 0; front < L->slices + (stages - 1) * L->reach; front += PIECE)
         for (int64_t k = 0; k < stages; k++) run_stage(&pass, k, front - k * L->reach, front - k * L->reach + PIECE, 1);
     /* Slices near other ranks' nodes had to wait for those. */
