@@ -6,7 +6,7 @@ from ..harness.table import Row, unlike
 from ..harness.timing import Timed, median, script_run, with_loop
 from ..peers.models import YANG, Start
 
-CELLS, END, FRAMES = 318, 60, 5
+CELLS, END, FRAMES = 318, 150, 5
 SIDE = CELLS / 3
 # Mirror images of the small square fill the large rectangle, so both have the same mean and deviation.
 START = Start(YANG.equilibrium, SIDE, ([(0.005, CELLS // 15, CELLS // 13), (0.003, CELLS // 9, CELLS // 40)], []))

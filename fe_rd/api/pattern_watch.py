@@ -20,6 +20,7 @@ class PatternWatch:
     def __init__(self, run: Run) -> None:
         self._run, space = run, run.discretisation
         self._nodes = np.flatnonzero(np.isin(space.numbers, sampled_nodes(space.output_nodes)))
+        self._nodes = self._nodes[space.numbers[self._nodes].argsort()]
         numbers = run.comm.allgather(space.numbers[self._nodes])
         self._order = np.concatenate(numbers).argsort()
         self._own_columns = np.searchsorted(np.sort(np.concatenate(numbers)), numbers[run.comm.rank])
@@ -40,6 +41,8 @@ class PatternWatch:
     def snapshot(self) -> dict[str, np.ndarray]:
         """The whole history, the same on every rank. It can be restored on any number of ranks."""
         snapshot = self._history.snapshot()
+        if self._run.comm.size == 1:
+            return snapshot
         values = np.concatenate(self._run.comm.allgather(snapshot["values"]), axis=2)
         return snapshot | {"values": values[:, :, self._order]}
 

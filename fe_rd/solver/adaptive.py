@@ -193,7 +193,7 @@ class AdaptiveStepper(Stepper):
         """Choose the next step and order. They rise only every few steps, since BDF is unstable otherwise."""
         order = self.order
         if self._held <= order:
-            self.dt = min(self.dt, dt * max(_factor(error, order), 0.5)) if error > 0.8 else self.dt
+            self.dt = min(self.dt, dt * max(_factor(error, order), 0.5)) if error > 0.6 else self.dt
             return
         unstable = self._unstable_eigenvalues(operator)
         times = self.history.times

@@ -51,6 +51,7 @@ class MatrixFreeSolver:
         self.iterations, self._has_options = 0, bool(options)
         shape = (1 + 2 * MOST_SINGLE_ITERATIONS, algebra.species, algebra.sliced.stride)
         self._vectors = aligned_zeros(shape, np.float32)
+        self._solution = aligned_zeros((algebra.species, algebra.nodes), np.float64)
         self.multigrid.finest.share(*self._vectors)
         self._sums = sums = np.zeros(MOST_SINGLE_ITERATIONS + 1)
         comm = algebra.comm
@@ -59,7 +60,10 @@ class MatrixFreeSolver:
     def solve(
         self, operator: Shifted, rhs: np.ndarray, scales: np.ndarray, target: float, most_iterations: int
     ) -> np.ndarray | None:
-        """The solution, with a residual whose norm, in units of each species' scale, is at most `target`."""
+        """The solution, with a residual whose norm, in units of each species' scale, is at most `target`.
+
+        It is valid until the next call.
+        """
         units = scales[None, :] / scales[:, None] / operator.shift
         diffusion, links, blocks = operator.diffusion * units, operator.links, operator.blocks
         transport = (self._algebra.sliced.couplings, diffusion) if links is None else (links.values, units)
@@ -90,7 +94,7 @@ class MatrixFreeSolver:
 
     def _in_single_precision(self, rhs: np.ndarray, allowed: np.ndarray, shift: float) -> tuple[np.ndarray, int]:
         """`allowed` is the residual's norm, in each species' own units. c/gmres.c explains the outcome."""
-        solution, level = np.empty_like(rhs), self.multigrid.finest.address
+        solution, level = self._solution, self.multigrid.finest.address
         outcome = self._algebra.kernels["solve"](
             level,
             rhs,

@@ -142,11 +142,11 @@ def _sweeps(
     stiffness: float, stiffest: float, height: float, jacobi_bound: float, has_coarser: bool
 ) -> tuple[int, float, float]:
     """Their number and their two constants, from an ellipse around a typical node's Jacobi spectrum."""
-    low = min(max(1 / (1 + stiffness), 0.8 * height), 0.9)
+    low = min(max(1 / (1 + stiffness), height), 0.9)
     high = 1 + (jacobi_bound - 1) * min(1.0, 4 * max(stiffness, stiffest)) + 2 * height
     low = max(low, _LOWEST_SMOOTHED * high * has_coarser)
     # An odd number, so that an eigenvalue above the bound keeps its sign.
-    sweeps = min(int((2.5 if has_coarser else 2.2) * math.sqrt(high / low)) | 1, MOST_SWEEPS)
+    sweeps = min(int((2.5 if has_coarser else 2.8) * math.sqrt(high / low)) | 1, MOST_SWEEPS)
     low = max(low, high / (2 * sweeps) ** 2)
     return sweeps, 2 / (high + low), math.sqrt(max(0, (high - low) ** 2 - (2 * height) ** 2)) / (high + low)
 

@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 
 from ..expressions.c_code import to_c
-from ..expressions.functions import both, floor, less, where
+from ..expressions.functions import both, define, floor, less, where
 from ..expressions.names import POSITION, TIME
 from ..expressions.numeric import Values, evaluate_all
 from ..problem.canonical import CanonicalForm
@@ -18,6 +18,7 @@ from .places import Places
 
 # What stands under a fractional power in place of a negative species.
 _IN_PLACE_OF_NEGATIVE = sympy.Symbol("in place of negative")
+_reciprocal = define("reciprocal_of", lambda value: 1 / value, c="(1.0 / {})")
 # The least value of a species that a degenerate diffusion coefficient sees.
 LEAST_DIFFUSING = sympy.Symbol("least diffusing")
 
@@ -83,9 +84,18 @@ class Inputs:
         return self._values
 
 
+def _with_one_division(expression: sympy.Expr) -> sympy.Expr:
+    """1/u and 1/u² then share it."""
+    return expression.replace(
+        lambda part: part.is_Pow and part.exp.is_Integer and part.exp < 0,
+        lambda part: _reciprocal(part.base) ** -part.exp,
+    )
+
+
 def c_block(kind: str, elements: Mapping[sympy.Symbol, str], statements: Sequence[tuple[str, sympy.Expr]]) -> str:
     """Each statement is C with a {} for its expression. `elements` says where the symbols are read from."""
-    shared, results = sympy.cse([expression for _, expression in statements], symbols=sympy.numbered_symbols("s"))
+    expressions = [_with_one_division(expression) for _, expression in statements]
+    shared, results = sympy.cse(expressions, symbols=sympy.numbered_symbols("s"))
     names = {symbol: symbol.name for symbol in (*elements, *dict(shared))}
     lines = [f"const {kind} {symbol} = {element};" for symbol, element in elements.items()]
     lines += [f"const {kind} {symbol} = {to_c(value, names)};" for symbol, value in shared]

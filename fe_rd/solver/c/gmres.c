@@ -1,15 +1,16 @@
 
 /* Flexible GMRES for a few iterations, in single precision, with `cycle` as its preconditioner.
- * A rank's nodes are done in chunks, so that sums keep their digits and each vector is read once. */
+ * A rank's nodes are done in chunks, so that sums keep their digits. The lanes past the last node hold zeros. */
 #define MOST_ITERATIONS $most_iterations
-#define EACH_CHUNK                                          \
-    for (int64_t i = 0; i < S; i++)                         \
-        for (int64_t a = 0, at, length; at = i * L->stride + LANES + a, length = L->n - a < 1024 ? L->n - a : 1024, a < L->n; a += 1024)
+#define EACH_CHUNK                  \
+    for (int64_t i = 0; i < S; i++) \
+        for (int64_t first = 0, last; last = first + 64 < L->slices ? first + 64 : L->slices, first < last; first = last)
+#define OF(vector, type) OWN(type, vector, i)
 
-static inline double dot(const float *restrict x, const float *restrict y, int64_t length) {
+static inline double total_of(floats values) {
     float sum = 0;
 #pragma omp simd reduction(+ : sum)
-    for (int64_t a = 0; a < length; a++) sum += x[a] * y[a];
+    for (int m = 0; m < WIDTH(floats); m++) sum += values[m];
     return sum;
 }
 
@@ -19,15 +20,20 @@ static inline double dot(const float *restrict x, const float *restrict y, int64
 double solve(const void *level, const double *rhs, const double *units, float *vectors, double *sums,
              const void *add_up, const double *scales, double most_gain, double *solution) {
     const Level *L = level;
-    const int64_t size = S * L->stride;
+    const int64_t n = L->n, stride = L->stride, size = S * stride;
     void (*const summed)(int64_t) = add_up;
-    float *const first = vectors, *const z = vectors + size, *const w = z + MOST_ITERATIONS * size;
+    float *const given = vectors, *const residual = L->source, *const z = vectors + size, *const w = z + MOST_ITERATIONS * size;
     double factor[MOST_ITERATIONS][MOST_ITERATIONS], projections[MOST_ITERATIONS], y[MOST_ITERATIONS];
+    float weights[MOST_ITERATIONS];
     FLUSH_TO_ZERO;
     sums[0] = 0;
     EACH_CHUNK {
-        for (int64_t b = 0; b < length; b++) first[at + b] = units[i] * rhs[i * L->n + a + b];
-        sums[0] += dot(first + at, first + at, length);
+        doubles squares = {0};
+        EACH_IN(doubles, first, last) {
+            const doubles values = units[i] * load(rhs + i * n + a, n - a);
+            OF(given, few_floats) = NARROW(values), squares += values * values;
+        }
+        for (int m = 0; m < WIDTH(doubles); m++) sums[0] += squares[m];
     }
     if (summed) summed(1);
     int count = 0, is_done = 0, diverges = 0;
@@ -35,11 +41,20 @@ double solve(const void *level, const double *rhs, const double *units, float *v
     const double initial = left;
     while (initial < 1e7 && !is_done && count < MOST_ITERATIONS) {
         const int k = count++;
-        cycle(L, k ? L->source : first, z + k * size, w + k * size);
+        cycle(L, k ? residual : given, z + k * size, w + k * size);
 
         /* The least residual, by a Cholesky factor of the products' Gram matrix. */
         for (int j = 0; j <= k + 1; j++) sums[j] = 0;
-        EACH_CHUNK for (int j = 0; j <= k + 1; j++) sums[j] += dot(w + k * size + at, (j > k ? first : w + j * size) + at, length);
+        EACH_CHUNK for (int j = 0; j <= k + 1; j += 2) {
+            const float *one = j > k ? given : w + j * size, *other = j + 1 > k ? given : w + (j + 1) * size;
+            floats with_one = {0}, with_other = {0};
+            EACH_IN(floats, first, last) {
+                with_one += OF(w + k * size, floats) * OF(one, floats);
+                with_other += OF(w + k * size, floats) * OF(other, floats);
+            }
+            sums[j] += total_of(with_one);
+            if (j <= k) sums[j + 1] += total_of(with_other);
+        }
         if (summed) summed(k + 2);
         if ((diverges = !(sums[k] < most_gain * most_gain * left))) break;
         projections[k] = sums[k + 1];
@@ -54,7 +69,7 @@ double solve(const void *level, const double *rhs, const double *units, float *v
         for (int j = k; j >= 0; j--) {
             y[j] = projections[j];
             for (int m = j + 1; m <= k; m++) y[j] -= factor[m][j] * y[m];
-            y[j] /= factor[j][j];
+            weights[j] = y[j] /= factor[j][j];
         }
 
         unexplained -= projections[k] * projections[k];
@@ -62,22 +77,22 @@ double solve(const void *level, const double *rhs, const double *units, float *v
 
         sums[0] = 0;
         EACH_CHUNK {
-            float *restrict residual = L->source + at;
-            for (int j = 0; j <= k; j++) {
-                const float weight = y[j], *from = j ? residual : first + at, *product = w + j * size + at;
-#pragma omp simd
-                for (int64_t b = 0; b < length; b++) residual[b] = from[b] - weight * product[b];
+            floats squares = {0};
+            EACH_IN(floats, first, last) {
+                floats values = OF(given, floats);
+                for (int j = 0; j <= k; j++) values -= weights[j] * OF(w + j * size, floats);
+                OF(residual, floats) = values, squares += values * values;
             }
-            sums[0] += dot(residual, residual, length);
+            sums[0] += total_of(squares);
         }
         if (summed) summed(1);
         left = sums[0], is_done = left <= 1;
     }
     RESTORE_MODE;
-    if (is_done) EACH_CHUNK for (int j = 0; j < count; j++) {
-        double *restrict to = solution + i * L->n + a;
-        const double weight = y[j] * scales[i];
-        for (int64_t b = 0; b < length; b++) to[b] = (j ? to[b] : 0) + weight * z[j * size + at + b];
+    if (is_done) EACH_CHUNK EACH_IN(doubles, first, last) {
+        doubles values = {0};
+        for (int j = 0; j < count; j++) values += y[j] * __builtin_convertvector(OF(z + j * size, few_floats), doubles);
+        store(solution + i * n + a, scales[i] * values, n - a);
     }
     return is_done ? count : -count * diverges;
 }
