@@ -96,5 +96,6 @@ def measure() -> Iterator[Row]:
 
     steps = int(np.ceil(EARLY / limit))
     centres, state, step_seconds = py_pde.solve(YANG, SMOOTH, SIDE, CELLS, EARLY / steps, steps)
+    ours = cached_run(CASE, {})  # again, since the machine's speed drifts over minutes
     faults = early_faults("py-pde", state[0], early(centres, centres))
     yield row("py-pde", step_seconds * END / limit, f"**extrapolated** from {steps} steps", faults, must=10, aim=30)

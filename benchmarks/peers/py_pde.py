@@ -10,6 +10,7 @@ import pde
 
 from .models import Model
 
+_REPEATS = 9  # one takes under a second, and the machine varies
 _WALLS = {"derivative": 0}
 
 
@@ -49,6 +50,9 @@ def solve(
     state = pde.FieldCollection([pde.ScalarField(grid, field) for field in start(*grid.coordinate_arrays)])
     stepper = pde.EulerSolver(_Equations(model), backend="numba", adaptive=False).make_stepper(state, dt)
     stepper(state, 0.0, dt)
-    began = time.perf_counter()
-    stepper(state, dt, steps * dt)
-    return grid.axes_coords[0], state.data, (time.perf_counter() - began) / (steps - 1)
+    first, seconds = state.copy(), []
+    for _ in range(_REPEATS):
+        state, began = first.copy(), time.perf_counter()
+        stepper(state, dt, steps * dt)
+        seconds.append(time.perf_counter() - began)
+    return grid.axes_coords[0], state.data, float(np.median(seconds)) / (steps - 1)

@@ -22,8 +22,8 @@ class Bounds:
 
     def ratio(self, error: Statistics) -> float:
         """Above 1, the error is too large."""
-        ratios = (error.std / self.deviation, np.abs(error.mean) / self.mean, error.size / self.node)
-        return float(np.max(ratios))
+        ratios = np.array((error.std / self.deviation, abs(error.mean) / self.mean, error.size / self.node))
+        return float(ratios.max())
 
 
 def least_errors(start: Statistics) -> np.ndarray:

@@ -18,6 +18,7 @@ class _Fields(ctypes.Structure):
         *((name, ctypes.c_int64) for name in ("n", "stride", "slices", "reach", "sweeps", "pinned_count")),
         *((name, ctypes.c_double) for name in ("step", "spread")),
         *((name, ctypes.c_void_p) for name in _INDICES + _VALUES),
+        ("has_ballast", ctypes.c_void_p),
         ("fetch_halo", _Fetch),
         ("coarser", ctypes.c_void_p),
     ]
@@ -41,6 +42,7 @@ class Level:
         if not pairs:
             distinct, rows = _distinct_rows((sliced.couplings / unit).astype(np.float32))
         self.hold(starts=starts, bands=bands, lists=lists, rows=rows.astype(np.int32), depths=depths)
+        self.hold(has_ballast=np.zeros(species, dtype=np.int32))
         shapes = {
             "couplings": (len(distinct), pairs or 1, LANES),
             "row_sums": (pairs or 1, stride),

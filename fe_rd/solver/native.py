@@ -48,8 +48,9 @@ class _Array:
         self._dtype = np.dtype(dtype)
 
     def from_param(self, array: np.ndarray) -> Any:
-        if array.dtype != self._dtype or not array.flags.c_contiguous:
+        flags = array.flags
+        if array.dtype != self._dtype or not flags.c_contiguous:
             raise TypeError(f"expected a contiguous array of {self._dtype}")
-        if array.flags.writeable and array.size:
+        if flags.writeable and array.size:
             return ctypes.byref(ctypes.c_char.from_buffer(array))
         return ctypes.c_void_p(array.ctypes.data)

@@ -188,7 +188,8 @@ class System:
     def solve(self, operator: Shifted, rhs: np.ndarray, accuracy: Accuracy, near: Statistics) -> np.ndarray | None:
         """The correction δ with operator·δ = rhs to a state like `near`; None if the solver found none.
 
-        It is 0 where a value is prescribed, and valid until the next call. Raises FloatingPointError if `rhs` is not finite.
+        It is 0 where a value is prescribed, and valid until the next call.
+        Raises FloatingPointError if `rhs` is not finite.
         """
         rhs.flat[self.algebra.pinned] = 0
         given = remaining = self.algebra.statistics(rhs)

@@ -26,6 +26,7 @@ typedef struct Level { /* as in level.py */
     const int32_t *bands, *lists, *rows, *depths, *parents;
     const float *couplings, *row_sums, *D, *shares;
     float *blocks, *inverse, *ballast, *source, *solution, *scratch;
+    int32_t *has_ballast; /* by species */
     void (*fetch_halo)(float *);
     struct Level *coarser;
 } Level;
@@ -40,8 +41,10 @@ typedef struct Level { /* as in level.py */
 /* The inverse of each node's diagonal block, by Gauss-Jordan with pivoting that has no branches. Where a species
  * activates itself faster than the step, its diagonal is raised by `ballast`: Jacobi would diverge there otherwise. */
 static inline void invert(const Level *L, int64_t first, int64_t last) {
+    mask is_raised[S] = {0};
     EACH_IN(floats, first, last) {
         floats m[S][2 * S];
+        SPECIES(i) is_raised[i] |= BLOCK(floats, L->blocks, i, i) < 0;
         SPECIES(i) SPECIES(j) {
             m[i][j] = BLOCK(floats, L->blocks, i, j), m[i][S + j] = (floats){0} + (float)(i == j);
             if (i == j) m[i][j] += ENTRY(floats, L->ballast, i) = (floats)((m[i][j] < 0) & (mask)(-m[i][j]));
@@ -64,6 +67,11 @@ static inline void invert(const Level *L, int64_t first, int64_t last) {
             }
         }
         SPECIES(i) SPECIES(j) BLOCK(floats, L->inverse, i, j) = m[i][S + j];
+    }
+    SPECIES(i) {
+        int32_t any = first ? L->has_ballast[i] : 0;
+        for (int l = 0; l < WIDTH(floats); l++) any |= is_raised[i][l];
+        L->has_ballast[i] = any;
     }
 }
 
@@ -118,11 +126,14 @@ static inline void sweep(const Level *L, int64_t first, int64_t last, float mome
                   const float *z, float *restrict older) {
     UNPACKED(L);
     const float step = L->step, *inverse = L->inverse, *ballast = L->ballast;
+    int32_t has_ballast[S];
+    memcpy(has_ballast, L->has_ballast, sizeof has_ballast);
     EACH_IN(floats, first, last) {
         SUMS_OVER_LINKS(floats, z, 0)
         floats load[S];
         SPECIES(i) {
-            load[i] = OWN(floats, source, i) + ENTRY(floats, ballast, i) * OWN(floats, z, i);
+            load[i] = OWN(floats, source, i);
+            if (has_ballast[i]) load[i] += ENTRY(floats, ballast, i) * OWN(floats, z, i);
             SPECIES(j) IF_SUM(p, i, j) load[i] += D[i * S + j] * sum[p];
         }
         SPECIES(i) {
