@@ -36,6 +36,15 @@ def test_the_readmes_case_and_commands_give_patterns():
     assert rd.load("out/holes").summary["species"]["N"]["mean"] == pytest.approx(0.616, abs=0.02)
 
 
+@pytest.mark.examples
+def test_the_tutorial_s_commands_work():
+    page = ROOT / "docs/tutorial.md"
+    Path("spots.toml").write_text(blocks(page, "toml")[0])
+    outputs = [fe_rd(*shlex.split(line)[1:]).stdout for line in "".join(blocks(page, "sh")).splitlines()]
+    assert "2.914" in outputs[0]
+    assert rd.load("out/sphere").times[-1] == 400
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):

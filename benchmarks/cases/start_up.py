@@ -34,7 +34,7 @@ def measure() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         first, second = (fe_rd_run(*SMALL_RUN, FE_RD_CACHE=folder) for _ in range(2))
         ours, bare = in_turns(
-            3,
+            11,
             lambda: fe_rd_run(*SMALL_RUN, FE_RD_CACHE=folder),
             lambda: python("-c", BARE_SCRIPT, Path(folder, "figure.png")),
         )

@@ -28,7 +28,7 @@ def save_preview(mesh: LinearMesh, panels: Sequence[_Panel], path: Path) -> bool
     sheet = Image.new("RGB", (columns * width, math.ceil(len(images) / columns) * height), "white")
     for index, image in enumerate(images):
         sheet.paste(image, (index % columns * width, index // columns * height))
-    sheet.save(path, "PNG", compress_level=2)
+    sheet.save(path, "PNG", compress_level=1)
     return True
 
 

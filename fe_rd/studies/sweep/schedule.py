@@ -1,5 +1,6 @@
 """Handing out tasks, each to the next worker that is free."""
 
+import importlib
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -19,6 +20,8 @@ def outcomes(
     busy: dict[Worker | RemoteWorker, int] = {}
     for worker in free:
         worker.start()
+    # While they start. At the end, the other cores would wait for it.
+    importlib.import_module("...plot.pattern_map", __package__)
     while waiting or busy:
         while free and waiting and (is_compiled or waiting[0] == LINES or set(busy.values()) <= {LINES}):
             worker = free.pop(0)
