@@ -20,7 +20,7 @@ from fe_rd.solver.compiler import c_compiler
 
 LEAST_BUSY = 0.9
 MOST_GROWTH = 1.05  # the peaks of two equal sweeps differ by a few percent
-FULL = "brusselator --set domain.size=30 --set domain.h=2 --set time.end=100 --vary B=3.5:6:8 --vary D=7:16:5"
+FULL = "brusselator --set domain.size=30 --set domain.h=2 --set time.end=100 --vary B=3.5:6:10 --vary D=7:16:8"
 BRIEF = "--set domain.shape=rectangle --set domain.size=16 --set domain.h=2 --set time.end=0.01 --set output.frames=1"
 SHORT = f"brusselator {BRIEF}"
 # With one species, since most of so short a run goes on its picture.
@@ -51,7 +51,7 @@ def busy() -> bool:
     used = after.children_user + after.children_system - before.children_user - before.children_system
     share = used / (2 * seconds)
     print(
-        f"40 runs in {seconds:.0f} s ({used:.0f} s of CPU) kept two cores {share:.1%} busy (target: {LEAST_BUSY:.0%})"
+        f"80 runs in {seconds:.0f} s ({used:.0f} s of CPU) kept two cores {share:.1%} busy (target: {LEAST_BUSY:.0%})"
     )
     return share >= LEAST_BUSY
 
