@@ -1,9 +1,13 @@
 """The matrix-free solver against LU, and its work as the mesh is refined."""
 
+import platform
+import shlex
+
 import numpy as np
 import pytest
 
 import fe_rd as rd
+from fe_rd.solver.compiler import c_compiler
 from fe_rd.solver.shifted import Shifted
 from tests.support import script
 
@@ -65,3 +69,25 @@ def test_on_two_ranks_the_sweeps_do_what_they_do_on_one():
     one, two = (np.array(script(text, ranks=ranks).stdout.split(), dtype=float) for ranks in (1, 2))
     assert len(one) == 2
     assert two == pytest.approx(one, rel=1e-3)
+
+
+@pytest.mark.examples
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="the flags are those of x86")
+def test_narrower_vector_instructions_give_the_same_fields():
+    text = """
+        import os
+        from fe_rd.solver import compiler
+        if "-mno" in os.environ["CC"]:
+            compiler.processor = lambda: "no AVX-512"
+        equations = {"u": "laplace((0.01 + v)*u) + u*(1 - u)", "v": "0.1*laplace(v) + u - v"}
+        for model in (rd.Model(equations), rd.Model(equations | {"u": "laplace(u) + u*(1 - u)"})):
+            start = {"u": "1 + x/2", "v": "1 + y/2"}
+            u = rd.simulate(model, rd.Domain.disc(1, h=0.08), end=1, initial=start, linear="gmres", frames=1)["u"][-1]
+            print(*u[::97])
+    """
+    compiler = shlex.join(c_compiler())
+    own, *others = (
+        np.array(script(text, CC=f"{compiler} {flag}", **cache).stdout.split(), dtype=float)
+        for flag, cache in (("", {}), *((flag, {"FE_RD_CACHE": flag}) for flag in ("-mno-avx512f", "-mno-avx")))
+    )
+    assert np.array(others) == pytest.approx(np.array([own, own]), abs=1e-5)

@@ -1,5 +1,6 @@
 """Nonlinear diffusion, taxis, drift, anisotropy and means, against exact and independent values."""
 
+import meshio
 import numpy as np
 import pytest
 import sympy
@@ -235,3 +236,28 @@ def test_two_ranks_give_one_rank_s_result():
         script(text, ranks=ranks)
         results.append([np.load(f"{number}.npy") for number in range(3)])
     assert np.array(results[1]) == pytest.approx(np.array(results[0]), abs=1e-6)
+
+
+def test_diffusivity_may_come_from_a_mesh_file_s_regions_or_fields():
+    x, y = np.meshgrid(np.linspace(0, 1, 5), np.linspace(0, 1, 3))
+    corners = np.array([[a, a + 1, a + 6, a + 5] for a in (0, 1, 2, 3, 5, 6, 7, 8)])
+    is_left = corners[:, 0] % 5 < 2
+    points, cells = np.column_stack([x.ravel(), y.ravel(), 0 * x.ravel()]), [("quad", corners)]
+    sets = {"reeds": [np.flatnonzero(is_left)], "open": [np.flatnonzero(~is_left)]}
+    meshio.write("regions.inp", meshio.Mesh(points, cells, cell_sets=sets))
+    meshio.write("field.vtu", meshio.Mesh(points, cells, cell_data={"D": [np.where(is_left, 1.0, 4.0)]}))
+    ends = {"left": {"u": {"value": 0}}, "right": {"u": {"value": 1}}}
+    for file, D in (("regions.inp", {"reeds": 1, "open": 4}), ("field.vtu", {"field": "D"})):
+        model = rd.Model({"u": "div(D*grad(u))"}, {"D": D})
+        simulation = advanced(model, rd.Domain.read(file), 20, initial={"u": "x"}, boundary=ends)
+        along = nodes(simulation)[0]
+        assert fields(simulation)[0] == pytest.approx(np.minimum(1.6 * along, 0.6 + 0.4 * along), abs=1e-8)
+
+
+@pytest.mark.parametrize("options", [{}, {"dt": 0.02, "scheme": "sbdf2"}])
+@pytest.mark.parametrize("cell_type", ["hexahedron", "tetrahedron"])
+def test_nonlinear_diffusion_in_a_solid_meets_a_value_and_a_flux(cell_type, options):
+    ends = {"back": {"u": {"value": 1}}, "front": {"u": {"flux": 1.5}}}
+    domain = rd.Domain.box(1, cells=[2, 2, 3], cell_type=cell_type)
+    simulation = advanced(rd.Model({"u": "div(u*grad(u))"}), domain, 8, initial={"u": 1}, boundary=ends, **options)
+    assert fields(simulation)[0] == pytest.approx(np.sqrt(1 + 3 * nodes(simulation)[2]), abs=1e-6)
