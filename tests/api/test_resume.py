@@ -95,8 +95,9 @@ def test_another_version_goes_on_from_the_states_alone(monkeypatch):
     whole = run("whole", tolerance=1e-6, every=0.02, boundary={})
     simulation = rd.Simulation(MODEL, LINE, end=2, initial=START, tolerance=1e-6, every=0.02, out="out")
     simulation.advance(1)
-    simulation._save_checkpoint()  # with frames that the stepper has passed still to be saved
-    assert simulation._run.stepper.time > 1.02
+    while simulation._run.stepper.time <= simulation.time + 0.02:  # until it has passed a frame that is yet to be saved
+        simulation.advance(simulation.time + 0.02)
+    simulation._save_checkpoint()
     monkeypatch.setattr(checkpoints, "__version__", "99")
     assert_same(rd.resume("out"), whole, 1e-5)
     with pytest.raises(rd.InputError, match="taken over"):
