@@ -8,11 +8,13 @@ import numpy as np
 from mpi4py import MPI
 
 from ..errors import InputError, located
+from ..meshing.geography import Projection
 from ..parallel import on_root
 from ..problem.settings import NodalStart, Settings
-from ..store.folder import XDMF
+from ..store.folder import INPUTS, XDMF
 from ..store.frame_reader import FrameReader
 from ..store.hdf5 import holds_points, rows_at
+from ..store.inputs import read_survey
 from ..store.interpolation import Interpolation
 from ..store.xdmf import POINTS, frame_path
 
@@ -23,7 +25,9 @@ class FrameStart(NodalStart):
         self.outside = 0  # nodes of this rank, by more than a cell of the earlier mesh
         self._interpolation: Interpolation | None = None
 
-    def values(self, species: str, numbers: np.ndarray, points: np.ndarray) -> np.ndarray:
+    def values(
+        self, species: str, numbers: np.ndarray, points: np.ndarray, projection: Projection | None
+    ) -> np.ndarray:
         """`points` are the same for every species."""
         reader, index = self.reader, self.reader.species.index(species)
         if points.shape[1] != reader.dimension:
@@ -31,6 +35,8 @@ class FrameStart(NodalStart):
                 f"the result in start_from has {reader.dimension} coordinates, and this domain has {points.shape[1]}."
             )
         if self._interpolation is None:
+            if projection and (earlier := self._projection()) and earlier != projection:
+                points = earlier.forward(projection.inverse(points))
             with reader.opened() as file:
                 if holds_points(file[POINTS], numbers, points):
                     return rows_at(file[frame_path(index, self.frame)], numbers)
@@ -40,6 +46,12 @@ class FrameStart(NodalStart):
 
     def release(self) -> None:
         self._interpolation = None
+
+    def _projection(self) -> Projection | None:
+        """Each outline has kilometres about its own centroid."""
+        path = self.reader.folder / INPUTS
+        survey = read_survey(path) if path.exists() else None
+        return Projection(**survey["projection"]) if survey and survey["projection"] else None
 
 
 class EarlierResult:

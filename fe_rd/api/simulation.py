@@ -19,6 +19,7 @@ from ..problem import checks
 from ..problem.domain import Domain
 from ..problem.model import Model
 from ..problem.settings import SettingKeywords, settings_from
+from ..solver.drift_watch import DriftWatch
 from ..solver.run import Run
 from ..solver.start import require_finite
 from ..solver.stepper import StepFailure
@@ -101,11 +102,12 @@ class Simulation:
         self._start = run.stepper.statistics
         self._status: str | None = None
         self._functions: dict[int, fem.Function] = {}
-        self._negatives, self._steadiness = NegativeDensities(), Steadiness(run)
+        self._negatives, self._steadiness = NegativeDensities(run), Steadiness(run)
         self._pattern_watch = PatternWatch(run)
         self._patterns: list[dict[str, Any]] | None = None
         self._transport = TransportWatch(run)
-        self._watchers = (self._pattern_watch, self._negatives, self._transport, LongFixedSteps(), self._steadiness)
+        warners = (self._negatives, self._transport, DriftWatch(run), LongFixedSteps())
+        self._watchers = (self._pattern_watch, *warners, self._steadiness)
         self._is_chatty, self._progress = progress, Progress(speaks=comm.rank == 0)
         self._recorder: Recorder | None = None
         self._checkpoints: Checkpoints | None = None

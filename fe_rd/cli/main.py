@@ -36,6 +36,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         # The process is ours. Taking SymPy's and Matplotlib's objects apart at its end would only delay the prompt.
         atexit.register(gc.freeze)
+        # PETSc, once imported, would answer SIGTERM and SIGPIPE with a crash report.
+        os.environ["PETSC_OPTIONS"] = f"-no_signal_handler {os.environ.get('PETSC_OPTIONS', '')}"
     words = list(sys.argv[1:] if arguments is None else arguments)
     wants_json = "--json" in words
     try:
@@ -53,11 +55,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         reply, status = Reply("", getattr(interrupt, "summary", {"status": "interrupted"})), INTERRUPTED
     except Exception as error:
         return _crash(error)
-    if not launched_rank():
-        if reply.text and (status != DONE or not wants_json):
+    try:
+        if not launched_rank() and reply.text and (status != DONE or not wants_json):
             print(reply.text, file=sys.stdout if status == DONE else sys.stderr, flush=True)
-        if wants_json:
+        if not launched_rank() and wants_json:
             print(json.dumps(reply.data, indent=2), flush=True)
+    except BrokenPipeError:  # as with | head. Python flushes once more at its exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     if status in (FAILED, BAD_INPUT) and launched_rank() is not None:
         from mpi4py import MPI
 

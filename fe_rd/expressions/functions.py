@@ -120,6 +120,8 @@ FUNCTIONS: dict[str, tuple[int | None, Callable[..., sympy.Expr]]] = {
 
 # Spatial operators stay unevaluated here; the canonical form gives them their meaning.
 laplace, div, grad, dot, mean, vector = map(sympy.Function, ("laplace", "div", "grad", "dot", "mean", "vector"))
+# As in w·∇u or D·∇u: the dot product of two vectors, and otherwise the plain one.
+dotted = sympy.Function("dotted")
 OPERATORS: dict[str, tuple[int | None, Callable[..., sympy.Expr]]] = {
     "laplace": (1, laplace),
     "div": (1, div),

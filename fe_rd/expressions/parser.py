@@ -120,10 +120,14 @@ class _Parser:
     def product(self) -> sympy.Expr:
         value = self.signed()
         while token := self.take("*", "/"):
+            is_dotted = self.text[token.column] in "·⋅∙•" and self.next.text == "∇"
             left, right = self.quantity(token, value), self.quantity(token, self.signed())
             if token.text == "/" and right == 0:
                 raise self.error(token, "division by zero.")
-            value = left * right if token.text == "*" else left / right
+            if is_dotted and right.func is functions.grad:
+                value = functions.dotted(left, right)
+            else:
+                value = left * right if token.text == "*" else left / right
         if self.next.kind in ("name", "number") or self.next.text in ("(", *_PREFIXES):
             raise self.missing_operator()
         return value
@@ -185,6 +189,9 @@ class _Parser:
         if token.text == "∇" and self.next.text == "^" and self.ahead[-2].text == "2":
             del self.ahead[-2:]
             return "laplace"
+        if token.text == "∇" and self.next.text == "2":  # a PDF's superscript, pasted on the line
+            self.ahead.pop()
+            return "laplace"
         if token.text == "∇" and self.text[self.next.column : self.next.column + 1] != "×" and self.take("*"):
             return "div"
         return _PREFIXES[token.text]
@@ -194,12 +201,21 @@ class _Parser:
             raise self.error(token, "a derivative can stand in [equations] only.")
         if self.next.text == "^":
             raise self.error(token, _OUTSIDE.format("a power of a derivative, other than ∇²,"))
+        is_bare = self.next.kind in ("name", "number") and self.next.text not in self.calls
         value = self.atom()
+        if is_bare and name != "sqrt" and self.names.get(str(value)) != "species" and self.is_factor_next():
+            raise self.error(self.next, f"this has two readings. Write {name}({value}*u), or {name}({value})*u, say.")
         if value.func is functions.vector and len(value.args) == 1 and (name != "div" or value.has(functions.grad)):
             value = value.args[0]  # papers group with square brackets too
         if self.next.text == "^" and name != "sqrt":
             raise self.error(self.next, f"this has two readings. Write {name}(u^2), or {name}(u)^2, say.")
         return self.built(token, self.calls[name][1], self.quantity(token, value))
+
+    def is_factor_next(self) -> bool:
+        """Other than a gradient, as in ∇K·∇u."""
+        if self.next.text == "*":
+            return self.ahead[-2].text != "∇"
+        return self.next.kind in ("name", "number") or self.next.text == "("
 
     def listed(self, closing: str) -> list[sympy.Expr]:
         items = [self.disjunction()]
@@ -257,9 +273,10 @@ class _Parser:
             return f"Note that {_OUTSIDE.format(_NOT_LOCAL[name.lower()])}"
         if name in OPERATORS:
             return "It can stand in [equations] only."
-        is_for_starts = name == "noise" or self.names.get(name.removesuffix(EQUILIBRIUM_SUFFIX)) == "species"
-        if is_for_starts:
+        if name == "noise":
             return "It can stand in [initial] only."
+        if self.names.get(name.removesuffix(EQUILIBRIUM_SUFFIX)) == "species":
+            return "It can stand in [initial], boundary conditions and integrals only."
         if name[0] == "Δ" and name[1:] in self.names:
             return f"Define it, or for the Laplacian write laplace({name[1:]})."
         is_called = self.next.text == "("

@@ -8,7 +8,7 @@ import sympy
 
 from ..errors import InputError, located
 from ..expressions.calculus import jacobian
-from ..expressions.functions import less, minimum, where
+from ..expressions.functions import equal, less, minimum, sign, where
 from ..expressions.names import TIME, normalised
 from ..expressions.parser import parse
 from . import checks
@@ -113,9 +113,14 @@ def _carried_in(form: CanonicalForm, species: int) -> sympy.Expr:
                     "outflow needs a drift that is a formula or a flow, not a field's gradient. Give a flux."
                 )
             flux += term.outer * term.inner * normal_slope(flows[term.potential])
-    # By the velocity, so that a species which changes sign leaves too.
-    slope = jacobian([flux], form.species)[0][species]
-    return where(less(slope, 0), flux, 0) if slope != 0 else minimum(flux, 0) if flux != 0 else flux
+    u = form.species[species]
+    if not flux.has(u):
+        return minimum(flux, 0) if flux != 0 else flux
+    # By the velocity, the flux for each unit of the species, so that one which changes sign leaves too.
+    without = flux.xreplace({u: sympy.S.Zero})
+    own = flux if without.has(sympy.zoo, sympy.nan) else flux - without
+    inwards = where(equal(own, 0), jacobian([flux], [u])[0][0], own * sign(u))
+    return where(less(inwards, 0), flux, 0)
 
 
 def _selection(form: CanonicalForm, text: str) -> sympy.Expr:

@@ -8,13 +8,16 @@ from typing import Any, NamedTuple
 import sympy
 
 from ..errors import InputError
-from ..expressions.functions import div, dot, grad, has_jumps, laplace, mean, vector, where
+from ..expressions.functions import div, dot, dotted, grad, has_jumps, laplace, mean, vector, where
 from ..expressions.names import POSITION
 from .terms import Axes, Term
 
 ZERO, ONE = sympy.S.Zero, sympy.S.One
-_OPERATORS = (laplace, div, grad, dot, vector)
+_OPERATORS = (laplace, div, grad, dot, dotted, vector)
 _NOT_LINEAR = "a derivative or a vector can only be multiplied by a coefficient, not put in a function or power."
+_WHAT_IS_A_VECTOR = (
+    "grad(…) is a vector: put it inside div(…) or dot(…), as in div(D*grad(u)). So is […]: group with ( ) instead."
+)
 
 
 class Arrow(NamedTuple):
@@ -50,9 +53,7 @@ class Reader:
         """The row D_i of the diffusion that is the same everywhere, the other terms, and the reaction."""
         value = self._value(right_side)
         if not isinstance(value, Scalar):
-            raise InputError(
-                "the right side is a vector or a matrix. Put it inside div(…) or dot(…), as in div(D*grad(u))."
-            )
+            raise InputError(f"the right side is a vector or a matrix. {_WHAT_IS_A_VECTOR}")
         reaction, row, terms = value.pop(None, ZERO), dict.fromkeys(self._species, ZERO), []
         for term, factor in value.items():
             assert term is not None
@@ -82,6 +83,7 @@ class Reader:
             div: _divergence,
             laplace: lambda value: _divergence(self._gradient(value)),
             dot: _dot,
+            dotted: lambda first, second: (_dot if isinstance(first, Vector) else _product)(first, second),
             vector: self._listed,
             where: _chosen,
             mean: self._mean,
@@ -107,7 +109,7 @@ class Reader:
         scalar = _plain(value, "laplace(…) and grad(…) cannot hold derivatives. For ∂²u/∂x², use a matrix in div(…).")
         if scalar.has(mean):
             raise InputError("mean(…) can stand in reactions only, not in diffusion or drift.")
-        landscape, potential = scalar.as_independent(*self._species, as_Add=True)
+        landscape, potential = self._landscape_and_rest(scalar)
         if has_jumps(landscape, POSITION):
             gradient = Vector({Arrow(landscape, ()): ONE})
         else:  # a formula's own gradient is right across a periodic seam too, and outflow needs it
@@ -117,6 +119,18 @@ class Reader:
         if is_linear(potential, self._species) and not potential.has(*POSITION):
             return Vector(gradient | {Arrow(u, ()): potential.diff(u) for u in self._species if potential.has(u)})
         return Vector(gradient | {Arrow(potential, ()): ONE})
+
+    def _landscape_and_rest(self, scalar: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
+        """The terms without a species, and the others, however they are bracketed."""
+        if not scalar.has(*self._species):
+            return scalar, ZERO
+        if scalar.is_Add:
+            landscapes, rests = zip(*map(self._landscape_and_rest, scalar.args), strict=True)
+            return sympy.Add(*landscapes), sympy.Add(*rests)
+        factor, bracket = scalar.as_independent(*self._species, *POSITION, as_Add=False)
+        if bracket.is_Add and (parts := self._landscape_and_rest(bracket))[0].has(*POSITION):
+            return factor * parts[0], factor * parts[1]
+        return ZERO, scalar
 
     def _listed(self, *items: Value) -> Vector | Tensor:
         if len(items) > 3:
@@ -161,11 +175,10 @@ def _collected(kind: Any, pairs: Any) -> Any:
 
 
 def _common_kind(first: Value, second: Value) -> type:
-    kinds = {type(value) for value in (first, second) if any(entry != 0 for entry in value.values())}
+    """A plain 0 serves for any kind."""
+    kinds = {type(value) for value in (first, second) if not isinstance(value, Scalar) or any(value.values())}
     if len(kinds) > 1:
-        raise InputError(
-            "a number, a vector and a matrix cannot be added. grad(…) is a vector: put it inside div(…) or dot(…)."
-        )
+        raise InputError(f"a number, a vector and a matrix cannot be added. {_WHAT_IS_A_VECTOR}")
     return kinds.pop() if kinds else type(first)
 
 

@@ -33,7 +33,8 @@ class NodalStart(ABC):
     """A start that is read for the nodes that ask for it."""
 
     @abstractmethod
-    def values(self, species: str, numbers: np.ndarray, points: np.ndarray) -> np.ndarray: ...
+    def values(self, species: str, numbers: np.ndarray, points: np.ndarray, projection: Any) -> np.ndarray:
+        """`projection` is that of an outline in longitude and latitude, or None."""
 
 
 Start = float | str | Callable[..., Any] | StoredStart | NodalStart

@@ -46,7 +46,7 @@ class AdaptiveStepper(Stepper):
         end: float,
         tolerance: float,
         bounds: Block,
-        are_densities: bool,
+        are_densities: np.ndarray,
     ) -> None:
         super().__init__(system, state, time, end, memory=HIGHEST_ORDER + 2)
         self.tolerance, self._are_densities = tolerance, are_densities

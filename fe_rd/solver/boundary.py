@@ -59,7 +59,11 @@ class Boundary:
                 mask &= ~masks[later.part] | (later.species != entry.species)
             weights = space.boundary_weights(mask)
             nodes = np.flatnonzero(weights)
-            outwards = {normal_slope(layer): flow.outflow for layer, flow in flows.items()}
+            outwards = {
+                normal_slope(layer): flow.velocity * space.boundary_weights(mask & flow.ends)
+                for layer, flow in flows.items()
+                if entry.expression.has(normal_slope(layer))
+            }
             if entry.expression.has(*NORMAL):
                 outwards |= dict(zip(NORMAL, space.boundary_normals(mask), strict=False))
             outwards = {symbol: values[nodes] / weights[nodes] for symbol, values in outwards.items()}

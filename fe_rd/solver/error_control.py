@@ -32,7 +32,7 @@ def least_errors(start: Statistics) -> np.ndarray:
 
 
 def error_bounds(
-    tolerance: float, state: Statistics, recent_means: np.ndarray, least: np.ndarray, are_densities: bool
+    tolerance: float, state: Statistics, recent_means: np.ndarray, least: np.ndarray, are_densities: np.ndarray
 ) -> Bounds:
     """Errors are measured against what the solution is doing, not against its size.
 

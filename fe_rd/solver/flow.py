@@ -15,8 +15,9 @@ class Flow:
     """For a discharge of 1, at the nodes."""
 
     potential: np.ndarray
-    # What leaves through each node's share of the boundary.
-    outflow: np.ndarray
+    # The facets that the water crosses, and its outward velocity there.
+    ends: np.ndarray
+    velocity: np.ndarray
 
 
 def potential_flow(space: Discretisation, inflow: Sequence[np.ndarray], outflow: Sequence[np.ndarray]) -> Flow:
@@ -55,4 +56,5 @@ def potential_flow(space: Discretisation, inflow: Sequence[np.ndarray], outflow:
     leaves = -space.weights * np.bincount(laplacian.rows, laplacian.couplings * differences, space.nodes)
     if not comm.allreduce(np.abs(leaves + source)[~is_open].sum()) < 1e-6:
         raise InputError("the water that enters has no way out. The inflow and the outflow must be connected.")
-    return Flow(potential, leaves)
+    shares = space.boundary_weights(ends := entering | leaving)
+    return Flow(potential, ends, np.divide(leaves, shares, out=np.zeros_like(leaves), where=shares > 0))

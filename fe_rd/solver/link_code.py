@@ -22,7 +22,7 @@ from ..problem.canonical import CanonicalForm
 from ..problem.terms import Axes, Term
 from ..theory.degeneracy import degenerate_species
 from .native import source_from
-from .pointwise import LEAST_DIFFUSING, Inputs, c_block, with_guarded_powers
+from .pointwise import Inputs, c_block, least_diffusing, with_guarded_powers
 
 ONE = sympy.S.One
 _MOST_PIECES = 8
@@ -44,7 +44,7 @@ def stepped_terms(form: CanonicalForm) -> list[list[Term]]:
         for term in terms:
             outer, inner, potential = (with_guarded_powers(part, form) for part in term.parts)
             if u in degenerate and term.kind == "spread" and potential.has(u):
-                floored = {u: maximum(u, LEAST_DIFFUSING)}
+                floored = {u: maximum(u, least_diffusing(u))}
                 outer, inner = outer.xreplace(floored), inner.xreplace(floored)
                 potential = potential if potential == u else potential.xreplace(floored)
             row.append(dataclasses.replace(term, outer=outer, inner=inner, potential=potential))

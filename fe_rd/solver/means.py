@@ -40,8 +40,8 @@ class Means:
         reactions = [with_guarded_powers(reaction, form) for reaction in form.local_reaction]
         self._effects = list(zip(*jacobian(reactions, list(form.means)), strict=True))
 
-    def bind(self, form: CanonicalForm, places: Places, are_densities: bool) -> None:
-        self._form, self._places, self._guards = form, places, undershoot_constants(are_densities)
+    def bind(self, form: CanonicalForm, places: Places, are_densities: np.ndarray | bool) -> None:
+        self._form, self._places, self._guards = form, places, undershoot_constants(form, are_densities)
 
     def moment(self, state: np.ndarray, time: float) -> dict[sympy.Symbol, float]:
         """The time, and the value of each mean."""

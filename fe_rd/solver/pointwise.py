@@ -16,16 +16,27 @@ from ..expressions.numeric import Values, evaluate_all
 from ..problem.canonical import CanonicalForm
 from .places import Places
 
-# What stands under a fractional power in place of a negative species.
-_IN_PLACE_OF_NEGATIVE = sympy.Symbol("in place of negative")
 _reciprocal = define("reciprocal_of", lambda value: 1 / value, c="(1.0 / {})")
-# The least value of a species that a degenerate diffusion coefficient sees.
-LEAST_DIFFUSING = sympy.Symbol("least diffusing")
 
 
-def undershoot_constants(are_densities: bool) -> dict[sympy.Symbol, float]:
+def least_diffusing(species: sympy.Symbol) -> sympy.Symbol:
+    """The least value of it that a degenerate diffusion coefficient sees."""
+    return sympy.Symbol(f"least diffusing {species}")
+
+
+def _in_place_of_negative(species: sympy.Symbol) -> sympy.Symbol:
+    """What then stands under a fractional power."""
+    return sympy.Symbol(f"in place of negative {species}")
+
+
+def undershoot_constants(form: CanonicalForm, are_densities: np.ndarray | bool) -> dict[sympy.Symbol, float]:
     """A density dips just below zero ahead of a front, where u^1.5 and the diffusivity u are then taken as 0."""
-    return {_IN_PLACE_OF_NEGATIVE: 0.0 if are_densities else np.nan, LEAST_DIFFUSING: 0.0 if are_densities else -np.inf}
+    constants = {}
+    for u, is_density in zip(form.species, np.broadcast_to(are_densities, len(form.species)), strict=True):
+        constants[_in_place_of_negative(u)], constants[least_diffusing(u)] = (
+            (0.0, 0.0) if is_density else (np.nan, -np.inf)
+        )
+    return constants
 
 
 def with_guarded_powers(expression: sympy.Expr, form: CanonicalForm) -> sympy.Expr:
@@ -36,7 +47,8 @@ def with_guarded_powers(expression: sympy.Expr, form: CanonicalForm) -> sympy.Ex
 
     def guarded(power: sympy.Expr) -> sympy.Expr:
         is_undefined = both(less(power.base, 0), less(floor(power.exp), power.exp))
-        return where(is_undefined, _IN_PLACE_OF_NEGATIVE, power.base) ** power.exp
+        instead = sympy.Add(*(_in_place_of_negative(u) for u in sympy.Mul.make_args(power.base) if u in form.species))
+        return where(is_undefined, instead, power.base) ** power.exp
 
     return expression.replace(is_at_risk, guarded)
 
@@ -48,7 +60,7 @@ class Inputs:
         self.species = {u: sympy.Symbol(f"u{i}") for i, u in enumerate(form.species)}
         self.scalars: dict[sympy.Expr, sympy.Symbol] = {}
         self._fields: dict[sympy.Expr, sympy.Symbol] = {}
-        self._changing = (TIME, LEAST_DIFFUSING, _IN_PLACE_OF_NEGATIVE, *form.means)
+        self._changing = (TIME, *undershoot_constants(form, True), *form.means)
 
     def hoisted(self, expression: sympy.Expr) -> sympy.Expr:
         if expression.is_Number or expression in self.species:
@@ -69,9 +81,9 @@ class Inputs:
         )
         return c_block("double", elements, statements)
 
-    def bind(self, form: CanonicalForm, places: Places, are_densities: bool) -> None:
+    def bind(self, form: CanonicalForm, places: Places, are_densities: np.ndarray | bool) -> None:
         """Take the values of the form's constants."""
-        self._constants = {**form.constants, **undershoot_constants(are_densities)}
+        self._constants = {**form.constants, **undershoot_constants(form, are_densities)}
         self._vary = any(scalar.has(TIME, *form.means) for scalar in self.scalars)
         self._values: np.ndarray | None = None
         fields = evaluate_all(list(self._fields), form.values(np.zeros(len(form.species)), places))

@@ -9,7 +9,6 @@ from ..theory.medium import Medium, sample_directions, transport_at, weight_of
 from ..theory.well_posed import described
 from .algebra import Statistics
 from .places import subset
-from .pointwise import undershoot_constants
 from .system import System
 
 # As shares of the largest on the domain: an undershoot, and a negative diffusivity that one can cause.
@@ -17,7 +16,7 @@ _SLACK = 1e-3
 
 
 class Posedness:
-    def __init__(self, system: System, are_densities: bool) -> None:
+    def __init__(self, system: System, are_densities: np.ndarray) -> None:
         self._system, self._are_densities, form = system, are_densities, system.form
         self._matrices = {axes: np.array(each) for axes, each in form.transport.items() if len(axes) != 1}
         self._directions = sample_directions(form.directions * (len(self._matrices) > 1))
@@ -27,19 +26,17 @@ class Posedness:
         for via in range(len(reaches)):
             reaches |= reaches[:, via, None] & reaches[via]
         self._groups = [np.flatnonzero(row) for row in np.unique(reaches & reaches.T, axis=0) if form.all_terms]
-        self.can_change = any(
-            entry.has(TIME, *form.species)
-            for group in self._groups
-            for matrix in self._matrices.values()
-            for entry in matrix[np.ix_(group, group)].flat
-        )
+        blocks = [matrix[np.ix_(group, group)] for group in self._groups for matrix in self._matrices.values()]
+        entries = [entry for block in blocks for entry in block.flat]
+        self._responds = any(entry.has(*form.species) for entry in entries)
+        self.can_change = self._responds or any(entry.has(TIME) for entry in entries)
 
     def fault(self, state: np.ndarray, time: float, statistics: Statistics) -> str | None:
         system, comm = self._system, self._system.algebra.comm
-        if self._groups and self._are_densities and statistics.min.min() < 0:
+        if self._groups and np.any(self._are_densities & (statistics.min < 0)):
             floors = np.where(self._is_degenerate, -np.inf, -_SLACK * statistics.size)[:, None]
-            state = np.where((state < 0) & (state > floors), 0, state)
-        values = system.form.values(state.T, system.places, time) | undershoot_constants(self._are_densities)
+            state = np.where(self._are_densities[:, None] & (state < 0) & (state > floors), 0, state)
+        values = system.form.values(state.T, system.places, time)
         for group in self._groups:
             blocks = {axes: self._block(matrix, group, values) for axes, matrix in self._matrices.items()}
             for direction in self._directions:
@@ -47,7 +44,8 @@ class Posedness:
                     np.sum([weight_of(axes, direction) * each for axes, each in blocks.items()], 0)
                 )
                 least, largest = np.transpose(comm.allgather([margins.min(initial=0), sizes.max(initial=0)]))
-                if least.min() < -_SLACK * largest.max():
+                # A coefficient that no species enters cannot undershoot.
+                if least.min() < -(_SLACK if self._responds else 1e-12) * largest.max():
                     is_mine = comm.rank == least.argmin()
                     text = self._diagnosis(state, time, int(margins.argmin()), direction) if is_mine else None
                     return comm.bcast(text, int(least.argmin()))

@@ -10,8 +10,8 @@ from ..errors import InputError, located
 from ..problem import checks
 from ..problem.canonical import CanonicalForm
 from ..problem.recipe import Recipe
-from ..problem.settings import DEFAULT_TOLERANCE, Settings
-from ..theory.invariants import keeps_densities_positive
+from ..problem.settings import DEFAULT_TOLERANCE, NodalStart, Settings, StoredStart
+from ..theory.invariants import densities_among
 from ..timing import timed
 from .adaptive import AdaptiveStepper
 from .boundary import Boundary
@@ -23,6 +23,9 @@ from .schemes import SCHEMES
 from .start import require_finite
 from .stepper import Stepper
 from .system import System
+
+# As a share of its total, how much of a density may lie below zero in a state that an earlier run computed.
+_UNDERSHOOT = 0.05
 
 
 class Run(Plan):
@@ -51,9 +54,12 @@ class Run(Plan):
         message = "[boundary] {name}: at the start the condition is {value} at {place}."
         require_finite(dict(zip(self.form.names, checked, strict=True)), space, message)
         statistics = algebra.statistics(state)
-        self.are_densities = bool(np.all(statistics.min >= -1e-6 * statistics.size)) and keeps_densities_positive(
-            self.kinetics, statistics.size
+        is_computed = [time > 0 or isinstance(start, StoredStart | NodalStart) for start in self.starts.given.values()]
+        has_undershoot = np.logical_and(
+            is_computed, algebra.means(np.minimum(state, 0)) >= -_UNDERSHOOT * statistics.mean
         )
+        is_positive = has_undershoot | (statistics.min >= -1e-6 * statistics.size)
+        self.are_densities = densities_among(is_positive, self.kinetics, statistics.size)
         self.system.bind(self.form, self.are_densities)
         self.posedness = Posedness(self.system, self.are_densities)
         if fault := self.posedness.fault(state, time, statistics):

@@ -19,6 +19,7 @@ from ..problem.settings import NodalStart, Settings, Start, StoredStart
 from ..store.inputs import read_start
 
 if TYPE_CHECKING:
+    from ..meshing.geography import Projection
     from .discretisation import Discretisation
     from .places import Places
 
@@ -70,6 +71,7 @@ class Starts:
         dimension: int,
         equilibrium: np.ndarray | None,
         noise_level: float | None = None,
+        projection: Projection | None = None,
     ) -> np.ndarray:
         """The state at nodes with these numbers. It may not be finite."""
         values, points = self._form.values(np.zeros(len(self.given)), places), np.column_stack(places[:dimension])
@@ -82,7 +84,7 @@ class Starts:
                 if isinstance(start, StoredStart):
                     state[index] = read_start(start.path, symbol.name, numbers, points)
                 elif isinstance(start, NodalStart):
-                    state[index] = start.values(symbol.name, numbers, points)
+                    state[index] = start.values(symbol.name, numbers, points, projection)
                 elif callable(start):
                     state[index] = _called(start, points)
                 else:
@@ -93,7 +95,8 @@ class Starts:
 
     def on(self, discretisation: Discretisation, places: Places, equilibrium: np.ndarray | None) -> np.ndarray:
         with failing_together(discretisation.comm):
-            state = self._at(places, discretisation.numbers, discretisation.points.shape[1], equilibrium)
+            dimension, projection = discretisation.points.shape[1], discretisation.meshed.projection
+            state = self._at(places, discretisation.numbers, dimension, equilibrium, projection=projection)
         require_finite(
             dict(zip(self.given, state, strict=True)),
             discretisation,

@@ -86,8 +86,8 @@ class System:
         else:
             self.solver = MatrixFreeSolver(self.algebra, settings.petsc, self._is_adaptive)
 
-    def bind(self, form: CanonicalForm, are_densities: bool) -> None:
-        """Take the form's constants, and whether the species are densities."""
+    def bind(self, form: CanonicalForm, are_densities: np.ndarray | bool) -> None:
+        """Take the form's constants, and which species are densities."""
         if self._transport and not self._transport.reweigh(form, self.discretisation):
             self.destroy()
             self._build(form)

@@ -7,7 +7,8 @@ from .fixed import FixedStepper
 from .growth import mean_medium, unstable_eigenvalues, wave_range
 from .run import Run
 
-_NEGATIVE = 1e-4  # of the species' size
+_NEGLIGIBLE = 1e-4  # of the species' size
+_EXTINCT = 1e-40  # of its size at the start
 _LARGE_STEP_ERROR = 0.01
 
 
@@ -16,17 +17,34 @@ def place_of_least(run: Run, values: np.ndarray) -> str:
     return describe_point(min(run.comm.allgather(own))[1])
 
 
+def largest(run: Run, values: np.ndarray) -> float:
+    """Over all ranks, and at least 0."""
+    return float(max(run.comm.allgather(values.max(initial=0))))
+
+
+def excess(run: Run, values: np.ndarray) -> np.ndarray:
+    """How far each node stands above its neighbours."""
+    algebra = run.system.algebra
+    return -algebra.laplacian_of(values) / algebra.laplacian.row_sums
+
+
+def negligible(run: Run, start_sizes: np.ndarray) -> np.ndarray:
+    """By species, an undershoot or a wiggle that is not worth a warning."""
+    # A species that enters empty land is at first a layer too thin for any mesh, and too faint to matter.
+    growth_ahead = np.where(start_sizes > 0, 1, max(1, 0.01 * (run.settings.end or 0) / run.stepper.time))
+    return _NEGLIGIBLE * growth_ahead * run.stepper.statistics.size + _EXTINCT * start_sizes
+
+
 class NegativeDensities:
     """Warns once for each species. Nothing is ever clipped."""
 
-    def __init__(self) -> None:
+    def __init__(self, run: Run) -> None:
         self.seen: dict[str, str] = {}
+        self._start_sizes = run.stepper.statistics.size
 
     def after_step(self, run: Run) -> None:
         statistics = run.stepper.statistics
-        if not run.are_densities:
-            return
-        for index in np.flatnonzero(statistics.min < -_NEGATIVE * statistics.size):
+        for index in np.flatnonzero(run.are_densities & (statistics.min < -negligible(run, self._start_sizes))):
             if (name := run.form.names[index]) in self.seen:
                 continue
             place = place_of_least(run, run.stepper.state[index])
@@ -40,14 +58,15 @@ def _cause_of_negative(run: Run, species: int) -> str:
     stepper, name = run.stepper, run.form.names[species]
     node = np.argsort(stepper.state[species])[:1]
     # With the species taken away, whatever still lowers it is in the equations.
-    without, rate = stepper.state.copy(), run.system.algebra.zeros()
+    without = np.maximum(stepper.state, np.where(run.are_densities, 0, -np.inf)[:, None])
     without[species] = 0
-    run.system.add_transport(without, stepper.time, rate)
+    rate = run.system.add_transport(without, stepper.time, run.system.algebra.zeros())
+    run.system.add_reactions(without, stepper.time, rate)
     own = [(stepper.state[species, node[0]], rate[species, node[0]])] if len(node) else []
     if min(entry for entries in run.comm.allgather(own) for entry in entries)[1] < 0:
         return (
-            f"The model truly goes negative: linear cross-diffusion or a boundary flux takes {name} away even where "
-            f"there is none. A term that is proportional to {name} would not."
+            f"The model truly goes negative: a harvest, linear cross-diffusion or a boundary flux takes {name} away "
+            f"even where there is none. A term that is proportional to {name} would not."
         )
     advice = "a smaller h" + ", or degree 1" * (run.discretisation.degree > 1)
     steps = f" A smaller {'dt' if run.settings.dt else 'tolerance'} may also help."
@@ -111,18 +130,28 @@ def _is_beside_instability(run: Run) -> bool:
     return len(unstable_eigenvalues(medium, *wave_range(algebra, run.bounds), samples=4000)) > 0
 
 
+def _relative_growth_rates(run: Run) -> np.ndarray:
+    """Of each species' size. Under exp(u), it runs away while the size is still modest."""
+    stepper, history = run.stepper, run.stepper.history
+    if not stepper.steps:
+        return np.zeros_like(stepper.statistics.size)
+    earlier = run.system.algebra.statistics(history[1]).size
+    return (1 - earlier / (stepper.statistics.size + 1e-300)) / (stepper.time - history.times[1])
+
+
 def failure_report(run: Run, cause: str, negatives: NegativeDensities, start_sizes: np.ndarray) -> str:
     """When the run failed, what it looked like, and what to try."""
     stepper, settings = run.stepper, run.settings
     sentences = [f"The run failed at t = {stepper.time:.6g}: {cause}.", *negatives.seen.values()]
     growth = stepper.statistics.size / np.where(start_sizes > 0, start_sizes, start_sizes.max() or 1)
-    if has_blown_up := growth.max() > 1e4:
-        index = int(growth.argmax())
+    runaway = growth if growth.max() > 1e4 else 1e-2 * _relative_growth_rates(run) * stepper.time
+    if has_blown_up := runaway.max() > 1e4:
+        index = int(runaway.argmax())
         place = place_of_least(run, -np.abs(stepper.state[index]))
         sentences.append(
             f"{run.form.names[index]} blew up, to a size of {stepper.statistics.size[index]:.3g} at {place}."
         )
-    if "linear solver" in cause and not has_blown_up:
+    if "linear solver" in cause and not has_blown_up and (settings.petsc or ", LU" not in cause):
         sentences.append('Try linear = "lu"' + (", without the petsc options." if settings.petsc else "."))
     elif settings.dt:
         sentences.append(f'Try a dt below {settings.dt:g}, or the scheme "auto" with no dt.')

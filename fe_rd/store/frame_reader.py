@@ -19,7 +19,8 @@ class FrameReader:
         if not (folder / XDMF).is_file():
             cause = f"it holds no {XDMF}" if folder.is_dir() else "there is no such folder"
             raise InputError(f"{folder} is not a result folder: {cause}.")
-        self._path = (folder / HDF5).absolute()
+        self.folder = folder.absolute()
+        self._path = self.folder / HDF5
         self.times = np.array(read_times(folder / XDMF))
         with hdf5.reading(self._path) as file:
             self._run = file.attrs["run"]
@@ -34,7 +35,7 @@ class FrameReader:
     def opened(self) -> Iterator[h5py.File]:
         with hdf5.reading(self._path) as file:
             if file.attrs["run"] != self._run:
-                raise InputError(f"another run has replaced the results in {self._path.parent}. Load them again.")
+                raise InputError(f"another run has replaced the results in {self.folder}. Load them again.")
             yield file
 
     def array(self, path: str) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 import sympy
 
 from ..expressions.functions import CONDITIONS, Call
-from ..expressions.names import POSITION, TIME
+from ..expressions.names import PI, TIME
 from ..expressions.numeric import evaluate
 from ..problem.canonical import CanonicalForm
 
@@ -17,7 +17,7 @@ _LEVELS = 4
 def forcing_events(form: CanonicalForm, end: float) -> list[np.ndarray]:
     """For each function of time alone, when it moves to another quarter of its range: the samples before and after."""
     calls = set().union(*(entry.atoms(Call, sympy.Pow) for entry in form.entries))
-    signals = [call for call in calls if call.has(TIME) and not call.has(*form.species, *form.means, *POSITION)]
+    signals = [call for call in calls if call.has(TIME) and call.free_symbols <= {*form.constants, TIME, PI}]
     if not signals:
         return []
     times = np.linspace(0, end, _TIME_SAMPLES)

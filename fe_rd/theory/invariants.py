@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import sympy
@@ -70,14 +71,28 @@ def _terms(expression: sympy.Expr, variables: tuple[sympy.Symbol, ...]) -> list[
     return products
 
 
-def keeps_densities_positive(kinetics: Kinetics, sizes: np.ndarray) -> bool:
-    """Whether no reaction takes from a species that is absent, in samples of states of these sizes."""
-    count = kinetics.count
-    states = np.where(sizes > 0, sizes, 1) * 10 ** np.random.default_rng(0).uniform(-3, 1, (64, 1, count))
-    without_each = states * (1 - np.eye(count))
-    own_rates = np.diagonal(kinetics.rates(without_each), axis1=1, axis2=2)
-    own_sizes = np.diagonal(kinetics.sizes(without_each), axis1=1, axis2=2)
-    return not np.any(own_rates < -1e-12 * own_sizes)
+def densities_among(candidates: np.ndarray, kinetics: Kinetics, sizes: np.ndarray) -> np.ndarray:
+    """Marks the candidates that no reaction takes from where they are absent, in samples of states of these sizes.
+
+    A fixed harvest does, but only a density is harvested.
+    """
+    form, count, random = kinetics.form, kinetics.count, np.random.default_rng(0)
+    magnitudes = np.where(sizes > 0, sizes, 1) * 10 ** random.uniform(-3, 1, (64, 1, count))
+    signs = random.choice([-1, 1], magnitudes.shape)
+    while True:
+        states = magnitudes * np.where(candidates, 1, signs)
+        elsewhere = form.values(states[::-1], kinetics.point, kinetics.time)
+        means = {symbol: evaluate(integrand, elsewhere) for symbol, integrand in form.means.items()}
+        local = replace(
+            kinetics, form=replace(form, reaction=form.local_reaction, constants={**form.constants, **means})
+        )
+        without_each = states * (1 - np.eye(count))
+        rates, terms = (np.diagonal(each(without_each), axis1=1, axis2=2) for each in (local.rates, local.sizes))
+        is_harvested = np.all(rates == rates[0], axis=0) & (sizes > 0)
+        turns_negative = candidates & np.any(rates < -1e-12 * terms, axis=0) & ~is_harvested
+        if not turns_negative.any():
+            return candidates
+        candidates = candidates & ~turns_negative
 
 
 def keeps_uniform_states(form: CanonicalForm) -> bool:

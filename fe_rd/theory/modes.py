@@ -69,9 +69,9 @@ def grid_cells(rows: int, columns: int) -> np.ndarray:
 
 
 class BlockSpectrum(Spectrum):
-    """cos(mπx/a) cos(nπy/b) …, named (m, n, …). Along a periodic axis, m counts whole waves and is negative for a sine.
+    """cos(mπx/a) cos(nπy/b) …, named (m, n, …). A pinned end adds a quarter of a wave.
 
-    A pinned end adds a quarter of a wave.
+    Along periodic axes the numbers count the whole waves of one plane wave: a sine if the first is negative.
     """
 
     most_modes = 100_000
@@ -111,13 +111,13 @@ class BlockSpectrum(Spectrum):
         """A box is shown by its pattern in x and y."""
         assert modes.indices is not None
         waves = self._half_waves(modes.indices[index])[:2]
-        phases = math.pi / 2 * (self._pinned[:2, 0] | (waves < 0))
+        is_periodic = self._is_periodic[:2]
         counts = np.clip(12 * np.abs(waves), 100, 600).astype(int)
         shares = np.stack(np.meshgrid(*(np.linspace(0, 1, count) for count in counts)), axis=-1).reshape(-1, len(waves))
-        points, values = (
-            self._block.origin[:2] + shares * self._block.size[:2],
-            np.cos(math.pi * waves * shares - phases).prod(axis=1),
-        )
+        points, angles = self._block.origin[:2] + shares * self._block.size[:2], math.pi * waves * shares
+        values = np.cos(angles - math.pi / 2 * self._pinned[:2, 0])[:, ~is_periodic].prod(axis=1)
+        is_sine = next((wave < 0 for wave in waves[is_periodic] if wave), False)
+        values *= (np.sin if is_sine else np.cos)(angles[:, is_periodic].sum(axis=1))
         if len(waves) == 1:
             return points, np.column_stack([np.arange(counts[0] - 1), np.arange(1, counts[0])]), "interval", values
         return points, grid_cells(counts[1], counts[0]), "quadrilateral", values

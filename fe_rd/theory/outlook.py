@@ -61,7 +61,7 @@ def why_uniform(
     )
     equilibria = linearised(states, candidates[np.argsort(np.linalg.norm(candidates - means, axis=1))[:1]])
     if not equilibria:
-        return "the model has no uniform equilibrium to grow a pattern from."
+        return "the model has no non-negative uniform equilibrium to grow a pattern from."
     equilibrium = equilibria[0]
     place = describe(kinetics.form.names, equilibrium.state, digits=4)
     if equilibrium.verdict in ("stable", "marginal"):

@@ -8,7 +8,7 @@ import numpy as np
 from ..expressions.functions import CONDITIONS, ceil, floor, sign
 from ..expressions.numeric import evaluate_all
 from .coupling import partial_derivatives, values_with_means
-from .invariants import keeps_densities_positive
+from .invariants import densities_among
 from .onset import NoExpansion, Onset
 from .planforms import Planform, Range
 
@@ -93,8 +93,10 @@ class Trust:
 
 def _height_for_densities(onset: Onset) -> float:
     """No limit for species that can change sign: the size of their equilibrium means nothing."""
-    moves = (onset.mode != 0) & (onset.state > 0)
-    if not moves.any() or not keeps_densities_positive(onset.states.kinetics, onset.state):
+    moves = (
+        (onset.mode != 0) & (onset.state > 0) & densities_among(onset.state >= 0, onset.states.kinetics, onset.state)
+    )
+    if not moves.any():
         return math.inf
     return _SWING * float(np.abs(onset.state[moves] / onset.mode[moves]).min())
 

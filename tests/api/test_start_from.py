@@ -1,3 +1,4 @@
+import json
 import shutil
 from pathlib import Path
 
@@ -74,3 +75,13 @@ def test_a_result_that_does_not_fit_is_refused_or_warned_of():
     ]:
         with pytest.raises(rd.InputError, match=words):
             run(domain, model, start_from=source)
+
+
+def test_a_field_keeps_its_place_on_the_globe_from_one_outline_to_another():
+    for name, east in (("lake", 10.6), ("bay", 10.2)):
+        ring = [[10, 50], [east, 50], [east, 50.1], [10, 50.1], [10, 50]]
+        Path(f"{name}.geojson").write_text(json.dumps({"type": "Polygon", "coordinates": [ring]}))
+    lake, bay = (rd.Domain.read(f"{name}.geojson", h=2) for name in ("lake", "bay"))
+    start = {"u": "lon + lat"}
+    moved = run(bay, start_from=run(lake, initial=start))
+    assert moved["u"][0] == pytest.approx(run(bay, initial=start)["u"][0], abs=1e-3)

@@ -24,7 +24,8 @@ def read(text):
         ("∇²u + a·∇²(u·v) + ∇^2 ρ", "laplace(u) + a*laplace(u*v) + laplace(ρ)"),
         ("Δu − D₁₂·∆v + Δ(u²) + Δρ*u", "laplace(u) - D12*laplace(v) + laplace(u^2) + u*laplace(ρ)"),
         ("Δ[(a + v)·u]", "laplace((a + v)*u)"),
-        ("∇·(a·∇u − u·∇v) + ∇⋅[u*∇v]", "div(a*grad(u) - u*grad(v)) + div(u*grad(v))"),
+        ("∇·(a*∇u − u×∇v) + ∇⋅[u*∇v]", "div(a*grad(u) - u*grad(v)) + div(u*grad(v))"),
+        ("a*∇2 u + ∇2v + ∇2(u*v)", "a*laplace(u) + laplace(v) + laplace(u*v)"),
         ("ΔT*u", "u*ΔT"),
         ("𝛾\u2062𝑢\xa0＋\u200b√(𝑣)·π", "γ*u + sqrt(v)*pi"),
         ("where(0 ≤ u and u ≠ v, 1, 0)", "where(0 <= u and u != v, 1, 0)"),
@@ -32,6 +33,26 @@ def read(text):
 )
 def test_typeset_signs_mean_what_they_do_in_print(pasted, typed):
     assert read(pasted) == read(typed)
+
+
+@pytest.mark.parametrize(
+    ("pasted", "typed"),
+    [
+        ("∇·(a·∇u − u·∇(u²)) + a·∇²u", "div(a*grad(u) - u*grad(u^2)) + a*laplace(u)"),
+        ("−a·w·∇u", "-a*dot(w, grad(u))"),
+        ("∇K·∇u + ∇·(A·∇u)", "dot(grad(K), grad(u)) + div(A*grad(u))"),
+    ],
+)
+def test_a_dot_before_a_gradient_is_the_product_that_fits(pasted, typed):
+    parameters = {"a": 2, "w": [1, 3], "K": "x*y", "A": [[2, 1], [1, 2]]}
+    first, second = (rd.Model({"u": text}, parameters)._form for text in (pasted, typed))
+    assert (first.diffusion, set(first.all_terms)) == (second.diffusion, set(second.all_terms))
+
+
+@pytest.mark.parametrize("text", ["grad(2)*u + u", "[0]*u + u", "u*[1 - u]"])
+def test_a_vector_never_passes_for_a_number(text):
+    with pytest.raises(rd.InputError, match=r"a vector.*group with \( \)"):
+        rd.Model({"u": text})
 
 
 @pytest.mark.parametrize(
@@ -49,6 +70,10 @@ def test_typeset_signs_mean_what_they_do_in_print(pasted, typed):
         ("aexp(u)", "a*exp"),
         ("Δu²", "laplace(u^2), or laplace(u)^2"),
         ("Δa", "laplace(a)"),
+        ("∇·a u", "div(a*u), or div(a)*u"),
+        ("∇·a*u", "div(a*u), or div(a)*u"),
+        ("∇²a·u", "laplace(a*u), or laplace(a)*u"),
+        ("a*∇2*u", "syntax error"),
         ("∇⁴u", "outside the equations"),
         ("u².5", "u^(2.5)"),
         ("0,5*u", "decimal point"),

@@ -261,3 +261,28 @@ def test_nonlinear_diffusion_in_a_solid_meets_a_value_and_a_flux(cell_type, opti
     domain = rd.Domain.box(1, cells=[2, 2, 3], cell_type=cell_type)
     simulation = advanced(rd.Model({"u": "div(u*grad(u))"}), domain, 8, initial={"u": 1}, boundary=ends, **options)
     assert fields(simulation)[0] == pytest.approx(np.sqrt(1 + 3 * nodes(simulation)[2]), abs=1e-6)
+
+
+def mean_after(equation, end, start, open_part, parameters=None, domain=None):
+    model, ends = rd.Model({"u": equation}, parameters), {open_part: {"u": {"outflow": True}}}
+    simulation = advanced(model, domain or rd.Domain.interval(10, cells=50), end, initial={"u": start}, boundary=ends)
+    return simulation.summary["species"]["u"]["mean"]
+
+
+def test_outflow_follows_the_velocity_even_where_crowding_slows_the_flux():
+    crowded = "0.05*laplace(u) - div([1]*u*(1 - u))"
+    assert mean_after(crowded, 2, 0.7, "right") == pytest.approx(0.7 - 2 * 0.21 / 10, abs=1e-5)
+    assert mean_after(crowded, 2, 0.7, "left") == pytest.approx(0.7, abs=1e-9)
+    assert mean_after("0.05*laplace(u) - div([1]*u)", 2, -1, "all") == pytest.approx(-0.8, abs=1e-5)
+
+
+@pytest.mark.parametrize("potential", ["s*u - s*x", "s*(u - x)", "s*(2*(u/2 - x) + x)"])
+def test_brackets_in_a_potential_do_not_change_what_flows_out(potential):
+    assert mean_after(f"div(u*grad({potential}))", 2, 1, "right", {"s": 0.5}) == pytest.approx(0.9, abs=1e-5)
+
+
+@pytest.mark.parametrize("w", [["1 + sin(t)", 0], {"inflow": "left", "outflow": "right", "discharge": "2 + 2*sin(t)"}])
+def test_an_unsteady_flow_leaves_by_its_end_and_not_by_a_bank_that_touches_it(w):
+    river, channel = "0.3*laplace(u) - div(w*u)", rd.Domain.rectangle([20, 2], h=0.5)
+    assert mean_after(river, 2, 1, "right", {"w": w}, channel) == pytest.approx(1 - (3 - np.cos(2)) / 20, abs=1e-4)
+    assert mean_after(river, 2, 1, "top", {"w": w}, channel) == pytest.approx(1, abs=1e-4)

@@ -3,10 +3,11 @@
 import math
 import re
 
+import numpy as np
 import pytest
 
 import fe_rd as rd
-from tests.support import advanced, fe_rd
+from tests.support import advanced, fe_rd, fields, nodes
 
 KELLER_SEGEL = {"u": "div(grad(u) - u*grad(c))", "c": "laplace(c) + u - c"}
 
@@ -76,3 +77,98 @@ def test_a_flow_needs_separate_ends():
     model = rd.Model({"u": "-div(w*u)"}, {"w": {"inflow": "left", "outflow": "all", "discharge": 1}})
     with pytest.raises(rd.InputError, match=r"\[parameters\] w: the inflow and the outflow overlap"):
         advanced(model, rd.Domain.rectangle([1, 1], h=0.5), 1, initial={"u": 1})
+
+
+def warnings_of(equations, domain, end, initial, parameters=None, **options):
+    return advanced(rd.Model(equations, parameters), domain, end, initial=initial, **options).summary["warnings"]
+
+
+def test_taxis_up_a_jump_is_reported_and_the_form_that_is_advised_is_exact():
+    domain, K = rd.Domain.interval(4, cells=20), {"K": "where(x < 2.01, 0, 1.5)", "E": "exp(K)"}
+    (warning,) = warnings_of({"u": "div(grad(u) - u*grad(K))"}, domain, 1, {"u": 1}, K)
+    assert re.search(r"a jump at x = 2.*div\(D\*E\*grad\(u/E\)\)", warning)
+    advised = advanced(rd.Model({"u": "div(E*grad(u/E))"}, K), domain, 100, initial={"u": 1}).summary
+    assert advised["species"]["u"]["max"] / advised["species"]["u"]["min"] == pytest.approx(math.exp(1.5), rel=1e-6)
+    assert advised["warnings"] == []
+    assert warnings_of({"u": "div(grad(u) - u*grad(where(x < 2, 0, 1.5*(x - 2))))"}, domain, 1, {"u": 1}) == []
+
+
+@pytest.mark.parametrize("degree", [1, 4])
+def test_drift_out_of_a_wall_is_reported_unless_something_holds_it(degree):
+    def warnings(diffusion, **options):
+        domain = rd.Domain.interval(10, cells=200 // degree, degree=degree)
+        return warnings_of(
+            {"u": f"{diffusion}*laplace(u) - dot([1], grad(u))"}, domain, 1, {"u": "2 - cos(x)"}, **options
+        )
+
+    assert "Drift brings u in from the boundary at x = 0," in warnings(0)[0]
+    assert "Drift brings u in" in warnings(0.002)[0]
+    assert warnings(0.1) == []
+    assert warnings(0, boundary={"left": {"u": {"value": 1}}}) == []
+    assert warnings(0.002, boundary={"left": {"u": {"flux": "1 - u"}}}) == []
+
+
+@pytest.mark.parametrize(("degree", "coarse", "fine"), [(1, 80, 1600), (2, 40, 160)])
+def test_a_pulse_that_trails_wiggles_is_reported(degree, coarse, fine):
+    for cells in (coarse, fine):
+        domain = rd.Domain.interval(10, cells=cells, degree=degree, periodic=True)
+        start = {"u": "1 + exp(-8*(x - 5)^2)"}
+        simulation = advanced(rd.Model({"u": "-div([1]*u)"}), domain, 20, initial=start, tolerance=1e-7)
+        error = np.abs(fields(simulation) - 1 - np.exp(-8 * (nodes(simulation)[0] - 5) ** 2)).max()
+        assert error > 0.1 if cells == coarse else error < 0.03
+        assert ("drifted too far" in str(simulation.summary["warnings"])) == (cells == coarse)
+
+
+@pytest.mark.parametrize("drift", ["dot([1, 0], grad(u))", "div(0.1*u*grad(v))"])
+def test_a_species_that_enters_empty_land_is_no_blow_up(drift):
+    equations, inlet = {"u": f"0.5*laplace(u) - {drift}", "v": "laplace(v) - u*v"}, {"left": {"u": {"flux": 0.1}}}
+    warnings = warnings_of(equations, rd.Domain.rectangle([20, 1], h=0.5), 1, {"u": 0, "v": 1}, boundary=inlet)
+    assert "wiggles" not in str(warnings)
+
+
+@pytest.mark.parametrize(
+    ("equations", "initial", "negative"),
+    [
+        ({"u": "laplace(u) + 0.9*laplace(v)", "v": "laplace(v)", "h": "-h"}, ("0.01", "1 + cos(x)", "cos(x)"), "u"),
+        ({"u": "laplace(u) + u*(1 - u) - 0.05"}, ("exp(-x^4)*0.01",), "u"),
+        ({"u": "laplace(u) + u - u^3 - v", "v": "u - v - 0.1"}, ("exp(-x^2)", "1"), ""),
+        ({"u": "laplace(u)", "c": "laplace(c) + u - mean(u)"}, ("1 + cos(x)", "0"), ""),
+    ],
+)
+def test_each_species_is_a_density_or_not_by_itself(equations, initial, negative):
+    warnings = warnings_of(
+        equations, rd.Domain.interval(math.pi, cells=10), 1, dict(zip(equations, initial, strict=True))
+    )
+    assert [each[0] for each in warnings if "fell below zero" in each] == list(negative)
+    assert ("truly goes negative" in str(warnings)) == bool(negative)
+
+
+@pytest.mark.parametrize("equation", ["laplace(u^2) + u*(1 - u)", "0.01*laplace(u) + u^1.5*(1 - u)"])
+def test_an_undershoot_spoils_neither_a_later_run_nor_one_with_a_signed_species(equation):
+    model, domain = rd.Model({"u": equation, "s": "-s"}), rd.Domain.interval(20, cells=30, degree=2)
+    start, options = {"u": "where(x < 2, 1, 0)", "s": "cos(x)"}, {"progress": False, "frames": 2}
+    whole = rd.simulate(model, domain, end=2, initial=start, out="whole", **options)
+    first = rd.simulate(model, domain, end=1, initial=start, out="first", **options)
+    assert first["u"][-1].min() < -1e-6
+    second = rd.simulate(model, domain, end=1, start_from="first", out="second", **options)
+    assert second["u"][-1] == pytest.approx(whole["u"][-1], abs=1e-3)
+
+
+def test_extinction_is_no_negative_density():
+    ends = {"all": {"u": {"value": 0}}}
+    assert (
+        warnings_of(
+            {"u": "laplace(u) + 0.5*u*(1 - u)"}, rd.Domain.interval(2, h=0.2), 100, {"u": "x*(2 - x)"}, boundary=ends
+        )
+        == []
+    )
+
+
+def test_a_small_negative_diffusivity_beside_a_large_one_is_ill_posed():
+    with pytest.raises(rd.InputError, match="ill-posed"):
+        warnings_of({"u": "div(where(x < 5, 1000, -0.5)*grad(u))"}, rd.Domain.interval(10, cells=10), 1, {"u": "x"})
+
+
+def test_a_runaway_under_an_exponential_is_called_a_blow_up():
+    with pytest.raises(rd.SolverError, match=r"u blew up.*equations themselves"):
+        warnings_of({"u": "laplace(u) + exp(u)"}, rd.Domain.interval(1, cells=2), 2, {"u": 0})

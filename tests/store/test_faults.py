@@ -19,6 +19,7 @@ import pytest
 import fe_rd as rd
 from fe_rd.store.checkpoint import read_checkpoint
 from tests.store.kills import CASE, check_frames, check_whole, family_of, started, wait_for
+from tests.support import script
 
 pytestmark = pytest.mark.usefixtures("without_pictures")
 DECAY, LINE = rd.Model({"u": "laplace(u) - u"}), rd.Domain.interval(1, cells=2)
@@ -235,3 +236,20 @@ def test_ten_times_the_steps_and_frames_take_next_to_no_more_memory(monkeypatch)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] - peaks[1] < 8 * 8 * 4001  # bytes, which is 8 frames
+
+
+def test_a_signal_during_set_up_ends_the_command_with_130_and_no_crash_report():
+    text = """
+        import os, signal, sys
+        from fe_rd.cli.main import main
+
+        def terminate_once_petsc_is_loaded(event, arguments):
+            if event == "import" and arguments[0] == "fe_rd.solver.run":
+                from petsc4py import PETSc
+                os.kill(os.getpid(), signal.SIGTERM)
+
+        sys.addaudithook(terminate_once_petsc_is_loaded)
+        sys.argv[1:] = ["run", "fisher"]
+        sys.exit(main())
+    """
+    assert "PETSC ERROR" not in script(text, status=130).stderr

@@ -194,7 +194,7 @@ class Stability(Report):
             title = (
                 f"Equilibrium{f' {number} of {count}' if count > 1 else ''}: {describe(self._names, equilibrium.state)}"
             )
-            sections.append(Table(title, _rows(equilibrium)))
+            sections.append(Table(title, _rows(equilibrium, self._subject.has_flow)))
             if growth is not None and len(growth.patterned) and equilibrium.verdict != "unstable":
                 sections.append(_mode_table(growth))
             if on_mesh := self._on_mesh[number - 1]:
@@ -224,7 +224,7 @@ def _mode_entry(growth: DomainGrowth, index: int) -> dict[str, Any]:
     return entry if indices is None else entry | {"index": indices[index].tolist()}
 
 
-def _rows(equilibrium: Linearisation) -> list[tuple[str, str]]:
+def _rows(equilibrium: Linearisation, has_flow: bool) -> list[tuple[str, str]]:
     dispersion, fastest = equilibrium.dispersion, equilibrium.fastest
     matrices = {"Jacobian": dispersion.kinetics} | (
         {} if dispersion.uniform is None else {"for waves": dispersion.jacobian}
@@ -237,7 +237,7 @@ def _rows(equilibrium: Linearisation) -> list[tuple[str, str]]:
     rows += [
         ("eigenvalues", ", ".join(complex_text(value) for value in _eigenvalues(equilibrium) if value.imag >= 0)),
         ("type", equilibrium_type(dispersion)),
-        ("verdict", f"{equilibrium.verdict}: {_MEANINGS[equilibrium.verdict]}"),
+        ("verdict" + " without the flow" * has_flow, f"{equilibrium.verdict}: {_MEANINGS[equilibrium.verdict]}"),
     ]
     if equilibrium.bands:
         rows.append(("unstable k²", band_text(equilibrium.bands)))

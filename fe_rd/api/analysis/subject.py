@@ -81,6 +81,11 @@ class Subject:
             raise InputError(f"this analysis needs a uniform equilibrium. {' '.join(self.notes)}")
         return self.equilibria[0]
 
+    @property
+    def has_flow(self) -> bool:
+        form = self.model._form
+        return any(layer.kind == "flow" and layer.symbol in form.symbols for layer in form.layers)
+
     def varying(self, values: dict[str, float]) -> UniformStates:
         """The states with these parameters made plain numbers, whatever expressions they were."""
         form = self.model.with_parameters(values)._form
@@ -168,13 +173,14 @@ class Subject:
         point = max((point for _, point in tried), key=height)
         self.states = UniformStates.of(Kinetics(self.model._form, point), self._totals_from)
         place = describe_point(point[: space.points.shape[1]])
-        has_flow = any(
-            layer.kind == "flow" and layer.symbol in self.model._form.symbols for layer in self.model._form.layers
-        )
         self.notes.append(
             f"Transport depends on position. Bands and thresholds are for the coefficients at {place}, "
-            f"where waves grow fastest{', without the flow' * has_flow}."
+            "where waves grow fastest."
         )
+        if self.has_flow:
+            self.notes.append(
+                "Verdict, bands and thresholds are for still water. To add a flow, make it a fixed vector."
+            )
 
     def _named(self, kinetics: Kinetics) -> np.ndarray | None:
         near = self._settings.equilibrium

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...api.earlier_result import FrameStart
 from ...api.result import Result
+from ...meshing.geography import Projection
 from ...solver.start import noise
 
 
@@ -17,7 +18,9 @@ class PointStart(FrameStart):
         self._largest = max(sizes.values()) or 1.0
         self._absent = {name for name, size in sizes.items() if size <= 1e-13 * self._largest}
 
-    def values(self, species: str, numbers: np.ndarray, points: np.ndarray) -> np.ndarray:
-        values = super().values(species, numbers, points)
+    def values(
+        self, species: str, numbers: np.ndarray, points: np.ndarray, projection: Projection | None
+    ) -> np.ndarray:
+        values = super().values(species, numbers, points, projection)
         draw = self._level * noise(self._seed, self.reader.species.index(species), numbers)
         return values + self._largest * np.abs(draw) if species in self._absent else values * (1 + draw)

@@ -13,6 +13,7 @@ from scipy.linalg import expm
 import fe_rd as rd
 from fe_rd.expressions.numeric import evaluate
 from fe_rd.expressions.parser import parse
+from fe_rd.theory.modes import BlockSpectrum
 from tests.support import advanced, fields, nodes, script
 
 DISC = [0, 3.38995772, 3.38995772, 9.32836321, 9.32836321, 14.68197064, 17.64998852, 17.64998852]
@@ -332,3 +333,19 @@ def test_the_dispersion_figure_shows_the_growth_rate():
     assert growth == pytest.approx(sampled_growth(report.equilibria[0], np.array([[1, 0.152], [0.8, 1]]), k2))
     assert k2[-1] > 0.5
     pyplot.close("all")
+
+
+def test_a_periodic_box_s_modes_are_drawn_as_independent_plane_waves():
+    spectrum = BlockSpectrum(rd.Domain.rectangle([2, 3])._recipe.geometry, [None, None])
+    modes = spectrum.up_to(30)
+    pictures = [spectrum.picture(modes, index) for index in range(len(modes.k2))]
+    for (points, _, _, values), k in zip(pictures, spectrum.wave_vectors(modes), strict=True):
+        assert min(np.abs(values - wave(points @ k)).max() for wave in (np.sin, np.cos)) < 1e-12
+    assert np.linalg.matrix_rank([values for *_, values in pictures]) == len(pictures) > 9
+
+
+def test_a_verdict_that_leaves_out_a_flow_says_so():
+    model = rd.Model({"u": "laplace(u) - div(w*u) - u"}, {"w": {"inflow": "left", "outflow": "right", "discharge": 1}})
+    text = " ".join(str(rd.stability(model, rd.Domain.rectangle([4, 1], h=1))).split())
+    assert "verdict without the flow stable" in text
+    assert "for still water" in text
