@@ -14,6 +14,7 @@ from .gmsh_session import gmsh_session
 Entities = list[tuple[int, int]]
 Rings = Sequence[np.ndarray]  # the outer one first
 _CELLS_ROUND_A_CIRCLE = 12
+_FLAT_CORNER = 0.1  # of the Jacobian that the cell would have with straight sides
 _LARGE = 150_000  # squares of side h in the bounding box
 
 
@@ -50,7 +51,13 @@ class _Frame:
 
 
 def _generated(
-    draw: Callable[[Any, _Frame], None], bounds: Block, h: float, cell_type: str, degree: int, retries: int = 2
+    draw: Callable[[Any, _Frame], None],
+    bounds: Block,
+    h: float,
+    cell_type: str,
+    degree: int,
+    retries: int = 2,
+    recombines: bool = True,
 ) -> MeshArrays:
     frame = _Frame(bounds)
     # Quadrilaterals are made by splitting a coarser mesh, which leaves no triangle among them.
@@ -63,7 +70,7 @@ def _generated(
         "Mesh.MeshSizeExtendFromBoundary": 0,
         # Frontal-Delaunay makes the better cells, but on a large mesh its time outgrows their number.
         "Mesh.Algorithm": 5 if math.prod(sorted(bounds.size)[-2:]) > _LARGE * h**2 else 6,
-        "Mesh.RecombineAll": splits,
+        "Mesh.RecombineAll": int(splits and recombines),
         "Mesh.SubdivisionAlgorithm": splits,
         "Mesh.RecombinationAlgorithm": 0,  # Blossom prints warnings that cannot be turned off
     }
@@ -73,10 +80,13 @@ def _generated(
         gmsh.model.mesh.setOrder(degree)
         points, cells = _cells(gmsh.model, cell_type, degree)
         tags = gmsh.model.mesh.getElements(DIMENSION[cell_type])[1][0]
-        is_tangled = degree > 1 and gmsh.model.mesh.getElementQualities(tags, "minSJ").min() < -1e-3
+        least_jacobian = gmsh.model.mesh.getElementQualities(tags, "minSJ").min() if degree > 1 else 1
+    # With two sides on a smooth shore, a curved quadrilateral has a corner of 180°, whose node has no weight.
+    if splits and recombines and least_jacobian < _FLAT_CORNER:
+        return _generated(draw, bounds, h, cell_type, degree, retries, recombines=False)
     # A curved side can bulge through a thin cell.
-    if is_tangled and retries:
-        return _generated(draw, bounds, min(h, frame.unit / 4) / 2, cell_type, degree, retries - 1)
+    if (is_tangled := least_jacobian < -1e-3) and retries:
+        return _generated(draw, bounds, min(h, frame.unit / 4) / 2, cell_type, degree, retries - 1, recombines)
     if is_tangled:
         raise InputError("curved cells turn inside out where the shape is thin. Give a smaller h, or degree 1.")
     return MeshArrays(points[:, : len(bounds.size)], cells, cell_type, degree).scaled(frame.unit, frame.centre)

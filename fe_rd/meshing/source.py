@@ -5,6 +5,7 @@ import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import dolfinx
 import numpy as np
 from mpi4py import MPI
 
@@ -45,6 +46,10 @@ class Survey:
 
 class Source:
     def __init__(self, recipe: Recipe, comm: MPI.Intracomm | None) -> None:
+        if (scalar := np.dtype(dolfinx.default_scalar_type)) != np.float64:
+            raise InputError(
+                f"this PETSc is built for {scalar}. fe_rd needs a build for real numbers in double precision."
+            )
         self.recipe, self.comm = recipe, communicator_for(recipe, comm)
         self._arrays: MeshArrays | None = None
         self._outline: Outline | None = None

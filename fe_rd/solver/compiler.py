@@ -11,8 +11,9 @@ import sys
 from pathlib import Path
 
 import dolfinx
+import ffcx
 import ufl
-from dolfinx import fem
+from dolfinx import fem, jit
 from mpi4py import MPI
 
 from ..errors import SolverError
@@ -40,7 +41,9 @@ def compile_form(form: ufl.Form, comm: MPI.Intracomm) -> fem.Form:
         except Exception as error:
             raise SolverError(f"DOLFINx could not compile its form: {error}. Is a C compiler installed?") from error
 
-    key = repr((form.signature(), dolfinx.__version__, sys.version, sys.prefix, processor()))
+    # With all that FFCx names a module by, or it would compile anew inside a finished entry.
+    toolchain = (dolfinx.__version__, ffcx.__version__, ffcx.get_options(), jit.get_options({"cache_dir": "."}))
+    key = repr((form.signature(), toolchain, sys.version, sys.prefix, processor()))
     return load(cached("form", key, load, comm))
 
 

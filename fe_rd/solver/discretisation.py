@@ -128,7 +128,11 @@ class Discretisation:
         numbers = la.vector(self.space.dofmap.index_map, dtype=np.int32 if self.output_nodes < 2**31 else np.int64)
         numbers.array[: self._owned] = self._order.numbers
         numbers.scatter_forward()
-        cells = self._cell_order.slab(numbers.array[self.space.dofmap.list[: self.cells]])
+        cells = numbers.array[self.space.dofmap.list[: self.cells]]
+        if self.cell_type == "tetrahedron":  # ParaView integrates with signed volumes
+            is_mirrored = _are_mirrored(self.mesh.geometry.x, self.mesh.geometry.dofmaps[0][: self.cells, :4])
+            cells[is_mirrored, :2] = cells[is_mirrored, 1::-1]
+        cells = self._cell_order.slab(cells)
         return cells.take(self.element.linear_cells, axis=1).reshape(-1, self.element.linear_cells.shape[1])
 
     def _with_copies(self, values: np.ndarray) -> np.ndarray:
@@ -208,6 +212,11 @@ def _neighbours(pattern: la.MatrixCSR, matrices: list[np.ndarray], nodes: int) -
         parts.append((rows[kept], starts[0] + kept))
     rows, kept = map(np.concatenate, zip(*parts, strict=True))
     return rows, kept
+
+
+def _are_mirrored(points: np.ndarray, tetrahedra: np.ndarray) -> np.ndarray:
+    parts = np.array_split(tetrahedra, 1 + len(tetrahedra) // ROWS_AT_A_TIME)
+    return np.concatenate([np.linalg.det(points[part[:, 1:]] - points[part[:, :1]]) < 0 for part in parts])
 
 
 def _along_grid_lines(points: np.ndarray) -> np.ndarray:

@@ -88,15 +88,16 @@ class FactoredSolver:
         matrix = PETSc.Mat().createPython(stored.getSizes(), self._coupled, algebra.comm) if has_means else stored
         self.krylov = Krylov(matrix, options, algebra.comm, stored)
         self.krylov.ksp.setType("fgmres")
-        self._preconditioner = self.krylov.ksp.getPC()
+        preconditioner = self.krylov.ksp.getPC()
         if self.name == "LU":
-            self._preconditioner.setType("lu")
+            preconditioner.setType("lu")
+            preconditioner.setFactorPivot(1e-300)  # PETSc's threshold is absolute, and rates may have any unit
             if algebra.comm.size > 1:
-                self._preconditioner.setFactorSolverType(parallel_lu())
+                preconditioner.setFactorSolverType(parallel_lu())
             elif factorising == "often" and PETSc.Sys.hasExternalPackage("mumps"):
-                self._preconditioner.setFactorSolverType("mumps")  # quicker to factorise, and slower to solve
+                preconditioner.setFactorSolverType("mumps")  # quicker to factorise, and slower to solve
             elif factorising != "cheap" and PETSc.Sys.hasExternalPackage("metis"):
-                self._preconditioner.setFactorOrdering("metisnd")  # PETSc's own fills in badly at high degree
+                preconditioner.setFactorOrdering("metisnd")  # PETSc's own fills in badly at high degree
         self._always_renews = factorising == "cheap" or self.name != "LU"
         self._filled: Shifted | None = None
         self._factored: Shifted | None = None
@@ -119,9 +120,9 @@ class FactoredSolver:
             if solution is not None or is_exact:
                 return solution
         self._scales, self._factored, self._filled = scales, operator, None
-        self._preconditioner.setReusePreconditioner(False)
+        self.krylov.ksp.getPC().setReusePreconditioner(False)
         solution = self._iterate(operator, rhs, target, most_iterations)
-        self._preconditioner.setReusePreconditioner(True)
+        self.krylov.ksp.getPC().setReusePreconditioner(True)
         if solution is None:
             self._factored = None
         return solution

@@ -40,10 +40,13 @@ def potential_flow(space: Discretisation, inflow: Sequence[np.ndarray], outflow:
     try:
         solver.setOperators(matrix, regular)
         solver.setType("cg")
-        is_small = comm.size == 1 and (space.mesh.topology.dim < 3 or space.nodes < 20_000)
-        solver.getPC().setType("cholesky" if is_small else "gamg")
-        if is_small:
+        is_small = space.output_nodes < (20_000 if space.mesh.topology.dim == 3 else 2e6)
+        is_factored = is_small and (comm.size == 1 or PETSc.Sys.hasExternalPackage("mumps"))
+        solver.getPC().setType("cholesky" if is_factored else "gamg")
+        if is_factored and comm.size == 1:
             solver.getPC().setFactorOrdering("nd")
+        elif is_factored:
+            solver.getPC().setFactorSolverType("mumps")
         solver.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
         solver.setTolerances(rtol=1e-12, max_it=1000)
         rhs.array[:] = -source * ~is_open
@@ -54,7 +57,12 @@ def potential_flow(space: Discretisation, inflow: Sequence[np.ndarray], outflow:
             item.destroy()
     differences = laplacian.with_halo(potential)[laplacian.columns] - potential[laplacian.rows]
     leaves = -space.weights * np.bincount(laplacian.rows, laplacian.couplings * differences, space.nodes)
-    if not comm.allreduce(np.abs(leaves + source)[~is_open].sum()) < 1e-6:
-        raise InputError("the water that enters has no way out. The inflow and the outflow must be connected.")
+    # Thin cells, and many in a row, round more.
+    rounding = min(1e-14 * comm.allreduce(np.abs(diagonal * potential).sum()), 1e-3)
+    if not comm.allreduce(np.abs(leaves + source)[~is_open].sum()) < 1e-6 + rounding:
+        raise InputError(
+            "no way out was found for the water that enters. The inflow and the outflow must be connected, "
+            "by cells that are not extremely thin."
+        )
     shares = space.boundary_weights(ends := entering | leaving)
     return Flow(potential, ends, np.divide(leaves, shares, out=np.zeros_like(leaves), where=shares > 0))

@@ -22,6 +22,7 @@ class Krylov:
         self, matrix: PETSc.Mat, options: Mapping[str, Any], comm: MPI.Intracomm, stored: PETSc.Mat | None = None
     ) -> None:
         """The preconditioner is built from `stored`, if that is given."""
+        PETSc.garbage_cleanup(comm)  # on several ranks, what Python collects is only set aside until then
         self._matrices, self._options = (matrix, matrix if stored is None else stored), options
         self._prefix = f"fe_rd_{next(_serial_numbers)}_"
         self._solution, self._rhs = matrix.createVecs()
@@ -71,22 +72,30 @@ class Krylov:
         # The user's own limits, once read from the options, stay.
         self.ksp.setTolerances(**{key: value for key, value in limits.items() if f"ksp_{key}" not in self._options})
         if self._is_configured:
-            try:
-                self.ksp.solve(self._rhs, self._solution)
-            except PETSc.Error as error:
-                if error.ierr != _NOT_CONVERGED:  # which ksp_error_if_not_converged raises
-                    raise
+            self._iterate()
         else:
             with self._options_in_force():
                 self.ksp.setFromOptions()
-                self.ksp.solve(self._rhs, self._solution)
+                self._iterate()
             self._is_configured = True
         self.iterations = self.ksp.getIterationNumber()
         if (reason := self.ksp.getConvergedReason()) < 0:
             names = {value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if isinstance(value, int)}
             self.failure = f"{names.get(reason, reason)} after {self.iterations} iterations"
+            if reason == PETSc.KSP.ConvergedReason.DIVERGED_PCSETUP_FAILED:  # or every later factorisation fails too
+                self.ksp.reset()
+                self.ksp.getPC().setFailedReason(0)
+                self.ksp.setOperators(*self._matrices)
+                self._is_configured = False
             return None
         return self._solution.array
+
+    def _iterate(self) -> None:
+        try:
+            self.ksp.solve(self._rhs, self._solution)
+        except PETSc.Error as error:
+            if error.ierr != _NOT_CONVERGED:  # which ksp_error_if_not_converged raises
+                raise
 
     def destroy(self) -> None:
         for item in (self.ksp, *self._matrices, self._solution, self._rhs):

@@ -7,6 +7,7 @@ from dolfinx import fem, geometry
 from mpi4py import MPI
 
 from ..errors import InputError
+from ..parallel import failing_together
 from ..problem.settings import Probe
 from .discretisation import Discretisation
 
@@ -28,6 +29,15 @@ class Probes:
         self._mine = everywhere.argmin(axis=0) == comm.rank
         self._points, self._cells = padded[self._mine], cells[self._mine]
         self._function = fem.Function(discretisation.space)
+        with failing_together(comm):
+            for index in np.flatnonzero(self._mine):
+                try:
+                    self._function.eval(padded[index], cells[[index]])
+                except RuntimeError:  # from Newton's method, which inverts a curved cell's map
+                    raise InputError(
+                        f"[output] probes: the point {list(places[index])} could not be located within its cell. "
+                        "Move it a little, or bring the domain nearer to 0."
+                    ) from None
 
     def values(self, state: np.ndarray) -> np.ndarray:
         """probes × species"""

@@ -2,6 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from dolfinx import mesh
+from mpi4py import MPI
 
 import fe_rd as rd
 from tests.support import advanced, slope
@@ -61,3 +63,18 @@ def test_a_spherical_harmonic_decays_at_third_order():
 def test_a_bad_shape_is_refused(make, message):
     with pytest.raises(rd.InputError, match=message):
         rd.Simulation(HEAT, make(), initial={"u": 1})
+
+
+@pytest.mark.parametrize("radii", [[1, 0.3], [1, 1]])
+def test_curved_quadrilaterals_leave_no_node_without_weight(radii):
+    domain = rd.Domain.ellipse(radii, h=0.5, cell_type="quadrilateral")
+    weights = rd.Simulation(HEAT, domain, initial={"u": 1}, progress=False)._run.discretisation.weights
+    assert weights.min() > 1e-4 * weights.max()
+
+
+def test_mirrored_tetrahedra_are_written_with_positive_volumes():
+    cube = mesh.create_unit_cube(MPI.COMM_WORLD, 2, 2, 2)
+    cube.topology.create_entities(1)
+    result = rd.simulate(HEAT, rd.Domain(mesh.refine(cube)[0]), initial={"u": 1}, end=1, frames=1, progress=False)
+    corners = result.points[result.cells]
+    assert np.sum(np.linalg.det(corners[:, 1:] - corners[:, :1])) / 6 == pytest.approx(1)
