@@ -121,8 +121,10 @@ class Arc:
     def tangent(self, share: float) -> np.ndarray:
         if known := self._points.get(share):
             return known.tangent
-        if self._frozen is None:
-            return self.path.tangent(self.z(share), self._normal)
+        return self.path.tangent(self.z(share), self._normal) if self._frozen is None else self.heading(share)
+
+    def heading(self, share: float) -> np.ndarray:
+        """The cubic's tangent. At a branch point, the Jacobian's is any mixture of the two branches'."""
         chord = self.cubic(share + 1e-3) - self.cubic(share - 1e-3)
         return chord / self.path.equations.norm(chord)
 

@@ -96,6 +96,7 @@ def _crossings(arc: Arc, halvings: int = 0, fold: int = 0) -> list[Bifurcation]:
         kernel = arc.path.equations.orthonormal(point.pairs.vectors[members])
         if not (fold and abs(point.tangent[-1]) < 1e-4 and len(members) == 1):
             kind = "hopf" if frequency else "branch"
+            point = Point(point.z, arc.heading(share), point.pairs)
             found.append((share, Bifurcation(kind, point, kernel, frequency, is_located=is_located)))
     return [each for _, each in sorted(found, key=lambda pair: pair[0])]
 

@@ -93,20 +93,20 @@ class Survey:
             yield from tracer.follow(lambda: self._departed(path, origin, departure), 2 * BESIDE)  # noqa: B023
 
     def _departed(self, path: Path, origin: Bifurcation, departure: Departure) -> Point:
-        z = path.solved(departure.guess, departure.direction)
+        z = path.solved(departure.guess, departure.normal)
         if origin.is_tip:
             path.sliding = self._symmetries.broken_by(z[:-1])
         if not 0 < z[-1] < 1:
             raise NoSolution("it leaves the range at once")
-        return path.point(z, path.tangent(z, departure.direction), origin.point.pairs.growing)
+        return path.point(z, path.tangent(z, departure.normal), origin.point.pairs.growing)
 
     def _was_reached(self, origin: Bifurcation, departure: Departure) -> bool:
         """Whether a branch has come in the way that this one would leave."""
         equations, z = self._equations, origin.point.z
-        kernel = equations.orthonormal(origin.kernel)
+        ways = np.vstack([np.pad(equations.orthonormal(origin.kernel), ((0, 0), (0, 1))), origin.point.tangent])
         for junction, back in (half.arrival for branch in self.branches for half in branch.halves if half.arrival):
             if junction is origin and not origin.is_tip:
-                across = np.append(equations.dot(kernel, back[:-1]) @ kernel, 0)
+                across = np.linalg.lstsq(equations.dot(ways, ways), equations.dot(ways, back))[0][:-1] @ ways[:-1]
                 shapes = (shape_of(equations, z, each / equations.norm(each)) for each in (across, departure.direction))
                 if are_alike(*shapes):
                     return True

@@ -28,9 +28,11 @@ _ALIKE = 0.03
 
 @dataclass(frozen=True, eq=False)
 class Departure:
-    """A unit direction across the old branch, and a guess at the first point on the new one."""
+    """A neutral mode of unit length, and a guess at the first point on the new branch."""
 
     direction: np.ndarray
+    # Of a plane through the guess that runs beside the old branch, which may itself move along the mode.
+    normal: np.ndarray
     guess: np.ndarray
 
 
@@ -39,7 +41,7 @@ def departures(path: Path, origin: Bifurcation) -> list[list[Departure]]:
     equations, z = path.equations, origin.point.z
     if origin.is_tip:
         along = np.append(0 * z[:-1], 1.0)
-        return [[Departure(sign * along, z + sign * BESIDE * along) for sign in (1, -1)]]
+        return [[Departure(sign * along, sign * along, z + sign * BESIDE * along) for sign in (1, -1)]]
     kernel = np.pad(_repeatable(equations, equations.orthonormal(origin.kernel)), ((0, 0), (0, 1)))
     reduced = _Reduced(path, z, origin.point.tangent, kernel)
     branches: list[list[Departure]] = []
@@ -55,7 +57,9 @@ def departures(path: Path, origin: Bifurcation) -> list[list[Departure]]:
             shape = shape_of(equations, z, direction)
             if not any(are_alike(shape, other) and (is_even or _are_close(offset, its)) for other, its in taken):
                 taken.append((shape, offset))
-                halves.append(Departure(direction, z + BESIDE * direction + offset * reduced.along))
+                normal = direction - equations.dot(direction, reduced.along) * reduced.along
+                guess = z + BESIDE * direction + offset * reduced.along
+                halves.append(Departure(direction, normal / equations.norm(normal), guess))
         branches += [halves] * bool(halves)
     return branches
 

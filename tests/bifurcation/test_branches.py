@@ -272,3 +272,21 @@ def test_two_ranks_find_the_branches_of_one():
     assert len(two) == 2 and values(two) == pytest.approx([1], rel=1e-3)
     for key in ("value", "u_std", "growing"):
         assert two.table[key] == pytest.approx(one.table[key], rel=1e-5, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("reaction", "ends", "keywords"),
+    [
+        ("u*(1 - u) - p*u", (0.1, 2), {}),
+        ("p*u*(1 - u)", (3, 0.2), {"boundary": ZERO}),
+        ("u*(1 - p) - u^2*(1 + 30*exp(-x))", (0.1, 2), {"initial": {"u": 0.1}}),
+    ],
+    ids=["harvest", "a hostile boundary", "a varying capacity"],
+)
+def test_extinction_is_found_from_the_living_state(reaction, ends, keywords):
+    model, domain = rd.Model({"u": f"laplace(u) + {reaction}"}, {"p": 1}), rd.Domain.interval(np.pi, cells=5)
+    found = branches(model, domain, vary={"p": ends}, max_branches=1, **keywords)
+    assert values(found)[0] == pytest.approx(1, rel=1e-6)
+    assert np.abs(found[1]["u"]).max() < 1e-6
+    assert sorted(column(found, "value", 1)[[0, -1]]) == pytest.approx(sorted(ends))
+    assert np.all(column(found, "stable", 1) == ((column(found, "value", 1) - 1) * (ends[1] - 1) > -1e-5))
