@@ -3,8 +3,12 @@
 Krylov-Schur works on S = σ (σ - J)⁻¹, whose largest eigenvalues s = σ / (σ - λ) belong to the λ nearest σ. That alone
 can miss a fast oscillation, and copies of a multiple eigenvalue. So what is found is deflated, and the search is
 repeated from new random starts on S - c, which ranks the λ nearly by their real parts, until it finds no more.
+
+The shift is an estimate, and a mode that grows much faster has s near 0, among the mesh's stiffest. So ever larger
+shifts are probed for such strays, up to a bound that no growing mode can exceed.
 """
 
+import contextlib
 import itertools
 import math
 from dataclasses import dataclass
@@ -24,6 +28,8 @@ _TIGHT, _LOOSE = 1e-10, 2e-3
 # At 1/2 the ranking would be exactly by real part, but the mesh's stiffest modes would tie with the neutral ones.
 _CENTRE = 0.45
 _NODES_SAMPLED = 24
+# A probe sees the λ within this factor of its shift. At worst, each of its steps magnifies a stray about 1.7 times.
+_SIGHT, _PROBE_STEPS = 6.0, 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +53,14 @@ class Eigenpairs:
     def growing(self) -> int:
         return int(np.sum(self.values.real > self.noise))
 
+    def joined(self, other: "Eigenpairs", chosen: np.ndarray) -> "Eigenpairs":
+        """With the chosen ones of the other, which replace any that they repeat."""
+        new = other.values[chosen]
+        kept = ~np.isclose(self.values[:, None], new, rtol=1e-4, atol=0).any(axis=1)
+        values, vectors = np.append(self.values[kept], new), np.vstack([self.vectors[kept], other.vectors[chosen]])
+        pairs = Eigenpairs.of(values, vectors, self.noise, None)
+        return Eigenpairs(pairs.values, pairs.vectors, self.noise, pairs.is_complete and self.is_complete)
+
     def growth(self, index: int) -> float:
         """Past the last one that is known, a negative number."""
         return self.values[index].real if index < len(self.values) else -np.abs(self.values).max()
@@ -59,12 +73,15 @@ def rightmost(equations: SteadyEquations, z: np.ndarray, held: np.ndarray, count
     """
     shift = _reach(equations, z)
     for _ in range(8):
-        pairs, crowd = _searched(equations, z, held, shift, count, expected)
+        with contextlib.closing(_Search(equations, z, held, shift)) as search:
+            pairs, strays = search.run(count, expected), search.strays()
+        crowd = search.crowd[0] if search.crowd else None
         growing = pairs.values[: pairs.growing]
         reach = np.maximum(growing.real, np.abs(growing.imag)).max(initial=0)
         if reach < 0.8 * shift:
             break
         shift, expected = 2 * reach, pairs.growing
+    covered, ceiling = search.shift, _ceiling(equations, z)
     # Slow modes beside fast reactions are told apart only from nearby.
     for _ in range(3):
         if crowd is None or abs(crowd) > 0.02 * shift:
@@ -74,6 +91,32 @@ def rightmost(equations: SteadyEquations, z: np.ndarray, held: np.ndarray, count
         is_new = (pairs.values != blurred) & (np.abs(pairs.values[:, None] - slow.values).min(axis=1) > 1e-4 * shift)
         values, vectors = np.append(pairs.values[is_new], slow.values), np.vstack([pairs.vectors[is_new], slow.vectors])
         pairs = Eigenpairs.of(values, vectors, slow.noise, crowd)
+    shift = covered
+    while _SIGHT * shift < ceiling:
+        shift *= _SIGHT**2
+        with contextlib.closing(_Search(equations, z, held, shift)) as search:
+            strays += search.strays()
+    return _with_strays(equations, z, held, pairs, [each for each in strays if abs(each[0]) > covered / 2], count)
+
+
+def _with_strays(
+    equations: SteadyEquations,
+    z: np.ndarray,
+    held: np.ndarray,
+    pairs: Eigenpairs,
+    strays: list[tuple[complex, float]],
+    count: int,
+) -> Eigenpairs:
+    """Search from near each that might be among the rightmost."""
+    shift = math.inf
+    for value, error in sorted(strays, key=lambda stray: -abs(stray[0])):
+        edge = min(0.0, pairs.growth(count - 1))
+        if value.real + error > edge and abs(value) < shift / 10 and pairs.is_complete:
+            far, crowd = _searched(equations, z, held, shift := 2 * abs(value), 1, 0)
+            is_far = (np.abs(far.values) > shift / 20) & (far.values != crowd)
+            pairs = pairs.joined(far, is_far & (far.values.real > edge))
+    if not pairs.growing and (sure := [value for value, error in strays if error < 1e-4 * value.real]):
+        raise NoSolution(f"a mode grows at a rate of about {sure[0].real:.3g}, but SLEPc does not converge to it")
     return pairs
 
 
@@ -81,11 +124,30 @@ def _searched(
     equations: SteadyEquations, z: np.ndarray, held: np.ndarray, shift: float, count: int, expected: int
 ) -> tuple[Eigenpairs, complex | None]:
     """With the value that stands for a crowd, if one does."""
-    search = _Search(equations, z, held, shift)
-    try:
+    with contextlib.closing(_Search(equations, z, held, shift)) as search:
         return search.run(count, expected), search.crowd[0] if search.crowd else None
-    finally:
-        search.destroy()
+
+
+def _ceiling(equations: SteadyEquations, z: np.ndarray) -> float:
+    """No growing mode has a greater |λ|. The factors have to be those at z."""
+    operator, algebra, scales = equations.operator(z, 0.0), equations.system.algebra, equations.scales
+    assert operator.jacobian is not None
+    spreads = np.diag(np.maximum(np.diag(operator.diffusion), 0))
+    if operator.links is None and operator.value_slopes is None and np.array_equal(operator.diffusion, spreads):
+        # Such diffusion is symmetric and only damps, so the rest bounds the numerical range right of 0.
+        blocks = operator.jacobian * (scales / scales[:, None])[:, :, None]
+        bound = np.linalg.norm(blocks, axis=(0, 1)).max(initial=0)
+    else:
+        bound = equations.factors.norm
+    if operator.value_slopes is not None:  # a prescribed value passes on its links to the species that it follows
+        ratios = scales / scales[algebra.pinned // max(algebra.nodes, 1), None]
+        bound *= 1 + np.abs(operator.value_slopes * ratios).sum(axis=1).max(initial=0)
+    bound = max(equations.comm.allgather(bound))
+    if operator.coupling:
+        coupling = operator.coupling.in_units(scales, 1.0)
+        effects, causes = (algebra.means(np.sum(part**2, axis=1)) for part in (coupling.effects, coupling.causes))
+        bound += np.sqrt(effects * causes).sum()
+    return float(bound)
 
 
 def _reach(equations: SteadyEquations, z: np.ndarray) -> float:
@@ -122,7 +184,7 @@ class _Search:
     """Its vectors are weighted so that their Euclidean products are those of the equations."""
 
     def __init__(self, equations: SteadyEquations, z: np.ndarray, held: np.ndarray, shift: float) -> None:
-        self._equations, self._shift = equations, shift
+        self._equations, self.shift = equations, shift
         self._jacobian = Bordered(equations, z, held, shift=shift)
         self._algebra, self._roots = equations.system.algebra, np.sqrt(equations.metric[:-1])
         self._factors = shift / self._roots
@@ -159,12 +221,12 @@ class _Search:
             edge = min(0.0, pairs.growth(count - 1)) if len(pairs.values) >= count else None
             centre = 0.0 if edge is None else _CENTRE * self._mapped(edge).real
             found, vectors = self._largest(centre, 1, _LOOSE)
-            if not found or (edge is not None and abs(found[0]) < abs(self._mapped(edge + 1j * self._shift) - centre)):
+            if not found or (edge is not None and abs(found[0]) < abs(self._mapped(edge + 1j * self.shift) - centre)):
                 return True
             if not self._extend(centre, 1):
-                self.crowd = (self._shift * (1 - 1 / (found[0] + centre)), vectors[0])
+                self.crowd = (self.shift * (1 - 1 / (found[0] + centre)), vectors[0])
                 return False
-            least = -math.inf if edge is None else edge - 1e-3 * self._shift
+            least = -math.inf if edge is None else edge - 1e-3 * self.shift
             before, pairs = np.sum(pairs.values.real > least), self._pairs()
             idle += int(np.sum(pairs.values.real > least) <= before or len(pairs.values) > count + 2 * MOST_GROWING)
         return False
@@ -172,15 +234,47 @@ class _Search:
     def deflated(self, vector: np.ndarray) -> np.ndarray:
         return self._outside(self._transformed(vector) - self._centre * vector)
 
-    def destroy(self) -> None:
+    def strays(self) -> list[tuple[complex, float]]:
+        """Rough eigenvalues in sight that grow or oscillate and are not yet known, each with its likely error.
+
+        They lie off the line of the damped ones, so a few steps of Arnoldi's method bring them out.
+        """
+        summed, self._centre = self._equations.summed, 0.0
+        basis, hessenberg = np.zeros((_PROBE_STEPS, len(self._roots))), np.zeros((_PROBE_STEPS + 1, _PROBE_STEPS))
+        vector, steps = self._random(), 0
+        length = math.sqrt(summed(vector @ vector))
+        while steps < _PROBE_STEPS and length > 1e-13:
+            basis[steps] = vector / length
+            vector = self.deflated(basis[steps])
+            for _ in range(2):
+                hessenberg[:-1, steps] += (parts := summed(basis @ vector))
+                vector = self._outside(vector - parts @ basis)
+            hessenberg[steps + 1, steps] = length = math.sqrt(summed(vector @ vector))
+            steps += 1
+        mapped, mixes = np.linalg.eig(hessenberg[:steps, :steps])
+        misfits = np.minimum(length * np.abs(mixes[-1:]).ravel(), 0.02)
+        return [
+            (value, self.shift * misfit / abs(each) ** 2)
+            for each, misfit in zip(mapped.tolist(), misfits.tolist(), strict=True)
+            if abs(each) > 1e-3
+            and 0.8 / _SIGHT < abs(value := complex(self.shift * (1 - 1 / each))) / self.shift < _SIGHT / 0.8
+            and value.real > -abs(value.imag)
+        ]
+
+    def close(self) -> None:
         self._shell.destroy()
         self._start.destroy()
 
     def _mapped(self, value: complex) -> complex:
-        return self._shift / (self._shift - value)
+        return self.shift / (self.shift - value)
 
     def _transformed(self, vector: np.ndarray) -> np.ndarray:
         return self._jacobian.change(vector * self._factors)[:-1] * self._roots
+
+    def _random(self) -> np.ndarray:
+        algebra, seed = self._algebra, next(self._seeds)
+        random = np.concatenate([noise(seed, index, algebra.numbers) for index in range(algebra.species)])
+        return self._outside(self._transformed(random * self._roots))
 
     def _outside(self, vector: np.ndarray) -> np.ndarray:
         return vector - self._equations.summed(self._basis @ vector) @ self._basis if len(self._basis) else vector
@@ -199,9 +293,8 @@ class _Search:
         self, centre: float, count: int, tolerance: float, by_frequency: bool = False
     ) -> tuple[list[complex], list[np.ndarray]]:
         """Eigenvalues of the deflated S - centre, and their Schur vectors."""
-        self._centre, algebra, seed = centre, self._algebra, next(self._seeds)
-        random = np.concatenate([noise(seed, index, algebra.numbers) for index in range(algebra.species)])
-        self._start.array[:] = self._outside(self._transformed(random * self._roots))
+        self._centre, algebra = centre, self._algebra
+        self._start.array[:] = self._random()
         if not self._start.norm() > 1e-13:
             return [], []
         size, solver = self._start.getSize(), slepc().EPS().create(algebra.comm)
@@ -226,10 +319,10 @@ class _Search:
     def _pairs(self) -> Eigenpairs:
         mapped, mixes = np.linalg.eig(self._equations.summed(self._basis @ self._images.T))
         is_finite = np.abs(mapped) > 1e-10  # prescribed values and held directions have λ = ∞
-        values = self._shift * (1 - 1 / mapped[is_finite].astype(complex))
+        values = self.shift * (1 - 1 / mapped[is_finite].astype(complex))
         mixes = np.where(mapped.imag < 0, mixes.imag, mixes.real)[:, is_finite]
         # Rounding can make a complex pair of a double eigenvalue. A true pair's parts keep their proportion.
-        is_real = np.abs(values.imag) < 1e-7 * self._shift
+        is_real = np.abs(values.imag) < 1e-7 * self.shift
         mixes[:, is_real] /= np.linalg.norm(mixes[:, is_real], axis=0)
         vectors = mixes.T @ self._basis
         values.imag[is_real] = 0

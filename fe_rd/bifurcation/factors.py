@@ -24,6 +24,7 @@ class Factors:
         self._algebra: Algebra | None = None
         self._objects: list[PETSc.Object] = []
         self._pivots = False
+        self.norm = 0.0  # the matrix's greatest row sum, in the species' scales
 
     def factorise(self, system: System, operator: Shifted, scales: np.ndarray) -> bool:
         """False if the matrix is singular or not finite."""
@@ -78,7 +79,7 @@ class Factors:
         self._trial = np.array([noise(0, index, algebra.numbers) for index in range(algebra.species)]).T.ravel()
 
     def _is_sound(self) -> bool:
-        size = self._matrix.petsc.norm(PETSc.NormType.INFINITY)
+        self.norm = size = self._matrix.petsc.norm(PETSc.NormType.INFINITY)
         if not np.isfinite(size):
             return False
         self._right.array[:] = self._trial

@@ -290,3 +290,10 @@ def test_extinction_is_found_from_the_living_state(reaction, ends, keywords):
     assert np.abs(found[1]["u"]).max() < 1e-6
     assert sorted(column(found, "value", 1)[[0, -1]]) == pytest.approx(sorted(ends))
     assert np.all(column(found, "stable", 1) == ((column(found, "value", 1) - 1) * (ends[1] - 1) > -1e-5))
+
+
+def test_a_mode_that_the_boundary_drives_keeps_growing():
+    model, boundary = rd.Model({"u": "laplace(u) - u"}, {"k": 1}), {"left": {"u": {"flux": "k*u/(1 + u^2)"}}}
+    domain = rd.Domain.interval(10, cells=40)
+    found = branches(model, domain, vary={"k": (0.5, 8)}, initial={"u": 0}, boundary=boundary, max_branches=0)
+    assert values(found) == pytest.approx([1]) and found.table["growth"][-1] == pytest.approx(63, rel=1e-3)

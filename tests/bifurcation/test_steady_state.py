@@ -127,3 +127,21 @@ def test_stability_lists_no_modes_of_an_equilibrium_that_drift_piles_against_a_w
     model = rd.Model({"u": "laplace(u) - div([1]*u) + u*(1 - u)"})
     first = rd.stability(model, rd.Domain.interval(5, cells=5)).equilibria[0]
     assert first["modes"] == [] and "no steady state" in first["notes"][-1]
+
+
+@pytest.mark.parametrize(
+    ("source", "left", "expected"),
+    [
+        ("0", {"u": {"flux": "10*u/(1 + u^2)"}}, [99]),
+        ("0", {"u": {"flux": "10*u - 8*v"}, "v": {"flux": "10*v + 8*u"}}, [35 + 160j, 35 - 160j]),
+        ("0", {"u": {"flux": "10*u - 9.9*v"}, "v": {"flux": "10*v + 9.9*u"}}, [0.99 + 198j, 0.99 - 198j]),
+        ("0", {"u": {"value": "12*v"}, "v": {"flux": "u"}}, [143]),
+        ("5000*cos(x)*mean(u*cos(x))", {"u": {"flux": 0}}, [2498]),
+    ],
+    ids=["a flux", "an oscillation", "one that barely grows", "a value", "a weighted mean"],
+)
+def test_growth_far_faster_than_the_reactions_is_found(source, left, expected):
+    model = rd.Model({"u": f"laplace(u) - u + {source}", "v": "laplace(v) - v"})
+    domain = rd.Domain.interval(np.pi, cells=60)
+    state = rd.steady_state(model, domain, initial={"u": 0, "v": 0}, boundary={"left": left}, eigenvalues=1)
+    assert not state.is_stable and state.eigenvalues == pytest.approx(expected, rel=1e-5)
