@@ -42,6 +42,7 @@ class SteadyEquations:
         self.run, self.system, self.axis, self.comm = run, run.system, axis, run.comm
         self._start, self._share, algebra = start, share, run.system.algebra
         self._equilibria = {} if run.equilibrium is None else {share: run.equilibrium}
+        self.ordinary_shares = _ORDINARY if axis else (share,)
         self.ordinary_forms = [self._form_at(each) for each in _ORDINARY] if axis else [run.form] * 2
         first, second = (form.constants for form in self.ordinary_forms)
         varying = {symbol for symbol in first if first[symbol] != second[symbol]}

@@ -7,6 +7,7 @@ import numpy as np
 
 from .bordered import Bordered
 from .equations import NoSolution, SteadyEquations
+from .sizes import scales_at
 from .symmetry import Symmetries
 
 # Lengths of a step: one that ends the iteration, and one that does so if rounding lets it get no shorter.
@@ -58,8 +59,10 @@ def corrected(
 
 def steady_near(equations: SteadyEquations, symmetries: Symmetries) -> np.ndarray:
     """From the equations' guess, by damped steps; or if they fail, by implicit steps in time that grow longer."""
+    scales = equations.scales
     with contextlib.suppress(NoSolution):
         return _polished(equations, symmetries, _damped(equations, symmetries))
+    equations.set_scales(scales_at(equations, equations.guess, scales))
     return _polished(equations, symmetries, _relaxed(equations, symmetries))
 
 
@@ -73,12 +76,11 @@ def travels(equations: SteadyEquations, z: np.ndarray, held: np.ndarray) -> bool
 
 
 def _polished(equations: SteadyEquations, symmetries: Symmetries, z: np.ndarray) -> np.ndarray:
-    for _ in range(2):  # the pattern may fade, and then no longer slides
-        z = corrected(equations, z, symmetries.held(z))
-        # A guess of the wrong size must not decide what counts as small. A species that has vanished has no size.
-        sizes = equations.system.algebra.statistics(equations.state(z)).size
-        equations.set_scales(np.where(sizes > 1e-7 * equations.scales, sizes, equations.scales))
-    return z
+    z = corrected(equations, z, symmetries.held(z))
+    # A guess of the wrong size must not decide what counts as small. A species that has vanished has no size.
+    sizes = equations.system.algebra.statistics(equations.state(z)).size
+    equations.set_scales(scales_at(equations, z, np.where(sizes > 1e-7 * equations.scales, sizes, 0)))
+    return corrected(equations, z, symmetries.held(z))  # the pattern may have faded, and then no longer slides
 
 
 def _damped(equations: SteadyEquations, symmetries: Symmetries) -> np.ndarray:
@@ -94,6 +96,9 @@ def _damped(equations: SteadyEquations, symmetries: Symmetries) -> np.ndarray:
             if (damping := damping / 2) < 1e-4:
                 raise NoSolution("Newton's method does not converge")
         z = z + damping * step
+        # Beside the scale of a tiny guess, no step would ever be short.
+        sizes = equations.system.algebra.statistics(equations.state(z)).size
+        equations.set_scales(np.maximum(equations.scales, 1e-3 * sizes))
     raise NoSolution("Newton's method does not converge")
 
 

@@ -297,3 +297,21 @@ def test_a_mode_that_the_boundary_drives_keeps_growing():
     domain = rd.Domain.interval(10, cells=40)
     found = branches(model, domain, vary={"k": (0.5, 8)}, initial={"u": 0}, boundary=boundary, max_branches=0)
     assert values(found) == pytest.approx([1]) and found.table["growth"][-1] == pytest.approx(63, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("equations", "start", "size"),
+    [
+        ({"u": "laplace(u) + p*u - u^3"}, "0.01*noise", 1),
+        ({"u": "laplace(u) + p*u - u^3"}, 1e-6, 1),
+        ({"u": "laplace(u) + p*u - 1e-12*u^3"}, 0, 1e6),
+        ({"u": "laplace(u) + p*u - 1e12*u^3"}, 0, 1e-6),
+        ({"u": "laplace(u) + 1e-6*v - u + p*u - u^3", "v": "laplace(v) + 1e6*u - v"}, "1e-9*noise", 1),
+    ],
+    ids=["noise", "an inoculum", "large units", "small units", "a linear partner"],
+)
+def test_a_branch_leaves_an_empty_state_whatever_the_start_and_the_units(equations, start, size):
+    model, initial = rd.Model(equations, {"p": 1}), dict.fromkeys(equations, start)
+    found = branches(model, rd.Domain.interval(1, cells=2), vary={"p": (-0.5, 4)}, initial=initial, step=0.3)
+    assert [end["status"] for end in found.summary["branches"][1]["ends"]] == ["range", "range"]
+    assert sorted(column(found, "u_mean", 1)[[0, -1]]) == pytest.approx([-2 * size, 2 * size])

@@ -145,3 +145,10 @@ def test_growth_far_faster_than_the_reactions_is_found(source, left, expected):
     domain = rd.Domain.interval(np.pi, cells=60)
     state = rd.steady_state(model, domain, initial={"u": 0, "v": 0}, boundary={"left": left}, eigenvalues=1)
     assert not state.is_stable and state.eigenvalues == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("start", ["0.01*noise", 1e-30])
+def test_a_tiny_guess_leads_to_a_state_of_any_size(start):
+    model = rd.Model({"u": "laplace(u) + 2 - u - u^3", "v": "laplace(v) + 3*u - v"})
+    state = rd.steady_state(model, rd.Domain.interval(1, cells=3), initial=dict.fromkeys("uv", start))
+    assert (state["u"][0], state["v"][0]) == (pytest.approx(1), pytest.approx(3))
