@@ -89,12 +89,14 @@ class SteadyProblem:
             self.run.notes.append(earlier.note())
             self.run.warnings += earlier.warnings()
         self.symmetries = Symmetries(self.equations)
+        self.equations.seek_totals()
 
     def solved(self) -> np.ndarray:
         equations = self.equations
         place = f" at {equations.axis.name} = {equations.value(equations.guess):g}" if equations.axis else ""
         try:
             z = steady_near(equations, self.symmetries)
+            equations.check_totals(z)
             if travels(equations, z, self.symmetries.held(z)):
                 raise NoSolution("the nearest pattern travels or rotates")
             if fault := equations.ill_posedness(z):

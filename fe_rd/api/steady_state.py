@@ -64,7 +64,7 @@ def steady_state(
 
     The settings are those of `simulate`. Conserved totals keep the values that they have in the guess.
     """
-    from ..bifurcation.eigenvalues import MOST_GROWING, rightmost
+    from ..bifurcation.eigenvalues import MOST_GROWING, NEUTRAL, rightmost
     from ..bifurcation.equations import NoSolution
     from .steady_problem import SteadyProblem, case_of
 
@@ -86,6 +86,8 @@ def steady_state(
             raise SolverError(f"The steady state's eigenvalues were not found: {error}.") from None
         if not pairs.is_complete:
             warnings.append(f"More modes grow than are listed. The search stops at about {MOST_GROWING}.")
+        if pairs.has_neutral:
+            warnings.append(f"The steady state {NEUTRAL}")
         if equations.is_too_sharp(z):
             warnings.append("The pattern is too sharp for the mesh, and may be the mesh's own. Try a smaller h.")
         for warning in warnings:

@@ -43,6 +43,7 @@ class Path:
 
     def point(self, z: np.ndarray, tangent: np.ndarray, expected: int) -> Point:
         equations, held = self.equations, self.held(z)
+        equations.check_totals(z)
         if fault := equations.ill_posedness(z):
             raise NoSolution(fault)
         if travels(equations, z, held):

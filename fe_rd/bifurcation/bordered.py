@@ -35,7 +35,7 @@ class Bordered:
             raise NoSolution("the Jacobian is singular or not finite")
 
         shares, metric = algebra.weights / algebra.measure, equations.metric[:-1]
-        totals = np.multiply.outer(equations.totals, shares).reshape(len(equations.totals), width)
+        totals = equations.totals
         # Along these, the rates of change need not vanish.
         self._loose = equations.orthonormal(np.vstack([totals / metric, held]))
         self._loose[:, algebra.pinned] = 0

@@ -23,6 +23,10 @@ from .equations import NoSolution, SteadyEquations
 from .mesh_modes import slepc
 
 MOST_GROWING = 100
+NEUTRAL = (
+    "has an eigenvalue 0. Unless it lies at a bifurcation, it is one of a family: the model conserves something that "
+    "is not held fixed, and a run from the same start may settle on another member."
+)
 _SPARE = 3
 _TIGHT, _LOOSE = 1e-10, 2e-3
 # At 1/2 the ranking would be exactly by real part, but the mesh's stiffest modes would tie with the neutral ones.
@@ -52,6 +56,11 @@ class Eigenpairs:
     @property
     def growing(self) -> int:
         return int(np.sum(self.values.real > self.noise))
+
+    @property
+    def has_neutral(self) -> bool:
+        """Whether an eigenvalue is 0, as far as can be told."""
+        return bool(np.any(np.abs(self.values) <= 10 * self.noise))
 
     def joined(self, other: "Eigenpairs", chosen: np.ndarray) -> "Eigenpairs":
         """With the chosen ones of the other, which replace any that they repeat."""

@@ -4,6 +4,7 @@ A point z is this rank's part of the flattened state and then, on every rank, th
 Lengths are root mean squares over the domain, with each species in units of its scale.
 """
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Callable
@@ -25,6 +26,7 @@ from ..theory.invariants import conserved_totals
 from ..theory.roots import Kinetics, polished
 from ..theory.well_posed import are_ill_posed, described
 from .factors import Factors
+from .totals import NullWeights
 
 # Shares of the range at which nothing special happens, as it may at an end, where a coefficient is often 0.
 _ORDINARY = (0.317, 0.683)
@@ -48,17 +50,46 @@ class SteadyEquations:
         varying = {symbol for symbol in first if first[symbol] != second[symbol]}
 
         state = self.system.boundary.impose(start(run.form), 0.0)
-        self.guess, self._means = np.append(state, share), algebra.means(state)
+        self.guess, self._kept = np.append(state, share), state.ravel()
         self._open = self.system.boundary.open_species | leaking_species(run.form)
         self._basis, other = (conserved_totals(form, self._open, is_uniform=False) for form in self.ordinary_forms)
         self._totals_turn = self._basis.shape != other.shape or not np.allclose(self._basis, other, rtol=0, atol=1e-14)
-        self.totals = self._totals_of(run.form)
-        self._start_varies = len(self.totals) > 0 and not varying.isdisjoint(run.starts.symbols)
-        self.depend_on_parameter = self._start_varies or not varying.isdisjoint(run.form.symbols)
+        self._null: NullWeights | None = None
+        # Rows that give the conserved totals of a flattened state.
+        self.totals = self._totals_of(run.form, share)
+        self._start_varies = not varying.isdisjoint(run.starts.symbols)
+        self._form_varies = not varying.isdisjoint(run.form.symbols)
 
         self.set_scales(algebra.statistics(state).size)
         self.rate = self._typical_rate(self.operator(self.guess, 0.0))
         self.factors = Factors(self.rate)
+
+    @property
+    def depend_on_parameter(self) -> bool:
+        return self._form_varies or (self._start_varies and len(self.totals) > 0)
+
+    def seek_totals(self) -> None:
+        """Hold also those that only the Jacobian shows. It costs a factorisation or more."""
+        null, found = NullWeights(self), []
+        with contextlib.suppress(NoSolution, np.linalg.LinAlgError):
+            for share in self.ordinary_shares:
+                if (weights := null.at(share, len(self.totals))) is None:
+                    break
+                found.append(weights)
+        self.bound_at(self.guess)
+        if len(found) < len(self.ordinary_shares) or len(found[0]) != len(found[-1]):
+            null.destroy()
+            return
+        self._null, self._basis, self._totals_turn = null, found[0], not null.are_same(found[0], found[-1])
+        self.totals = self._totals_of(self.system.form, self._share)
+        if self._start_varies:
+            self._kept = self._start(self.system.form).ravel()
+
+    def check_totals(self, z: np.ndarray) -> None:
+        """Trial states can miss a leak, and holding its total would make up a steady state."""
+        self.bound_at(z)
+        if self._null and self._null.leak(self.totals, z):
+            raise NoSolution("a total that is conserved at other states is not conserved there")
 
     def set_scales(self, sizes: np.ndarray) -> None:
         algebra = self.system.algebra
@@ -96,13 +127,19 @@ class SteadyEquations:
         return float(self.axis.value(z[-1]))
 
     def residual(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The rates of change, with the misfit in place of them where a value is prescribed; and the totals' excess."""
+        """The rates, and the totals' excess."""
+        rate = self.rates(z)
+        with np.errstate(all="ignore"):
+            return rate, self.summed(self.totals @ (z[:-1] - self._kept))
+
+    def rates(self, z: np.ndarray) -> np.ndarray:
+        """The rates of change, with the misfit in place of them where a value is prescribed."""
         system, state = self.bound_at(z), self.state(z)
         with np.errstate(all="ignore"):
             rate = system.add_transport(state, 0.0, system.add_reactions(state, 0.0, np.zeros_like(state))).ravel()
             pinned = system.algebra.pinned
             rate[pinned] = self.rate * (system.boundary.impose(state.copy(), 0.0).ravel() - z[:-1])[pinned]
-            return rate, self.totals @ (system.algebra.means(state) - self._means)
+            return rate
 
     def operator(self, z: np.ndarray, shift: float) -> Shifted:
         state = self.state(z)
@@ -142,12 +179,18 @@ class SteadyEquations:
             except InputError:
                 raise NoSolution("a diffusion coefficient is not finite") from None
             self._share = z[-1]
-            self.totals = self._totals_of(form)
-            if self._start_varies:
-                self._means = self.system.algebra.means(self._start(form))
+            try:
+                self.totals = self._totals_of(form, z[-1])
+            except NoSolution:
+                self._share = math.nan  # so that the next call binds again
+                raise
+            if self._start_varies and len(self.totals):
+                self._kept = self._start(form).ravel()
         return self.system
 
     def destroy(self) -> None:
+        if self._null:
+            self._null.destroy()
         self.factors.destroy()
         self.system.destroy()
 
@@ -166,12 +209,18 @@ class SteadyEquations:
         moved = dict(zip(form.equilibrium_symbols, equilibrium, strict=True))
         return dataclasses.replace(form, constants={**form.constants, **moved})
 
-    def _totals_of(self, form: CanonicalForm) -> np.ndarray:
+    def _totals_of(self, form: CanonicalForm, share: float) -> np.ndarray:
         """Their weights may hold the parameter, and have to change smoothly with it."""
-        if not self._totals_turn:
-            return self._basis
-        rows = conserved_totals(form, self._open, is_uniform=False)
-        return self._basis @ rows.T @ rows
+        if self._null:
+            weights = self._null.moved(share, self._basis) if self._totals_turn else self._basis
+            if weights is None:
+                raise NoSolution("the conserved totals change in number")
+            return weights
+        mixes, algebra = self._basis, self.system.algebra
+        if self._totals_turn:
+            rows = conserved_totals(form, self._open, is_uniform=False)
+            mixes = mixes @ rows.T @ rows
+        return np.kron(mixes, algebra.weights / algebra.measure)
 
     def _typical_rate(self, operator: Shifted) -> float:
         assert operator.jacobian is not None

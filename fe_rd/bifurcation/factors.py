@@ -50,6 +50,10 @@ class Factors:
     def solve(self, rhs: np.ndarray) -> np.ndarray:
         return self._through(self._lu.apply, rhs)
 
+    def solve_transposed(self, rhs: np.ndarray) -> np.ndarray:
+        squares = np.repeat(self._scales**2, len(rhs) // len(self._scales))
+        return self._through(self._lu.applyTranspose, rhs * squares) / squares
+
     def product(self, x: np.ndarray) -> np.ndarray:
         return self._through(self._matrix.petsc.mult, x)
 

@@ -39,7 +39,8 @@ def corrected(
         rate = jacobian.unbalanced(rate)
         # Near a branch point, a step would magnify the rounding errors.
         is_rounding = equations.norm(rate / (equations.factors.diagonal + equations.rate)) < 2e-16
-        if is_rounding and np.all(np.abs(excess) <= 1e-14 * np.abs(equations.totals) @ equations.scales):
+        units = np.repeat(equations.scales, equations.system.algebra.nodes)
+        if is_rounding and np.all(np.abs(excess) <= 1e-14 * equations.summed(np.abs(equations.totals) @ units)):
             return z
         step = jacobian.change(rate, excess)
         length = equations.norm(step)

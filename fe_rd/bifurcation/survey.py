@@ -7,6 +7,7 @@ import numpy as np
 
 from .arclength import Path, Point
 from .bifurcations import BESIDE, Bifurcation
+from .eigenvalues import NEUTRAL
 from .equations import NoSolution, SteadyEquations
 from .switching import MOST_MODES, Departure, are_alike, departures, shape_of
 from .symmetry import Symmetries
@@ -57,7 +58,10 @@ class Survey:
         changes = equations.system.algebra.statistics(equations.state(tangent)).size / (2 * abs(tangent[-1]))
         equations.set_scales(np.clip(changes, equations.scales, 30 * equations.scales))
         self._scales = equations.scales
-        return path.point(z, tangent / equations.norm(tangent), 0)
+        point = path.point(z, tangent / equations.norm(tangent), 0)
+        if point.pairs.has_neutral:
+            self.warnings.append(f"The first steady state {NEUTRAL}")
+        return point
 
     def _departures(self, path: Path, origin: Bifurcation) -> list[list[Departure]]:
         place = f"No branch is followed from {self._place(origin)}"

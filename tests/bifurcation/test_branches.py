@@ -315,3 +315,18 @@ def test_a_branch_leaves_an_empty_state_whatever_the_start_and_the_units(equatio
     found = branches(model, rd.Domain.interval(1, cells=2), vary={"p": (-0.5, 4)}, initial=initial, step=0.3)
     assert [end["status"] for end in found.summary["branches"][1]["ends"]] == ["range", "range"]
     assert sorted(column(found, "u_mean", 1)[[0, -1]]) == pytest.approx([-2 * size, 2 * size])
+
+
+def test_a_total_that_passes_through_the_boundary_is_held():
+    model = rd.Model({"u": "laplace(u) - u", "v": "laplace(v) + u"}, {"k": 1})
+    keywords = {"initial": {"u": 0.5, "v": 0.5}, "boundary": {"left": {"u": {"flux": "k*v"}, "v": {"flux": "-k*v"}}}}
+    found = branches(model, rd.Domain.interval(1, cells=4), vary={"k": (0.5, 10)}, **keywords)
+    assert found.table["u_mean"] + found.table["v_mean"] == pytest.approx(1, rel=1e-9)
+    assert found.table["value"][-1] == pytest.approx(10) and not found.bifurcations
+
+
+def test_a_totals_weights_move_with_the_parameter():
+    model = rd.Model({"u": "laplace(u) - dot([w], grad(u))"}, {"w": 1})
+    found = branches(model, rd.Domain.interval(1, cells=8), vary={"w": (1, 6)}, initial={"u": "x"})
+    w = found.table["value"]
+    assert found.table["u_mean"] == pytest.approx(1 / w - 1 / np.expm1(w), rel=1e-6) and w[-1] == 6

@@ -152,3 +152,50 @@ def test_a_tiny_guess_leads_to_a_state_of_any_size(start):
     model = rd.Model({"u": "laplace(u) + 2 - u - u^3", "v": "laplace(v) + 3*u - v"})
     state = rd.steady_state(model, rd.Domain.interval(1, cells=3), initial=dict.fromkeys("uv", start))
     assert (state["u"][0], state["v"][0]) == (pytest.approx(1), pytest.approx(3))
+
+
+@pytest.mark.parametrize(
+    ("equations", "boundary", "expected"),
+    [
+        ({"u": "(1 + x)*laplace(u)"}, {}, 1 / np.log(2) - 1),
+        ({"u": "laplace(u) - dot([2], grad(u))"}, {}, 0.5 - 1 / np.expm1(2)),
+        ({"u": "(1 + x)*(laplace(u) + mean(u) - u)"}, {}, 1 / np.log(2) - 1),
+        (
+            {"u": "laplace(u)", "v": "laplace(v)"},
+            {"left": {"u": {"flux": "v^2 - u"}, "v": {"flux": "u - v^2"}}},
+            0.381966,
+        ),
+    ],
+    ids=["a coefficient outside", "a slope", "a mean", "exchange at the boundary"],
+)
+def test_a_total_that_the_reactions_do_not_show_keeps_its_value(equations, boundary, expected):
+    model, domain = rd.Model(equations), rd.Domain.interval(1, cells=8)
+    state = rd.steady_state(model, domain, initial=dict.fromkeys(equations, "x"), boundary=boundary)
+    assert state["u"][0] == pytest.approx(expected, rel=1e-6)
+    assert state.summary["held"]["totals"] == 1 and state.eigenvalues[0].real < -1 and not state.summary["warnings"]
+
+
+def test_each_piece_of_a_domain_keeps_its_own_total():
+    domain = rd.Domain.rectangle(1, h=0.5) | rd.Domain.rectangle(1, origin=[2, 0], h=0.5)
+    state = rd.steady_state(rd.Model({"u": "laplace(u)"}), domain, initial={"u": "x"})
+    assert state["u"][0] == pytest.approx(np.where(state.points[:, 0] < 1.5, 0.5, 2.5))
+    assert state.summary["held"]["totals"] == 2
+
+
+def test_a_slow_leak_is_no_conservation():
+    state = rd.steady_state(
+        rd.Model({"u": "laplace(u) + 1e-6*(2 - u)"}), rd.Domain.interval(1, cells=8), initial={"u": 1}
+    )
+    assert state["u"][0] == pytest.approx(2) and state.summary["held"]["totals"] == 0
+
+
+@pytest.mark.parametrize(
+    "equations",
+    [{"u": "(1 + u)*laplace(u)"}, {"u": "v - u*w", "v": "u*w - v", "w": "laplace(w) + 2 - w"}],
+    ids=["a nonlinear total", "one at every node"],
+)
+def test_a_state_of_a_family_is_warned_of(equations):
+    state = rd.steady_state(
+        rd.Model(equations), rd.Domain.interval(1, cells=10), initial=dict.fromkeys(equations, "1 + x")
+    )
+    assert "one of a family" in state.summary["warnings"][-1]
