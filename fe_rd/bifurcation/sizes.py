@@ -36,7 +36,7 @@ def _telling_amount(equations: SteadyEquations, z: np.ndarray, species: int, lea
     before = _response(equations, z)
     rates, spreads = _own_rates(equations, before[0]), np.abs(np.diag(before[1]))
     products = before * before.transpose(0, 2, 1)
-    units = np.abs(products) + [np.outer(rates, rates), np.outer(spreads, spreads)]
+    units = np.abs(products) + np.array([np.outer(rates, rates), np.outer(spreads, spreads)])
     amounts, changes = _AMOUNTS[least <= _AMOUNTS], []
     for amount in amounts:
         more = z.copy()

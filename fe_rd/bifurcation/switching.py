@@ -61,7 +61,10 @@ def departures(path: Path, origin: Bifurcation) -> list[list[Departure]]:
                 guess = z + BESIDE * direction + offset * reduced.along
                 halves.append(Departure(direction, normal / equations.norm(normal), guess))
         branches += [halves] * bool(halves)
-    return branches
+    # A motion turns each mixture of a pair of modes into every other, however much the mesh makes them differ.
+    broken_by = path.symmetries.broken_by
+    is_turning_pair = len(kernel) == 2 and all(broken_by(z[:-1], mode[:-1]) > broken_by(z[:-1]) for mode in kernel)
+    return branches[:1] if is_turning_pair else branches
 
 
 def _repeatable(equations: SteadyEquations, basis: np.ndarray) -> np.ndarray:
