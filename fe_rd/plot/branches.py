@@ -13,7 +13,7 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 from matplotlib.transforms import ScaledTranslation
 
 from .geometry import LinearMesh
-from .thumbnails import field_thumbnail
+from .thumbnails import field_thumbnail, telling_cut
 
 if TYPE_CHECKING:
     from ..theory.continuation import Axis
@@ -59,7 +59,9 @@ def draw_diagram(
         for (is_stable, _), run in itertools.groupby(range(len(looks)), key=looks.__getitem__):
             links = list(run)
             part = slice(links[0], links[-1] + 2)
-            axes.plot(curve.values[part], curve.levels[part], color=colour, **_LINES[bool(is_stable)])
+            # The first branch lies on top, so that another of the same level cannot pass for it.
+            look: dict[str, Any] = _LINES[bool(is_stable)] | ({} if branch else {"zorder": 2.7})
+            axes.plot(curve.values[part], curve.levels[part], color=colour, **look)
         for kind, (marker, _) in _MARKERS.items():
             if (chosen := curve.kinds == kind).any():
                 axes.plot(curve.values[chosen], curve.levels[chosen], zorder=3, **_marker(marker, colour))
@@ -99,7 +101,7 @@ def _draw_picture(axes: Any, place: int, picture: Picture, curve: Curve, species
         inset.plot(mesh.points[order, 0], 0 * field if is_flat else field[order], color=colour)
         inset.margins(x=0, y=0.1)
     else:
-        inset.imshow(field_thumbnail(mesh, field, is_flat))
+        inset.imshow(field_thumbnail(*(telling_cut(mesh, field) if mesh.is_solid else (mesh, field)), is_flat))
     inset.set(xticks=[], yticks=[])
     inset.spines[:].set_color(colour)
     title = f"{picture.branch}: {species} at {where[0]:.3g}"

@@ -330,3 +330,25 @@ def test_a_totals_weights_move_with_the_parameter():
     found = branches(model, rd.Domain.interval(1, cells=8), vary={"w": (1, 6)}, initial={"u": "x"})
     w = found.table["value"]
     assert found.table["u_mean"] == pytest.approx(1 / w - 1 / np.expm1(w), rel=1e-6) and w[-1] == 6
+
+
+def test_a_branch_is_drawn_apart_from_the_first_and_by_its_living_half():
+    model, domain = rd.Model({"u": "laplace(u) + r*u*(1 - u)"}, {"r": 1}), rd.Domain.interval(np.pi, cells=4)
+    axes = branches(model, domain, vary={"r": (0.15, 1.4)}, initial={"u": 0}, boundary=ZERO, step=0.3).plot()
+    assert axes.get_ylabel() == "u_mean"  # the negative half's maximum is 0, as on branch 0
+    assert axes.child_axes[1].lines[0].get_ydata().max() > 0.1
+
+
+def test_a_solid_is_not_cut_along_its_nodal_plane():
+    from fe_rd.plot.thumbnails import telling_cut
+
+    solid = rd.steady_state(rd.Model({"u": "laplace(u) + 1 - u"}), rd.Domain.box(1, cells=2, degree=2))._mesh
+    waves = np.cos(np.pi * solid.points.T)
+    assert np.ptp(telling_cut(solid, waves[2])[1]) == pytest.approx(2)
+    assert np.ptp(telling_cut(solid, waves.prod(axis=0))[1]) > 1
+
+
+def test_a_rotating_pair_gives_one_branch_though_the_mesh_mixes_it_with_another_mode():
+    model = rd.Model({"u": "laplace(u) + (p - x^2 - y^2)*u - u^3"}, {"p": 1})
+    found = branches(model, rd.Domain.disc(5, h=0.7), vary={"p": (5, 6.5)}, initial={"u": 0}, max_steps=7)
+    assert sum(each["multiplicity"] for each in found.bifurcations if each["branch"] == 0) == 3 and len(found) == 3

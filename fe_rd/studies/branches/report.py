@@ -103,9 +103,12 @@ class Branches(Report):
         return case.run(out, overwrite=overwrite, progress=progress, comm=comm)
 
     def plot(self, measure: str | None = None, *, ax: Any = None, save: Target = None, show: bool | None = None) -> Any:
-        """The diagram of a column of the table, by default the first species' maximum. Gives its Matplotlib axes."""
+        """The diagram of a column of the table. Gives its Matplotlib axes.
+
+        By default that is the first species' maximum, or its mean or deviation if that parts a branch from branch 0.
+        """
         numbers = [name for name, column in self.table.items() if column.dtype.kind == "f" and name != "value"]
-        measure = checks.choice("measure", measure or f"{self._summary['species'][0]}_max", numbers)
+        measure = checks.choice("measure", measure or self._telling_measure(), numbers)
         if not self._draws:
             return None
         from ...plot import figures
@@ -141,6 +144,15 @@ class Branches(Report):
     def _columns(self, branch: int) -> dict[str, np.ndarray]:
         return {name: column[self.table["branch"] == branch] for name, column in self.table.items()}
 
+    def _telling_measure(self) -> str:
+        """A pattern whose maximum is a boundary value, say, would lie on branch 0."""
+        measures = [f"{self._summary['species'][0]}_{kind}" for kind in ("max", "mean", "std")]
+        first, *others = [self._columns(branch) for branch in range(len(self))] or [{}]
+        if not others:
+            return measures[0]
+        gap = 3e-3 * np.ptp(self.table[measures[0]])
+        return min(measures, key=lambda measure: sum(_lies_on(each, first, measure, gap) for each in others))
+
     def _draw(self, axes: Any, measure: str = "") -> None:
         from ...plot.branches import Curve, Picture, draw_diagram
 
@@ -152,9 +164,11 @@ class Branches(Report):
             columns = self._columns(branch)
             curves.append(Curve(columns["value"], columns[measure], _stable_links(columns), columns["kind"]))
             if len(columns["value"]) > 1 and len(pictures) < _MOST_PICTURES:
-                patterns, point = self[branch], _telling_point(columns, species)
+                rounding = 1e-9 * max(np.abs(self.table[f"{species}_{kind}"]).max() for kind in ("min", "max"))
+                patterns, point = self[branch], _telling_point(columns, species, rounding)
                 if patterns._reader.nodes <= most_nodes(patterns._reader.cell_type, patterns._reader.dimension):
-                    pictures.append(Picture(branch, point, patterns._mesh, patterns[species][point]))
+                    field = patterns[species][point]
+                    pictures.append(Picture(branch, point, patterns._mesh, field * (np.abs(field).max() > rounding)))
         draw_diagram(axes, curves, pictures, Span(self.parameter, *sorted(self._summary["range"])), measure, species)
 
     def _sections(self) -> list[Table | str]:
@@ -203,10 +217,27 @@ def _stable_links(columns: dict[str, np.ndarray]) -> np.ndarray:
     return columns["stable"][:-1] & columns["stable"][1:]
 
 
-def _telling_point(columns: dict[str, np.ndarray], species: str) -> int:
-    """A well developed pattern, and a stable one if there is any."""
-    is_plain, contrast = columns["kind"] == "", columns[f"{species}_std"]
-    is_developed = is_plain & (contrast >= 0.4 * contrast.max())
+def _lies_on(columns: dict[str, np.ndarray], first: dict[str, np.ndarray], measure: str, gap: float) -> bool:
+    """Whether a branch is within `gap` of the first for a good part of its way."""
+    values, levels = columns["value"], columns[measure]
+    with np.errstate(all="ignore"):
+        shares = (values[:, None] - first["value"][:-1]) / np.diff(first["value"])
+        gaps = np.abs(first[measure][:-1] + shares * np.diff(first[measure]) - levels[:, None])
+    is_on, lengths = np.any((shares >= 0) & (shares <= 1) & (gaps <= gap), axis=1), np.abs(np.diff(values))
+    return bool(lengths[is_on[:-1] & is_on[1:]].sum() > 0.15 * lengths.sum())
+
+
+def _telling_point(columns: dict[str, np.ndarray], species: str, rounding: float) -> int:
+    """A well developed pattern, and a stable one if there is any.
+
+    An unstable stretch of negative values, as of a density, counts only if there is no other.
+    """
+    is_plain, contrast = columns["kind"] == "", np.maximum(columns[f"{species}_std"], rounding)
+    is_negative = columns[f"{species}_min"] < -1e-3 * np.abs(columns[f"{species}_max"]) - rounding
+    is_apt = is_plain & (columns["stable"] | ~is_negative)
+    if np.any(is_apt & (contrast >= 0.02 * contrast.max())) and np.any(is_plain & ~is_negative):
+        is_plain = is_apt
+    is_developed = is_plain & (contrast >= 0.4 * contrast.max(where=is_plain, initial=0))
     choices = (is_developed & columns["stable"], is_developed, np.ones(len(contrast), dtype=bool))
     points = np.flatnonzero(next(choice for choice in choices if choice.any()))
     return int(points[len(points) * 2 // 3])
