@@ -8,7 +8,7 @@ import sympy
 
 from ...errors import InputError
 from ...theory.diagram import NONE, Plane
-from .ranges import checked_axis
+from .ranges import checked_axis, held_totals_note
 from .report import Report, Table
 from .subject import Subject
 
@@ -27,6 +27,7 @@ class Diagram(Report):
         origin = np.array([axis.share(own[axis.name]) for axis in axes])
         start = subject.first.state if subject.equilibria else None
         self._plane = plane = Plane(subject.varying(own), axes, start, origin, subject.is_named)
+        self._holds_totals = subject.states.equations is not subject.states.kinetics
         self._lines = {kind: plane.lines(kind) for kind in ("turing", "hopf", "wave")}
         self._points = plane.turing_hopf_points(self._lines["hopf"])
         names, counts = np.unique(plane.verdicts, return_counts=True)
@@ -55,7 +56,8 @@ class Diagram(Report):
     def _notes(self) -> list[str]:
         if list(self._regions) == [NONE]:
             return ["No positive equilibrium was found anywhere in these ranges."]
-        return [] if self._points else ["There is no Turing-Hopf point in these ranges."]
+        notes = [] if self._points else ["There is no Turing-Hopf point in these ranges."]
+        return [*notes, held_totals_note(*self._plane.axes)] if self._holds_totals else notes
 
     def _sections(self) -> list[Table | str]:
         first, second = (axis.name for axis in self._plane.axes)

@@ -1,10 +1,13 @@
 """A parameter and its range, as users give them."""
 
+import sympy
+
 from ...errors import InputError, located
 from ...expressions.names import normalised
 from ...problem import checks
 from ...problem.model import Model
 from ...theory.continuation import Axis
+from ...theory.uniform import UniformStates
 
 
 def checked_axis(model: Model, parameter: str, low: object, high: object) -> Axis:
@@ -14,3 +17,20 @@ def checked_axis(model: Model, parameter: str, low: object, high: object) -> Axi
         if first == second:
             raise InputError(f"it needs two different ends, as in {name} 0.1 2.")
     return Axis(name, first, second)
+
+
+def is_idle(states: UniformStates, axis: Axis) -> bool:
+    """Whether the equations have neither the parameter nor one that is derived from it."""
+    form, reached = states.kinetics.form, {sympy.Symbol(axis.name)}
+    for symbol, expression in form.derived.items():
+        if expression.free_symbols & reached:
+            reached.add(symbol)
+    return reached.isdisjoint(form.symbols)
+
+
+def held_totals_note(*axes: Axis) -> str:
+    names = " or ".join(axis.name for axis in axes)
+    return (
+        f"The conserved totals stay as they are while {names} varies, even if the start depends on it. "
+        "The lines of a sweep follow the start's totals."
+    )

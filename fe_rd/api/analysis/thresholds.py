@@ -12,11 +12,12 @@ from ...theory.dispersion import Dispersion
 from ...theory.equilibria import describe
 from ...theory.thresholds import Sample, Threshold, thresholds_along
 from ...theory.verdicts import verdicts
-from .ranges import checked_axis
+from .ranges import checked_axis, held_totals_note, is_idle
 from .report import Report, Table, by_species, finite
 from .subject import Subject
 
 _ONSETS = {True: "supercritical", False: "subcritical", None: "degenerate"}
+CUT_SHORT = "A branch could not be followed to its end, as at a kink in the kinetics. Thresholds may be missing."
 
 
 class Thresholds(Report):
@@ -24,7 +25,8 @@ class Thresholds(Report):
         self._axis = axis = checked_axis(subject.model, parameter, low, high)
         spectrum = None if subject.model._form.directions else subject.spectrum
         self._names, self._has_domain = subject.model.species, spectrum is not None
-        branches = all_branches(subject.varying({axis.name: float(axis.value(0.5))}), axis, subject.signs)
+        states = subject.varying({axis.name: float(axis.value(0.5))})
+        branches, self._is_idle = all_branches(states, axis, subject.signs), is_idle(states, axis)
         self._holds_totals = subject.states.equations is not subject.states.kinetics
         self._is_cut_short = any(branch.is_cut_short for branch in branches)
         self._branches: list[list[Sample]] = []
@@ -55,9 +57,11 @@ class Thresholds(Report):
             return [f"There is no threshold, since the model has no isolated uniform equilibrium {span}."]
         if not any(point.kind != "crossing" and not point.is_of_domain for point in self._found):
             seen = sorted({verdict for samples in self._branches for verdict in _verdicts(samples)[1:-1]})
+            advice = (
+                f"{axis.name} is not in the equations, so no range has one." if self._is_idle else "Try a wider range."
+            )
             notes.append(
-                f"There is no Turing, Hopf, wave or fold point {span}. "
-                f"The verdicts there: {', '.join(seen)}. Try a wider range."
+                f"There is no Turing, Hopf, wave or fold point {span}. The verdicts there: {', '.join(seen)}. {advice}"
             )
         elif self._has_domain and not any(point.is_of_domain for point in self._found):
             notes.append(f"On this domain, no first mode turns unstable {span}.")
@@ -66,13 +70,9 @@ class Thresholds(Report):
                 "In part of the range the diffusion matrix is ill-posed. No Turing or wave point is sought there."
             )
         if self._holds_totals:
-            notes.append(
-                f"The conserved totals stay as they are while {axis.name} varies, even if the start depends on it."
-            )
+            notes.append(held_totals_note(axis))
         if self._is_cut_short:
-            notes.append(
-                "A branch could not be followed to its end, as at a kink in the kinetics. Thresholds may be missing."
-            )
+            notes.append(CUT_SHORT)
         return notes
 
     def _sections(self) -> list[Table | str]:

@@ -3,11 +3,12 @@
 import dataclasses
 from typing import Any
 
-from mpi4py import MPI
-
+from ...api.analysis.diagram import Diagram
+from ...api.analysis.thresholds import CUT_SHORT, Thresholds
 from ...api.case import Case
 from ...theory.invariants import conserved_totals
 from .grid import Grid
+from .totals import SweptSubject, UnknownTotals
 
 _KINDS = ("turing", "hopf", "wave")
 
@@ -23,17 +24,22 @@ def threshold_lines(case: Case, grid: Grid) -> dict[str, Any]:
     middle = {name: values[len(values) // 2] for name, values in grid.values.items()}
     own = {name: value for name, value in case.model.parameters.items() if name in spans and isinstance(value, float)}
     model = case.model.with_parameters(middle | own)
-    # The domain's modes would take long. It matters here only for the size of a conserved total.
-    domain = case.domain if len(conserved_totals(model._form)) else None
-    stability = dataclasses.replace(case, model=model, domain=domain).stability(comm=MPI.COMM_SELF)
-    ranges: list[Any] = [part for name, span in spans.items() for part in (name, *span)]
-    if len(spans) == 2:
-        lines |= stability.diagram(*ranges).summary["diagram"]["lines"]
+    try:
+        subject = SweptSubject(dataclasses.replace(case, model=model), spans)
+    except UnknownTotals as reason:
+        return {"lines": lines, "notes": [f"The map has no Turing or Hopf line, since {reason}."]}
+    notes = ["The lines are those of the coefficients at t = 0."] if model._form.depends_on_time else []
+    if len(conserved_totals(model._form)):
+        notes.append("A total is conserved. At each place on the map, the lines are for that of the start there.")
+    ranges = [(name, *span) for name, span in spans.items()]
+    if len(ranges) == 2:
+        lines |= Diagram(subject, *ranges).summary["diagram"]["lines"]
     else:
-        for point in stability.critical(*ranges).summary["critical"]:
+        summary = Thresholds(subject, *ranges[0]).summary
+        notes += [note for note in summary["notes"] if note == CUT_SHORT]
+        for point in summary["critical"]:
             if point["kind"] in lines:
                 lines[point["kind"]].append([[fixed.get(name, point["value"]) for name in grid.values]])
-    notes = ["The lines are those of the coefficients at t = 0."] if model._form.depends_on_time else []
     return {"lines": lines, "notes": notes}
 
 

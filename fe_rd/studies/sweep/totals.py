@@ -1,0 +1,105 @@
+"""An analysis whose conserved totals follow the varied parameters, as those of the runs do."""
+
+import copy
+import dataclasses
+import itertools
+
+import numpy as np
+import sympy
+from mpi4py import MPI
+
+from ...api.analysis.subject import Subject
+from ...api.case import Case
+from ...errors import InputError
+from ...expressions.functions import number
+from ...problem.settings import settings_from
+from ...solver.start import Starts
+from ...theory.invariants import conserved_totals
+from ...theory.roots import Kinetics
+from ...theory.uniform import UniformStates
+
+Spans = dict[str, tuple[float, float]]
+# A start need be no formula, so its totals are sampled over the ranges, and fitted by a polynomial.
+_SAMPLES, _DEGREE = 7, 4
+_MISFIT = 1e-3  # of the largest total
+
+
+class UnknownTotals(Exception):
+    """Its text says why the totals cannot be followed."""
+
+
+class SweptSubject(Subject):
+    def __init__(self, case: Case, spans: Spans) -> None:
+        model = case.model
+        self._weights = conserved_totals(model._form)
+        # The domain's modes would take long. It matters here only for the size of a conserved total.
+        recipe = case.domain._recipe if case.domain and len(self._weights) else None
+        given = {key: case._keywords.get(key) for key in ("equilibrium", "initial", "boundary")}
+        super().__init__(model, recipe, settings_from(given, model.species), MPI.COMM_SELF)
+        self._means = self._fitted_means(spans) if len(self._weights) else None
+
+    def varying(self, values: dict[str, float]) -> UniformStates:
+        if self._means is None:
+            return super().varying(values)
+        kinetics = super().varying(values).kinetics
+        # With totals of 0, an equation that stands for a total is minus that total.
+        states = UniformStates.of(kinetics, np.zeros(kinetics.count))
+        means = dict(zip(kinetics.form.species, self._means, strict=True))
+        reactions = tuple(
+            own if own == reaction else own - own.xreplace(means)
+            for own, reaction in zip(states.equations.form.reaction, kinetics.form.reaction, strict=True)
+        )
+        form = dataclasses.replace(states.equations.form, reaction=reactions)
+        return dataclasses.replace(states, equations=dataclasses.replace(states.equations, form=form))
+
+    def _fitted_means(self, spans: Spans) -> list[sympy.Expr]:
+        """By species, the means of a state with the start's totals."""
+        shares = np.array(list(itertools.product(np.linspace(-1, 1, _SAMPLES), repeat=len(spans))))
+        middles, halves = np.mean(list(spans.values()), axis=1), np.ptp(list(spans.values()), axis=1) / 2
+        means = np.array(
+            [self._means_at(dict(zip(spans, (middles + halves * row).tolist(), strict=True))) for row in shares]
+        )
+        means = means @ self._weights.T @ self._weights
+        powers = np.array(list(itertools.product(range(_DEGREE + 1), repeat=len(spans))))
+        basis, size = np.prod(shares[:, None] ** powers, axis=2), np.abs(means).max()
+        factors = np.linalg.lstsq(basis, np.nan_to_num(means))[0]
+        if not np.abs(basis @ factors - means).max() <= _MISFIT * size:
+            raise UnknownTotals("a conserved total changes too unevenly over these ranges")
+        scaled = [
+            (sympy.Symbol(name) - number(a)) / number(b) for name, a, b in zip(spans, middles, halves, strict=True)
+        ]
+        terms = [sympy.Mul(*map(sympy.Pow, scaled, row)) for row in powers.tolist()]
+        return [
+            sympy.Add(
+                *(
+                    number(factor) * term
+                    for factor, term in zip(column, terms, strict=True)
+                    if abs(factor) > 1e-12 * size
+                )
+            )
+            for column in factors.T
+        ]
+
+    def _means_at(self, values: dict[str, float]) -> np.ndarray:
+        other = copy.copy(self)
+        other.model = self.model.with_parameters(values)
+        form = other.model._form
+        weights = conserved_totals(form)
+        # At a single value, such as a rate of 0, more may be conserved.
+        if not np.allclose(self._weights @ weights.T @ weights, self._weights, atol=1e-9):
+            raise UnknownTotals("the species' weights in a conserved total depend on a varied parameter")
+        starts = Starts(form, self._settings)
+        if not starts.need_equilibrium:
+            if self.recipe is not None and not starts.are_uniform:
+                other._discretised = self._discretised  # one mesh for all
+            means = other._initial_means()
+        elif starts.symbols.isdisjoint([*map(sympy.Symbol, values), *form.derived]):
+            try:
+                means = other._named(Kinetics(form))
+            except InputError:
+                means = None
+        else:
+            means = None
+        if means is None:
+            raise UnknownTotals("a total is conserved, and its size depends on the equilibrium that a run starts from")
+        return means
