@@ -13,6 +13,10 @@ _STILL, _STILL_DEVIATION = 0.1, 0.02
 # How far a state may miss the one a period before, in squares, as a share of its mean distance from those between.
 _MISMATCH = 0.15
 _SAMPLES = 192
+# A cycle may close only after several unequal turns. Turns that miss each other by less than the first share of the
+# variance are equal. A whole cycle misses the one before by less than the second, and 20 times less than its turns do.
+_EQUAL, _CLOSED, _CLOSER = 1e-4, 2e-3, 20
+_MOST_TURNS, _SAMPLES_IN_A_TURN = 8, 64
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,9 @@ def period_of(past: Past, least_amplitude: float) -> float | None:
         values = resampled(past, span)
         if values.var(axis=0).mean() > least_amplitude**2 and (lag := _repeating_lag(values)):
             period = _refined(past, lag * span / (_SAMPLES - 1))
-            return period if resampled(past, period, 32).var(axis=0).mean() > least_amplitude**2 else None
+            if resampled(past, period, 32).var(axis=0).mean() <= least_amplitude**2:
+                return None
+            return _whole_cycle(past, period, least_amplitude)
         if span >= duration(past):
             return None
         span = min(2 * span, duration(past))
@@ -86,12 +92,44 @@ def _repeating_lag(values: np.ndarray) -> int | None:
     return int(lags[0]) if len(lags) and lags[0] >= 6 else None
 
 
-def _refined(past: Past, rough: float) -> float:
+def _whole_cycle(past: Past, turn: float, least_amplitude: float) -> float:
+    """After a period doubling, one turn nearly repeats the last, but only several together do so exactly."""
+    step, slack = turn / _SAMPLES_IN_A_TURN, _SAMPLES_IN_A_TURN // 4
+    count = min(int(duration(past) / step), (2 * _MOST_TURNS + 1) * _SAMPLES_IN_A_TURN)
+    few = Past(past.times, past.values[:, :: past.values.shape[1] // 100 + 1], past.sizes, past.deviations)
+    values = resampled(few, count * step, count + 1)[::-1]
+    variance = values[:_SAMPLES_IN_A_TURN].var(axis=0).mean()
+    equal = max(_EQUAL * variance, least_amplitude**2)
+
+    def closest(lag: int, reach: int, window: int) -> tuple[int, float]:
+        """The best lag nearby, and the mismatch at the bottom of its dip."""
+        lags = range(lag - reach - 1, lag + reach + 2)
+        misses = np.array([np.mean((values[:window] - values[each : each + window]) ** 2) for each in lags])
+        best = 1 + int(misses[1:-1].argmin())
+        before, at, after = misses[best - 1 : best + 2]
+        gain = (before - after) ** 2 / (8 * (before - 2 * at + after)) if at < min(before, after) else 0
+        return lags[best], abs(at - gain)
+
+    cycle = lag = _SAMPLES_IN_A_TURN
+    for _ in range(_MOST_TURNS - 1):
+        window = lag + _SAMPLES_IN_A_TURN
+        if 2 * window + slack >= count:
+            break
+        if (own := closest(cycle, slack // 4, window)[1]) < equal:
+            lag = window
+            continue
+        lag, miss = closest(window, slack, window)
+        if miss < min(_CLOSED * variance, own / _CLOSER):
+            cycle = lag
+    return turn if cycle == _SAMPLES_IN_A_TURN else _refined(past, cycle * step, _SAMPLES * cycle // _SAMPLES_IN_A_TURN)
+
+
+def _refined(past: Past, rough: float, samples: int = _SAMPLES) -> float:
     """From the last whole period, if the run is long enough."""
     span = min(2.2 * rough, duration(past))
-    step = span / (2 * _SAMPLES - 1)
-    lags = np.arange(int(0.88 * rough / step), int(1.12 * rough / step) + 2)
-    mismatches = _mismatches(resampled(past, span, 2 * _SAMPLES), 2 * _SAMPLES - lags[-1] - 1)
+    step, reach = span / (2 * samples - 1), 0.12 * _SAMPLES / samples
+    lags = np.arange(int((1 - reach) * rough / step), int((1 + reach) * rough / step) + 2)
+    mismatches = _mismatches(resampled(past, span, 2 * samples), 2 * samples - lags[-1] - 1)
     best = lags[1 + mismatches[lags[1:-1]].argmin()]
     before, at, after = mismatches[best - 1 : best + 2]
     return float(step * (best + (0.5 * (before - after) / (before - 2 * at + after) if at < min(before, after) else 0)))

@@ -1,9 +1,12 @@
 """Fields with a past."""
 
+import functools
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
 
 from fe_rd.patterns.history import PatternHistory
 from tests.patterns.fields import hexagons, measured_in_time, wave
@@ -17,6 +20,14 @@ def summary(field, name="line", times=TIMES):
     return pattern["kind"], pattern["period"], pattern["changing"]
 
 
+@functools.cache
+def roessler(c):
+    def rates(t, y):
+        return -y[1] - y[2], y[0] + 0.2 * y[1], 0.2 + y[2] * (y[0] - c)
+
+    return solve_ivp(rates, (0, 500), [1, 0, 0], "DOP853", events=lambda t, y: y[1], dense_output=True, rtol=1e-7)
+
+
 @settings(max_examples=15)
 @given(period=st.floats(5, 35), phase=st.floats(0, 7), overtone=st.floats(0, 0.8))
 def test_the_period_is_the_fundamental_one(period, phase, overtone):
@@ -24,6 +35,15 @@ def test_the_period_is_the_fundamental_one(period, phase, overtone):
         return 3 + np.sin(2 * np.pi * t / period + phase) + overtone * np.sin(4 * np.pi * t / period)
 
     assert summary(field) == ("oscillation", pytest.approx(period, rel=0.002), True)
+
+
+@pytest.mark.parametrize("species", range(3))
+@pytest.mark.parametrize(("c", "turns"), [(2.5, 1), (3.2, 2), (3.5, 2), (4, 4), (5.25, 3)])
+def test_a_cycle_of_unequal_turns_has_the_period_of_them_all(c, turns, species):
+    orbit = roessler(c)
+    period = orbit.t_events[0][-1] - orbit.t_events[0][-1 - 2 * turns]
+    found = summary(lambda x, t: orbit.sol(t)[species], times=np.arange(350, 500, 0.07))
+    assert found == ("oscillation", pytest.approx(period, rel=0.002), True)
 
 
 def test_a_travelling_wave_has_a_wavelength_and_a_period():
