@@ -15,6 +15,8 @@ _LONGEST_OUTLINE = 1.15
 _LEAST_TURNING = 0.12
 _CHUNK = 8192  # cut cells at a time
 _SPECK = 0.05  # of the typical round patch's size
+# Of a patch that a wall cuts: the least gap in its outline, and the most of a typical round patch that a stub is.
+_OPEN, _STUB = 0.3, 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,7 @@ class Patches:
 
     is_high: np.ndarray
     is_round: np.ndarray
+    is_cut: np.ndarray
     sizes: np.ndarray
     outlines: np.ndarray
     centres: np.ndarray
@@ -32,8 +35,18 @@ class Patches:
         chosen = np.flatnonzero(self.is_round & (self.is_high == high) & (self.sizes > 0))
         if not len(chosen):
             return chosen
-        sizes = self.sizes[chosen]
-        return chosen[sizes >= _SPECK * np.quantile(sizes, 0.5, weights=self.outlines[chosen], method="inverted_cdf")]
+        return chosen[self.sizes[chosen] >= _SPECK * self._typical_size(chosen)]
+
+    def count(self, high: bool) -> int:
+        """The round ones, and the stubs that walls leave: a spot in a corner has too little outline to be judged."""
+        chosen = self.round_ones(high)
+        if not len(chosen):
+            return 0
+        shares = self.sizes[self.is_cut & ~self.is_round & (self.is_high == high)] / self._typical_size(chosen)
+        return len(chosen) + int(np.count_nonzero((shares >= _SPECK) & (shares < _STUB)))
+
+    def _typical_size(self, chosen: np.ndarray) -> float:
+        return float(np.quantile(self.sizes[chosen], 0.5, weights=self.outlines[chosen], method="inverted_cdf"))
 
     def round_share(self, high: bool) -> float:
         """Of the whole outline between high and low."""
@@ -81,15 +94,17 @@ def patches_of(network: Network, heights: np.ndarray) -> Patches:
                 for b in range(a + 1):
                     np.add.at(moments[b, a], side, lengths * normal[a] * normal[b])
     gaps = np.linalg.norm(normals, axis=0)
+    is_exposed = np.bincount(patch_of[network.exposure > 0.35], minlength=count) > 0
     if network.dimension < axes:  # on a curved surface even a closed outline's normals do not cancel
-        gaps *= np.bincount(patch_of[network.exposure > 0.35], minlength=count) > 0
+        gaps *= is_exposed
 
     extremes = np.zeros(count)
     np.maximum.at(extremes, patch_of, np.abs(heights))
     tops, top_of = np.flatnonzero(np.abs(heights) == extremes[patch_of]), np.zeros(count, dtype=np.intp)
     top_of[patch_of[tops]] = tops
     is_round = _are_round(network.dimension, sizes, outlines, gaps, moments.T) & (sizes < 0.45 * sizes.sum())
-    return Patches(is_high[top_of], is_round, sizes, outlines, network.points[network.point_of[top_of]])
+    centres = network.points[network.point_of[top_of]]
+    return Patches(is_high[top_of], is_round, is_exposed & (gaps > _OPEN * outlines), sizes, outlines, centres)
 
 
 def _connected(first: np.ndarray, second: np.ndarray, nodes: int) -> tuple[int, np.ndarray]:

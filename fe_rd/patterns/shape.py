@@ -7,7 +7,7 @@ import numpy as np
 
 from .network import Network
 from .patches import Patches, dividing_level, patches_of
-from .spectrum import Waves
+from .spectrum import Spectrum, Waves
 
 # The round patches' share of the outline: up to the first it is stripes, and from the second spots or holes.
 _FEW, _MOST = 0.15, 0.8
@@ -36,7 +36,9 @@ def shape_of(network: Network, waves: Waves, values: np.ndarray) -> Shape:
     spectrum = waves.spectrum(values)
     if spectrum.peak > 0.95 * waves.noise_k and len(values) > 30:
         return Shape("irregular", patches=len(values))
-    spectral = 2 * math.pi / waves.wavenumber(values, spectrum)
+    if (level_values := waves.without_slope(values, spectrum)) is not None:
+        values, spectrum = level_values, waves.spectrum(level_values)
+    unsmoothed, spectral = values, 2 * math.pi / waves.wavenumber(values, spectrum, spectrum.peak)
     wavelength: float | None = spectral
     if spectrum.shares[spectrum.k > max(2.5 * spectrum.peak, 0.7 * waves.noise_k)].sum() > 0.003:
         values = waves.smoothed(values, spectrum.peak)
@@ -49,10 +51,11 @@ def shape_of(network: Network, waves: Waves, values: np.ndarray) -> Shape:
         kind, patches = _with_beads(network, values - level) or (kind, patches)
     if kind == "stripes":
         return Shape(kind, wavelength, None, len(patches.sizes))
-    centres = patches.centres[patches.round_ones(high=kind.startswith("spots"))]
+    high = kind.startswith("spots")
     if kind in ("spots", "holes") and _is_sparse(patches):
-        wavelength = _by_distance(centres, network.dimension, spectral)
-    return Shape(kind, wavelength, len(centres), len(patches.sizes))
+        centres = patches.centres[patches.round_ones(high)]
+        wavelength = _by_distance(centres, network.dimension, spectral, waves, unsmoothed, spectrum)
+    return Shape(kind, wavelength, patches.count(high), len(patches.sizes))
 
 
 def _high_share(patches: Patches) -> float:
@@ -93,10 +96,20 @@ def _with_beads(network: Network, heights: np.ndarray) -> tuple[str, Patches] | 
     return (kind, patches) if share > _FEW else None
 
 
-def _by_distance(centres: np.ndarray, dimension: int, spectral: float) -> float | None:
-    """The spectrum of narrow peaks tells their width. Their distance is what is asked for."""
+def _by_distance(
+    centres: np.ndarray, dimension: int, spectral: float, waves: Waves, values: np.ndarray, spectrum: Spectrum
+) -> float | None:
+    """The spectrum of narrow peaks tells their width, or a harmonic. Their distance is what is asked for."""
     if len(centres) < 2:
         return None
     nearest = [np.partition(np.linalg.norm(centres - one, axis=1), 1)[1] for one in centres[:: len(centres) // 100 + 1]]
-    wavelength = _ROW_DISTANCE[dimension] * float(np.median(nearest))
-    return wavelength if wavelength > 1.3 * spectral else spectral
+    distance = float(np.median(nearest))
+    rows = _ROW_DISTANCE[dimension] * distance
+    if rows < 0.97 * spectral:
+        return spectral
+    # A lattice's rows are between `rows` and `distance` apart, and its spectrum has a line there that says how far.
+    if dimension > 1:
+        finer = waves.spectrum(values, 1.5 * max(1, distance * spectrum.peak / (2 * math.pi)))
+        if line := finer.line_between(2 * math.pi / (1.15 * distance), 2 * math.pi / (0.9 * rows)):
+            return 2 * math.pi / waves.wavenumber(values, finer, line)
+    return rows if rows > 1.3 * spectral else spectral

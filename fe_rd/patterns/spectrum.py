@@ -15,6 +15,10 @@ from scipy import sparse
 from .network import Network, cell_type_of
 
 _BLUR = 0.15  # in ln k
+_BAND = 0.18  # in ln k: a flat window that ends before √2, a lattice's first harmonic
+_LEAST_SHARE = 0.01  # of the variance, in a lesser peak
+# A pattern on a slope has this many times its wavenumber, and this many times the density of the waves around it.
+_SHORTER, _PROMINENCE = 4, 3
 _STEPS_PER_RATIO = 10  # of the mesh's highest wavenumber to the peak's
 _STEPS_ON_A_LINE = 160
 _MOST_DENSE = 300  # steps whose Jacobi matrix NumPy solves in less time than SciPy's solver takes to import
@@ -30,6 +34,7 @@ class Spectrum:
     shares: np.ndarray
     eigenvalues: np.ndarray
     at_walls: Callable[[np.ndarray], np.ndarray]  # the field at the walls, with a factor on each line
+    everywhere: Callable[[np.ndarray], np.ndarray]  # the same at all nodes, for which the steps are repeated
 
     def density(self, k: np.ndarray, blur: float = _BLUR) -> np.ndarray:
         """Per unit of ln k."""
@@ -45,6 +50,28 @@ class Spectrum:
             trials = best * np.exp(np.linspace(-width, width, 41))
             best = trials[self.density(trials).argmax()]
         return float(best)
+
+    def line_between(self, low: float, high: float) -> float | None:
+        """The wavenumber of a narrow peak, such as a lattice has, if there is one in this range."""
+        trials = np.geomspace(low, high, 41)
+        heights = self.density(trials, _BLUR / 2)
+        inner = 1 + np.flatnonzero((heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:]))
+        if not len(inner):
+            return None
+        best = inner[heights[inner].argmax()]
+        beside = self.density(trials[best] * np.array([1 / 1.17, 1.17]), _BLUR / 2)
+        is_line = beside.min() < heights[best] / 2 and heights[best] * _BLUR / 2 * np.sqrt(2 * np.pi) > _LEAST_SHARE
+        return float(trials[best]) if is_line else None
+
+    def second_peak(self, highest: float) -> float | None:
+        """The wavenumber of much shorter waves that are no tail or overtone of the peak."""
+        trials = np.exp(np.arange(np.log(_SHORTER * self.peak), np.log(highest), _BLUR / 3))
+        if not len(trials):
+            return None
+        heights = self.density(trials)
+        around = np.max([self.density(trials * ratio) for ratio in (1 / 2.5, 1 / 2, 1 / 1.6, 1.7)], axis=0)
+        heights[(heights < _PROMINENCE * around) | (heights * _BLUR * np.sqrt(2 * np.pi) < _LEAST_SHARE)] = 0
+        return float(trials[heights.argmax()]) if heights.any() else None
 
     @property
     def sharpness(self) -> float:
@@ -85,27 +112,45 @@ class Waves:
         coefficients: list[_Step] = []
         while True:
             coefficients += itertools.islice(steps, wanted - len(coefficients))
-            spectrum = self._lines(*_gauss_rule(coefficients))
+            spectrum = self._lines(*_gauss_rule(coefficients, self._matrix.dot, start))
             needed = min(fineness * _STEPS_PER_RATIO * self._highest**0.5 / spectrum.peak, self._most_steps)
             if len(coefficients) < wanted or wanted >= needed:
                 return spectrum
             wanted = min(16 * int(needed / 16 + 1.5), self._most_steps)
 
-    def wavenumber(self, values: np.ndarray, spectrum: Spectrum) -> float:
-        """The peak, refined: k² = (g, -Δu)/(g, u) away from the walls, with g the part of u near the peak.
+    def wavenumber(self, values: np.ndarray, spectrum: Spectrum, peak: float) -> float:
+        """A peak, refined: k² = (g, -Δu)/(g, u) away from the walls, with g the part of u near the peak.
 
         That is exact for a wave that a wall cuts at any phase, which is no eigenfunction and so spreads over many.
         """
         if self._network.dimension == 1:  # two ends are too few to average out noise
-            return spectrum.peak
-        near = np.exp(-0.5 * (np.log(spectrum.k / spectrum.peak) / _BLUR) ** 2) / spectrum.k
+            return peak
+        k = peak
+        for _ in range(2):  # a strong harmonic draws the peak aside
+            near = np.exp(-0.5 * (np.log(spectrum.k / k) / _BAND) ** 4) / spectrum.k
+            if not (whole := near @ spectrum.shares):
+                return peak
+            all_bending = (near * spectrum.eigenvalues) @ spectrum.shares
+            k = float(self._wavenumbers(all_bending / whole))
         start, part = self._normalised(values), spectrum.at_walls(near)
-        whole = near @ spectrum.shares
         inside = whole - part @ start[self._walls]
-        bending = (near * spectrum.eigenvalues) @ spectrum.shares - part @ (self._matrix @ start)[self._walls]
+        bending = all_bending - part @ (self._matrix @ start)[self._walls]
         if inside < whole / 2 or bending <= 0:
-            return spectrum.peak
-        return float(np.clip(self._wavenumbers(bending / inside), spectrum.peak / 1.25, spectrum.peak * 1.25))
+            return k
+        # Harmonics that crest at a wall would pass for a cut. So the shift is held within the spread of the lines,
+        # which a true cut widens, and it counts for less where harmonics are strong.
+        logs = np.log(spectrum.k / k)
+        spread = 2 * np.sqrt((near * logs**2) @ spectrum.shares / whole)
+        shift = np.clip(np.log(self._wavenumbers(bending / inside) / k), -spread, spread)
+        purity = spectrum.shares[logs < max(shift, 0) + 1.5 * _BAND].sum()
+        return float(k * np.exp(purity**2 * shift))
+
+    def without_slope(self, values: np.ndarray, spectrum: Spectrum) -> np.ndarray | None:
+        """The short waves alone, if the peak is only a slope or a swell across the domain on which they ride."""
+        if spectrum.peak * max(np.ptp(axis) for axis in self._network.points.T) > 4 * np.pi:
+            return None
+        k = spectrum.second_peak(0.7 * self.noise_k)
+        return None if k is None else spectrum.everywhere(-np.expm1(-((2 * spectrum.k / k) ** 4))) / self._roots
 
     def smoothed(self, values: np.ndarray, k: float) -> np.ndarray:
         """With the waves that are much shorter than 2π/k damped."""
@@ -128,15 +173,15 @@ class Waves:
         while True:
             solve = splu((self._matrix / shift + sparse.eye_array(len(start))).tocsc()).solve
             steps = list(itertools.islice(_lanczos(solve, start, self._walls), _STEPS_ON_A_LINE))
-            inverses, shares, at_walls = _gauss_rule(steps)
-            spectrum = self._lines(shift * (1 / np.maximum(inverses, 1e-15) - 1), shares, at_walls)
+            inverses, shares, *entries = _gauss_rule(steps, solve, start)
+            spectrum = self._lines(shift * (1 / np.maximum(inverses, 1e-15) - 1), shares, *entries)
             if not 1e-14 * self._highest < spectrum.peak**2 < shift / 25:
                 return spectrum
             shift = spectrum.peak**2
 
-    def _lines(self, eigenvalues: np.ndarray, shares: np.ndarray, at_walls: Callable) -> Spectrum:
+    def _lines(self, eigenvalues: np.ndarray, shares: np.ndarray, at_walls: Callable, everywhere: Callable) -> Spectrum:
         eigenvalues = np.maximum(eigenvalues, 1e-16 * self._highest)
-        return Spectrum(self._wavenumbers(eigenvalues), shares, eigenvalues, at_walls)
+        return Spectrum(self._wavenumbers(eigenvalues), shares, eigenvalues, at_walls, everywhere)
 
     def _wavenumbers(self, eigenvalues: np.ndarray) -> np.ndarray:
         """Undo the lag of linear elements, as far as waves of three nodes."""
@@ -183,8 +228,10 @@ def _lanczos(apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray, kept:
         earlier, vector = vector, following
 
 
-def _gauss_rule(steps: Sequence[_Step]) -> tuple[np.ndarray, np.ndarray, Callable]:
-    """Nodes and weights, and what gives the kept entries of the start with a factor on each node's part."""
+def _gauss_rule(
+    steps: Sequence[_Step], apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, Callable, Callable]:
+    """Nodes and weights, and what gives the start with a factor on each node's part: its kept entries, and all."""
     alphas, betas, entries = zip(*steps, strict=True)
     if len(alphas) <= _MOST_DENSE:
         nodes, vectors = np.linalg.eigh(np.diag(alphas) + np.diag(betas[:-1], -1))
@@ -197,4 +244,8 @@ def _gauss_rule(steps: Sequence[_Step]) -> tuple[np.ndarray, np.ndarray, Callabl
         terms = map(np.multiply, vectors @ (vectors[0] * factors), entries)
         return sum(terms, np.zeros(len(entries[0])))
 
-    return nodes, vectors[0] ** 2, kept_entries
+    def all_entries(factors: np.ndarray) -> np.ndarray:
+        again = (step[2] for step in _lanczos(apply, start, np.arange(len(start))))
+        return sum(map(np.multiply, vectors @ (vectors[0] * factors), again), np.zeros(len(start)))
+
+    return nodes, vectors[0] ** 2, kept_entries, all_entries

@@ -52,6 +52,32 @@ def test_narrow_peaks_are_measured_by_their_distance_and_not_their_width():
     assert pattern["wavelength"] == pytest.approx(2, rel=0.03)
 
 
+@pytest.mark.parametrize("height", [0.3, 1, 2])
+@pytest.mark.parametrize(("name", "count"), [("square", 11 * 9), ("degree 4", 11 * 9), ("box", 4**3)])
+def test_square_and_cubic_lattices_have_their_spacing_and_their_corners(name, count, height):
+    pattern = measured(name, lambda x: np.exp(height * np.cos(2 * np.pi * x).sum(axis=1)))
+    assert (pattern["wavelength"], pattern["count"]) == (pytest.approx(1, rel=0.03), count)
+
+
+def test_peaks_on_a_periodic_seam_do_not_lengthen_the_wave():
+    assert measured("periodic", lambda x: np.exp(2 * hexagons(x)))["wavelength"] == pytest.approx(1, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"), [("line", "stripes"), ("square", "stripes"), ("square", "spots"), ("disc", "holes")]
+)
+def test_a_pattern_on_a_slope_is_measured_without_it(name, kind):
+    pattern = measured(name, lambda x: FIELDS[kind](x) + x[:, -1])
+    assert (pattern["kind"], pattern["wavelength"]) == (kind, pytest.approx(1, rel=0.01))
+
+
+@pytest.mark.parametrize("name", ["line", "square"])
+def test_neither_a_steps_overtones_nor_noise_are_a_pattern_on_a_slope(name):
+    noise = np.random.default_rng(0).normal(size=len(mesh(name)[0]))
+    for field in (lambda x: 1.0 * (x[:, 0] > 4), lambda x: x[:, 0] + 0.5 * noise):
+        assert (measured(name, field)["wavelength"] or np.inf) > 10
+
+
 def test_rings_are_stripes():
     pattern = measured("disc", lambda x: special.j0(2 * np.pi * np.hypot(*x.T)) * (0.1 + np.hypot(*x.T)) ** 0.5)
     assert pattern["kind"] == "stripes"
