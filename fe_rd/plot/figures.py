@@ -58,7 +58,8 @@ def field_panels(mesh: LinearMesh, count: int, is_managed: bool) -> list[Any]:
     columns = 1 if shape < 0.45 else min(count, 2 if count == 4 else 3)
     rows, width = math.ceil(count / columns), 7.0 if shape < 0.45 else 3.8 / max(1.0, shape) ** 0.5
     figure = new_figure((columns * (width + 1.6), rows * (width * shape + 0.9)), is_managed)
-    figure.set_layout_engine("constrained", wspace=0.08)
+    # The plain constrained layout misjudges the margins of axes that are drawn to scale, and cuts off their labels.
+    figure.set_layout_engine("compressed", wspace=0.08)
     return [
         figure.add_subplot(rows, columns, i + 1, projection="3d" if is_surface(mesh) else None) for i in range(count)
     ]

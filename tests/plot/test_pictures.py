@@ -43,6 +43,17 @@ def test_a_time_picks_the_nearest_frame(plane):
     assert plane.plot("v", time=0.8).get_title() == "v at t = 1"
 
 
+@pytest.mark.parametrize("species", ["u", None])
+@pytest.mark.parametrize("domain", [rd.Domain.disc(1, h=0.5), rd.Domain.rectangle([1, 2], cells=2)])
+def test_no_label_is_cut_off(domain, species):
+    result = turning(domain, "x", "out")
+    result.plot(species, save="field.png")
+    result.plot_snapshots(species, save="strip.png")
+    for name in ("field.png", "strip.png"):
+        pixels = np.asarray(Image.open(name).convert("L"))
+        assert pixels[[0, -1]].min() == pixels[:, [0, -1]].min() == 255, name
+
+
 def test_snapshots_share_one_colour_scale(plane):
     axes = plane.plot_snapshots(times=[0, 3])
     assert [panel.get_title() for panel in axes[1]] == ["v at t = 0", "v at t = 3"]
