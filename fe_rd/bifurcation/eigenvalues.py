@@ -12,6 +12,7 @@ import contextlib
 import itertools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
@@ -316,7 +317,7 @@ class _Search:
                 solver.Which.LARGEST_IMAGINARY if by_frequency else solver.Which.LARGEST_MAGNITUDE
             )
             solver.setInitialSpace(self._start)
-            solver.solve()
+            self._solve(solver)
             schur = solver.getInvariantSubspace() if solver.getConverged() else []
             vectors = [vector.array_r.copy() for vector in schur]
             for vector in schur:
@@ -324,6 +325,11 @@ class _Search:
             return [complex(solver.getEigenvalue(index)) for index in range(len(vectors))], vectors
         finally:
             solver.destroy()
+
+    def _solve(self, solver: Any) -> None:
+        solver.solve()
+        if failure := self._shell.getPythonContext().failure:
+            raise failure
 
     def _pairs(self) -> Eigenpairs:
         mapped, mixes = np.linalg.eig(self._equations.summed(self._basis @ self._images.T))
@@ -343,6 +349,11 @@ class _Search:
 class _Shell:
     def __init__(self, search: _Search) -> None:
         self._search = search
+        # An exception, such as Ctrl-C, cannot pass through SLEPc. The search ends at once on products of 0.
+        self.failure: BaseException | None = None
 
     def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        y.array[:] = self._search.deflated(x.array_r)
+        try:
+            y.array[:] = 0 if self.failure else self._search.deflated(x.array_r)
+        except BaseException as error:
+            self.failure, y.array[:] = error, 0

@@ -41,6 +41,8 @@ class Factors:
         self.diagonal = np.abs(self._left.array_r).reshape(-1, len(scales)).T.ravel()
         if self._is_sound():
             return True
+        if self._pivots:  # MUMPS would fail from now on
+            self._algebra = None
         if self._pivots or not has_parallel_lu():
             return False
         # PETSc's own LU is several times faster, but does not pivot.

@@ -40,6 +40,8 @@ class MeshSpectrum(Spectrum):
     def _compute(self, limit: float) -> Modes:
         """By spectrum slicing, since SLEPc's default search can drop copies of a multiple eigenvalue."""
         SLEPc = slepc()
+        if self._space.comm.size > 1 and not PETSc.Sys.hasExternalPackage("mumps"):
+            raise InputError("a mesh's modes on several ranks need PETSc with MUMPS. Use one rank.")
         matrix, solver = self._symmetric_laplacian(limit), SLEPc.EPS().create(self._space.comm)
         vector, options = matrix.createVecRight(), PETSc.Options("fe_rd_modes_")
         try:
@@ -58,9 +60,12 @@ class MeshSpectrum(Spectrum):
                 options["st_mat_mumps_icntl_13"] = 1  # or MUMPS cannot count the eigenvalues below a shift
                 options["st_mat_mumps_icntl_14"] = 200  # room for the pivoting of an indefinite matrix
             solver.setFromOptions()
-            solver.solve()
-            if solver.getConvergedReason() < 0:
-                raise SolverError("SLEPc did not find the mesh's modes. Try a mesh with better shaped cells.")
+            try:
+                solver.solve()
+            except (PETSc.Error, SystemError) as error:  # slepc4py wraps the first in the second
+                raise SolverError(
+                    "SLEPc did not find the mesh's modes. Try a mesh with better shaped cells."
+                ) from error
             pairs = [
                 (solver.getEigenpair(i, vector).real, vector.array / np.sqrt(self._space.weights))
                 for i in range(solver.getConverged())

@@ -60,6 +60,8 @@ class Run(Plan):
         )
         is_positive = has_undershoot | (statistics.min >= -1e-6 * statistics.size)
         self.are_densities = densities_among(is_positive, self.kinetics, statistics.size)
+        # A fixed harvest goes on below zero, which is then no undershoot, but is still worth a warning.
+        self.should_be_positive = densities_among(is_positive, self.kinetics, statistics.size, or_harvested=True)
         self.system.bind(self.form, self.are_densities)
         self.posedness = Posedness(self.system, self.are_densities)
         if fault := self.posedness.fault(state, time, statistics):

@@ -44,7 +44,7 @@ class NegativeDensities:
 
     def after_step(self, run: Run) -> None:
         statistics = run.stepper.statistics
-        for index in np.flatnonzero(run.are_densities & (statistics.min < -negligible(run, self._start_sizes))):
+        for index in np.flatnonzero(run.should_be_positive & (statistics.min < -negligible(run, self._start_sizes))):
             if (name := run.form.names[index]) in self.seen:
                 continue
             place = place_of_least(run, run.stepper.state[index])

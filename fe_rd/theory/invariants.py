@@ -71,11 +71,10 @@ def _terms(expression: sympy.Expr, variables: tuple[sympy.Symbol, ...]) -> list[
     return products
 
 
-def densities_among(candidates: np.ndarray, kinetics: Kinetics, sizes: np.ndarray) -> np.ndarray:
-    """Marks the candidates that no reaction takes from where they are absent, in samples of states of these sizes.
-
-    A fixed harvest does, but only a density is harvested.
-    """
+def densities_among(
+    candidates: np.ndarray, kinetics: Kinetics, sizes: np.ndarray, or_harvested: bool = False
+) -> np.ndarray:
+    """Marks the candidates that no reaction takes from where they are absent, in samples of states of these sizes."""
     form, count, random = kinetics.form, kinetics.count, np.random.default_rng(0)
     magnitudes = np.where(sizes > 0, sizes, 1) * 10 ** random.uniform(-3, 1, (64, 1, count))
     signs = random.choice([-1, 1], magnitudes.shape)
@@ -88,7 +87,7 @@ def densities_among(candidates: np.ndarray, kinetics: Kinetics, sizes: np.ndarra
         )
         without_each = states * (1 - np.eye(count))
         rates, terms = (np.diagonal(each(without_each), axis1=1, axis2=2) for each in (local.rates, local.sizes))
-        is_harvested = np.all(rates == rates[0], axis=0) & (sizes > 0)
+        is_harvested = np.all(rates == rates[0], axis=0) & (sizes > 0) & or_harvested
         turns_negative = candidates & np.any(rates < -1e-12 * terms, axis=0) & ~is_harvested
         if not turns_negative.any():
             return candidates

@@ -199,3 +199,12 @@ def test_a_state_of_a_family_is_warned_of(equations):
         rd.Model(equations), rd.Domain.interval(1, cells=10), initial=dict.fromkeys(equations, "1 + x")
     )
     assert "one of a family" in state.summary["warnings"][-1]
+
+
+def test_ctrl_c_within_slepc_arrives_as_itself(monkeypatch):
+    def interrupted(self, vector):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("fe_rd.bifurcation.eigenvalues._Search.deflated", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        rd.steady_state(rd.Model({"u": "laplace(u) - u"}), rd.Domain.interval(1, cells=20), initial={"u": 0})

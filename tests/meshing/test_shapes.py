@@ -76,5 +76,5 @@ def test_mirrored_tetrahedra_are_written_with_positive_volumes():
     cube = mesh.create_unit_cube(MPI.COMM_WORLD, 2, 2, 2)
     cube.topology.create_entities(1)
     result = rd.simulate(HEAT, rd.Domain(mesh.refine(cube)[0]), initial={"u": 1}, end=1, frames=1, progress=False)
-    corners = result.points[result.cells]
+    corners = result.points[result._reader.array("mesh/cells")]
     assert np.sum(np.linalg.det(corners[:, 1:] - corners[:, :1])) / 6 == pytest.approx(1)

@@ -49,7 +49,7 @@ def test_parameters_may_use_each_other_in_any_order():
         ({"u": "a"}, {"a": "1/b", "b": 0}, "not a finite number"),
         ({"u": "a"}, {"a": True}, "expected a number"),
         ({"u": "noise"}, {}, r"\[initial\] only"),
-        ({"u": "u_eq"}, {}, r"\[initial\] only"),
+        ({"u": "u_eq"}, {}, r"\[initial\], boundary conditions and integrals only"),
         ({"u": "laplace(laplace(u))"}, {}, "fourth derivative"),
         ({"u": "div(u*grad(laplace(u)))"}, {}, "fourth derivative"),
         ({"u": "u(t - 1)"}, {}, "delay"),
