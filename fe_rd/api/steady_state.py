@@ -66,6 +66,7 @@ def steady_state(
     """
     from ..bifurcation.eigenvalues import MOST_GROWING, NEUTRAL, rightmost
     from ..bifurcation.equations import NoSolution
+    from ..bifurcation.sweeping import TOO_SENSITIVE
     from .steady_problem import SteadyProblem, case_of
 
     began = time.monotonic()
@@ -86,6 +87,8 @@ def steady_state(
             raise SolverError(f"The steady state's eigenvalues were not found: {error}.") from None
         if not pairs.is_complete:
             warnings.append(f"More modes grow than are listed. The search stops at about {MOST_GROWING}.")
+        if not pairs.is_firm:
+            warnings.append(f"The stability is in doubt: {TOO_SENSITIVE}.")
         if pairs.has_neutral:
             warnings.append(f"The steady state {NEUTRAL}")
         if equations.is_too_sharp(z):

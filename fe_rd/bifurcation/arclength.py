@@ -9,6 +9,7 @@ from .bordered import Bordered
 from .eigenvalues import Eigenpairs, rightmost
 from .equations import NoSolution, SteadyEquations
 from .newton import corrected, travels
+from .sweeping import TOO_SENSITIVE
 from .symmetry import Symmetries
 
 _SHORTEST = 1e-6
@@ -48,7 +49,10 @@ class Path:
             raise NoSolution(fault)
         if travels(equations, z, held):
             raise NoSolution("the pattern travels or rotates, and so is not steady")
-        return Point(z, tangent, rightmost(equations, z, held, 1, expected))
+        pairs = rightmost(equations, z, held, 1, expected)
+        if pairs.growing and not pairs.is_firm:
+            raise NoSolution(TOO_SENSITIVE)
+        return Point(z, tangent, pairs)
 
     def step(self, start: Point, length: float) -> tuple[Point, float]:
         """The next point, which may be nearer than `length`, and a length for the step after it."""

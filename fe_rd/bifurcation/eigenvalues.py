@@ -11,7 +11,7 @@ shifts are probed for such strays, up to a bound that no growing mode can exceed
 import contextlib
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from ..solver.start import noise
 from .bordered import Bordered
 from .equations import NoSolution, SteadyEquations
 from .mesh_modes import slepc
+from .sweeping import balancing_weights, is_swept
 
 MOST_GROWING = 100
 NEUTRAL = (
@@ -47,6 +48,8 @@ class Eigenpairs:
     noise: float
     # False if more grow than are listed.
     is_complete: bool
+    # False if another search gives another leading eigenvalue.
+    is_firm: bool = True
 
     @classmethod
     def of(cls, values: np.ndarray, vectors: np.ndarray, noise: float, crowd: complex | None) -> "Eigenpairs":
@@ -81,6 +84,16 @@ def rightmost(equations: SteadyEquations, z: np.ndarray, held: np.ndarray, count
 
     Changes of a conserved total, and those along `held`, are left out.
     """
+    pairs = _rightmost(equations, z, held, count, expected)
+    if not is_swept(equations, z):
+        return pairs
+    leading = pairs.values[0]
+    shift = 1.37 * max(_reach(equations, z), 1.25 * leading.real, 1.25 * abs(leading.imag))
+    again, crowd = _searched(equations, z, held, shift, 1, pairs.growing)
+    return replace(pairs, is_firm=crowd is not None or np.abs(again.values - leading).min() < 1e-4 * shift)
+
+
+def _rightmost(equations: SteadyEquations, z: np.ndarray, held: np.ndarray, count: int, expected: int) -> Eigenpairs:
     shift = _reach(equations, z)
     for _ in range(8):
         with contextlib.closing(_Search(equations, z, held, shift)) as search:
@@ -191,12 +204,13 @@ def _reach(equations: SteadyEquations, z: np.ndarray) -> float:
 
 
 class _Search:
-    """Its vectors are weighted so that their Euclidean products are those of the equations."""
+    """Its vectors are weighted so that their Euclidean products are those of the equations, or balance drift."""
 
     def __init__(self, equations: SteadyEquations, z: np.ndarray, held: np.ndarray, shift: float) -> None:
         self._equations, self.shift = equations, shift
+        self._balance = balancing_weights(equations, z) if is_swept(equations, z) else 1.0
         self._jacobian = Bordered(equations, z, held, shift=shift)
-        self._algebra, self._roots = equations.system.algebra, np.sqrt(equations.metric[:-1])
+        self._algebra, self._roots = equations.system.algebra, np.sqrt(equations.metric[:-1]) * self._balance
         self._factors = shift / self._roots
         self._factors[self._algebra.pinned] = 0
         self._noise = 1e-9 * shift + 1e-16 * max(equations.comm.allgather(equations.factors.diagonal.max(initial=0)))
@@ -284,7 +298,7 @@ class _Search:
     def _random(self) -> np.ndarray:
         algebra, seed = self._algebra, next(self._seeds)
         random = np.concatenate([noise(seed, index, algebra.numbers) for index in range(algebra.species)])
-        return self._outside(self._transformed(random * self._roots))
+        return self._outside(self._transformed(random * self._roots / self._balance))
 
     def _outside(self, vector: np.ndarray) -> np.ndarray:
         return vector - self._equations.summed(self._basis @ vector) @ self._basis if len(self._basis) else vector
@@ -343,6 +357,10 @@ class _Search:
         values.imag[is_real] = 0
         if self.crowd:
             values, vectors = np.append(values, self.crowd[0]), np.vstack([vectors, self.crowd[1]])
+        if np.ndim(self._balance):
+            squares = self._equations.summed(np.sum((vectors / self._balance) ** 2, axis=1))
+            is_partner = (values[:, None] == values.conj()) & (values.imag != 0)
+            vectors = vectors / np.sqrt(squares + is_partner @ squares)[:, None]
         return Eigenpairs.of(values, vectors / self._roots, self._noise, self.crowd[0] if self.crowd else None)
 
 

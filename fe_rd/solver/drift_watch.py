@@ -11,15 +11,16 @@ from ..expressions.calculus import jacobian
 from ..expressions.functions import has_jumps
 from ..expressions.names import NOISE, POSITION
 from ..expressions.numeric import evaluate_all
-from ..problem.terms import Term
+from ..problem.canonical import CanonicalForm
 from .run import Run
 from .shifted import Links
-from .watchers import excess, largest, negligible, place_of_least
+from .watchers import excess, growth_ahead, largest, negligible, place_of_least
 
 _WIGGLE, _DISTORTION = 0.02, 0.1  # of the species' range
 # By degree p, a wave that turns by θ from node to node lags by this share of its way, times θ^2p. The second is fitted
 # to pulses, whose short waves a mean θ understates. At higher degrees what lags shows as ripples.
 _LAG = {1: 1 / 6, 2: 1 / 50}
+_FEWEST_CELLS = 3  # that a wave must have crossed for its change to be put down to drift
 # For a potential's jump, times sensitivity over diffusivity. The ratio across it errs by a twelfth of the cube of that.
 _JUMP = 0.4
 
@@ -31,7 +32,8 @@ class DriftWatch:
         self._run, form = run, run.form
         rows = enumerate(zip(form.species, form.terms, strict=True))
         drifts = {i: [term for term in row if term.is_drift_of(u)] for i, (u, row) in rows}
-        self._drifts = {i: terms for i, terms in drifts.items() if terms}
+        self._jumping_potentials = {i: list(_climbed(form, i)) for i in drifts}
+        self._drifts = {i: terms for i, terms in drifts.items() if terms or self._jumping_potentials[i]}
         self._noise, self._start_sizes = 0.0, run.stepper.statistics.size
         if self._drifts and NOISE in run.starts.symbols:
             shares = (largest(run, np.abs(self._ripples(u))) for u in run.stepper.state)
@@ -49,25 +51,27 @@ class DriftWatch:
                 continue
             spread = links.sums[run.system.algebra.pairs.index((index, index))]
             if warning := (
-                self._jump(index)
+                self._jump(index, is_last)
                 or self._upstream_wall(index, links, spread)
                 or self._wiggles(index, links, spread, floors[index])
             ):
                 del self._drifts[index]
                 run.warnings.append(warning)
 
-    def _jump(self, index: int) -> str | None:
+    def _jump(self, index: int, is_last: bool) -> str | None:
+        """A jump that depends on the species may be smoothed in time, so it is judged at the end."""
         run, form = self._run, self._run.form
         for potential, sensitivity in self._jumping_potentials[index]:
-            wanted = [
-                potential,
-                sensitivity,
-                *(m[index][index] for axes, m in form.transport.items() if len(axes) != 1),
-            ]
-            values = evaluate_all(wanted, form.values(run.stepper.state.T, run.system.places, run.stepper.time))
-            values = np.broadcast_to(np.nan_to_num(values), (run.discretisation.nodes, len(wanted))).T
-            jumps = 2 * self._dimension * excess(run, np.ascontiguousarray(values[0])) * self._is_inside
-            steepness = np.abs(jumps * values[1]) - _JUMP * np.abs(values[2:]).max(axis=0)
+            if (responds := potential.has(*form.species)) and not is_last:
+                continue
+            spreads = [matrix[index][index] for axes, matrix in form.transport.items() if len(axes) != 1]
+            values = form.values(run.stepper.state.T, run.system.places, run.stepper.time)
+            table = np.nan_to_num(evaluate_all([potential, sensitivity, *spreads], values))
+            heights, speeds, *diffusivities = np.ascontiguousarray(table.T)
+            jumps = 2 * self._dimension * np.abs(excess(run, heights)) * self._is_inside
+            if responds:
+                jumps *= jumps > _DISTORTION * largest(run, np.abs(heights))
+            steepness = jumps * np.abs(speeds) - _JUMP * np.abs(diffusivities).max(axis=0)
             if largest(run, steepness) > 0:
                 name = form.names[index]
                 return (
@@ -77,20 +81,6 @@ class DriftWatch:
                     "exp(chi*K/D)."
                 )
         return None
-
-    @functools.cached_property
-    def _jumping_potentials(self) -> dict[int, list[tuple[sympy.Expr, sympy.Expr]]]:
-        """By species, each with the drift's speed for a slope of 1."""
-        form = self._run.form
-        flows = {layer.expression for layer in form.layers if layer.kind == "flow"}
-
-        def climbed(term: Term, u: sympy.Symbol) -> Iterator[tuple[sympy.Expr, sympy.Expr]]:
-            pairs = [(term.potential, term.inner)] + [(term.inner, term.potential)] * (term.kind == "product")
-            for potential, carried in pairs if term.kind in ("spread", "product") else ():
-                if has_jumps(potential, POSITION) and potential not in flows and not potential.has(u):
-                    yield potential, term.outer * jacobian([carried], [u])[0][0]
-
-        return {i: [p for term in row for p in climbed(term, form.species[i])] for i, row in self._drifts.items()}
 
     def _upstream_wall(self, index: int, links: Links, spread: np.ndarray) -> str | None:
         """A node there is driven away from its neighbours, unless diffusion or a condition holds it."""
@@ -112,36 +102,42 @@ class DriftWatch:
 
     def _wiggles(self, index: int, links: Links, spread: np.ndarray, floor: float) -> str | None:
         run, stepper = self._run, self._run.stepper
-        is_swept = self._dimension * links.drift[index] > np.abs(spread)
+        is_swept = (self._dimension * links.drift[index] > np.abs(spread)) & (links.drift[index] * stepper.time > 1)
         if not largest(run, is_swept):
             return None
         span, name = stepper.statistics.max[index] - stepper.statistics.min[index], run.form.names[index]
+        scale = span * growth_ahead(run, self._start_sizes)[index]
         ripples = np.abs(self._ripples(stepper.state[index])) * is_swept
-        if (height := largest(run, ripples)) > max(_WIGGLE * span, floor):
+        if (height := largest(run, ripples)) > max(_WIGGLE * scale, floor):
             return (
                 f"{name} has wiggles of the mesh's size at t = {stepper.time:.6g}, at {place_of_least(run, -ripples)}, "
                 f"{100 * height / span:.2g} % of its range. Drift outweighs diffusion over a cell there. Use a smaller "
                 "h or more diffusion; at a boundary that the flow leaves through, use outflow = true."
             )
-        lags = self._lags(index, links, spread, is_swept & self._is_inside)
-        if largest(run, lags) > max(_DISTORTION * span, 10 * floor):
-            return (
-                f"{name} has drifted too far for this mesh by t = {stepper.time:.6g}, at {place_of_least(run, -lags)}: "
-                "its short waves fall behind, and trail it as wiggles. Use a smaller h or a higher degree."
-            )
+        remedies = {"this mesh": "h or a higher degree", "these steps": "dt" if run.settings.dt else "tolerance"}
+        all_lags = self._lags(index, links, spread, is_swept & self._is_inside)
+        for (cause, remedy), lags in zip(remedies.items(), all_lags, strict=True):
+            if largest(run, lags) > max(_DISTORTION * scale, 10 * floor):
+                return (
+                    f"{name} has drifted too far for {cause} by t = {stepper.time:.6g}, "
+                    f"at {place_of_least(run, -lags)}: its short waves fall behind, and trail it as wiggles. "
+                    f"Use a smaller {remedy}."
+                )
         return None
 
     def _lags(self, index: int, links: Links, spread: np.ndarray, where: np.ndarray) -> np.ndarray:
-        """Roughly, the error that has built up since moving waves are too slow. Decay and diffusion wear it down."""
+        """Roughly, the errors that mesh and steps build up in moving waves, as decay and diffusion wear them."""
         run, history, degree = self._run, self._run.stepper.history, self._run.discretisation.degree
-        speeds = (history[0][index] - history[1][index]) / (history.times[0] - history.times[1])
-        if degree not in _LAG or not (fastest := largest(run, np.abs(speeds) * where)):
-            return np.zeros_like(speeds)
-        shapes = np.array([excess(run, speeds), speeds]) * where / fastest
-        bending, size = run.system.algebra.means(shapes**2)
+        dt, order = history.times[0] - history.times[1], run.stepper.order
+        speeds = (history[0][index] - history[1][index]) / dt
+        if not (fastest := largest(run, np.abs(speeds) * where)):
+            return np.zeros((2, len(speeds)))
+        bending, size = run.system.algebra.means((np.array([excess(run, speeds), speeds]) * where / fastest) ** 2)
         turn_squared = 2 * self._dimension * math.sqrt(bending / size)
+        step_error = history.surprises(order)[0].size[index] / (order + 1) if len(history.times) > order + 1 else 0
+        shares = [_LAG.get(degree, 0) * turn_squared**degree, step_error / dt / run.stepper.speed()[index]]
         wear = 1 / history.times[0] + np.abs(links.blocks[index, index]) + np.abs(spread) * turn_squared / 2
-        return _LAG[degree] * turn_squared**degree * np.abs(speeds) * where / wear
+        return np.outer(shares, np.abs(speeds) * (where & (links.drift[index] > _FEWEST_CELLS * wear)) / wear)
 
     def _ripples(self, values: np.ndarray) -> np.ndarray:
         """The part that alternates from node to node. At the boundary, a slope alone would pass for one."""
@@ -158,3 +154,17 @@ class DriftWatch:
     def _is_inside(self) -> np.ndarray:
         space = self._run.discretisation
         return space.boundary_weights(np.ones(len(space.meshed.facets), dtype=bool)) == 0
+
+
+def _climbed(form: CanonicalForm, index: int) -> Iterator[tuple[sympy.Expr, sympy.Expr]]:
+    """The potentials that may jump and that the species moves along, each with its speed for a slope of 1."""
+    u, flows = form.species[index], {layer.expression for layer in form.layers if layer.kind == "flow"}
+    for term in form.terms[index]:
+        pairs = [(term.potential, term.inner)] + [(term.inner, term.potential)] * (term.kind == "product")
+        for potential, carried in pairs if term.kind in ("spread", "product") else ():
+            has_immobile = any(
+                potential.has(v) and v != u and all(matrix[j][j] == 0 for matrix in form.transport.values())
+                for j, v in enumerate(form.species)
+            )
+            if carried.has(u) and potential not in flows and (has_immobile or has_jumps(potential, POSITION)):
+                yield potential, term.outer * jacobian([carried], [u])[0][0]

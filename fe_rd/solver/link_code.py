@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import sympy
 
 from ..expressions.calculus import jacobian
-from ..expressions.functions import maximum
+from ..expressions.functions import define, maximum
 from ..expressions.names import POSITION, TIME
 from ..problem.canonical import CanonicalForm
 from ..problem.terms import Axes, Term
@@ -26,6 +26,8 @@ from .pointwise import Inputs, c_block, least_diffusing, with_guarded_powers
 
 ONE = sympy.S.One
 _MOST_PIECES = 8
+# SymPy would multiply a number into a plain difference, whose rounding errors then swamp a faint pattern.
+_difference = define("difference", lambda a, b: a - b, lambda a, b: [1, -1], "({} - {})", arity=2)
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,10 @@ def _separated(expression: sympy.Expr, species: Sequence[sympy.Symbol]) -> dict[
         if len({weight for weight, _ in pairs}) > _MOST_PIECES:
             return {ONE: expression}
     return {weight: sympy.Add(*(rest for other, rest in pairs if other == weight)) for weight, _ in pairs}
+
+
+def _change(here: sympy.Expr, there: sympy.Expr) -> sympy.Expr:
+    return sympy.S.Zero if here == there else _difference(there, here)
 
 
 class LinkCode:
@@ -139,11 +145,11 @@ class LinkCode:
         """What one link adds to the rate."""
         weight = self.stencils.setdefault(stencil, sympy.Symbol(f"w{len(self.stencils)}"))
         (outer, _), (s_here, s_there), (here, there) = map(self._ends, term.parts)
-        mean, change = (s_here + s_there) / 2, there - here
+        mean, change = (s_here + s_there) / 2, _change(here, there)
         shapes = {
             "spread": mean * change,
             "carry": mean,
-            "product": (s_there - s_here) * change / 2,
+            "product": _change(s_here, s_there) * change / 2,
             "slope": change / 2,
         }
         return outer * weight * shapes[term.kind]

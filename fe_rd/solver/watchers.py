@@ -28,11 +28,14 @@ def excess(run: Run, values: np.ndarray) -> np.ndarray:
     return -algebra.laplacian_of(values) / algebra.laplacian.row_sums
 
 
+def growth_ahead(run: Run, start_sizes: np.ndarray) -> np.ndarray:
+    """By species. One that enters empty land is at first a layer too thin for any mesh, and too faint to matter."""
+    return np.where(start_sizes > 0, 1, max(1, 0.01 * (run.settings.end or 0) / run.stepper.time))
+
+
 def negligible(run: Run, start_sizes: np.ndarray) -> np.ndarray:
     """By species, an undershoot or a wiggle that is not worth a warning."""
-    # A species that enters empty land is at first a layer too thin for any mesh, and too faint to matter.
-    growth_ahead = np.where(start_sizes > 0, 1, max(1, 0.01 * (run.settings.end or 0) / run.stepper.time))
-    return _NEGLIGIBLE * growth_ahead * run.stepper.statistics.size + _EXTINCT * start_sizes
+    return _NEGLIGIBLE * growth_ahead(run, start_sizes) * run.stepper.statistics.size + _EXTINCT * start_sizes
 
 
 class NegativeDensities:

@@ -41,12 +41,14 @@ def period_mismatch(states: UniformStates, period: float) -> float:
     form = states.kinetics.form
     times = period * (np.random.default_rng(0).uniform(size=400) + np.array([[0], [1]]))
     values = evaluate_all(
-        [*form.reaction, *form.transport_entries],
-        form.values(np.linspace(0.31, 0.73, len(form.species)), states.kinetics.point, times),
+        [*form.local_reaction, *form.means.values(), *form.transport_entries],
+        form.values(np.linspace(0.31, 0.73, len(form.species)), states.kinetics.point, times)
+        | dict.fromkeys(form.means, 0.59),
     )
     values = np.nan_to_num(values)
     ranges = np.ptp(values, axis=(0, 1))
-    return float(np.max(np.abs(values[1] - values[0]).mean(axis=0) / np.where(ranges > 0, ranges, 1)))
+    varies = ranges > 1e-12 * np.abs(values).max(axis=(0, 1))  # a forcing may cancel, but for rounding
+    return float(np.max(np.abs(values[1] - values[0]).mean(axis=0)[varies] / ranges[varies], initial=0))
 
 
 def settled_state(states: UniformStates, period: float) -> np.ndarray | None:

@@ -208,3 +208,23 @@ def test_ctrl_c_within_slepc_arrives_as_itself(monkeypatch):
     monkeypatch.setattr("fe_rd.bifurcation.eigenvalues._Search.deflated", interrupted)
     with pytest.raises(KeyboardInterrupt):
         rd.steady_state(rd.Model({"u": "laplace(u) - u"}), rd.Domain.interval(1, cells=20), initial={"u": 0})
+
+
+HOSTILE = {"all": {"u": {"value": 0}}}
+
+
+@pytest.mark.parametrize("speed", [1.9, 2.5, -2.5])
+def test_a_long_river_has_the_exact_eigenvalues(speed):
+    river = rd.Model({"u": "laplace(u) - div([v]*u) + u*(1 - u)"}, {"v": speed})
+    state = rd.steady_state(river, rd.Domain.interval(100), initial={"u": 0}, boundary=HOSTILE)
+    assert state.eigenvalues[:3] == pytest.approx(1 - speed**2 / 4 - (np.pi * np.arange(1, 4) / 100) ** 2, abs=1e-7)
+    assert state.summary["warnings"] == []
+
+
+def test_eigenvalues_that_a_long_flow_makes_too_sensitive_are_not_trusted():
+    flow = {"inflow": "left", "outflow": "right", "discharge": 2.5}
+    river, line = rd.Model({"u": "laplace(u) - div(w*u) + u*(1 - u)"}, {"w": flow}), rd.Domain.interval(100)
+    assert "in doubt" in rd.steady_state(river, line, initial={"u": 0}, boundary=HOSTILE).summary["warnings"][0]
+    first = rd.stability(river, line, equilibrium={"u": 0}, boundary=HOSTILE).equilibria[0]
+    assert first["modes"] == []
+    assert "rounding errors move the eigenvalues" in first["notes"][-1]

@@ -286,3 +286,10 @@ def test_an_unsteady_flow_leaves_by_its_end_and_not_by_a_bank_that_touches_it(w)
     river, channel = "0.3*laplace(u) - div(w*u)", rd.Domain.rectangle([20, 2], h=0.5)
     assert mean_after(river, 2, 1, "right", {"w": w}, channel) == pytest.approx(1 - (3 - np.cos(2)) / 20, abs=1e-4)
     assert mean_after(river, 2, 1, "top", {"w": w}, channel) == pytest.approx(1, abs=1e-4)
+
+
+def test_a_diffusivity_costs_the_same_steps_as_a_number_and_as_a_parameter():
+    ring, start = rd.Domain.interval(5, periodic=True), {"u": "1 + 0.1*noise"}
+    models = (rd.Model({"u": f"{D}*laplace(u) - div([1]*u) + u*(0.7 - u)"}, {"D": 100}) for D in ("D", 100))
+    named, typed = (advanced(model, ring, 35, initial=start).summary["steps"] for model in models)
+    assert typed == pytest.approx(named, rel=0.1)

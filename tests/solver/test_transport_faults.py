@@ -181,3 +181,28 @@ def test_a_flow_is_found_along_many_cells_and_refused_between_separate_waters():
     ponds = rd.Domain.rectangle([3, 1], h=0.5) - rd.Domain.rectangle([1, 3], origin=[1, -1])
     with pytest.raises(rd.InputError, match="no way out"):
         rd.Simulation(model, ponds, initial={"u": 1}, progress=False)
+
+
+@pytest.mark.parametrize(
+    "equations", [{"u": "div(grad(u) - u*grad(v))", "v": "K - v"}, {"u": "div(grad(u) - u*grad(K*(1 - u/100)))"}]
+)
+def test_a_jump_in_a_resource_or_a_fitness_is_reported_and_a_smooth_one_is_not(equations):
+    for K, count in (("where(x > 2.01, 1, 0)", 1), ("tanh(3*(x - 2)) + 1", 0)):
+        start = {name: {"u": 1, "v": "K"}[name] for name in equations}
+        assert (
+            str(warnings_of(equations, rd.Domain.interval(4, cells=20), 5, start, {"K": K})).count("jump at") == count
+        )
+
+
+def test_wiggles_from_long_steps_are_put_down_to_them():
+    ring, pulse = rd.Domain.interval(10, h=0.2, periodic=True), {"u": "1 + exp(-2*(x - 5)^2)"}
+    assert "too far for these steps" in warnings_of({"u": "-div([1]*u)"}, ring, 60, pulse)[0]
+    assert warnings_of({"u": "-div([1]*u)"}, ring, 60, pulse, tolerance=1e-6) == []
+
+
+def test_a_river_that_fills_smoothly_gets_no_warning():
+    ends, river = (
+        {"left": {"u": {"flux": "1 - exp(-t)"}}, "right": {"u": {"outflow": True}}},
+        rd.Domain.interval(10, h=0.05, degree=1),
+    )
+    assert warnings_of({"u": "0.01*laplace(u) - div([1]*u) - 0.2*u"}, river, 50, {"u": 0}, boundary=ends) == []

@@ -36,6 +36,7 @@ def mesh_growth(
     from ...bifurcation.eigenvalues import rightmost
     from ...bifurcation.equations import NoSolution, SteadyEquations
     from ...bifurcation.ranged_run import RangedRun
+    from ...bifurcation.sweeping import TOO_SENSITIVE
 
     values = dict(zip(model.species, state.tolist(), strict=True))
     settings = dataclasses.replace(settings, initial=values, equilibrium=values)
@@ -55,6 +56,8 @@ def mesh_growth(
                     None, f"On {space.output_nodes:,} nodes its modes take long. steady_state finds them."
                 )
             pairs = rightmost(equations, z, np.empty((0, len(z) - 1)), 1)
+            if pairs.growing and not pairs.is_firm:
+                raise NoSolution(TOO_SENSITIVE)
             modes = []
             for index, value in enumerate(pairs.values[: pairs.growing].tolist()):
                 if value.imag >= 0:

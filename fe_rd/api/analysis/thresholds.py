@@ -25,6 +25,7 @@ class Thresholds(Report):
         self._axis = axis = checked_axis(subject.model, parameter, low, high)
         spectrum = None if subject.model._form.directions else subject.spectrum
         self._names, self._has_domain = subject.model.species, spectrum is not None
+        self._omits_domain = subject.recipe is not None and spectrum is None
         states = subject.varying({axis.name: float(axis.value(0.5))})
         branches, self._is_idle = all_branches(states, axis, subject.signs), is_idle(states, axis)
         self._holds_totals = subject.states.equations is not subject.states.kinetics
@@ -65,6 +66,8 @@ class Thresholds(Report):
             )
         elif self._has_domain and not any(point.is_of_domain for point in self._found):
             notes.append(f"On this domain, no first mode turns unstable {span}.")
+        if self._omits_domain:
+            notes.append("These are for the infinite plane. For the thresholds of this domain, use fe-rd branches.")
         if any(not sample.is_well_posed for samples in self._branches for sample in samples[1:-1]):
             notes.append(
                 "In part of the range the diffusion matrix is ill-posed. No Turing or wave point is sought there."

@@ -146,3 +146,16 @@ def test_bands_with_drift_are_where_sampling_finds_growth(seed, count):
     for low, high in intervals(dispersion).bands(STATIONARY, WAVE, UNIFORM):
         is_listed |= (low < k2) & (k2 < high)
     assert np.all((is_listed == (growth > 0)) | (np.abs(growth) < 1e-7))
+
+
+def test_a_forcing_that_cancels_in_uniform_states_still_drives_the_waves():
+    model = rd.Model({"u": "laplace(u) + u*(1 + a*u - (1 + a)*mean(u))"}, {"a": "0.5 + 0.2*sin(2*pi*t)"})
+    assert rd.stability(model).floquet(1).summary["floquet"]["fastest"]["growth"] == pytest.approx(0.5, abs=1e-6)
+    with pytest.raises(rd.InputError, match="do not repeat"):
+        rd.stability(model).floquet(0.7)
+
+
+def test_thresholds_that_leave_out_the_domain_say_so():
+    model = rd.Model({"u": "laplace(u) - div([v]*u) + u*(1 - u)"}, {"v": 1})
+    notes = rd.stability(model, rd.Domain.interval(10)).critical("v", 0.1, 3).summary["notes"]
+    assert "For the thresholds of this domain, use fe-rd branches" in notes[-1]
