@@ -1,4 +1,4 @@
-"""Write docs/gallery.md and its pictures from full-size runs, which take about 45 minutes on one core.
+"""Write docs/gallery.md and its pictures from full-size runs, which take about 25 minutes on one core.
 
     python docs/gallery/make.py [FOLDER]
 
@@ -6,24 +6,17 @@ The runs stay in FOLDER, by default out/gallery, and are used again the next tim
 """
 
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 from PIL import Image
 
 from fe_rd.problem import catalogue
 from fe_rd.studies.papers import wording
-from fe_rd.studies.papers.figures import Figure, read_paper
+from fe_rd.studies.papers.figures import read_paper
 from fe_rd.studies.papers.reproduction import reproduce
 
 HERE = Path(__file__).parent
 PAPERS = ("wang-2012", "yang-2013", "upadhyay-2010", "upadhyay-2012", "aly-2009")
-# The panels that are repeated on a finer mesh.
-REFINED = {
-    "wang-2012": ("4a", "4b"),
-    "upadhyay-2010": ("5a", "5b", "5c", "5d", "5e", "6"),
-    "upadhyay-2012": ("1a", "1b", "1c", "1d"),
-}
 SCALE, QUALITY = 0.55, 55
 
 
@@ -62,17 +55,11 @@ def figure_section(report: wording.Report, said: set[str]) -> list[str]:
     ]
 
 
-def partly_refinable(figure: Figure) -> Figure:
-    chosen = REFINED.get(figure.paper, ())
-    panels = {name: panel if name in chosen else replace(panel, refine=None) for name, panel in figure.panels.items()}
-    return replace(figure, panels=panels)
-
-
 def main(folder: Path) -> None:
     totals, sections = [], []
     for name in PAPERS:
         paper, said = read_paper(name), set()
-        reports = reproduce(list(map(partly_refinable, paper.select(None))), folder / name, refine=True)
+        reports = reproduce(paper.select(None), folder / name, refine=True)
         totals.append([f"[{name}](#{name})", "{} of {}".format(*wording.tally(reports))])
         sections += [f"## {name}", catalogue.tables(name)["citation"] + "."]
         sections += [part for report in reports for part in figure_section(report, said)]
