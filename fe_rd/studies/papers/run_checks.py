@@ -138,6 +138,8 @@ def faster(trials: Trials) -> Finding:
 def _falling(values: Sequence[float], name: str) -> Finding:
     never_rises = all(later <= earlier for earlier, later in itertools.pairwise(values))
     words = f"the {name} goes " + ", ".join(f"{value:.3g}" for value in values)
+    if 0 < values[-1] < values[0]:
+        words += f", a fall of {100 * (1 - values[-1] / values[0]):.2g} %; over {100 * _NOTICEABLE:g} % counts"
     return Finding(never_rises and values[-1] < (1 - _NOTICEABLE) * values[0], words, {name: values})
 
 
