@@ -2,6 +2,7 @@
 
 import importlib.util
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +11,14 @@ from scipy.interpolate import RectBivariateSpline
 import fe_rd as rd
 
 from ..harness.table import Row, outside, rounded, unlike
-from ..harness.timing import Timed, cached_run, call, median
+from ..harness.timing import Timed, cached_run, call, fe_rd_run, in_turns
 from ..peers import tutorial
 from ..peers.models import YANG, Start
 from ..peers.stencil import Stencil, grid
 
 CASE = Path(__file__).with_suffix(".toml")
 SIDE, CELLS, END, EARLY = 100, 300, 2500, 25
+TURNS = 5
 PAPERS_DT, TUTORIAL_DT = 0.01, 0.05  # the second is near the longest step at which the tutorial's scheme is stable
 PREY = {"mean": 0.733, "std": 0.436}  # at the end, from another five-point code
 # Smooth, since a full mass matrix and cell centres would each treat noise differently.
@@ -47,13 +49,12 @@ def prey_of(state: np.ndarray) -> dict[str, float]:
         return {"mean": mean, "std": np.average((state[0] - mean) ** 2, weights=weights) ** 0.5}
 
 
-def stability_limit(stencil: Stencil, start: np.ndarray) -> tuple[float, Timed]:
-    """The longest step, in hundredths of the diffusive limit, that gives the right answer; and that run."""
+def stability_limit(stencil: Stencil, start: np.ndarray) -> float:
+    """The longest step, in hundredths of the diffusive limit, that gives the right answer."""
     for share in range(100, 50, -1):
         dt = share / 100 * stencil.diffusive_limit(CELLS + 1)
-        run = call(stencil.solve, start, END, dt)
-        if not unlike("prey", prey_of(run.output), PREY, 0.01):
-            return dt, run
+        if not unlike("prey", prey_of(stencil.solve(start, END, dt)), PREY, 0.01):
+            return dt
     raise RuntimeError("no step gives the stencil the right answer")
 
 
@@ -84,10 +85,12 @@ def measure() -> Iterator[Row]:
         )
         return row(peer, run.seconds, f"dt = {dt:.3g}", faults, **targets)
 
-    run = median(lambda: call(stencil.solve, start, END, PAPERS_DT))
-    yield stencil_row("the tuned stencil, at the paper's step", PAPERS_DT, run, must=1.5)
-    limit, run = stability_limit(stencil, start)
-    yield stencil_row("the tuned stencil, at its stability limit", limit, run, aim=1.5)
+    limit = stability_limit(stencil, start)
+    ours, at_papers, at_limit = in_turns(
+        TURNS, lambda: fe_rd_run(CASE, {}), *(partial(call, stencil.solve, start, END, dt) for dt in (PAPERS_DT, limit))
+    )
+    yield stencil_row("the tuned stencil, at the paper's step", PAPERS_DT, at_papers, must=1.5)
+    yield stencil_row("the tuned stencil, at its stability limit", limit, at_limit, aim=1.5)
 
     if importlib.util.find_spec("pde") is None:
         yield Row("Speed over py-pde", theirs="Not run: py-pde is not installed")
@@ -95,7 +98,12 @@ def measure() -> Iterator[Row]:
     from ..peers import py_pde
 
     steps = int(np.ceil(EARLY / limit))
-    centres, state, step_seconds = py_pde.solve(YANG, SMOOTH, SIDE, CELLS, EARLY / steps, steps)
-    ours = cached_run(CASE, {})  # again, since the machine's speed drifts over minutes
+
+    def py_pde_run() -> Timed:
+        *output, step_seconds = py_pde.solve(YANG, SMOOTH, SIDE, CELLS, EARLY / steps, steps)
+        return Timed(step_seconds * END / limit, output)
+
+    ours, theirs = in_turns(TURNS, lambda: fe_rd_run(CASE, {}), py_pde_run)
+    centres, state = theirs.output
     faults = early_faults("py-pde", state[0], early(centres, centres))
-    yield row("py-pde", step_seconds * END / limit, f"**extrapolated** from {steps} steps", faults, must=10, aim=30)
+    yield row("py-pde", theirs.seconds, f"**extrapolated** from {steps} steps", faults, must=10, aim=30)

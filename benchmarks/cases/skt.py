@@ -8,7 +8,7 @@ import fe_rd as rd
 
 from ..harness.references import kept, probed, relative_error
 from ..harness.table import Row, outside, rounded, unlike
-from ..harness.timing import Timed, call, fe_rd_run, median
+from ..harness.timing import Timed, call, fe_rd_run, in_turns, median
 from ..peers import spectral, tutorial
 from ..peers.models import SKT, Start
 
@@ -34,7 +34,7 @@ def a_step(model: rd.Model) -> Timed:
 
 
 def step_row() -> Row:
-    full, plain = (median(lambda m=model: a_step(m)) for model in (rd.Model.named(SKT.name), rd.Model(LINEARISED)))
+    full, plain = in_turns(9, lambda: a_step(rd.Model.named(SKT.name)), lambda: a_step(rd.Model(LINEARISED)))
     return Row(
         f"Time of a step over one with constant coefficients, {full.output['nodes']:,} nodes",
         *(f"{rounded(1000 * run.seconds)} ms, mean of {run.output['steps']}" for run in (full, plain)),

@@ -1,12 +1,11 @@
 """What a user waits for before any real work: the help, a small run, and the first compilation."""
 
-import statistics
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 from ..harness.table import Row, unlike
-from ..harness.timing import Timed, fe_rd_run, python
+from ..harness.timing import fe_rd_run, in_turns, python
 
 SMALL_RUN = "wang-2012", {"domain.size": 40, "time.end": 100}
 BARE_SCRIPT = """
@@ -18,12 +17,6 @@ figure = Figure()
 figure.subplots().imshow(numpy.eye(40))
 figure.savefig(sys.argv[1])
 """
-
-
-def in_turns(count: int, *runs: Callable[[], Timed]) -> list[Timed]:
-    """The median of each."""
-    turns = [[run().seconds for run in runs] for _ in range(count)]
-    return [Timed(statistics.median(seconds), None) for seconds in zip(*turns, strict=True)]
 
 
 def measure() -> Iterator[Row]:

@@ -45,6 +45,12 @@ def median(run: Callable[[], Timed]) -> Timed:
     return sorted([first, run(), run()], key=lambda each: each.seconds)[1]
 
 
+def in_turns(count: int, *runs: Callable[[], Timed]) -> list[Timed]:
+    """The median of each, so that a drift in the machine's speed bears on all alike."""
+    turns = [[run() for run in runs] for _ in range(count)]
+    return [sorted(each, key=lambda timed: timed.seconds)[count // 2] for each in zip(*turns, strict=True)]
+
+
 def python(*words: object, ranks: int = 1, **variables: str) -> Timed:
     """The output is its standard output."""
     command = [*(["mpirun", "-n", str(ranks)] if ranks > 1 else []), sys.executable, *map(str, words)]
