@@ -35,6 +35,8 @@ static const int SPECIES_OF[] = {$species_of}, SUM_OF[] = {$sum_of};
 void add_diffusion(int64_t n, int64_t stride, const int64_t *starts, const int32_t *bands, const int32_t *lists,
                    const double *couplings, const double *D, const double *u, double *restrict rate) {
     EACH(doubles) {
+        for (int64_t k = starts[2 * s]; k < starts[2 * s + 2]; k++) SOON(&COUPLING(doubles, k, 0));
+        SPECIES(j) SOON(u + j * stride + bands[starts[2 * s + 2] - (starts[2 * s + 2] > 0)] + l);
         LAPLACIANS(doubles, u)
         SPECIES(i) {
             doubles total = LOAD(rate, i);

@@ -5,7 +5,7 @@
 #define EACH_CHUNK                  \
     for (int64_t i = 0; i < S; i++) \
         for (int64_t first = 0, last; last = first + 64 < L->slices ? first + 64 : L->slices, first < last; first = last)
-#define OF(vector, type) OWN(type, vector, i)
+#define OF(vector, type) (*(SOON(&OWN(type, vector, i)), &OWN(type, vector, i)))
 
 static inline double total_of(floats values) {
     float sum = 0;

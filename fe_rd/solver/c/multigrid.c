@@ -85,7 +85,8 @@ void take_blocks(const void *level, const double *units, const double *jacobian)
         EACH_IN(doubles, first, last) SPECIES(i) SPECIES(j) {
             doubles entry = (doubles){0} + (i == j);
             if (units[i * S + j] != 0 && a < n) entry -= units[i * S + j] * LOAD(jacobian, i * S + j);
-            BLOCK(few_floats, L->blocks, i, j) = NARROW(entry);
+            SOON(&BLOCK(few_floats, L->blocks, i, j)), BLOCK(few_floats, L->blocks, i, j) = NARROW(entry);
+            if (l == 0) __builtin_prefetch(&BLOCK(floats, L->inverse, i, j)), __builtin_prefetch(&ENTRY(floats, L->ballast, i));
         }
         invert(L, first, last);
     }
@@ -114,7 +115,8 @@ static void first_sweep(const Level *L, int64_t first, int64_t last, const float
     const float step = L->step, *inverse = L->inverse;
     EACH_IN(floats, first, last) SPECIES(i) {
         floats total = {0};
-        SPECIES(j) total += BLOCK(floats, inverse, i, j) * OWN(floats, source, j);
+        SPECIES(j) SOON(&BLOCK(floats, inverse, i, j)), total += BLOCK(floats, inverse, i, j) * OWN(floats, source, j);
+        SOON(&OWN(floats, source, i)), SOON(&OWN(floats, z, i));
         OWN(floats, z, i) = step * total;
     }
 }
@@ -152,10 +154,10 @@ static void multiply(const Level *L, int64_t first, int64_t last, const float *z
         SPECIES(i) {
             floats total = {0};
             SPECIES(j) {
-                total += BLOCK(floats, blocks, i, j) * OWN(floats, z, j);
+                SOON(&BLOCK(floats, blocks, i, j)), total += BLOCK(floats, blocks, i, j) * OWN(floats, z, j);
                 IF_SUM(p, i, j) total -= D[i * S + j] * sum[p];
             }
-            OWN(floats, product, i) = total;
+            SOON(&OWN(floats, product, i)), OWN(floats, product, i) = total;
         }
     }
 }

@@ -19,6 +19,9 @@ typedef float few_floats __attribute__((vector_size(BYTES / 2), aligned(4), may_
 #define EACH(vector) for (int64_t a = 0, s = 0, l = 0; a < n; a += WIDTH(vector), s = a / LANES, l = a % LANES)
 #define OWN(vector, padded, j) (*(vector *)((padded) + (j) * stride + LANES + a))
 
+/* The processor's own prefetching stops at each page, and falls behind when a loop reads many arrays. */
+#define SOON(address) __builtin_prefetch((const char *)(address) + 2048)
+
 #define BAND_COUNT starts[2 * ((n + LANES - 1) / LANES)]
 
 /* from[list], where the list's columns lie in a window that begins at `start`: see windows.py. */
@@ -53,8 +56,8 @@ static inline doubles magnitude(doubles values) { return (doubles)((flags)values
 /* For arrays that are not padded, whose last vector may be short. */
 #ifdef __AVX512F__
 #define LEADING(left) (__mmask8)(left >= 8 ? 255 : left > 0 ? (1 << left) - 1 : 0)
-static inline doubles load(const double *from, int64_t left) { return _mm512_maskz_loadu_pd(LEADING(left), from); }
-static inline void store(double *to, doubles values, int64_t left) { _mm512_mask_storeu_pd(to, LEADING(left), values); }
+static inline doubles load(const double *from, int64_t left) { return SOON(from), _mm512_maskz_loadu_pd(LEADING(left), from); }
+static inline void store(double *to, doubles values, int64_t left) { SOON(to), _mm512_mask_storeu_pd(to, LEADING(left), values); }
 #else
 static inline doubles load(const double *from, int64_t left) {
     if (left >= WIDTH(doubles)) return *(const doubles *)from;
