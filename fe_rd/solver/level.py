@@ -16,6 +16,7 @@ _VALUES = ("couplings", "row_sums", "D", "shares", "blocks", "inverse", "ballast
 class _Fields(ctypes.Structure):
     _fields_ = [
         *((name, ctypes.c_int64) for name in ("n", "stride", "slices", "reach", "sweeps", "pinned_count")),
+        *((name, ctypes.c_int64) for name in ("core_first", "core_last")),
         *((name, ctypes.c_double) for name in ("step", "spread")),
         *((name, ctypes.c_void_p) for name in _INDICES + _VALUES),
         ("has_ballast", ctypes.c_void_p),
@@ -36,6 +37,10 @@ class Level:
         nodes, stride, starts, bands, lists = sliced.layout
         reach, depths = _reach_and_depths(laplacian, sliced.slices)
         self.fields = _Fields(n=nodes, stride=stride, slices=sliced.slices, reach=reach)
+        # The longest run of slices that no halo reaches.
+        reached = np.concatenate([[-1], np.flatnonzero(depths <= MOST_SWEEPS), [sliced.slices]])
+        gap = np.diff(reached).argmax()
+        self.fields.core_first, self.fields.core_last = reached[gap] + 1, reached[gap + 1]
         self.address = ctypes.addressof(self.fields)
         self.arrays: dict[str, np.ndarray] = {}
         distinct = rows = np.arange(len(sliced.couplings))

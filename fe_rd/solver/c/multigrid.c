@@ -20,7 +20,7 @@ typedef int32_t mask __attribute__((vector_size(BYTES)));
 #endif
 
 typedef struct Level { /* as in level.py */
-    int64_t n, stride, slices, reach, sweeps, pinned_count;
+    int64_t n, stride, slices, reach, sweeps, pinned_count, core_first, core_last;
     double step, spread;
     const int64_t *starts, *pinned;
     const int32_t *bands, *lists, *rows, *depths, *parents;
@@ -169,6 +169,11 @@ typedef struct {
     float momenta[MOST_SWEEPS];
 } Pass;
 
+/* The next slice whose depth may matter. Those of the core are deep enough for every stage. */
+static inline int64_t after(const Level *L, int64_t s, int64_t last) {
+    return s < L->core_first || s >= L->core_last ? s + 1 : L->core_last < last ? L->core_last : last;
+}
+
 /* Stage k on those slices of the range that are at least k deep, or on the others. */
 static void run_stage(const Pass *pass, int64_t k, int64_t first, int64_t last, int is_deep) {
     const Level *L = pass->level;
@@ -176,8 +181,8 @@ static void run_stage(const Pass *pass, int64_t k, int64_t first, int64_t last, 
     first = first < 0 ? 0 : first, last = last < L->slices ? last : L->slices;
     for (int64_t end = last; first < last; first = end) {
         if (L->fetch_halo) {
-            while (first < last && (L->depths[first] >= k) != is_deep) first++;
-            for (end = first; end < last && (L->depths[end] >= k) == is_deep;) end++;
+            while (first < last && (L->depths[first] >= k) != is_deep) first = after(L, first, last);
+            for (end = first; end < last && (L->depths[end] >= k) == is_deep;) end = after(L, end, last);
         }
         if (k == L->sweeps) multiply(L, first, end, from, pass->product);
         else if (k == 0 && !L->coarser) first_sweep(L, first, end, pass->source, to);
