@@ -64,7 +64,8 @@ def steady_state(
 
     The settings are those of `simulate`. Conserved totals keep the values that they have in the guess.
     """
-    from ..bifurcation.eigenvalues import MOST_GROWING, NEUTRAL, rightmost
+    from ..bifurcation.eigenpairs import MOST_GROWING, NEUTRAL
+    from ..bifurcation.eigenvalues import rightmost
     from ..bifurcation.equations import NoSolution
     from ..bifurcation.sweeping import TOO_SENSITIVE
     from .steady_problem import SteadyProblem, case_of

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .bordered import Bordered
-from .eigenvalues import Eigenpairs, rightmost
+from .eigenpairs import Eigenpairs
+from .eigenvalues import rightmost
 from .equations import NoSolution, SteadyEquations
 from .newton import corrected, travels
 from .sweeping import TOO_SENSITIVE

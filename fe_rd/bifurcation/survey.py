@@ -7,7 +7,7 @@ import numpy as np
 
 from .arclength import Path, Point
 from .bifurcations import BESIDE, Bifurcation
-from .eigenvalues import NEUTRAL
+from .eigenpairs import NEUTRAL
 from .equations import NoSolution, SteadyEquations
 from .switching import MOST_MODES, Departure, are_alike, departures, shape_of
 from .symmetry import Symmetries

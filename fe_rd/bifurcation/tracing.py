@@ -8,7 +8,7 @@ import numpy as np
 
 from .arclength import Arc, Path, Point
 from .bifurcations import BESIDE, Bifurcation, bifurcations_on
-from .eigenvalues import MOST_GROWING
+from .eigenpairs import MOST_GROWING
 from .equations import NoSolution
 
 _UNBOUNDED = 1e6  # times the size at the start

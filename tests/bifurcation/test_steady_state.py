@@ -205,7 +205,7 @@ def test_ctrl_c_within_slepc_arrives_as_itself(monkeypatch):
     def interrupted(self, vector):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("fe_rd.bifurcation.eigenvalues._Search.deflated", interrupted)
+    monkeypatch.setattr("fe_rd.bifurcation.search.Search.deflated", interrupted)
     with pytest.raises(KeyboardInterrupt):
         rd.steady_state(rd.Model({"u": "laplace(u) - u"}), rd.Domain.interval(1, cells=20), initial={"u": 0})
 
