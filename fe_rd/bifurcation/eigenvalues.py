@@ -120,16 +120,17 @@ def _reach(equations: SteadyEquations, z: np.ndarray) -> float:
     assert operator.jacobian is not None
     blocks = np.moveaxis(operator.jacobian, -1, 0)
     if system.boundary.fluxes_respond:  # their slopes are as large as the cells are small
-        blocks = blocks[space.boundary_weights(np.ones(len(space.meshed.facets), dtype=bool)) == 0]
+        blocks = blocks[space.is_inside]
     extremes = [pick(blocks, axis=0).ravel() for pick in (np.argmin, np.argmax) if len(blocks)]
     blocks = blocks[np.concatenate([np.arange(0, len(blocks), len(blocks) // _NODES_SAMPLED + 1), *extremes])]
     if operator.coupling:
         blocks = np.concatenate([blocks, blocks + algebra.means(operator.coupling.on_uniform(algebra))])
     lowest, highest = wave_range(algebra, equations.run.bounds)
-    spacing = (algebra.measure / algebra.total_nodes) ** (1 / space.mesh.topology.dim)
     has_drift = any(term.kind in ("carry", "slope") for term in system.form.all_terms)
     speeds = (
-        algebra.means(operator.links.drift) * spacing if operator.links and has_drift else np.zeros(algebra.species)
+        algebra.means(operator.links.drift) * algebra.spacing
+        if operator.links and has_drift
+        else np.zeros(algebra.species)
     )
     k2 = np.append(0, np.geomspace(lowest, highest, 16))[:, None, None, None]
     waves = blocks - k2 * operator.diffusion

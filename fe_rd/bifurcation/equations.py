@@ -163,7 +163,7 @@ class SteadyEquations:
             reactions = system.add_reactions(state, 0.0, np.zeros_like(state))
             tests.append((reactions, 0.6, 1e-3 * self.rate * np.maximum(sizes, self.scales)))
         for fields, share, least in tests:
-            excess = np.array([algebra.laplacian_of(field) / algebra.laplacian.row_sums for field in fields])
+            excess = np.array([algebra.excess(field) for field in fields])
             excess.flat[algebra.pinned] = 0
             spread = algebra.statistics(fields)
             if np.any(algebra.statistics(excess).size > share * np.maximum(spread.max - spread.min, least)):

@@ -21,8 +21,7 @@ def is_swept(equations: SteadyEquations, z: np.ndarray) -> bool:
         return False
     operator = equations.operator(z, 0.0)
     assert operator.links is not None
-    spacing = (algebra.measure / algebra.total_nodes) ** (1 / space.mesh.topology.dim)
-    reaches = algebra.means(operator.links.drift) * spacing * max(equations.run.bounds.size)
+    reaches = algebra.means(operator.links.drift) * algebra.spacing * max(equations.run.bounds.size)
     return bool(np.any(reaches > _LONG * np.abs(np.diag(operator.diffusion))))
 
 

@@ -59,6 +59,13 @@ class CanonicalForm:
         return (*POSITION, *(layer.symbol for layer in (*GEOGRAPHIC.values(), *self.layers)))
 
     @property
+    def flows(self) -> dict[sympy.Expr, Layer]:
+        """By their potentials, the flows that the equations use."""
+        return {
+            layer.expression: layer for layer in self.layers if layer.kind == "flow" and layer.symbol in self.symbols
+        }
+
+    @property
     def entries(self) -> tuple[sympy.Expr, ...]:
         return (*self.local_reaction, *self.means.values(), *self.transport_entries, *self.boundary_terms)
 

@@ -102,8 +102,7 @@ def normal_slope(layer: Layer) -> sympy.Symbol:
 
 def _carried_in(form: CanonicalForm, species: int) -> sympy.Expr:
     """The inward flux at an open boundary: what drift takes out, and nothing where it points inwards."""
-    flows = {layer.expression: layer for layer in form.layers if layer.kind == "flow"}
-    flux = sympy.S.Zero
+    flux, flows = sympy.S.Zero, form.flows
     for term in form.terms[species]:
         if term.kind == "carry":
             flux += term.outer * term.inner * NORMAL[term.axes[0]]

@@ -82,6 +82,10 @@ class Algebra:
         )
         return out
 
+    def excess(self, values: np.ndarray) -> np.ndarray:
+        """How far each node of a single field stands above its neighbours."""
+        return -self.laplacian_of(values) / self.laplacian.row_sums
+
     def shifted_product(
         self,
         couplings: np.ndarray,

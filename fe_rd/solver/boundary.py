@@ -45,11 +45,7 @@ class Boundary:
         self._values: list[_Term] = []
         self._fluxes: list[_Term] = []
         masks = {name: facets_of(name, selection, form, space) for name, selection in conditions.parts.items()}
-        flows = {
-            layer: _flow(layer, masks, space)
-            for layer in form.layers
-            if layer.kind == "flow" and layer.symbol in form.symbols
-        }
+        flows = {layer: _flow(layer, masks, space) for layer in form.flows.values()}
         for layer, flow in flows.items():
             places[form.place.index(layer.symbol)] = flow.potential
         entries = sorted(conditions.entries, key=lambda entry: _BREADTH.get(entry.part, 2))

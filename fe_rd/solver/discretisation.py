@@ -1,5 +1,6 @@
 """A mesh with its elements: the nodes, their weights, the Laplacian, and the nodes' identities."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -106,6 +107,11 @@ class Discretisation:
         # The other nodes of the facets' cells get rounding errors.
         scale = self.weights ** (1 - 1 / self.mesh.topology.dim)
         return np.where(weights > 1e-9 * scale, weights, 0.0)
+
+    @functools.cached_property
+    def is_inside(self) -> np.ndarray:
+        """Marks the nodes off the boundary. The first use is collective."""
+        return self.boundary_weights(np.ones(len(self.meshed.facets), dtype=bool)) == 0
 
     def cell_measures(self) -> np.ndarray:
         constants = fem.functionspace(self.mesh, ("DG", 0))

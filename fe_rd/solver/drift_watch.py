@@ -1,6 +1,5 @@
 """The observer of drift that the mesh cannot carry faithfully. Drift is centred, so nothing damps its errors."""
 
-import functools
 import math
 from collections.abc import Iterator
 
@@ -14,7 +13,7 @@ from ..expressions.numeric import evaluate_all
 from ..problem.canonical import CanonicalForm
 from .run import Run
 from .shifted import Links
-from .watchers import excess, growth_ahead, largest, negligible, place_of_least
+from .watchers import growth_ahead, largest, negligible, place_of_least
 
 _WIGGLE, _DISTORTION = 0.02, 0.1  # of the species' range
 # By degree p, a wave that turns by θ from node to node lags by this share of its way, times θ^2p. The second is fitted
@@ -68,7 +67,7 @@ class DriftWatch:
             values = form.values(run.stepper.state.T, run.system.places, run.stepper.time)
             table = np.nan_to_num(evaluate_all([potential, sensitivity, *spreads], values))
             heights, speeds, *diffusivities = np.ascontiguousarray(table.T)
-            jumps = 2 * self._dimension * np.abs(excess(run, heights)) * self._is_inside
+            jumps = 2 * self._dimension * np.abs(run.system.algebra.excess(heights)) * run.discretisation.is_inside
             if responds:
                 jumps *= jumps > _DISTORTION * largest(run, np.abs(heights))
             steepness = jumps * np.abs(speeds) - _JUMP * np.abs(diffusivities).max(axis=0)
@@ -90,7 +89,7 @@ class DriftWatch:
         is_free = np.ones_like(run.stepper.state, dtype=bool)
         is_free.flat[run.system.algebra.pinned] = False
         escape = np.minimum(links.blocks[index, index], 0) - spread - 0.1 * links.drift[index]
-        escape *= is_free[index] & ~self._is_inside
+        escape *= is_free[index] & ~run.discretisation.is_inside
         if largest(run, escape) <= 0:
             return None
         name = run.form.names[index]
@@ -115,7 +114,7 @@ class DriftWatch:
                 "h or more diffusion; at a boundary that the flow leaves through, use outflow = true."
             )
         remedies = {"this mesh": "h or a higher degree", "these steps": "dt" if run.settings.dt else "tolerance"}
-        all_lags = self._lags(index, links, spread, is_swept & self._is_inside)
+        all_lags = self._lags(index, links, spread, is_swept & run.discretisation.is_inside)
         for (cause, remedy), lags in zip(remedies.items(), all_lags, strict=True):
             if largest(run, lags) > max(_DISTORTION * scale, 10 * floor):
                 return (
@@ -132,7 +131,9 @@ class DriftWatch:
         speeds = (history[0][index] - history[1][index]) / dt
         if not (fastest := largest(run, np.abs(speeds) * where)):
             return np.zeros((2, len(speeds)))
-        bending, size = run.system.algebra.means((np.array([excess(run, speeds), speeds]) * where / fastest) ** 2)
+        bending, size = run.system.algebra.means(
+            (np.array([run.system.algebra.excess(speeds), speeds]) * where / fastest) ** 2
+        )
         turn_squared = 2 * self._dimension * math.sqrt(bending / size)
         step_error = history.surprises(order)[0].size[index] / (order + 1) if len(history.times) > order + 1 else 0
         shares = [_LAG.get(degree, 0) * turn_squared**degree, step_error / dt / run.stepper.speed()[index]]
@@ -141,24 +142,19 @@ class DriftWatch:
 
     def _ripples(self, values: np.ndarray) -> np.ndarray:
         """The part that alternates from node to node. At the boundary, a slope alone would pass for one."""
-        values = excess(self._run, values) / 2 * self._is_inside
+        values = self._run.system.algebra.excess(values) / 2 * self._run.discretisation.is_inside
         for _ in range(3):
-            values = excess(self._run, values) / 2
+            values = self._run.system.algebra.excess(values) / 2
         return values
 
     @property
     def _dimension(self) -> int:
         return self._run.discretisation.mesh.topology.dim
 
-    @functools.cached_property
-    def _is_inside(self) -> np.ndarray:
-        space = self._run.discretisation
-        return space.boundary_weights(np.ones(len(space.meshed.facets), dtype=bool)) == 0
-
 
 def _climbed(form: CanonicalForm, index: int) -> Iterator[tuple[sympy.Expr, sympy.Expr]]:
     """The potentials that may jump and that the species moves along, each with its speed for a slope of 1."""
-    u, flows = form.species[index], {layer.expression for layer in form.layers if layer.kind == "flow"}
+    u, flows = form.species[index], form.flows
     for term in form.terms[index]:
         pairs = [(term.potential, term.inner)] + [(term.inner, term.potential)] * (term.kind == "product")
         for potential, carried in pairs if term.kind in ("spread", "product") else ():

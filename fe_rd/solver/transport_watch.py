@@ -2,7 +2,7 @@
 
 from ..errors import SolverError
 from .run import Run
-from .watchers import excess, largest, place_of_least
+from .watchers import largest, place_of_least
 
 # A spike is over this many times the mean, and stands out from its neighbours by this share of itself.
 _SPIKE, _SHARPNESS = 25, 0.3
@@ -46,7 +46,7 @@ class TransportWatch:
     def _is_drawn_into_a_spike(self, index: int, peak: float) -> bool:
         """A source makes one too, where it feeds empty land."""
         run, stepper, algebra = self._run, self._run.stepper, self._run.system.algebra
-        is_sharp = (stepper.state[index] > peak / 2) & (excess(run, stepper.state[index]) > _SHARPNESS * peak)
+        is_sharp = (stepper.state[index] > peak / 2) & (algebra.excess(stepper.state[index]) > _SHARPNESS * peak)
         if not largest(run, is_sharp):
             return False
         links = run.system.linearise_transport(stepper.state, stepper.time, 0.0, algebra.zeros()).links

@@ -22,12 +22,6 @@ def largest(run: Run, values: np.ndarray) -> float:
     return float(max(run.comm.allgather(values.max(initial=0))))
 
 
-def excess(run: Run, values: np.ndarray) -> np.ndarray:
-    """How far each node stands above its neighbours."""
-    algebra = run.system.algebra
-    return -algebra.laplacian_of(values) / algebra.laplacian.row_sums
-
-
 def growth_ahead(run: Run, start_sizes: np.ndarray) -> np.ndarray:
     """By species. One that enters empty land is at first a layer too thin for any mesh, and too faint to matter."""
     return np.where(start_sizes > 0, 1, max(1, 0.01 * (run.settings.end or 0) / run.stepper.time))

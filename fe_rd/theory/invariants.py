@@ -98,7 +98,6 @@ def keeps_uniform_states(form: CanonicalForm) -> bool:
     """Whether a uniform state stays so away from the boundary, though coefficients depend on position."""
     if any(entry.has(*POSITION) for entry in (*form.local_reaction, *form.means.values())):
         return False
-    flows = {layer.expression for layer in form.layers if layer.kind == "flow"}
     random = np.random.default_rng(0)
     values = form.values(random.uniform(0.1, 1, (32, len(form.species))), random.uniform(-3, 3, (len(form.place), 32)))
     for row in form.terms:
@@ -110,7 +109,7 @@ def keeps_uniform_states(form: CanonicalForm) -> bool:
                     return False
                 sources.append(term.outer * term.inner.diff(POSITION[term.axes[0]]))
             elif term.potential.has(*POSITION) and not (
-                is_even and (term.kind == "product" or term.potential in flows)
+                is_even and (term.kind == "product" or term.potential in form.flows)
             ):
                 return False
         rates = np.nan_to_num(evaluate_all(sources, values))

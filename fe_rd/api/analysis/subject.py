@@ -83,8 +83,7 @@ class Subject:
 
     @property
     def has_flow(self) -> bool:
-        form = self.model._form
-        return any(layer.kind == "flow" and layer.symbol in form.symbols for layer in form.layers)
+        return bool(self.model._form.flows)
 
     def varying(self, values: dict[str, float]) -> UniformStates:
         """The states with these parameters made plain numbers, whatever expressions they were."""
