@@ -25,9 +25,9 @@ counts: collections.Counter[str] = collections.Counter()
 class Counting(MPI.Intracomm):
     __module__ = MPI.Intracomm.__module__  # by which petsc4py knows a communicator
 
-    def Isend(self, values: Any, *arguments: Any) -> MPI.Request:
-        counts.update(messages=1, bytes=values.nbytes)
-        return super().Isend(values, *arguments)
+    def Isend(self, message: Any, *arguments: Any) -> MPI.Request:
+        counts.update(messages=1, bytes=message[0].nbytes)
+        return super().Isend(message, *arguments)
 
 
 def count_calls_of(name: str) -> None:

@@ -28,8 +28,8 @@ def measure() -> Iterator[Row]:
     rate = algebra.zeros()
     algebra.add_diffusion(WANG.diffusion, state, rate)
     error = relative_error(rate, (2 * np.cos(WAVE) - 2) * WANG.diffusion @ state)
-    # The state is read, written to a padded copy and read from there; the rate is read and written.
-    arrays = [algebra.sliced.couplings, *algebra.sliced.layout[2:], state, state, state, rate, rate]
+    # The rate is read and written.
+    arrays = [algebra.sliced.couplings, *algebra.sliced.layout[2:], state, rate, rate]
     moved = sum(array.nbytes for array in arrays)
     ours = moved / best_seconds(lambda: algebra.add_diffusion(WANG.diffusion, state, rate))
 

@@ -61,6 +61,8 @@ class Algebra:
         self.total_nodes, self.numbers = self.comm.allreduce(self.nodes), discretisation.numbers
         self.sliced = SlicedLaplacian(self.laplacian, is_rearranged=pairs is not None)
         self._padded = self.sliced.padded(species, np.float64)
+        self._fetch_halo = self.sliced.halo_fetcher(self._padded)
+        self._is_rim, self._copied = self.sliced.rim()
         self._measures = np.array(self.comm.allgather(self.weights.sum()))
         self.measure = float(self._measures.sum())
         self.points = discretisation.points
@@ -72,7 +74,7 @@ class Algebra:
 
     def add_diffusion(self, matrix: np.ndarray, state: np.ndarray, rate: np.ndarray) -> None:
         """rate += matrix · Δ state"""
-        self.kernels["add_diffusion"](*self.sliced.layout, self.sliced.couplings, matrix, self._with_halo(state), rate)
+        self.kernels["add_diffusion"](*self.sliced.layout, self.sliced.couplings, matrix, *self._with_rim(state), rate)
 
     def laplacian_of(self, values: np.ndarray) -> np.ndarray:
         """Of a single field."""
@@ -96,7 +98,7 @@ class Algebra:
         y: np.ndarray,
     ) -> None:
         """y = x - matrix · Δx - (units ∘ jacobian) x, and y = x where it is pinned."""
-        self.kernels["shifted_product"](*self.sliced.layout, couplings, matrix, units, jacobian, self._with_halo(x), y)
+        self.kernels["shifted_product"](*self.sliced.layout, couplings, matrix, units, jacobian, *self._with_rim(x), y)
         y[self.pinned] = x[self.pinned]
 
     def statistics(self, state: np.ndarray) -> Statistics:
@@ -123,10 +125,12 @@ class Algebra:
         """The Euclidean norm of a state whose values are all `level`."""
         return level * math.sqrt(self.total_nodes * self.species)
 
-    def _with_halo(self, state: np.ndarray) -> np.ndarray:
-        self.sliced.own(self._padded)[:] = state.reshape(self.species, self.nodes)
-        self.sliced.fetch_halo(self._padded)
-        return self._padded
+    def _with_rim(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A product's operand, as c/diffusion.c reads it."""
+        state = np.ascontiguousarray(state, dtype=float)
+        self.kernels["copy_slices"](*self.sliced.layout[:2], len(self._copied), self._copied, state, self._padded)
+        self._fetch_halo(self._padded)
+        return state, self._is_rim, self._padded
 
 
 def _source(species: int, pairs: Pairs | None) -> str:

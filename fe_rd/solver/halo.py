@@ -1,5 +1,8 @@
 """Fetching the values of nodes that other ranks own."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from mpi4py import MPI
 
@@ -13,21 +16,40 @@ class Halo:
         firsts = np.cumsum([0, *comm.allgather(len(places))])
         owners = np.searchsorted(firsts, numbers, side="right") - 1
         wanted = [np.flatnonzero(owners == rank) for rank in range(comm.size)]
-        requests = comm.alltoall([numbers[ghosts] for ghosts in wanted])
-        self._incoming = [(rank, ghosts) for rank, ghosts in enumerate(wanted) if len(ghosts)]
-        self._outgoing = [
-            (rank, places[asked - firsts[comm.rank]]) for rank, asked in enumerate(requests) if len(asked)
-        ]
+        asked = comm.alltoall([numbers[ghosts] for ghosts in wanted])
+        self._incoming, self._outgoing = _spans(wanted), _spans(asked)
+        # Both rank by rank: the own nodes that others ask for, and the ghosts as they arrive.
+        self.sent, self._received = places[np.concatenate(asked) - firsts[comm.rank]], np.concatenate(wanted)
 
     def fetch(self, own: np.ndarray, ghosts: np.ndarray) -> None:
         """Fill `ghosts` from the owners' `own`. Both have a row for each species."""
-        if not self._incoming and not self._outgoing:
-            return
-        received = [np.empty((len(own), len(places)), own.dtype) for _, places in self._incoming]
-        sent = [np.ascontiguousarray(own[:, places]) for _, places in self._outgoing]
-        MPI.Request.Waitall(
-            [self._comm.Irecv(part, rank, _TAG) for part, (rank, _) in zip(received, self._incoming, strict=True)]
-            + [self._comm.Isend(part, rank, _TAG) for part, (rank, _) in zip(sent, self._outgoing, strict=True)]
-        )
-        for part, (_, places) in zip(received, self._incoming, strict=True):
-            ghosts[:, places] = part
+        received = np.empty((self.size, len(own)), own.dtype)
+        self._exchange_of(np.ascontiguousarray(own.T[self.sent]), received)()
+        ghosts.T[self._received] = received
+
+    def fetcher(self, own_starts: np.ndarray, ghost_starts: np.ndarray, dtype: Any) -> Callable[[np.ndarray], None]:
+        """`fetch` within one contiguous array, whose rows begin at these flat places.
+
+        It is several times quicker, since all else is prepared, and a step calls it some twenty times.
+        """
+        sources, targets = self.sent[:, None] + own_starts, self._received[:, None] + ghost_starts
+        sent, received = np.empty(sources.shape, dtype), np.empty(targets.shape, dtype)
+        exchange = self._exchange_of(sent, received)
+
+        def fetch(array: np.ndarray) -> None:
+            array.take(sources, out=sent, mode="clip")  # the default mode would go through a copy
+            exchange()
+            array.ravel()[targets] = received
+
+        return fetch if self._incoming or self._outgoing else lambda array: None
+
+    def _exchange_of(self, sent: np.ndarray, received: np.ndarray) -> Callable[[], object]:
+        transfers = [(self._comm.Irecv, received[span], rank) for rank, span in self._incoming]
+        transfers += [(self._comm.Isend, sent[span], rank) for rank, span in self._outgoing]
+        messages = [(start, [MPI.buffer(part), MPI.BYTE], rank) for start, part, rank in transfers]
+        return lambda: MPI.Request.Waitall([start(message, rank, _TAG) for start, message, rank in messages])
+
+
+def _spans(by_rank: list[np.ndarray]) -> list[tuple[int, slice]]:
+    ends = np.cumsum([len(each) for each in by_rank]).tolist()
+    return [(rank, slice(ends[rank] - len(each), ends[rank])) for rank, each in enumerate(by_rank) if len(each)]

@@ -6,6 +6,7 @@ Written with differences, it needs no diagonal and is exactly 0 on a constant.
 """
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -138,8 +139,27 @@ class SlicedLaplacian:
     def own(self, padded: np.ndarray) -> np.ndarray:
         return padded[:, LANES : LANES + self._nodes]
 
-    def fetch_halo(self, padded: np.ndarray) -> None:
-        self._halo.fetch(padded[:, LANES:], padded[:, self._halo_start :])
+    def halo_fetcher(self, padded: np.ndarray) -> Callable[[np.ndarray], None]:
+        """What fills the halo of this array, or of any like it."""
+        rows = self.stride * np.arange(len(padded))
+        return self._halo.fetcher(rows + LANES, rows + self._halo_start, padded.dtype)
+
+    def rim(self) -> tuple[np.ndarray, np.ndarray]:
+        """Marks the slices that load from beyond the own nodes; and lists those that they, or other ranks, load from.
+
+        All other slices can read an array that is not padded.
+        """
+        _, _, starts, first_columns, list_columns = self.layout
+        owners = np.concatenate([np.repeat(np.arange(self.slices), np.diff(each)) for each in starts.T])
+        bands, lists = np.split(first_columns, [starts[-1, 0]])
+        ends = np.concatenate([bands + LANES, lists + WINDOW if WINDOW else list_columns.max(axis=1) + 1])
+        is_rim = np.arange(self.slices) >= self._nodes // LANES
+        is_rim[owners[(first_columns < LANES) | (ends > LANES + self._nodes)]] = True
+        of_bands, of_lists = np.split(is_rim[owners], [len(bands)])
+        columns = [bands[of_bands], bands[of_bands] + LANES - 1, list_columns[of_lists].ravel()]
+        is_loaded = np.zeros(self.stride // LANES, dtype=bool)
+        is_loaded[np.concatenate([*columns, self._halo.sent + LANES]) // LANES] = True
+        return is_rim.astype(np.int32), np.flatnonzero(is_rim | is_loaded[1 : self.slices + 1])
 
 
 def _bands(rows: np.ndarray, columns: np.ndarray, stride: int) -> tuple[np.ndarray, np.ndarray]:

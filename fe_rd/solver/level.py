@@ -61,8 +61,8 @@ class Level:
         self._by_address: dict[int, np.ndarray] = {}
         self.share(self.arrays["solution"], self.arrays["scratch"])
         if comm.size > 1:
-            by_address = self._by_address
-            self.fields.fetch_halo = _Fetch(lambda address: sliced.fetch_halo(by_address[address]))
+            by_address, fetch = self._by_address, sliced.halo_fetcher(self.arrays["solution"])
+            self.fields.fetch_halo = _Fetch(lambda address: fetch(by_address[address]))
 
     def hold(self, **arrays: np.ndarray) -> None:
         for name, array in arrays.items():

@@ -31,10 +31,23 @@ static const int SPECIES_OF[] = {$species_of}, SUM_OF[] = {$sum_of};
         EACH_SUM(p) sum[p] += COUPLING(vector, k, p) * change[SPECIES_OF[p]];                                      \
     }
 
-/* rate += D Δu */
-void add_diffusion(int64_t n, int64_t stride, const int64_t *starts, const int32_t *bands, const int32_t *lists,
-                   const double *couplings, const double *D, const double *u, double *restrict rate) {
+/* A state is read in place, but for the slices of the rim, which read a padded copy of what they need. */
+#define OPERAND(name)                                              \
+    const double *const name = is_rim[s] ? padded : state - LANES; \
+    const int64_t stride = is_rim[s] ? padded_stride : n
+
+void copy_slices(int64_t n, int64_t stride, int64_t count, const int64_t *slices, const double *state, double *padded) {
+    for (int64_t k = 0; k < count; k++)
+        for (int64_t a = slices[k] * LANES; a < (slices[k] + 1) * LANES && a < n; a += WIDTH(doubles))
+            SPECIES(i) OWN(doubles, padded, i) = LOAD(state, i);
+}
+
+/* rate += D Δ state */
+void add_diffusion(int64_t n, int64_t padded_stride, const int64_t *starts, const int32_t *bands, const int32_t *lists,
+                   const double *couplings, const double *D, const double *state, const int32_t *is_rim,
+                   const double *padded, double *restrict rate) {
     EACH(doubles) {
+        OPERAND(u);
         for (int64_t k = starts[2 * s]; k < starts[2 * s + 2]; k++) SOON(&COUPLING(doubles, k, 0));
         SPECIES(j) SOON(u + j * stride + bands[starts[2 * s + 2] - (starts[2 * s + 2] > 0)] + l);
         LAPLACIANS(doubles, u)
@@ -47,10 +60,11 @@ void add_diffusion(int64_t n, int64_t stride, const int64_t *starts, const int32
 }
 
 /* y_i = x_i - Σ_j (D_ij Δx_j + units_ij jacobian_ij x_j). Where a unit is 0, the Jacobian is not read. */
-void shifted_product(int64_t n, int64_t stride, const int64_t *starts, const int32_t *bands, const int32_t *lists,
+void shifted_product(int64_t n, int64_t padded_stride, const int64_t *starts, const int32_t *bands, const int32_t *lists,
                      const double *couplings, const double *D, const double *units, const double *jacobian,
-                     const double *x, double *restrict y) {
+                     const double *state, const int32_t *is_rim, const double *padded, double *restrict y) {
     EACH(doubles) {
+        OPERAND(x);
         LAPLACIANS(doubles, x)
         SPECIES(i) {
             doubles total = OWN(doubles, x, i);

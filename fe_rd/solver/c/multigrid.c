@@ -215,7 +215,7 @@ static void cycle(const Level *L, const float *source, float *z, float *product)
     }
 
     /* Each stage follows the one before it as closely as the links allow, so its data is still in the cache. */
-    enum { PIECE = 48 };
+    enum { PIECE = 128 };
     for (int64_t front = 0; front < L->slices + (stages - 1) * L->reach; front += PIECE)
         for (int64_t k = 0; k < stages; k++) run_stage(&pass, k, front - k * L->reach, front - k * L->reach + PIECE, 1);
     /* Slices near other ranks' nodes had to wait for those. */
