@@ -129,17 +129,20 @@ class AdaptiveStepper(Stepper):
         """Put the state at `time` into the history's trial, and give its error as a share of what is allowed."""
         history = self.history
         times = history.times[: order + 1]
-        trial = history.extrapolate(order, time, self._residual)
-        pinned = self.algebra.pinned
-        extrapolated = trial.flat[pinned]
-        self.system.boundary.impose(trial, time)
-        operator = self.system.linearise(trial, time, sum(1 / (time - past) for past in times[:-1]), self._residual)
+        trial, extrapolation = history.trial, history.extrapolation(order, time, self._residual)
+        shift, pinned, given = sum(1 / (time - past) for past in times[:-1]), self.algebra.pinned, None
+        if self.system.has_one_pass:
+            operator, given = self.system.linearise_in_one_pass(extrapolation, time, shift)
+        else:
+            self.algebra.combine(extrapolation)
+            extrapolated = trial.flat[pinned]
+            operator = self.system.linearise(self.system.boundary.impose(trial, time), time, shift, self._residual)
         factor = (time - times[0]) / (time - times[-1])
         # Drift does not damp a solve's errors, which would then pass for the step's and keep it short.
         reduction = _SOLVE_REDUCTION * (0.1 if self._drift_limit.is_active else 1)
         accuracy = Accuracy(bounds.deviation, reduction, _SOLVE_ERROR)
         try:
-            correction = self.system.solve(operator, self._residual, accuracy, self.statistics)
+            correction = self.system.solve(operator, self._residual, accuracy, self.statistics, given)
         except FloatingPointError:
             self._trouble = "a reaction or a boundary condition stops being finite there"
             return math.inf, operator

@@ -12,8 +12,11 @@ from .discretisation import Discretisation
 from .laplacian import Laplacian, SlicedLaplacian
 from .level import MOST_SWEEPS
 from .native import load_functions, source_from
+from .rim import Rim
 
 Pairs = list[tuple[int, int]]
+# A weighted sum of states, yet to be formed: the arguments of `combine` in c/algebra.c that follow n.
+Combination = tuple[Any, ...]
 MOST_SINGLE_ITERATIONS = 20
 
 
@@ -60,9 +63,7 @@ class Algebra:
         self.kernels = load_functions(_source(species, pairs), self.comm)
         self.total_nodes, self.numbers = self.comm.allreduce(self.nodes), discretisation.numbers
         self.sliced = SlicedLaplacian(self.laplacian, is_rearranged=pairs is not None)
-        self._padded = self.sliced.padded(species, np.float64)
-        self._fetch_halo = self.sliced.halo_fetcher(self._padded)
-        self._is_rim, self._copied = self.sliced.rim()
+        self.rim = Rim(self.sliced, laplacian.halo, species)
         self._measures = np.array(self.comm.allgather(self.weights.sum()))
         self.measure = float(self._measures.sum())
         self.points = discretisation.points
@@ -72,9 +73,12 @@ class Algebra:
     def zeros(self) -> np.ndarray:
         return np.zeros((self.species, self.nodes))
 
+    def combine(self, combination: Combination) -> None:
+        self.kernels["combine"](0, self.nodes, self.nodes, *combination)
+
     def add_diffusion(self, matrix: np.ndarray, state: np.ndarray, rate: np.ndarray) -> None:
         """rate += matrix · Δ state"""
-        self.kernels["add_diffusion"](*self.sliced.layout, self.sliced.couplings, matrix, *self._with_rim(state), rate)
+        self.kernels["add_diffusion"](0, self.nodes, *self.sliced.layout, self.sliced.couplings, matrix, *self._with_rim(state), rate)
 
     def laplacian_of(self, values: np.ndarray) -> np.ndarray:
         """Of a single field."""
@@ -127,10 +131,10 @@ class Algebra:
 
     def _with_rim(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A product's operand, as c/diffusion.c reads it."""
-        state = np.ascontiguousarray(state, dtype=float)
-        self.kernels["copy_slices"](*self.sliced.layout[:2], len(self._copied), self._copied, state, self._padded)
-        self._fetch_halo(self._padded)
-        return state, self._is_rim, self._padded
+        state, rim = np.ascontiguousarray(state, dtype=float), self.rim
+        self.kernels["copy_slices"](*self.sliced.layout[:2], len(rim.copied), rim.copied, state, rim.padded)
+        rim.fetch_halo()
+        return state, rim.marks, rim.padded
 
 
 def _source(species: int, pairs: Pairs | None) -> str:
@@ -139,7 +143,7 @@ def _source(species: int, pairs: Pairs | None) -> str:
     species_of = range(species) if pairs is None else [j for _, j in pairs]
     sum_of = [j if pairs is None else pairs.index((i, j)) if (i, j) in pairs else -1 for i, j in entries]
     return source_from(
-        *("species.h", "vectors.h", "algebra.c", "diffusion.c", "multigrid.c", "gmres.c"),
+        *("species.h", "vectors.h", "algebra.c", "diffusion.c", "one_pass.c", "multigrid.c", "gmres.c"),
         most_sweeps=MOST_SWEEPS,
         most_iterations=MOST_SINGLE_ITERATIONS,
         species=species,

@@ -74,6 +74,11 @@ class Boundary:
             np.concatenate([[], *(t.species * space.nodes + t.nodes for t in self._values)])
         ).astype(int)
 
+    @property
+    def is_closed(self) -> bool:
+        """Whether nothing crosses it, and no value is prescribed."""
+        return not self._values and not self._fluxes
+
     @functools.cached_property
     def fluxes_respond(self) -> bool:
         return any(term.expression.has(*self.form.species) for term in self._fluxes)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .algebra import Algebra, Statistics
+from .algebra import Algebra, Combination, Statistics
 
 
 def lagrange_values(times: Sequence[float], at: float) -> list[float]:
@@ -47,19 +47,18 @@ class History:
         """The polynomial through the newest `degree + 1` states."""
         return self.combination(lagrange_values(self.times[: degree + 1], time), 1.0)
 
-    def extrapolate(self, degree: int, time: float, negated_slope: np.ndarray) -> np.ndarray:
-        """Put the polynomial's value into the trial, and minus its slope into the array given."""
+    def extrapolation(self, degree: int, time: float, negated_slope: np.ndarray) -> Combination:
+        """What puts the polynomial's value into the trial, and minus its slope into the array given."""
         times = self.times[: degree + 1]
         values, reciprocals = lagrange_values(times, time), [1 / (time - past) for past in times]
         slopes = [value * (own - sum(reciprocals)) for value, own in zip(values, reciprocals, strict=True)]
         rows = [[1.0, *values[1:]], [0.0, *slopes[1:]]]
-        self._algebra.kernels["combine"](self._algebra.nodes, *self._arguments(rows), self.trial, negated_slope)
-        return self.trial
+        return (*self._arguments(rows), self.trial, negated_slope)
 
     def combination(self, weights: Sequence[float], total: float, out: np.ndarray | None = None) -> np.ndarray:
         """Σ weights[age] · state[age]. The weights' sum is given apart, so that it is exact."""
         out = np.empty_like(self.trial) if out is None else out
-        self._algebra.kernels["combine"](self._algebra.nodes, *self._arguments([[total, *weights[1:]]]), out, out)
+        self._algebra.combine((*self._arguments([[total, *weights[1:]]]), out, out))
         return out
 
     def surprises(self, *degrees: int) -> list[Statistics]:

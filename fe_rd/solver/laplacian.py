@@ -144,23 +144,6 @@ class SlicedLaplacian:
         rows = self.stride * np.arange(len(padded))
         return self._halo.fetcher(rows + LANES, rows + self._halo_start, padded.dtype)
 
-    def rim(self) -> tuple[np.ndarray, np.ndarray]:
-        """Marks the slices that load from beyond the own nodes; and lists those that they, or other ranks, load from.
-
-        All other slices can read an array that is not padded.
-        """
-        _, _, starts, first_columns, list_columns = self.layout
-        owners = np.concatenate([np.repeat(np.arange(self.slices), np.diff(each)) for each in starts.T])
-        bands, lists = np.split(first_columns, [starts[-1, 0]])
-        ends = np.concatenate([bands + LANES, lists + WINDOW if WINDOW else list_columns.max(axis=1) + 1])
-        is_rim = np.arange(self.slices) >= self._nodes // LANES
-        is_rim[owners[(first_columns < LANES) | (ends > LANES + self._nodes)]] = True
-        of_bands, of_lists = np.split(is_rim[owners], [len(bands)])
-        columns = [bands[of_bands], bands[of_bands] + LANES - 1, list_columns[of_lists].ravel()]
-        is_loaded = np.zeros(self.stride // LANES, dtype=bool)
-        is_loaded[np.concatenate([*columns, self._halo.sent + LANES]) // LANES] = True
-        return is_rim.astype(np.int32), np.flatnonzero(is_rim | is_loaded[1 : self.slices + 1])
-
 
 def _bands(rows: np.ndarray, columns: np.ndarray, stride: int) -> tuple[np.ndarray, np.ndarray]:
     """The band slots, each as slice · stride + first column; and each link's slot, or -1."""

@@ -25,6 +25,7 @@ class Reactions:
         program = program_for(form)
         self.inputs, self._functions = program.inputs, load_functions(program.source, comm)
         self.inputs.bind(form, places, are_densities=False)
+        self.linearising_kernel = self._functions["add_reactions_and_linearise"]
 
     def add(self, state: np.ndarray, moment: Values, rate: np.ndarray, jacobian: np.ndarray | None = None) -> None:
         """rate += f(state); `jacobian`, of species × species × nodes, is overwritten. The means are held fixed."""
@@ -32,7 +33,7 @@ class Reactions:
         if jacobian is None:
             self._functions["add_reactions"](*arguments)
         else:
-            self._functions["add_reactions_and_linearise"](*arguments, jacobian)
+            self.linearising_kernel(0, state.shape[1], *arguments, jacobian)
 
 
 def program_for(form: CanonicalForm) -> Program:

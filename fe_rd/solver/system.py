@@ -7,19 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import SolverError
+from ..expressions.names import TIME
 from ..problem.canonical import CanonicalForm
 from ..problem.operators import is_linear
 from ..problem.settings import Settings
 from ..theory.invariants import conserved_totals
 from ..theory.well_posed import are_ill_posed, diagnosis
 from ..timing import timed
-from .algebra import Algebra, Statistics
+from .algebra import Algebra, Combination, Statistics
 from .boundary import Boundary
 from .discretisation import Discretisation
 from .factored import FactoredSolver, has_parallel_lu
 from .link_code import LinkCode
 from .matrix_free import MatrixFreeSolver
 from .means import Coupling, Means
+from .one_pass import OnePass
 from .places import Places
 from .reactions import Reactions
 from .shifted import Links, Shifted
@@ -64,6 +66,8 @@ class System:
         self._transport = Transport(code, self.algebra, form) if code else None
         self._reactions, self._means = Reactions(form, places, discretisation.comm), Means(form, self.algebra)
         self._jacobian = np.empty((len(form.species), len(form.species), discretisation.nodes))
+        is_plain = not code and not form.means and boundary.is_closed
+        self._one_pass = OnePass(self.algebra, self._reactions, self._jacobian) if is_plain else None
         self.bind(form, are_densities=False)
         self._options = settings.petsc
         self._hard_solves = 0.0
@@ -173,6 +177,17 @@ class System:
         self._reactions.add(state, moment, rate, self._jacobian)
         return self._with_transport(state, time, shift, rate, self._means.coupling(state, moment))
 
+    @property
+    def has_one_pass(self) -> bool:
+        return self._one_pass is not None
+
+    @timed("reactions and transport")
+    def linearise_in_one_pass(self, extrapolation: Combination, time: float, shift: float) -> tuple[Shifted, Statistics]:
+        """Form a state and a rate, and then as `linearise`. With the rate's statistics."""
+        assert self._one_pass
+        diffusion = self.diffusion(time)
+        return Shifted(shift, diffusion, self._jacobian), self._one_pass.run(extrapolation, {TIME: time}, diffusion)
+
     def _with_transport(
         self, state: np.ndarray, time: float, shift: float, rate: np.ndarray, coupling: Coupling | None = None
     ) -> Shifted:
@@ -185,14 +200,16 @@ class System:
         return Shifted(shift, diffusion, self._jacobian, self.boundary.value_slopes(state, time), self.links, coupling)
 
     @timed("linear solves")
-    def solve(self, operator: Shifted, rhs: np.ndarray, accuracy: Accuracy, near: Statistics) -> np.ndarray | None:
+    def solve(self, operator: Shifted, rhs: np.ndarray, accuracy: Accuracy, near: Statistics, given: Statistics | None = None) -> np.ndarray | None:
         """The correction δ with operator·δ = rhs to a state like `near`; None if the solver found none.
 
         It is 0 where a value is prescribed, and valid until the next call.
-        Raises FloatingPointError if `rhs` is not finite.
+        `given` has the statistics of `rhs`, if they are known. Raises FloatingPointError if it is not finite.
         """
-        rhs.flat[self.algebra.pinned] = 0
-        given = remaining = self.algebra.statistics(rhs)
+        if given is None:
+            rhs.flat[self.algebra.pinned] = 0
+            given = self.algebra.statistics(rhs)
+        remaining = given
         if not given.is_finite:
             raise FloatingPointError
         uniform = None

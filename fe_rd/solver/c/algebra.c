@@ -2,17 +2,18 @@
 
 #define AT(array, a) load((array) + (a), n - (a))
 #define EACH_VECTOR for (int64_t a = 0; a < n; a += WIDTH(doubles))
-enum { MOST_STATES = 8, MOST_RESULTS = 5 };
+#define MOST_RESULTS 5
+#define EACH_RESULT _Pragma("GCC unroll 5") for (int m = 0; m < MOST_RESULTS; m++) if (m < results)
 
 /* A value c of the field's own, Σw(u - c), Σw(u - c)², min u and max u. */
 typedef struct { doubles centre, sum, squares, low, high; } Measure;
 
-static inline void add_to(Measure *m, doubles u, doubles weights, int64_t a) {
-    if (a == 0) m->centre = m->low = m->high = u[0] - (doubles){0};
-    u = chosen(weights > 0, u, m->centre); /* lanes past the end have no weight */
+static inline void add_to(Measure *m, doubles u, doubles weights, int64_t a, int64_t n) {
+    if (__builtin_expect(a == 0, 0)) m->centre = m->low = m->high = u[0] - (doubles){0};
+    if (!IS_WHOLE(n - a)) u = chosen(weights > 0, u, m->centre); /* lanes past the end have no weight */
     const doubles offset = u - m->centre;
     m->sum += weights * offset, m->squares += weights * offset * offset;
-    m->low = chosen(u < m->low, u, m->low), m->high = chosen(u > m->high, u, m->high);
+    m->low = smaller(u, m->low), m->high = larger(u, m->high);
 }
 
 static inline void put(const Measure *m, int64_t n, double *out) {
@@ -22,27 +23,27 @@ static inline void put(const Measure *m, int64_t n, double *out) {
     out[0] = m->centre[0], out[1] = sum, out[2] = squares, out[3] = low, out[4] = high;
 }
 
-/* A row of `weights` for each result, of which there may be just one:
+/* For the nodes from `first` to `last`. A row of `weights` for each result, of which there may be just one:
  * out = weights_0 base + Σ_k weights_(k+1) (states[slots_k] - base), which is exact where the states agree. */
-void combine(int64_t nodes, int64_t results, int64_t count, const int64_t *slots, const double *weights,
-             const double *states, const double *base, double *one, double *second) {
-    const int64_t n = nodes * S;
-    const double *last = weights + (results - 1) * (count + 1);
-    EACH_VECTOR {
-        doubles newest = AT(base, a), sums[2] = {0};
-        for (int64_t k = 0; k < count; k++) {
-            const doubles change = AT(states + slots[k] * n, a) - newest;
-            sums[0] += weights[k + 1] * change, sums[1] += last[k + 1] * change;
+void combine(int64_t first, int64_t last, int64_t n, int64_t results, int64_t count, const int64_t *slots,
+             const double *weights, const double *states, const double *base, double *one, double *second) {
+    const double *others = weights + (results - 1) * (count + 1);
+    EACH_FROM(doubles, first, last) {
+        doubles newest[S], sums[2][S] = {0};
+        SPECIES(i) newest[i] = LOAD(base, i);
+        for (int64_t k = 0; k < count; k++) SPECIES(i) {
+            const doubles change = LOAD(states + slots[k] * (S * n), i) - newest[i];
+            sums[0][i] += weights[k + 1] * change, sums[1][i] += others[k + 1] * change;
         }
-        store(one + a, weights[0] * newest + sums[0], n - a);
-        if (results > 1) store(second + a, last[0] * newest + sums[1], n - a);
+        SPECIES(i) STORE(one, i, weights[0] * newest[i] + sums[0][i]);
+        if (results > 1) SPECIES(i) STORE(second, i, others[0] * newest[i] + sums[1][i]);
     }
 }
 
 void measure(int64_t n, const double *weights, const double *u, double *out) {
     for (int i = 0; i < S; i++) {
         Measure m = {0};
-        EACH_VECTOR add_to(&m, AT(u + i * n, a), AT(weights, a), a);
+        EACH_VECTOR add_to(&m, AT(u + i * n, a), AT(weights, a), a, n);
         put(&m, n, out + 5 * i);
     }
 }
@@ -53,15 +54,15 @@ void measure_combinations(int64_t n, int64_t results, int64_t count, const int64
     for (int i = 0; i < S; i++) {
         Measure measures[MOST_RESULTS] = {0};
         EACH_VECTOR {
-            doubles changes[MOST_STATES];
-            for (int64_t k = 0; k < count; k++) changes[k] = AT(states + (slots[k] * S + i) * n, a) - AT(base + i * n, a);
-            for (int64_t m = 0; m < results; m++) {
-                doubles sum = {0};
-                for (int64_t k = 0; k < count; k++) sum += weights[m * (count + 1) + k + 1] * changes[k];
-                add_to(measures + m, sum, AT(node_weights, a), a);
+            doubles sums[MOST_RESULTS] = {0};
+            const doubles newest = LOAD(base, i), weight = AT(node_weights, a);
+            for (int64_t k = 0; k < count; k++) {
+                const doubles change = LOAD(states + slots[k] * (S * n), i) - newest;
+                EACH_RESULT sums[m] += weights[m * (count + 1) + k + 1] * change;
             }
+            EACH_RESULT add_to(measures + m, sums[m], weight, a, n);
         }
-        for (int64_t m = 0; m < results; m++) put(measures + m, n, out + 5 * (m * S + i));
+        EACH_RESULT put(measures + m, n, out + 5 * (m * S + i));
     }
 }
 
@@ -74,11 +75,10 @@ void measure_step(int64_t n, const double *weights, const double *change, const 
         const double floor = floors[i];
         EACH_VECTOR {
             const doubles step = AT(change, a), after = AT(new, a) + added * step, before = magnitude(AT(old, a));
-            const doubles size = chosen(before < magnitude(after), before, magnitude(after));
-            const doubles ratio = magnitude(step) / (share * size + floor);
-            worst = chosen(ratio > worst, ratio, worst);
+            const doubles weight = AT(weights, a);
+            worst = larger(magnitude(step) / (share * smaller(before, magnitude(after)) + floor), worst);
             store(new + a, after, n - a);
-            add_to(&of_change, step, AT(weights, a), a), add_to(&of_new, after, AT(weights, a), a);
+            add_to(&of_change, step, weight, a, n), add_to(&of_new, after, weight, a, n);
         }
         put(&of_change, n, out + 5 * i), put(&of_new, n, out + 5 * (S + i));
     }

@@ -42,11 +42,11 @@ void copy_slices(int64_t n, int64_t stride, int64_t count, const int64_t *slices
             SPECIES(i) OWN(doubles, padded, i) = LOAD(state, i);
 }
 
-/* rate += D Δ state */
-void add_diffusion(int64_t n, int64_t padded_stride, const int64_t *starts, const int32_t *bands, const int32_t *lists,
-                   const double *couplings, const double *D, const double *state, const int32_t *is_rim,
-                   const double *padded, double *restrict rate) {
-    EACH(doubles) {
+/* rate += D Δ state, at the nodes from `first` to `last` */
+void add_diffusion(int64_t first, int64_t last, int64_t n, int64_t padded_stride, const int64_t *starts,
+                   const int32_t *bands, const int32_t *lists, const double *couplings, const double *D,
+                   const double *state, const int32_t *is_rim, const double *padded, double *restrict rate) {
+    EACH_FROM(doubles, first, last) {
         OPERAND(u);
         for (int64_t k = starts[2 * s]; k < starts[2 * s + 2]; k++) SOON(&COUPLING(doubles, k, 0));
         SPECIES(j) SOON(u + j * stride + bands[starts[2 * s + 2] - (starts[2 * s + 2] > 0)] + l);

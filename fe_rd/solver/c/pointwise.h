@@ -2,6 +2,10 @@
 #include <math.h>
 #include <stdint.h>
 
+#if defined(__AVX512F__) && !defined(__clang__)
+#pragma GCC target("prefer-vector-width=512")
+#endif
+
 #ifdef VECTOR_MATH /* glibc declares its vector versions only under -ffast-math */
 #pragma omp declare simd notinbranch
 double exp(double) __attribute__((const));

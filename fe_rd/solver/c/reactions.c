@@ -8,10 +8,11 @@ void add_reactions(int64_t n, const double *restrict u, const double *restrict s
     }
 }
 
-void add_reactions_and_linearise(int64_t n, const double *restrict u, const double *restrict scalars,
-                                 const double *restrict fields, double *restrict rate, double *restrict jacobian) {
+void add_reactions_and_linearise(int64_t first, int64_t last, int64_t n, const double *restrict u,
+                                 const double *restrict scalars, const double *restrict fields, double *restrict rate,
+                                 double *restrict jacobian) {
 #pragma omp simd
-    for (int64_t a = 0; a < n; a++) {
+    for (int64_t a = first; a < last; a++) {
         $reactions_and_jacobian
     }
 }

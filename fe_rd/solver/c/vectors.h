@@ -16,7 +16,9 @@ typedef float few_floats __attribute__((vector_size(BYTES / 2), aligned(4), may_
 #define LANES 16
 #define WIDTH(vector) (int)(sizeof(vector) / sizeof(((vector){0})[0]))
 /* Nodes a, a + 1, … are those of slice s from lane l on. */
-#define EACH(vector) for (int64_t a = 0, s = 0, l = 0; a < n; a += WIDTH(vector), s = a / LANES, l = a % LANES)
+#define EACH_FROM(vector, first, last) \
+    for (int64_t a = first, s = a / LANES, l = 0; a < last; a += WIDTH(vector), s = a / LANES, l = a % LANES)
+#define EACH(vector) EACH_FROM(vector, 0, n)
 #define OWN(vector, padded, j) (*(vector *)((padded) + (j) * stride + LANES + a))
 
 /* The processor's own prefetching stops at each page, and falls behind when a loop reads many arrays. */
@@ -53,24 +55,36 @@ typedef int64_t flags __attribute__((vector_size(BYTES)));
 static inline doubles chosen(flags test, doubles yes, doubles no) { return (doubles)(test & (flags)yes | ~test & (flags)no); }
 static inline doubles magnitude(doubles values) { return (doubles)((flags)values & INT64_MAX); }
 
-/* For arrays that are not padded, whose last vector may be short. */
+/* Where either is NaN, the second. */
 #ifdef __AVX512F__
-#define LEADING(left) (__mmask8)(left >= 8 ? 255 : left > 0 ? (1 << left) - 1 : 0)
-static inline doubles load(const double *from, int64_t left) { return SOON(from), _mm512_maskz_loadu_pd(LEADING(left), from); }
-static inline void store(double *to, doubles values, int64_t left) { SOON(to), _mm512_mask_storeu_pd(to, LEADING(left), values); }
+#define smaller _mm512_min_pd
+#define larger _mm512_max_pd
 #else
+static inline doubles smaller(doubles one, doubles other) { return chosen(one < other, one, other); }
+static inline doubles larger(doubles one, doubles other) { return chosen(one > other, one, other); }
+#endif
+
+/* For arrays that are not padded, whose last vector may be short. */
+#define IS_WHOLE(left) __builtin_expect(left >= WIDTH(doubles), 1)
 static inline doubles load(const double *from, int64_t left) {
-    if (left >= WIDTH(doubles)) return *(const doubles *)from;
+    if (IS_WHOLE(left)) return SOON(from), *(const doubles *)from;
+#ifdef __AVX512F__
+    return _mm512_maskz_loadu_pd(left > 0 ? (1 << left) - 1 : 0, from);
+#else
     doubles values = {0};
     for (int m = 0; m < left; m++) values[m] = from[m];
     return values;
+#endif
 }
 
 static inline void store(double *to, doubles values, int64_t left) {
-    if (left >= WIDTH(doubles)) *(doubles *)to = values;
+    if (IS_WHOLE(left)) SOON(to), *(doubles *)to = values;
+#ifdef __AVX512F__
+    else _mm512_mask_storeu_pd(to, left > 0 ? (1 << left) - 1 : 0, values);
+#else
     else for (int m = 0; m < left; m++) to[m] = values[m];
-}
 #endif
+}
 
 #define LOAD(array, row) load(array + (row) * n + a, n - a)
 #define STORE(array, row, values) store(array + (row) * n + a, values, n - a)
