@@ -55,7 +55,7 @@ class AdaptiveStepper(Stepper):
         self._next_order, self._held = 1, 0
         self._is_fresh = True  # no step has been taken since the start, or since a jump
         self._least = least_errors(self.statistics)
-        self._means = self.statistics.mean[None]
+        self._means = [self.statistics.mean.tolist()]
         self._residual = self.algebra.zeros()
         self._of_trial = self.statistics
         self._stall_mark = time
@@ -89,13 +89,13 @@ class AdaptiveStepper(Stepper):
 
     def snapshot(self) -> dict[str, np.ndarray]:
         plan = np.array([self.dt, self._next_order, self._held, self._is_fresh, self._pulses.appointment])
-        return super().snapshot() | {"plan": plan, "least": self._least, "means": self._means}
+        return super().snapshot() | {"plan": plan, "least": self._least, "means": np.array(self._means)}
 
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
         super().restore(snapshot)
         dt, order, held, is_fresh, self._pulses.appointment = snapshot["plan"]
         self.dt, self._next_order, self._held, self._is_fresh = float(dt), int(order), int(held), bool(is_fresh)
-        self._least, self._means = snapshot["least"], snapshot["means"]
+        self._least, self._means = snapshot["least"], snapshot["means"].tolist()
 
     @property
     def _shortest(self) -> float:
@@ -117,7 +117,7 @@ class AdaptiveStepper(Stepper):
         past = time - self.dt
         ahead = self.system.boundary.impose(state + (time - past) * slope, 2 * time - past)
         self.history.reset([time, past], [state, 2 * state - ahead])
-        self._means = np.array([self.statistics.mean, self.algebra.means(self.history[1])])
+        self._means = [self.statistics.mean.tolist(), self.algebra.means(self.history[1]).tolist()]
 
     def _next_time(self, horizon: float) -> float:
         limit = min(self.end, self._pulses.latest_end(self.time, horizon))
@@ -140,7 +140,7 @@ class AdaptiveStepper(Stepper):
         factor = (time - times[0]) / (time - times[-1])
         # Drift does not damp a solve's errors, which would then pass for the step's and keep it short.
         reduction = _SOLVE_REDUCTION * (0.1 if self._drift_limit.is_active else 1)
-        accuracy = Accuracy(bounds.deviation, reduction, _SOLVE_ERROR)
+        accuracy = Accuracy(np.array(bounds.deviation), reduction, _SOLVE_ERROR)
         try:
             correction = self.system.solve(operator, self._residual, accuracy, self.statistics, given)
         except FloatingPointError:
@@ -149,7 +149,7 @@ class AdaptiveStepper(Stepper):
         if correction is None:
             self._trouble = self.system.solver_failure
             return math.inf, operator
-        if is_added := self.system.boundary.has_values.any():
+        if is_added := self.system.boundary.has_any_values:
             trial += correction
             correction.flat[pinned] = self.system.boundary.impose(trial, time).flat[pinned] - extrapolated
         (size, self._of_trial), worst_node = self.algebra.measured(
@@ -161,7 +161,7 @@ class AdaptiveStepper(Stepper):
             trial,
             float(not is_added),
             SHARE_OF_VALUE,
-            bounds.floor,
+            np.array(bounds.floor),
         )
         self._trouble = "the solution changes too fast for any step" if size.is_finite else "the solution overflows"
         if not size.is_finite:
@@ -170,11 +170,11 @@ class AdaptiveStepper(Stepper):
 
     def _accept(self, time: float, order: int) -> None:
         statistics = self._of_trial
-        if not statistics.is_finite or statistics.size.max() > 1e140:
+        if not statistics.is_finite or any(each.size > 1e140 for each in statistics.by_species):
             raise StepFailure("the solution overflows")
         self.history.accept(time)
         self.statistics, self.order = statistics, order
-        self._means = np.vstack([statistics.mean, self._means[: HIGHEST_ORDER + 1]])
+        self._means = [statistics.mean.tolist(), *self._means[: HIGHEST_ORDER + 1]]
         self.steps += 1
         self._held, self._is_fresh = self._held + 1, False
 

@@ -2,8 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from mpi4py import MPI
@@ -20,15 +19,25 @@ Combination = tuple[Any, ...]
 MOST_SINGLE_ITERATIONS = 20
 
 
-@dataclass(frozen=True, eq=False)
-class Statistics:
-    """By species, over the whole domain. Mean and deviation are weighted by area."""
+class Measures(NamedTuple):
+    """Of one species, over the whole domain. Mean and deviation are weighted by area."""
 
-    mean: np.ndarray
-    std: np.ndarray
-    min: np.ndarray
-    max: np.ndarray
-    size: np.ndarray  # the largest magnitude
+    mean: float
+    std: float
+    min: float
+    max: float
+    size: float  # the largest magnitude
+
+
+class Statistics:
+    """The `Measures` as arrays by species, and as plain floats in `by_species`.
+
+    The floats are for what every step does: after a kernel has emptied the cache, a call of NumPy takes tens of µs.
+    """
+
+    def __init__(self, table: np.ndarray) -> None:
+        self.mean, self.std, self.min, self.max, self.size = table[0], table[1], table[2], table[3], table[4]
+        self.by_species = list(map(Measures, *table.tolist()))
 
     @property
     def rms(self) -> np.ndarray:
@@ -36,12 +45,13 @@ class Statistics:
 
     @property
     def is_finite(self) -> bool:
-        return all(map(math.isfinite, self.std.tolist()))
+        return all(math.isfinite(each.std) for each in self.by_species)
 
     @property
     def is_nearly_uniform(self) -> bool:
         """A species that is almost absent counts as uniform beside one that is present."""
-        return bool(np.all(self.max - self.min <= 0.1 * self.size + 1e-4 * self.size.max()))
+        largest = max(each.size for each in self.by_species)
+        return all(each.max - each.min <= 0.1 * each.size + 1e-4 * largest for each in self.by_species)
 
 
 class Algebra:
@@ -78,7 +88,9 @@ class Algebra:
 
     def add_diffusion(self, matrix: np.ndarray, state: np.ndarray, rate: np.ndarray) -> None:
         """rate += matrix · Δ state"""
-        self.kernels["add_diffusion"](0, self.nodes, *self.sliced.layout, self.sliced.couplings, matrix, *self._with_rim(state), rate)
+        self.kernels["add_diffusion"](
+            0, self.nodes, *self.sliced.layout, self.sliced.couplings, matrix, *self._with_rim(state), rate
+        )
 
     def laplacian_of(self, values: np.ndarray) -> np.ndarray:
         """Of a single field."""
@@ -114,10 +126,10 @@ class Algebra:
         parts = np.zeros((self.comm.size, count * self.species * 5 + 1))
         self.kernels[kernel](self.nodes, *arguments, parts[self.comm.rank])
         if self.comm.size > 1:
-            self.comm.Allgather(MPI.IN_PLACE, parts)
+            self.comm.Allgather(MPI.IN_PLACE, [parts, MPI.DOUBLE])
         results = np.empty((count, 5, self.species))
         largest = self.kernels["join_measures"](self.comm.size, count, self._measures, parts, results)
-        return [Statistics(*rows) for rows in results], largest
+        return [Statistics(results[index]) for index in range(count)], largest
 
     def means(self, values: np.ndarray) -> np.ndarray:
         """The means over the last axis."""

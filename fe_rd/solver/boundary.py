@@ -69,6 +69,7 @@ class Boundary:
                 (self._values if entry.kind == "value" else self._fluxes).append(term)
         self.open_species = conditions.open_species
         self.has_values = np.isin(np.arange(len(form.species)), [term.species for term in self._values])
+        self.has_any_values = bool(self._values)
         # Places in a flattened state.
         self.pinned = np.unique(
             np.concatenate([[], *(t.species * space.nodes + t.nodes for t in self._values)])

@@ -1,10 +1,12 @@
 """What counts as a small error in an adaptive step. docs/methods.md gives the reasons."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .algebra import Statistics
+from .algebra import Measures, Statistics
 
 _ROUNDING = 1e-13
 _WORST_NODE = 30.0  # times the mean-square bound
@@ -15,15 +17,17 @@ SHARE_OF_VALUE = 0.03  # the most that a step may err by at a node, of a small d
 class Bounds:
     """The errors allowed in one step, by species."""
 
-    deviation: np.ndarray  # of the error's part that varies in space
-    mean: np.ndarray  # of its mean
-    node: np.ndarray  # at any one node
-    floor: np.ndarray  # at a node, however small the value there
+    deviation: tuple[float, ...]  # of the error's part that varies in space
+    mean: tuple[float, ...]  # of its mean
+    node: tuple[float, ...]  # at any one node
+    floor: tuple[float, ...]  # at a node, however small the value there
 
     def ratio(self, error: Statistics) -> float:
         """Above 1, the error is too large."""
-        ratios = np.array((error.std / self.deviation, abs(error.mean) / self.mean, error.size / self.node))
-        return float(ratios.max())
+        return max(
+            max(each.std / deviation, abs(each.mean) / mean, each.size / node)
+            for each, deviation, mean, node in zip(error.by_species, self.deviation, self.mean, self.node, strict=True)
+        )
 
 
 def least_errors(start: Statistics) -> np.ndarray:
@@ -32,16 +36,23 @@ def least_errors(start: Statistics) -> np.ndarray:
 
 
 def error_bounds(
-    tolerance: float, state: Statistics, recent_means: np.ndarray, least: np.ndarray, are_densities: np.ndarray
+    tolerance: float, state: Statistics, recent_means: list[list[float]], least: np.ndarray, are_densities: np.ndarray
 ) -> Bounds:
     """Errors are measured against what the solution is doing, not against its size.
 
     Against its size, a perturbation of 1e-8 would be invisible, and long steps would misstate its growth.
     """
-    rounding = _ROUNDING * state.size + least
-    deviation = tolerance * state.std + rounding
-    motion = np.minimum(np.ptp(recent_means, axis=0), np.maximum(state.size, np.abs(recent_means[0] - recent_means[1])))
-    mean = np.maximum(deviation, tolerance * motion)
-    node = _WORST_NODE * np.maximum(mean, tolerance * (state.max - state.min) / 4)
-    is_density = are_densities & (state.min > -node)
-    return Bounds(deviation, mean, node, np.where(is_density, mean, np.inf))
+    by_species = zip(
+        state.by_species, zip(*recent_means, strict=True), least.tolist(), are_densities.tolist(), strict=True
+    )
+    return Bounds(*zip(*(_of_species(tolerance, *each) for each in by_species), strict=True))
+
+
+def _of_species(
+    tolerance: float, state: Measures, means: Sequence[float], least: float, is_density: bool
+) -> tuple[float, float, float, float]:
+    deviation = tolerance * state.std + (_ROUNDING * state.size + least)
+    motion = min(max(means) - min(means), max(state.size, abs(means[0] - means[1])))
+    mean = max(deviation, tolerance * motion)
+    node = _WORST_NODE * max(mean, tolerance * (state.max - state.min) / 4)
+    return deviation, mean, node, mean if is_density and state.min > -node else math.inf

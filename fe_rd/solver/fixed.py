@@ -122,7 +122,7 @@ class FixedStepper(Stepper):
         is_nonlinear = self.system.transport_responds
         has_guess = is_nonlinear and len(self.history.times) > 2
         stage = self.history.value(1, time) if has_guess else self.state.copy()
-        by_tableau = is_inner and boundary.has_values.any() and boundary.values_are_smooth
+        by_tableau = is_inner and boundary.has_any_values and boundary.values_are_smooth
         first_change = 0.0
         for attempt in range(_MOST_PASSES):
             if by_tableau:

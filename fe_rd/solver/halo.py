@@ -44,9 +44,10 @@ class Halo:
         return fetch if self._incoming or self._outgoing else lambda array: None
 
     def _exchange_of(self, sent: np.ndarray, received: np.ndarray) -> Callable[[], object]:
-        transfers = [(self._comm.Irecv, received[span], rank) for rank, span in self._incoming]
-        transfers += [(self._comm.Isend, sent[span], rank) for rank, span in self._outgoing]
-        messages = [(start, [MPI.buffer(part), MPI.BYTE], rank) for start, part, rank in transfers]
+        directions: Any = ((self._comm.Irecv, received, self._incoming), (self._comm.Isend, sent, self._outgoing))
+        messages = [
+            (start, [values[span].data, MPI.BYTE], rank) for start, values, spans in directions for rank, span in spans
+        ]
         return lambda: MPI.Request.Waitall([start(message, rank, _TAG) for start, message, rank in messages])
 
 

@@ -55,7 +55,9 @@ class MatrixFreeSolver:
         self.multigrid.finest.share(*self._vectors)
         self._sums = sums = np.zeros(MOST_SINGLE_ITERATIONS + 1)
         comm = algebra.comm
-        self._add_up = _AddUp(lambda count: comm.Allreduce(MPI.IN_PLACE, sums[:count])) if comm.size > 1 else None
+        self._add_up = (
+            _AddUp(lambda count: comm.Allreduce(MPI.IN_PLACE, [sums, count, MPI.DOUBLE])) if comm.size > 1 else None
+        )
 
     def solve(
         self, operator: Shifted, rhs: np.ndarray, scales: np.ndarray, target: float, most_iterations: int
@@ -67,7 +69,7 @@ class MatrixFreeSolver:
         units = scales[None, :] / scales[:, None] / operator.shift
         diffusion, links, blocks = operator.diffusion * units, operator.links, operator.blocks
         transport = (self._algebra.sliced.couplings, diffusion) if links is None else (links.values, units)
-        units = units * (blocks is not None)
+        units = np.zeros_like(units) if blocks is None else units
         if self._needs_few_digits:
             self.multigrid.heed(self.iterations)
         self.multigrid.prepare(diffusion, units, operator)

@@ -30,9 +30,21 @@ class OnePass:
         self._algebra, self._inputs, rim = algebra, reactions.inputs, algebra.rim
         nodes, stride, starts, bands, lists = algebra.sliced.layout
         weights = np.ascontiguousarray(algebra.weights)
-        self._arrays = (starts, rim.copied, bands, lists, rim.marks, algebra.sliced.couplings, weights, rim.padded, jacobian)
+        self._arrays = (
+            starts,
+            rim.copied,
+            bands,
+            lists,
+            rim.marks,
+            algebra.sliced.couplings,
+            weights,
+            rim.padded,
+            jacobian,
+        )
         react = ctypes.cast(reactions.linearising_kernel, ctypes.c_void_p)
-        self._mesh = _Mesh(nodes, stride, rim.reach, len(rim.copied), *(each.ctypes.data for each in self._arrays), react)
+        self._mesh = _Mesh(
+            nodes, stride, rim.reach, len(rim.copied), *(each.ctypes.data for each in self._arrays), react
+        )
         if algebra.comm.size > 1:
             self._mesh.fetch_halo = _Fetch(rim.fetch_halo)
 

@@ -1,6 +1,7 @@
 """Reactions that switch on and off again within one step, which the step's two ends cannot see."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -34,7 +35,9 @@ class PulseWatch:
         limit = min(latest_safe_time(self._events, time), self.appointment)
         return min(limit, self._horizon) if self._system.form.depends_on_time or self._looks_along else limit
 
-    def finds_pulse(self, history: History, order: int, end: float, jacobian: np.ndarray, bound: np.ndarray) -> bool:
+    def finds_pulse(
+        self, history: History, order: int, end: float, jacobian: np.ndarray, bound: Sequence[float]
+    ) -> bool:
         """Whether the reactions stray, before `end`, far from the line between their values at the step's ends."""
         start = history.times[0]
         count = math.ceil((end - start) / self._horizon * _LOOKS)
@@ -46,7 +49,7 @@ class PulseWatch:
 
         first, last = reactions(start), reactions(end)
         # What a smooth reaction does, and what errors of the allowed size make of a stiff one.
-        allowed = 0.5 * np.abs(last - first) + 0.05 * np.abs(first) + bound[:, None] / (end - start)
+        allowed = 0.5 * np.abs(last - first) + 0.05 * np.abs(first) + np.array(bound)[:, None] / (end - start)
         allowed += np.einsum("ijn,j->in", np.abs(jacobian), bound)
         times = np.linspace(start, end, count + 1)[1:-1].tolist()
         strays = (

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -25,7 +26,7 @@ class Reactions:
         program = program_for(form)
         self.inputs, self._functions = program.inputs, load_functions(program.source, comm)
         self.inputs.bind(form, places, are_densities=False)
-        self.linearising_kernel = self._functions["add_reactions_and_linearise"]
+        self.linearising_kernel: Any = self._functions["add_reactions_and_linearise"]
 
     def add(self, state: np.ndarray, moment: Values, rate: np.ndarray, jacobian: np.ndarray | None = None) -> None:
         """rate += f(state); `jacobian`, of species × species × nodes, is overwritten. The means are held fixed."""

@@ -16,7 +16,9 @@ class Rim:
     def __init__(self, sliced: SlicedLaplacian, halo: Halo, species: int) -> None:
         nodes, stride, starts, first_columns, lists = sliced.layout
         # By slot: its slice, and the end of its load.
-        owners = np.concatenate([np.repeat(np.arange(sliced.slices, dtype=np.int32), np.diff(each)) for each in starts.T])
+        owners = np.concatenate(
+            [np.repeat(np.arange(sliced.slices, dtype=np.int32), np.diff(each)) for each in starts.T]
+        )
         bands, windows = np.split(first_columns, [starts[-1, 0]])
         ends = np.concatenate([bands + LANES, windows + WINDOW if WINDOW else lists.max(axis=1) + 1])
         is_rim = np.arange(sliced.slices) >= nodes // LANES

@@ -1,6 +1,7 @@
 """The equations on the nodes, du/dt = transport + reactions. This is all that a time scheme sees."""
 
 import functools
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -182,7 +183,9 @@ class System:
         return self._one_pass is not None
 
     @timed("reactions and transport")
-    def linearise_in_one_pass(self, extrapolation: Combination, time: float, shift: float) -> tuple[Shifted, Statistics]:
+    def linearise_in_one_pass(
+        self, extrapolation: Combination, time: float, shift: float
+    ) -> tuple[Shifted, Statistics]:
         """Form a state and a rate, and then as `linearise`. With the rate's statistics."""
         assert self._one_pass
         diffusion = self.diffusion(time)
@@ -200,7 +203,9 @@ class System:
         return Shifted(shift, diffusion, self._jacobian, self.boundary.value_slopes(state, time), self.links, coupling)
 
     @timed("linear solves")
-    def solve(self, operator: Shifted, rhs: np.ndarray, accuracy: Accuracy, near: Statistics, given: Statistics | None = None) -> np.ndarray | None:
+    def solve(
+        self, operator: Shifted, rhs: np.ndarray, accuracy: Accuracy, near: Statistics, given: Statistics | None = None
+    ) -> np.ndarray | None:
         """The correction δ with operator·δ = rhs to a state like `near`; None if the solver found none.
 
         It is 0 where a value is prescribed, and valid until the next call.
@@ -214,15 +219,24 @@ class System:
             raise FloatingPointError
         uniform = None
         # Only species that are present everywhere: a constant would seed the empty land ahead of a front.
-        is_even = (near.max - near.min <= 0.1 * near.size) & ((near.size > 0) | (given.max == given.min))
-        is_even &= ~self.boundary.has_values
-        if np.any(is_even & (given.std < np.abs(given.mean))):
-            uniform, rhs = self._split_off_uniform(operator, rhs, given.mean, is_even)
+        species = zip(near.by_species, given.by_species, self.boundary.has_values.tolist(), strict=True)
+        is_even = [
+            u.max - u.min <= 0.1 * u.size and (u.size > 0 or rate.max == rate.min) and not has_values
+            for u, rate, has_values in species
+        ]
+        if any(rate.std < abs(rate.mean) for rate in itertools.compress(given.by_species, is_even)):
+            uniform, rhs = self._split_off_uniform(operator, rhs, given.mean, np.array(is_even))
             rhs.flat[self.algebra.pinned] = 0
             remaining = self.algebra.statistics(rhs)
-        residual = math.sqrt(np.mean((remaining.rms / accuracy.scales) ** 2))
+        scales = accuracy.scales.tolist()
+        shares = (
+            math.hypot(rate.mean, rate.std) / scale for rate, scale in zip(remaining.by_species, scales, strict=True)
+        )
+        residual = math.hypot(*shares) / math.sqrt(len(scales))
         # The residual over the shift bounds the error. Below the state's last digit there is nothing to gain.
-        rounding = 1e-17 * operator.shift * np.min(near.size / accuracy.scales)
+        rounding = (
+            1e-17 * operator.shift * min(u.size / scale for u, scale in zip(near.by_species, scales, strict=True))
+        )
         target = max(min(accuracy.relative * residual, accuracy.absolute * operator.shift), rounding, 1e-14 * residual)
         correction = (
             self.algebra.zeros() if residual <= target else self._iterate(operator, rhs, accuracy.scales, target)
@@ -231,7 +245,8 @@ class System:
             return None
         if uniform is not None:
             correction += uniform
-        self._restore_totals(correction, given.mean / operator.shift)
+        if len(self.totals):
+            self._restore_totals(correction, given.mean / operator.shift)
         return correction
 
     def destroy(self) -> None:
@@ -287,8 +302,6 @@ class System:
 
         It goes where the correction is, in proportion: a constant would seed the empty land ahead of a front.
         """
-        if not len(self.totals):
-            return
         shape = np.abs(correction)
         lost = self.totals @ (exact_means - self.algebra.means(correction))
         capacity = self.totals * self.algebra.means(shape) @ self.totals.T

@@ -41,6 +41,8 @@ class NegativeDensities:
 
     def after_step(self, run: Run) -> None:
         statistics = run.stepper.statistics
+        if all(each.min >= 0 for each in statistics.by_species):
+            return
         for index in np.flatnonzero(run.should_be_positive & (statistics.min < -negligible(run, self._start_sizes))):
             if (name := run.form.names[index]) in self.seen:
                 continue
