@@ -25,10 +25,6 @@ counts: collections.Counter[str] = collections.Counter()
 class Counting(MPI.Intracomm):
     __module__ = MPI.Intracomm.__module__  # by which petsc4py knows a communicator
 
-    def Isend(self, message: Any, *arguments: Any) -> MPI.Request:
-        counts.update(messages=1, bytes=message[0].nbytes)
-        return super().Isend(message, *arguments)
-
 
 def count_calls_of(name: str) -> None:
     def counted(self: MPI.Intracomm, *arguments: Any) -> Any:
@@ -40,8 +36,13 @@ def count_calls_of(name: str) -> None:
 
 def row(title: str, model: str, domain: rd.Domain, comm: MPI.Intracomm) -> str:
     simulation = rd.Simulation(rd.Model.named(model), domain, end=2 * END, progress=False, comm=comm)
+    system = simulation._run.system
     counts.clear()
     simulation.advance(END)
+    # With two ranks, each use of an exchange sends one message.
+    levels = [(level.exchange, 4) for level in system.solver.multigrid._levels]
+    for exchange, width in [(system.algebra.rim.exchange, 8), *levels]:
+        counts.update(messages=exchange.fields.uses, bytes=exchange.fields.uses * exchange.fields.sent * width)
     space, steps = simulation._run.discretisation, simulation._steps
     cut = space.output_nodes ** (1 - 1 / space.points.shape[1])
     return (

@@ -144,8 +144,8 @@ class Algebra:
     def _with_rim(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A product's operand, as c/diffusion.c reads it."""
         state, rim = np.ascontiguousarray(state, dtype=float), self.rim
-        self.kernels["copy_slices"](*self.sliced.layout[:2], len(rim.copied), rim.copied, state, rim.padded)
-        rim.fetch_halo()
+        copied = (len(rim.copied), rim.copied)
+        self.kernels["fill_rim"](*self.sliced.layout[:2], *copied, rim.exchange.address, state, rim.padded)
         return state, rim.marks, rim.padded
 
 
@@ -155,7 +155,7 @@ def _source(species: int, pairs: Pairs | None) -> str:
     species_of = range(species) if pairs is None else [j for _, j in pairs]
     sum_of = [j if pairs is None else pairs.index((i, j)) if (i, j) in pairs else -1 for i, j in entries]
     return source_from(
-        *("species.h", "vectors.h", "algebra.c", "diffusion.c", "one_pass.c", "multigrid.c", "gmres.c"),
+        *("species.h", "vectors.h", "algebra.c", "halo.c", "diffusion.c", "one_pass.c", "multigrid.c", "gmres.c"),
         most_sweeps=MOST_SWEEPS,
         most_iterations=MOST_SINGLE_ITERATIONS,
         species=species,

@@ -1,7 +1,8 @@
 """Fetching the values of nodes that other ranks own."""
 
-from collections.abc import Callable
-from typing import Any
+import ctypes
+import weakref
+from collections.abc import Iterator
 
 import numpy as np
 from mpi4py import MPI
@@ -17,40 +18,58 @@ class Halo:
         owners = np.searchsorted(firsts, numbers, side="right") - 1
         wanted = [np.flatnonzero(owners == rank) for rank in range(comm.size)]
         asked = comm.alltoall([numbers[ghosts] for ghosts in wanted])
-        self._incoming, self._outgoing = _spans(wanted), _spans(asked)
+        self._incoming, self._outgoing = ([len(each) for each in by_rank] for by_rank in (wanted, asked))
         # Both rank by rank: the own nodes that others ask for, and the ghosts as they arrive.
-        self.sent, self._received = places[np.concatenate(asked) - firsts[comm.rank]], np.concatenate(wanted)
+        self.sent, self.received = places[np.concatenate(asked) - firsts[comm.rank]], np.concatenate(wanted)
 
     def fetch(self, own: np.ndarray, ghosts: np.ndarray) -> None:
         """Fill `ghosts` from the owners' `own`. Both have a row for each species."""
-        received = np.empty((self.size, len(own)), own.dtype)
-        self._exchange_of(np.ascontiguousarray(own.T[self.sent]), received)()
-        ghosts.T[self._received] = received
+        outbox, inbox = np.ascontiguousarray(own.T[self.sent]), np.empty((self.size, len(own)), own.dtype)
+        requests = self.requests(outbox, inbox)
+        MPI.Prequest.Startall(requests)
+        MPI.Prequest.Waitall(requests)
+        _free(requests)
+        ghosts.T[self.received] = inbox
 
-    def fetcher(self, own_starts: np.ndarray, ghost_starts: np.ndarray, dtype: Any) -> Callable[[np.ndarray], None]:
-        """`fetch` within one contiguous array, whose rows begin at these flat places.
-
-        It is several times quicker, since all else is prepared, and a step calls it some twenty times.
-        """
-        sources, targets = self.sent[:, None] + own_starts, self._received[:, None] + ghost_starts
-        sent, received = np.empty(sources.shape, dtype), np.empty(targets.shape, dtype)
-        exchange = self._exchange_of(sent, received)
-
-        def fetch(array: np.ndarray) -> None:
-            array.take(sources, out=sent, mode="clip")  # the default mode would go through a copy
-            exchange()
-            array.ravel()[targets] = received
-
-        return fetch if self._incoming or self._outgoing else lambda array: None
-
-    def _exchange_of(self, sent: np.ndarray, received: np.ndarray) -> Callable[[], object]:
-        directions: Any = ((self._comm.Irecv, received, self._incoming), (self._comm.Isend, sent, self._outgoing))
-        messages = [
-            (start, [values[span].data, MPI.BYTE], rank) for start, values, spans in directions for rank, span in spans
-        ]
-        return lambda: MPI.Request.Waitall([start(message, rank, _TAG) for start, message, rank in messages])
+    def requests(self, outbox: np.ndarray, inbox: np.ndarray) -> list[MPI.Prequest]:
+        """Persistent ones, for buffers with a row for each node that is sent or received."""
+        receiving = [self._comm.Recv_init(part, rank, _TAG) for rank, part in _by_rank(inbox, self._incoming)]
+        return receiving + [self._comm.Send_init(part, rank, _TAG) for rank, part in _by_rank(outbox, self._outgoing)]
 
 
-def _spans(by_rank: list[np.ndarray]) -> list[tuple[int, slice]]:
-    ends = np.cumsum([len(each) for each in by_rank]).tolist()
-    return [(rank, slice(ends[rank] - len(each), ends[rank])) for rank, each in enumerate(by_rank) if len(each)]
+class _Fields(ctypes.Structure):
+    _fields_ = [
+        *((name, ctypes.c_int64) for name in ("sent", "received", "messages", "uses")),
+        *((name, ctypes.c_void_p) for name in ("sources", "targets", "outbox", "inbox", "requests", "start", "wait")),
+    ]
+
+
+class Exchange:
+    """A fetch within one array, prepared for c/halo.c. A step makes dozens, and Python would take most of their time.
+
+    MPI_Start and MPI_Wait take only pointers, so the C needs no header and works with any MPI.
+    """
+
+    def __init__(self, halo: Halo, own_starts: np.ndarray, ghost_starts: np.ndarray, dtype: np.dtype) -> None:
+        """The array's rows of own values, and of ghosts, begin at these flat places."""
+        sources, targets = halo.sent[:, None] + own_starts, halo.received[:, None] + ghost_starts
+        outbox, inbox = np.empty(sources.shape, dtype), np.empty(targets.shape, dtype)
+        requests = halo.requests(outbox, inbox)
+        weakref.finalize(self, _free, requests)
+        handles = np.array([MPI._addressof(each) for each in requests], dtype=np.uintp)
+        self._arrays = (sources.astype(np.int64), targets.astype(np.int64), outbox, inbox, handles)
+        library = ctypes.CDLL(MPI.__file__)
+        functions = (ctypes.cast(each, ctypes.c_void_p) for each in (library.MPI_Start, library.MPI_Wait))
+        arrays = (each.ctypes.data for each in self._arrays)
+        self.fields = _Fields(outbox.size, inbox.size, len(requests), 0, *arrays, *functions)
+        # Null on a rank that has no neighbours.
+        self.address = ctypes.addressof(self.fields) if requests else None
+
+
+def _by_rank(rows: np.ndarray, counts: list[int]) -> Iterator[tuple[int, np.ndarray]]:
+    return ((rank, part) for rank, part in enumerate(np.split(rows, np.cumsum(counts[:-1], dtype=int))) if len(part))
+
+
+def _free(requests: list[MPI.Prequest]) -> None:
+    for request in () if MPI.Is_finalized() else requests:
+        request.Free()

@@ -6,7 +6,6 @@ Written with differences, it needs no diagonal and is exactly 0 on a constant.
 """
 
 import itertools
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +13,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 from scipy import sparse
 
-from .halo import Halo
+from .halo import Exchange, Halo
 from .windows import WINDOW, list_places, window_starts
 
 LANES = 16
@@ -139,10 +138,10 @@ class SlicedLaplacian:
     def own(self, padded: np.ndarray) -> np.ndarray:
         return padded[:, LANES : LANES + self._nodes]
 
-    def halo_fetcher(self, padded: np.ndarray) -> Callable[[np.ndarray], None]:
+    def exchange(self, padded: np.ndarray) -> Exchange:
         """What fills the halo of this array, or of any like it."""
         rows = self.stride * np.arange(len(padded))
-        return self._halo.fetcher(rows + LANES, rows + self._halo_start, padded.dtype)
+        return Exchange(self._halo, rows + LANES, rows + self._halo_start, padded.dtype)
 
 
 def _bands(rows: np.ndarray, columns: np.ndarray, stride: int) -> tuple[np.ndarray, np.ndarray]:

@@ -3,12 +3,10 @@
 import ctypes
 
 import numpy as np
-from mpi4py import MPI
 
 from .laplacian import LANES, Laplacian, SlicedLaplacian, aligned_zeros
 
 MOST_SWEEPS = 41
-_Fetch = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 _INDICES = ("starts", "pinned", "bands", "lists", "rows", "depths", "parents")
 _VALUES = ("couplings", "row_sums", "D", "shares", "blocks", "inverse", "ballast", "source", "solution", "scratch")
 
@@ -20,15 +18,13 @@ class _Fields(ctypes.Structure):
         *((name, ctypes.c_double) for name in ("step", "spread")),
         *((name, ctypes.c_void_p) for name in _INDICES + _VALUES),
         ("has_ballast", ctypes.c_void_p),
-        ("fetch_halo", _Fetch),
+        ("exchange", ctypes.c_void_p),
         ("coarser", ctypes.c_void_p),
     ]
 
 
 class Level:
-    def __init__(
-        self, laplacian: Laplacian, sliced: SlicedLaplacian, species: int, pairs: int, unit: float, comm: MPI.Intracomm
-    ) -> None:
+    def __init__(self, laplacian: Laplacian, sliced: SlicedLaplacian, species: int, pairs: int, unit: float) -> None:
         """With `pairs` of species, each has couplings of its own, which `take` brings.
 
         All are held in units of `unit`, so that no length scale overflows them.
@@ -58,20 +54,13 @@ class Level:
         }
         self.hold(**{name: aligned_zeros(shape, np.float32) for name, shape in shapes.items()})
         self.take(sliced.couplings[distinct, None], laplacian.row_sums)
-        self._by_address: dict[int, np.ndarray] = {}
-        self.share(self.arrays["solution"], self.arrays["scratch"])
-        if comm.size > 1:
-            by_address, fetch = self._by_address, sliced.halo_fetcher(self.arrays["solution"])
-            self.fields.fetch_halo = _Fetch(lambda address: fetch(by_address[address]))
+        self.exchange = sliced.exchange(self.arrays["solution"])
+        self.fields.exchange = self.exchange.address
 
     def hold(self, **arrays: np.ndarray) -> None:
         for name, array in arrays.items():
             self.arrays[name] = array
             setattr(self.fields, name, array.ctypes.data)
-
-    def share(self, *vectors: np.ndarray) -> None:
-        """Let the C ask for these vectors' halos."""
-        self._by_address |= {vector.ctypes.data: vector for vector in vectors}
 
     def take(self, couplings: np.ndarray, row_sums: np.ndarray) -> None:
         np.multiply(couplings, 1 / self.unit, out=self.arrays["couplings"])
@@ -94,7 +83,8 @@ def _reach_and_depths(laplacian: Laplacian, slices: int) -> tuple[int, np.ndarra
     if not is_own.all():
         depths[rows[~is_own]] = 0
         rows, columns = rows[is_own], columns[is_own]
-        pairs = np.divmod(np.unique((rows * np.int64(slices) + columns)[rows != columns]), slices)
+        keys = np.sort(rows * np.int64(slices) + columns)
+        pairs = np.divmod(keys[np.diff(keys, prepend=-1) > 0], slices)
         for depth in range(MOST_SWEEPS + 1):
             reached = pairs[0][depths[pairs[1]] == depth]
             depths[reached] = np.minimum(depths[reached], depth + 1)

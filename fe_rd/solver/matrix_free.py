@@ -52,7 +52,6 @@ class MatrixFreeSolver:
         shape = (1 + 2 * MOST_SINGLE_ITERATIONS, algebra.species, algebra.sliced.stride)
         self._vectors = aligned_zeros(shape, np.float32)
         self._solution = aligned_zeros((algebra.species, algebra.nodes), np.float64)
-        self.multigrid.finest.share(*self._vectors)
         self._sums = sums = np.zeros(MOST_SINGLE_ITERATIONS + 1)
         comm = algebra.comm
         self._add_up = (

@@ -31,7 +31,7 @@ class Multigrid:
     def __init__(self, algebra: Algebra) -> None:
         self._algebra = algebra
         unit = algebra.typical_row_sum
-        self.finest = Level(algebra.laplacian, algebra.sliced, algebra.species, len(algebra.pairs), unit, algebra.comm)
+        self.finest = Level(algebra.laplacian, algebra.sliced, algebra.species, len(algebra.pairs), unit)
         self._pinned = species, nodes = np.divmod(algebra.pinned, max(algebra.nodes, 1))
         self.finest.hold(pinned=species * algebra.sliced.stride + LANES + nodes)
         self.finest.fields.pinned_count = len(nodes)
@@ -115,7 +115,7 @@ class Multigrid:
         laplacian, weights = self._graph.laplacian, self._graph.weights
         self._levels[-1].hold(parents=parents, shares=(fine.weights / weights[parents]).astype(np.float32))
         unit = comm.allreduce(laplacian.row_sums @ weights) / algebra.measure or 1.0
-        self._levels.append(Level(laplacian, SlicedLaplacian(laplacian), algebra.species, 0, unit, comm))
+        self._levels.append(Level(laplacian, SlicedLaplacian(laplacian), algebra.species, 0, unit))
         self._nodes.append(comm.allreduce(len(weights)))
         radii = np.bincount(laplacian.rows, np.abs(laplacian.couplings), len(weights)) / (laplacian.row_sums + 1e-300)
         self._bounds.append(min(1.05 + max(comm.allgather(radii.max(initial=1))), 4))

@@ -11,15 +11,13 @@ from ..expressions.numeric import Values
 from .algebra import Algebra, Combination, Statistics
 from .reactions import Reactions
 
-_Fetch = ctypes.CFUNCTYPE(None)
 _ARRAYS = ("starts", "copied", "bands", "lists", "is_rim", "couplings", "weights", "padded", "jacobian")
 
 
 class _Mesh(ctypes.Structure):
     _fields_ = [
         *((name, ctypes.c_int64) for name in ("n", "stride", "reach", "copied_count")),
-        *((name, ctypes.c_void_p) for name in (*_ARRAYS, "react")),
-        ("fetch_halo", _Fetch),
+        *((name, ctypes.c_void_p) for name in (*_ARRAYS, "react", "exchange")),
     ]
 
 
@@ -45,8 +43,7 @@ class OnePass:
         self._mesh = _Mesh(
             nodes, stride, rim.reach, len(rim.copied), *(each.ctypes.data for each in self._arrays), react
         )
-        if algebra.comm.size > 1:
-            self._mesh.fetch_halo = _Fetch(rim.fetch_halo)
+        self._mesh.exchange = rim.exchange.address
 
     def run(self, extrapolation: Combination, moment: Values, diffusion: np.ndarray) -> Statistics:
         """Gives the measure of the rate."""

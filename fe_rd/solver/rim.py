@@ -3,8 +3,6 @@
 They read a padded copy of what they need, with the halo. All others read a state in place.
 """
 
-import functools
-
 import numpy as np
 
 from .halo import Halo
@@ -34,4 +32,4 @@ class Rim:
         # The most slices ahead that any other slice loads from.
         self.reach = int(((ends - 1) // LANES - 1 - owners).max(where=~is_rim[owners], initial=0))
         self.padded = sliced.padded(species, np.float64)
-        self.fetch_halo = functools.partial(sliced.halo_fetcher(self.padded), self.padded)
+        self.exchange = sliced.exchange(self.padded)

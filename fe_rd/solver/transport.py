@@ -22,7 +22,7 @@ class Transport:
         used = set().union(*(stencil.weight.free_symbols for stencil in self._stencils))
         self._assembled_at = {symbol: value for symbol, value in form.constants.items() if symbol in used}
         self._fields = sliced.padded(len(code.fields), np.float64)
-        self._fetch_halo = sliced.halo_fetcher(self._fields)
+        self._exchange = sliced.exchange(self._fields)
         self._links = Links(
             aligned_zeros((len(sliced.couplings), len(code.pairs), LANES), np.float64),
             np.zeros((len(code.pairs), algebra.nodes)),
@@ -46,7 +46,7 @@ class Transport:
         """Add to `rate`. The links, whose blocks include `jacobian`, are valid until the next call."""
         sliced, scalars, links = self._algebra.sliced, self.inputs.scalars_at({TIME: time}), self._links
         self._functions["fill_fields"](*sliced.layout[:2], state, scalars, self.inputs.fields, self._fields)
-        self._fetch_halo(self._fields)
+        self._algebra.kernels["fetch_halo"](self._exchange.address, self._fields)
         self._functions["add_transport"](
             *sliced.layout,
             *(self._weights, scalars, self._fields, jacobian),

@@ -36,10 +36,12 @@ static const int SPECIES_OF[] = {$species_of}, SUM_OF[] = {$sum_of};
     const double *const name = is_rim[s] ? padded : state - LANES; \
     const int64_t stride = is_rim[s] ? padded_stride : n
 
-void copy_slices(int64_t n, int64_t stride, int64_t count, const int64_t *slices, const double *state, double *padded) {
+void fill_rim(int64_t n, int64_t stride, int64_t count, const int64_t *slices, void *exchange, const double *state,
+              double *padded) {
     for (int64_t k = 0; k < count; k++)
         for (int64_t a = slices[k] * LANES; a < (slices[k] + 1) * LANES && a < n; a += WIDTH(doubles))
             SPECIES(i) OWN(doubles, padded, i) = LOAD(state, i);
+    fetch_doubles(exchange, padded);
 }
 
 /* rate += D Δ state, at the nodes from `first` to `last` */

@@ -27,7 +27,7 @@ typedef struct Level { /* as in level.py */
     const float *couplings, *row_sums, *D, *shares;
     float *blocks, *inverse, *ballast, *source, *solution, *scratch;
     int32_t *has_ballast; /* by species */
-    void (*fetch_halo)(float *);
+    Exchange *exchange;
     struct Level *coarser;
 } Level;
 
@@ -180,7 +180,7 @@ static void run_stage(const Pass *pass, int64_t k, int64_t first, int64_t last, 
     float *from = pass->iterates[k % 2], *to = pass->iterates[1 - k % 2];
     first = first < 0 ? 0 : first, last = last < L->slices ? last : L->slices;
     for (int64_t end = last; first < last; first = end) {
-        if (L->fetch_halo) {
+        if (L->exchange) {
             while (first < last && (L->depths[first] >= k) != is_deep) first = after(L, first, last);
             for (end = first; end < last && (L->depths[end] >= k) == is_deep;) end = after(L, end, last);
         }
@@ -211,7 +211,7 @@ static void cycle(const Level *L, const float *source, float *z, float *product)
             for (int64_t a = 0; a < L->n; a++) to[a] = from[parents[a]];
         }
         for (int64_t k = 0; k < L->pinned_count; k++) pass.iterates[0][L->pinned[k]] = 0;
-        if (L->fetch_halo) L->fetch_halo(pass.iterates[0]);
+        fetch_floats(L->exchange, pass.iterates[0]);
     }
 
     /* Each stage follows the one before it as closely as the links allow, so its data is still in the cache. */
@@ -219,8 +219,8 @@ static void cycle(const Level *L, const float *source, float *z, float *product)
     for (int64_t front = 0; front < L->slices + (stages - 1) * L->reach; front += PIECE)
         for (int64_t k = 0; k < stages; k++) run_stage(&pass, k, front - k * L->reach, front - k * L->reach + PIECE, 1);
     /* Slices near other ranks' nodes had to wait for those. */
-    for (int64_t k = 1; k < stages && L->fetch_halo; k++) {
-        L->fetch_halo(pass.iterates[k % 2]);
+    for (int64_t k = 1; k < stages && L->exchange; k++) {
+        fetch_floats(L->exchange, pass.iterates[k % 2]);
         run_stage(&pass, k, 0, L->slices, 0);
     }
     for (int64_t k = 0; k < L->pinned_count && product; k++) product[L->pinned[k]] = 0;

@@ -8,7 +8,7 @@ typedef struct { /* as in one_pass.py */
     const double *couplings, *weights;
     double *padded, *jacobian;
     void (*react)(int64_t, int64_t, int64_t, const double *, const double *, const double *, double *, double *);
-    void (*fetch_halo)(void);
+    Exchange *exchange;
 } Mesh;
 
 void extrapolate_and_linearise(int64_t n, int64_t results, int64_t count, const int64_t *slots, const double *weights,
@@ -19,8 +19,7 @@ void extrapolate_and_linearise(int64_t n, int64_t results, int64_t count, const 
 #define EXTRAPOLATE(first, last) combine(first, UP_TO(last), n, results, count, slots, weights, states, base, state, rate)
     /* The rim's values come first, so that no rank has to wait on the way. */
     for (int64_t k = 0; k < M->copied_count; k++) EXTRAPOLATE(M->copied[k] * LANES, (M->copied[k] + 1) * LANES);
-    copy_slices(n, M->stride, M->copied_count, M->copied, state, M->padded);
-    if (M->fetch_halo) M->fetch_halo();
+    fill_rim(n, M->stride, M->copied_count, M->copied, M->exchange, state, M->padded);
 
     const int64_t piece = 64 * LANES, lag = M->reach * LANES;
     Measure measures[S] = {0};
