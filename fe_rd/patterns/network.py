@@ -91,9 +91,10 @@ def _of_bricks(points: np.ndarray, cells: np.ndarray, cell_type: str) -> _Parts 
     if cell_type not in _BRICK_EDGES:
         return None
     edges = np.array(_BRICK_EDGES[cell_type])
+    corners = np.ascontiguousarray(points.take(cells.T, axis=0).transpose(0, 2, 1))
 
     def squares_of(i: int, j: int) -> np.ndarray:
-        vectors = (points.take(cells[:, i], axis=0) - points.take(cells[:, j], axis=0)).T
+        vectors = corners[i] - corners[j]
         return dot(vectors, vectors)
 
     squares = np.array([squares_of(*axis[0]) for axis in edges])

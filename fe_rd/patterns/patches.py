@@ -1,6 +1,7 @@
 """The connected patches in which a field is high or low, and which of them are round."""
 
 import functools
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -72,21 +73,21 @@ def _between(below: float, moment: float) -> float:
 def patches_of(network: Network, heights: np.ndarray) -> Patches:
     """`heights` are by node, and positive where the field is high."""
     is_high, (first, second) = heights > 0, network.edges
-    joins = is_high[first] == is_high[second]
-    count, patch_of = _connected(first[joins], second[joins], len(heights))
+    joins = np.flatnonzero(is_high.take(first) == is_high.take(second))
+    count, patch_of = _connected(first.take(joins), second.take(joins), len(heights))
 
     point_heights, point_patches = heights[network.node_of], patch_of[network.node_of]
-    sides = (point_heights > 0)[network.cells.T]
+    sides = (point_heights > 0).take(network.cells).T
     is_whole = functools.reduce(np.logical_and, (side == sides[0] for side in sides[1:]))
-    sizes = np.bincount(point_patches[network.cells[is_whole, 0]], network.sizes[is_whole], count).astype(float)
+    sizes = np.bincount(point_patches.take(network.cells[:, 0]), network.sizes * is_whole, count).astype(float)
 
     cut, axes = np.flatnonzero(~is_whole), network.points.shape[1]
     outlines, normals, moments = np.zeros(count), np.zeros((axes, count)), np.zeros((axes, axes, count))
     for start in range(0, len(cut), _CHUNK):
-        simplices = simplices_of(network.cells[cut[start : start + _CHUNK]], network.cell_type)
-        simplices = np.take_along_axis(simplices, point_heights[simplices].argsort(axis=1), axis=1)
-        parts, lengths, normal = _cuts(network.points, simplices, point_heights[simplices.T])
-        for side, part in zip(point_patches[simplices[:, [0, -1]].T], parts, strict=True):
+        simplices = simplices_of(network.cells.take(cut[start : start + _CHUNK], axis=0), network.cell_type)
+        corners, corner_heights = _ascending(simplices, point_heights)
+        parts, lengths, normal = _cuts(network.points, corners.T, corner_heights)
+        for side, part in zip(point_patches.take(corners[[0, -1]]), parts, strict=True):
             np.add.at(sizes, side, part)
             np.add.at(outlines, side, lengths)
             for a in range(axes):
@@ -109,16 +110,32 @@ def patches_of(network: Network, heights: np.ndarray) -> Patches:
 
 def _connected(first: np.ndarray, second: np.ndarray, nodes: int) -> tuple[int, np.ndarray]:
     """The number of connected parts, and each node's (Shiloach and Vishkin 1982). SciPy's takes longer to import."""
-    roots = np.arange(nodes, dtype=first.dtype)
-    while len(first):
-        np.minimum.at(roots, np.maximum(first, second), np.minimum(first, second))
-        while not np.array_equal(higher := roots.take(roots), roots):
-            roots = higher
-        first, second = roots.take(first), roots.take(second)
-        apart = np.flatnonzero(first != second)
-        first, second = first[apart], second[apart]
-    numbers = np.cumsum(roots == np.arange(nodes)) - 1
-    return int(numbers[-1]) + 1, numbers[roots]
+    if not len(first):
+        return nodes, np.arange(nodes)
+    low, high, own = np.minimum(first, second), np.maximum(first, second), np.arange(nodes, dtype=first.dtype)
+    roots = own.copy()
+    np.minimum.at(roots, high, low)
+    while not np.array_equal(higher := roots.take(roots, mode="clip"), roots):
+        roots = higher
+    # The trees are the nodes of a much smaller graph.
+    numbers = np.cumsum(roots == own, dtype=own.dtype) - 1
+    tree_of = numbers.take(roots)
+    first, second = tree_of.take(low), tree_of.take(high)
+    apart = np.flatnonzero(first != second)
+    count, part_of = _connected(first[apart], second[apart], int(numbers[-1]) + 1)
+    return count, part_of.take(tree_of)
+
+
+def _ascending(simplices: np.ndarray, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The corners from lowest to highest, and their heights, as corner × simplex. NumPy sorts short rows slowly."""
+    corners = np.array(simplices.T, dtype=np.intp, order="C")
+    values = heights.take(corners)
+    for low, high in itertools.combinations(range(len(corners)), 2):
+        swap = (corners[high] - corners[low]) * (values[high] < values[low])
+        corners[low] += swap
+        corners[high] -= swap
+        values[low], values[high] = np.minimum(values[low], values[high]), np.maximum(values[low], values[high])
+    return corners, values
 
 
 def _cuts(points: np.ndarray, simplices: np.ndarray, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -21,6 +21,7 @@ _LEAST_SHARE = 0.01  # of the variance, in a lesser peak
 _SHORTER, _PROMINENCE = 4, 3
 _STEPS_PER_RATIO = 10  # of the mesh's highest wavenumber to the peak's
 _STEPS_ON_A_LINE = 160
+_CHUNK = 15000  # entries at a time, which stay in the processor's cache
 _MOST_DENSE = 300  # steps whose Jacobi matrix NumPy solves in less time than SciPy's solver takes to import
 # The diagonal and the off-diagonal of the Jacobi matrix, and some entries of the Lanczos vector.
 _Step = tuple[float, float, np.ndarray]
@@ -214,18 +215,26 @@ def radial_spectrum(
 
 def _lanczos(apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray, kept: np.ndarray) -> Iterator[_Step]:
     """A Gauss rule needs no reorthogonalisation."""
-    earlier, vector, beta, scratch = np.zeros_like(start), start, 0.0, np.empty_like(start)
+    earlier, vector, beta = np.zeros_like(start), start, 0.0
     while True:
         following = apply(vector)
-        following -= np.multiply(earlier, beta, out=scratch)
-        alpha = float(following @ vector)
-        following -= np.multiply(vector, alpha, out=scratch)
-        beta = float(np.linalg.norm(following))
+        alpha = _subtract_and_dot(following, beta, earlier, vector)
+        beta = _subtract_and_dot(following, alpha, vector, following) ** 0.5
         yield alpha, beta, vector[kept].astype(np.float32)  # in 3-D these outweigh the mesh
         if beta <= 1e-9 * abs(alpha):
             return
         following *= 1 / beta
         earlier, vector = vector, following
+
+
+def _subtract_and_dot(vector: np.ndarray, factor: float, other: np.ndarray, third: np.ndarray) -> float:
+    """vector -= factor · other, and then its product with the third, in one pass through memory."""
+    total = 0.0
+    for first in range(0, len(vector), _CHUNK):
+        part = slice(first, first + _CHUNK)
+        vector[part] -= factor * other[part]
+        total += vector[part] @ third[part]
+    return float(total)
 
 
 def _gauss_rule(

@@ -70,14 +70,12 @@ def section(solid: LinearMesh, values: np.ndarray, height: float) -> tuple[Linea
 def as_grid(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
     """The x, the y and the table of node numbers, if the points are all the crossings of lines along the axes."""
     rounded = [((axis - axis.min()) / np.ptp(axis) * (1 - 1e-5 * np.pi)).round(8) for axis in points.T]
-    (_, first_x, columns), (_, first_y, rows) = (
-        np.unique(axis, return_index=True, return_inverse=True) for axis in rounded
-    )
-    if len(first_x) * len(first_y) != len(points):
+    x, y = map(np.unique, rounded)
+    if len(x) * len(y) != len(points):
         return None
-    nodes = np.zeros((len(first_y), len(first_x)), dtype=int)
-    nodes[rows, columns] = np.arange(len(points))
-    return points[first_x, 0], points[first_y, 1], nodes
+    nodes = np.zeros((len(y), len(x)), dtype=int)
+    nodes[y.searchsorted(rounded[1]), x.searchsorted(rounded[0])] = np.arange(len(points))
+    return points[nodes[0], 0], points[nodes[:, 0], 1], nodes
 
 
 def as_full_grid(mesh: LinearMesh) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
