@@ -17,13 +17,15 @@ import numpy as np
 from ..problem.shapes import Block
 from ..theory.dispersion import Dispersion
 from ..timing import timed
+from .algebra import Statistics
+from .corrections import Accuracy
 from .drift_limit import DriftLimit
 from .error_control import SHARE_OF_VALUE, Bounds, error_bounds, least_errors
 from .growth import invasion_rate, longest_faithful_step, mean_medium, unstable_eigenvalues, wave_range
 from .pulses import PulseWatch
 from .shifted import Shifted
 from .stepper import StepFailure, Stepper
-from .system import Accuracy, System
+from .system import System
 
 HIGHEST_ORDER = 5
 _AIM = 0.5  # of the error allowed
@@ -125,18 +127,24 @@ class AdaptiveStepper(Stepper):
         left = limit - self.time
         return limit if left <= self.dt else self.time + min(self.dt, max(left / 2, self._shortest / 2))
 
+    def _linearise(self, order: int, time: float) -> tuple[Shifted, Statistics | None, np.ndarray | None]:
+        """Fill the trial and the residual.
+
+        One pass also gives the residual's statistics; the other way gives what was extrapolated at prescribed nodes.
+        """
+        system, trial = self.system, self.history.trial
+        extrapolation = self.history.extrapolation(order, time, self._residual)
+        shift = sum(1 / (time - past) for past in self.history.times[:order])
+        if system.has_one_pass:
+            return *system.linearise_in_one_pass(extrapolation, time, shift), None
+        self.algebra.combine(extrapolation)
+        extrapolated = trial.flat[self.algebra.pinned]
+        return system.linearise(system.boundary.impose(trial, time), time, shift, self._residual), None, extrapolated
+
     def _attempt(self, order: int, time: float, bounds: Bounds) -> tuple[float, Shifted]:
         """Put the state at `time` into the history's trial, and give its error as a share of what is allowed."""
-        history = self.history
-        times = history.times[: order + 1]
-        trial, extrapolation = history.trial, history.extrapolation(order, time, self._residual)
-        shift, pinned, given = sum(1 / (time - past) for past in times[:-1]), self.algebra.pinned, None
-        if self.system.has_one_pass:
-            operator, given = self.system.linearise_in_one_pass(extrapolation, time, shift)
-        else:
-            self.algebra.combine(extrapolation)
-            extrapolated = trial.flat[pinned]
-            operator = self.system.linearise(self.system.boundary.impose(trial, time), time, shift, self._residual)
+        times, trial, pinned = self.history.times[: order + 1], self.history.trial, self.algebra.pinned
+        operator, given, extrapolated = self._linearise(order, time)
         factor = (time - times[0]) / (time - times[-1])
         # Drift does not damp a solve's errors, which would then pass for the step's and keep it short.
         reduction = _SOLVE_REDUCTION * (0.1 if self._drift_limit.is_active else 1)

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..timing import timed
+from .corrections import Accuracy
 from .schemes import ARS443, Multistep, RungeKutta
 from .stepper import StepFailure, Stepper
-from .system import Accuracy, System
+from .system import System
 
 _SOLVE_TOLERANCE = 1e-10
 _MOST_PASSES = 60

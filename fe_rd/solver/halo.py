@@ -58,12 +58,13 @@ class Exchange:
         weakref.finalize(self, _free, requests)
         handles = np.array([MPI._addressof(each) for each in requests], dtype=np.uintp)
         self._arrays = (sources.astype(np.int64), targets.astype(np.int64), outbox, inbox, handles)
-        library = ctypes.CDLL(MPI.__file__)
-        functions = (ctypes.cast(each, ctypes.c_void_p) for each in (library.MPI_Start, library.MPI_Wait))
-        arrays = (each.ctypes.data for each in self._arrays)
-        self.fields = _Fields(outbox.size, inbox.size, len(requests), 0, *arrays, *functions)
-        # Null on a rank that has no neighbours.
-        self.address = ctypes.addressof(self.fields) if requests else None
+        self.fields = _Fields(outbox.size, inbox.size, len(requests), 0, *(each.ctypes.data for each in self._arrays))
+        self.address: int | None = None  # stays so on a rank that has no neighbours
+        if requests:
+            library = ctypes.CDLL(MPI.__file__)  # finds the symbols of the MPI that mpi4py is linked to
+            self.fields.start = ctypes.cast(library.MPI_Start, ctypes.c_void_p)
+            self.fields.wait = ctypes.cast(library.MPI_Wait, ctypes.c_void_p)
+            self.address = ctypes.addressof(self.fields)
 
 
 def _by_rank(rows: np.ndarray, counts: list[int]) -> Iterator[tuple[int, np.ndarray]]:

@@ -27,22 +27,10 @@ class OnePass:
     def __init__(self, algebra: Algebra, reactions: Reactions, jacobian: np.ndarray) -> None:
         self._algebra, self._inputs, rim = algebra, reactions.inputs, algebra.rim
         nodes, stride, starts, bands, lists = algebra.sliced.layout
-        weights = np.ascontiguousarray(algebra.weights)
-        self._arrays = (
-            starts,
-            rim.copied,
-            bands,
-            lists,
-            rim.marks,
-            algebra.sliced.couplings,
-            weights,
-            rim.padded,
-            jacobian,
-        )
-        react = ctypes.cast(reactions.linearising_kernel, ctypes.c_void_p)
-        self._mesh = _Mesh(
-            nodes, stride, rim.reach, len(rim.copied), *(each.ctypes.data for each in self._arrays), react
-        )
+        indices = (starts, rim.copied, bands, lists, rim.marks)
+        self._arrays = (*indices, algebra.sliced.couplings, np.ascontiguousarray(algebra.weights), rim.padded, jacobian)
+        self._mesh = _Mesh(nodes, stride, rim.reach, len(rim.copied), *(each.ctypes.data for each in self._arrays))
+        self._mesh.react = ctypes.cast(reactions.linearising_kernel, ctypes.c_void_p)
         self._mesh.exchange = rim.exchange.address
 
     def run(self, extrapolation: Combination, moment: Values, diffusion: np.ndarray) -> Statistics:

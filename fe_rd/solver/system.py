@@ -1,9 +1,7 @@
 """The equations on the nodes, du/dt = transport + reactions. This is all that a time scheme sees."""
 
 import functools
-import itertools
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,6 +15,7 @@ from ..theory.well_posed import are_ill_posed, diagnosis
 from ..timing import timed
 from .algebra import Algebra, Combination, Statistics
 from .boundary import Boundary
+from .corrections import Accuracy, even_species, restore_totals, split_off_uniform
 from .discretisation import Discretisation
 from .factored import FactoredSolver, has_parallel_lu
 from .link_code import LinkCode
@@ -33,15 +32,6 @@ from .transport import Transport, leaking_species
 _MOST_ITERATIONS = {"adaptive": 150, "fixed": 5000}
 _HARD_SOLVES_BEFORE_LU, _MEMORY = 3, 0.9  # each solve makes earlier ones count for less
 _MOST_UNKNOWNS_FOR_LU = {1: math.inf, 2: 2e6, 3: 3000}
-
-
-@dataclass(frozen=True, eq=False)
-class Accuracy:
-    """A solve stops when its error, in units of `scales`, is below `absolute` and `relative` of the solution."""
-
-    scales: np.ndarray
-    relative: float
-    absolute: float = math.inf
 
 
 class System:
@@ -214,30 +204,14 @@ class System:
         if given is None:
             rhs.flat[self.algebra.pinned] = 0
             given = self.algebra.statistics(rhs)
-        remaining = given
         if not given.is_finite:
             raise FloatingPointError
-        uniform = None
-        # Only species that are present everywhere: a constant would seed the empty land ahead of a front.
-        species = zip(near.by_species, given.by_species, self.boundary.has_values.tolist(), strict=True)
-        is_even = [
-            u.max - u.min <= 0.1 * u.size and (u.size > 0 or rate.max == rate.min) and not has_values
-            for u, rate, has_values in species
-        ]
-        if any(rate.std < abs(rate.mean) for rate in itertools.compress(given.by_species, is_even)):
-            uniform, rhs = self._split_off_uniform(operator, rhs, given.mean, np.array(is_even))
+        uniform, remaining = None, given
+        if (is_even := even_species(near, given, self.boundary.has_values)) is not None:
+            uniform, rhs = split_off_uniform(self.algebra, operator, rhs, given.mean, is_even)
             rhs.flat[self.algebra.pinned] = 0
             remaining = self.algebra.statistics(rhs)
-        scales = accuracy.scales.tolist()
-        shares = (
-            math.hypot(rate.mean, rate.std) / scale for rate, scale in zip(remaining.by_species, scales, strict=True)
-        )
-        residual = math.hypot(*shares) / math.sqrt(len(scales))
-        # The residual over the shift bounds the error. Below the state's last digit there is nothing to gain.
-        rounding = (
-            1e-17 * operator.shift * min(u.size / scale for u, scale in zip(near.by_species, scales, strict=True))
-        )
-        target = max(min(accuracy.relative * residual, accuracy.absolute * operator.shift), rounding, 1e-14 * residual)
+        residual, target = accuracy.residual_and_target(remaining, operator.shift, near)
         correction = (
             self.algebra.zeros() if residual <= target else self._iterate(operator, rhs, accuracy.scales, target)
         )
@@ -246,7 +220,7 @@ class System:
         if uniform is not None:
             correction += uniform
         if len(self.totals):
-            self._restore_totals(correction, given.mean / operator.shift)
+            restore_totals(self.algebra, self.totals, correction, given.mean / operator.shift)
         return correction
 
     def destroy(self) -> None:
@@ -277,33 +251,3 @@ class System:
         """What a solve by LU costs in GMRES iterations. In an adaptive step it includes a share of a factorisation."""
         factorising = self._is_adaptive * (15 + math.sqrt(self.algebra.total_nodes * self.algebra.species) / 4)
         return (12 + factorising) * (1 if self.algebra.comm.size == 1 else 3)
-
-    def _split_off_uniform(
-        self, operator: Shifted, rhs: np.ndarray, mean: np.ndarray, is_even: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The uniform part of the solution for the species marked, and the right side that is left.
-
-        An iteration's error in a large uniform change would swamp a small perturbation, or seed one.
-        """
-        uniform = mean * is_even / operator.shift
-        if operator.blocks is None:
-            return uniform[:, None], rhs - (mean * is_even)[:, None]
-        blocks = operator.blocks + operator.coupling.on_uniform(self.algebra) if operator.coupling else operator.blocks
-        matrix = np.eye(len(mean)) - self.algebra.means(blocks) / operator.shift
-        block = matrix[np.ix_(is_even, is_even)]
-        uniform[is_even] = np.linalg.solve(block, uniform[is_even]) if np.linalg.det(block) > 1e-6 else 0
-        left = rhs - operator.shift * uniform[:, None]
-        for column, value in enumerate(uniform):
-            left += blocks[:, column] * value
-        return uniform[:, None], left
-
-    def _restore_totals(self, correction: np.ndarray, exact_means: np.ndarray) -> None:
-        """Give back what an inexact solve lost of the conserved totals.
-
-        It goes where the correction is, in proportion: a constant would seed the empty land ahead of a front.
-        """
-        shape = np.abs(correction)
-        lost = self.totals @ (exact_means - self.algebra.means(correction))
-        capacity = self.totals * self.algebra.means(shape) @ self.totals.T
-        factors = self.totals.T @ np.linalg.lstsq(capacity, lost, rcond=1e-14)[0]
-        correction += np.clip(factors, -1, 1)[:, None] * shape

@@ -2,7 +2,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from fe_rd.patterns.patches import _connected
+from fe_rd.patterns.patches import _ascending, _connected
 
 
 def test_connected_parts_are_numbered_as_scipy_numbers_them():
@@ -12,3 +12,14 @@ def test_connected_parts_are_numbered_as_scipy_numbers_them():
         links = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(nodes, nodes))
         (count, parts), expected = _connected(first, second, nodes), connected_components(links, directed=False)
         assert (count, parts.tolist()) == (expected[0], expected[1].tolist())
+
+
+def test_corners_are_sorted_by_height_even_where_heights_are_equal():
+    random = np.random.default_rng(0)
+    heights = random.integers(-3, 4, 50).astype(float)
+    for count in (2, 3, 4):
+        simplices = random.integers(50, size=(200, count), dtype=np.int32)
+        corners, values = _ascending(simplices, heights)
+        assert np.array_equal(values.T, np.sort(heights[simplices]))
+        assert np.array_equal(values, heights[corners])
+        assert np.array_equal(np.sort(corners.T), np.sort(simplices))

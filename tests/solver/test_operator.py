@@ -10,7 +10,7 @@ from mpi4py import MPI
 import fe_rd as rd
 from fe_rd.solver import weak_form
 from fe_rd.solver.compiler import compile_form
-from fe_rd.solver.system import Accuracy
+from fe_rd.solver.corrections import Accuracy
 from tests.support import advanced, nodes
 
 MODEL = rd.Model(
