@@ -120,6 +120,7 @@ def test_a_warning_is_not_given_twice_and_an_edited_case_is_pointed_out(capsys):
     assert "was edited" in capsys.readouterr().err
 
 
+@pytest.mark.examples
 def test_moved_folders_resume_on_other_ranks_without_their_files():
     """Named parts, regions, tables, longitudes, periodic copies and Python objects must all come back."""
     for name in ("lake.geojson", "saddle.vtu"):

@@ -104,6 +104,7 @@ def test_a_terminal_gets_a_bar_with_the_time_left(ranks):
     assert b"left" in shown
 
 
+@pytest.mark.examples
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_stability_gives_every_analysis_as_json_and_as_figures(ranks):
     options = "--critical D12 -1e-1 0.3 --diagram D12 -0.2 0.3 r 0.1 0.2 --phase --floquet 5 --formulas --out figures"

@@ -269,6 +269,7 @@ def test_a_file_cut_short_is_refused(name, share):
         report(name)
 
 
+@pytest.mark.examples
 def test_the_mesh_command_reports_draws_and_refuses_on_two_ranks():
     summary = json.loads(fe_rd("mesh", write_pond(), "--json", "--out", "pond", ranks=2).stdout)
     assert (summary["regions"], summary["holes"]) == (pytest.approx(POND, rel=1e-4), 1)

@@ -55,6 +55,7 @@ def test_a_spiral_is_waves():
     assert (pattern["kind"], pattern["period"]) == ("waves", pytest.approx(24.5, rel=0.05))
 
 
+@pytest.mark.examples
 def test_two_ranks_measure_and_check_what_one_does():
     Path("case.toml").write_text("""
         equations = { u = "0.0001*laplace(u) + 0.5*cos(t)*u" }

@@ -39,6 +39,7 @@ def rows(folder="out"):
     return path.read_bytes().count(b"\n") if path.exists() else 0
 
 
+@pytest.mark.examples
 def test_a_run_is_viewed_guarded_killed_and_interrupted_and_still_ends_right():
     Path("case.toml").write_text(CASE.format(steps='scheme = "sbdf3", dt = 0.08', frames=150))
     case = rd.Case.read("case.toml")

@@ -107,6 +107,7 @@ def test_yangs_portrait_has_a_stable_focus_and_a_saddle():
     assert [verdict["values"]["type"] for verdict in verdicts("yang-2013", "1")] == ["stable focus", "saddle"]
 
 
+@pytest.mark.examples
 def test_the_calm_of_the_plankton_line_is_the_time_steps_doing():
     coarse, accurate = (trial("upadhyay-2012", "1d", refined) for refined in (False, True))
     coarse.run()

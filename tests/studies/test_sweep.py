@@ -139,6 +139,7 @@ def test_an_interrupted_sweep_goes_on_where_it_stopped():
     assert [stamps("s")[run] for run in ("000", "001")] == [before["000"], before["001"]]
 
 
+@pytest.mark.examples
 def test_a_plain_script_on_two_ranks_survives_a_killed_worker():
     process = script(
         """

@@ -74,6 +74,7 @@ def test_the_brusselators_stripes_have_the_reference_size():
     assert 2 * simulated(model, "B", point, "stripes", 0.001) == pytest.approx(0.154758, abs=1e-5)
 
 
+@pytest.mark.examples
 @pytest.mark.parametrize(
     ("model", "axis", "rest", "pattern"),
     [

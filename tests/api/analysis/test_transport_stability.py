@@ -82,6 +82,7 @@ def test_anisotropy_turns_the_fastest_wave_to_where_the_inhibitor_spreads_most()
     assert (onset["kind"], onset["value"]) == ("turing", pytest.approx(8.5676275 - 8, abs=1e-7))
 
 
+@pytest.mark.examples
 def test_klausmeier_s_bands_climb_the_slope():
     model = rd.Model.named("klausmeier")
     first = rd.stability(model).equilibria[0]
@@ -117,6 +118,7 @@ def test_floquet_exponents_of_constant_coefficients_are_the_growth_rates(model):
     assert growth == pytest.approx(report.growth(k2).real, abs=1e-6)
 
 
+@pytest.mark.examples
 def test_a_diagram_with_drift_has_its_wave_line_at_the_threshold():
     report = rd.stability(rd.Model.named("klausmeier"))
     a, v = report.diagram("a", 1, 3, "v", 10, 200).summary["diagram"]["lines"]["wave"][0][20]
