@@ -36,6 +36,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         # The process is ours. Taking SymPy's and Matplotlib's objects apart at its end would only delay the prompt.
         atexit.register(gc.freeze)
+        # FFCx imports Numba where it is installed, which takes up to half a second, for helpers that no command uses.
+        sys.modules.setdefault("numba", None)  # type: ignore[arg-type]
         # PETSc, once imported, would answer SIGTERM and SIGPIPE with a crash report.
         os.environ["PETSC_OPTIONS"] = f"-no_signal_handler {os.environ.get('PETSC_OPTIONS', '')}"
     words = list(sys.argv[1:] if arguments is None else arguments)

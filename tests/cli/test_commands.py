@@ -126,6 +126,11 @@ def test_stability_needs_only_the_equations_and_no_solver():
     assert "dolfinx" not in process.stderr
 
 
+def test_a_run_does_not_wait_for_numba():
+    Path("numba.py").write_text("raise SystemExit('Numba was imported')")
+    assert json.loads(fe_rd("run", "fisher", "--json", PYTHONPATH=str(Path.cwd())).stdout)["status"] == "finished"
+
+
 def test_the_profile_accounts_for_the_run():
     summary = json.loads(fe_rd("run", "fisher", "--profile", "--json").stdout)
     parts = {each["part"]: each for each in summary["profile"]}
