@@ -9,7 +9,7 @@ from ..harness.timing import Timed, in_turns, script_run, with_loop
 from ..peers.models import YANG
 from .long_run import END
 
-CELLS, FRAMES, SHORT_END, TURNS = 708, 5, 300, 3
+CELLS, FRAMES, SHORT_END, TURNS = 708, 5, 300, 5
 
 
 def run_to(end: float, ranks: int = 1, cells: int = CELLS) -> Timed:
