@@ -73,11 +73,11 @@ def _between(below: float, moment: float) -> float:
 def patches_of(network: Network, heights: np.ndarray) -> Patches:
     """`heights` are by node, and positive where the field is high."""
     is_high, (first, second) = heights > 0, network.edges
-    joins = np.flatnonzero(is_high.take(first) == is_high.take(second))
-    count, patch_of = _connected(first.take(joins), second.take(joins), len(heights))
+    joins = is_high[first] == is_high[second]  # `take` is quicker, but first copies its indices to 64 bits
+    count, patch_of = _connected(first[joins], second[joins], len(heights))
 
     point_heights, point_patches = heights[network.node_of], patch_of[network.node_of]
-    sides = (point_heights > 0).take(network.cells).T
+    sides = (point_heights > 0)[network.cells.T]
     is_whole = functools.reduce(np.logical_and, (side == sides[0] for side in sides[1:]))
     sizes = np.bincount(point_patches.take(network.cells[:, 0]), network.sizes * is_whole, count).astype(float)
 
@@ -112,17 +112,18 @@ def _connected(first: np.ndarray, second: np.ndarray, nodes: int) -> tuple[int, 
     """The number of connected parts, and each node's (Shiloach and Vishkin 1982). SciPy's takes longer to import."""
     if not len(first):
         return nodes, np.arange(nodes)
-    low, high, own = np.minimum(first, second), np.maximum(first, second), np.arange(nodes, dtype=first.dtype)
+    own = np.arange(nodes, dtype=first.dtype)
     roots = own.copy()
-    np.minimum.at(roots, high, low)
+    np.minimum.at(roots, np.maximum(first, second), np.minimum(first, second))
     while not np.array_equal(higher := roots.take(roots, mode="clip"), roots):
         roots = higher
     # The trees are the nodes of a much smaller graph.
     numbers = np.cumsum(roots == own, dtype=own.dtype) - 1
     tree_of = numbers.take(roots)
-    first, second = tree_of.take(low), tree_of.take(high)
-    apart = np.flatnonzero(first != second)
-    count, part_of = _connected(first[apart], second[apart], int(numbers[-1]) + 1)
+    first, second = tree_of[first], tree_of[second]
+    apart = first != second
+    first, second = first[apart], second[apart]
+    count, part_of = _connected(first, second, int(numbers[-1]) + 1)
     return count, part_of.take(tree_of)
 
 
