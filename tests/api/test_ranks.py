@@ -40,6 +40,7 @@ RUNS = """
 """
 
 
+@pytest.mark.examples
 def test_the_number_of_ranks_and_the_linear_solver_do_not_change_the_field(tmp_path):
     for ranks in (1, 2, 3):
         assert script(RUNS, ranks=ranks).stderr.count("Finished") == (13 if ranks < 3 else 5)

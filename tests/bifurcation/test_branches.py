@@ -255,6 +255,7 @@ def test_bad_input_is_refused_before_anything_is_written(model, keywords, words)
     assert not Path("out").exists()
 
 
+@pytest.mark.examples
 def test_two_ranks_find_the_branches_of_one():
     equations, settings = {"u": "div(grad(u) - p*u*grad(c))", "c": "laplace(c) + u - mean(u)"}, {"u": 1, "c": 0}
     script(

@@ -59,6 +59,7 @@ def test_json_is_all_that_standard_output_gets(ranks):
     assert "\x1b" not in process.stderr
 
 
+@pytest.mark.examples
 @pytest.mark.parametrize("ranks", [1, 2])
 @pytest.mark.parametrize(
     ("arguments", "message"),
@@ -89,6 +90,7 @@ def test_a_failed_run_has_status_1_and_its_summary(ranks):
     assert rd.load("out/fisher").times == pytest.approx([0, 0.6])
 
 
+@pytest.mark.examples
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_a_terminal_gets_a_bar_with_the_time_left(ranks):
     ours, theirs = pty.openpty()

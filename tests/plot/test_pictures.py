@@ -43,6 +43,7 @@ def test_a_time_picks_the_nearest_frame(plane):
     assert plane.plot("v", time=0.8).get_title() == "v at t = 1"
 
 
+@pytest.mark.examples
 @pytest.mark.parametrize("species", ["u", None])
 @pytest.mark.parametrize("domain", [rd.Domain.disc(1, h=0.5), rd.Domain.rectangle([1, 2], cells=2)])
 def test_no_label_is_cut_off(domain, species):

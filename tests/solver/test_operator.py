@@ -97,6 +97,7 @@ def test_degree_one_on_a_rectangle_is_the_five_point_stencil():
     assert np.bincount(simulation._run.discretisation.laplacian.rows).max() == 4
 
 
+@pytest.mark.examples
 def test_eight_species_diffuse_each_at_its_own_rate():
     model = rd.Model({f"u{i}": f"{i}*laplace(u{i})" for i in range(8)})
     simulation = advanced(

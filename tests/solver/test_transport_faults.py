@@ -108,6 +108,7 @@ def test_drift_out_of_a_wall_is_reported_unless_something_holds_it(degree):
     assert warnings(0.002, boundary={"left": {"u": {"flux": "1 - u"}}}) == []
 
 
+@pytest.mark.examples
 @pytest.mark.parametrize(("degree", "coarse", "fine"), [(1, 80, 1600), (2, 40, 160)])
 def test_a_pulse_that_trails_wiggles_is_reported(degree, coarse, fine):
     for cells in (coarse, fine):
@@ -194,6 +195,7 @@ def test_a_jump_in_a_resource_or_a_fitness_is_reported_and_a_smooth_one_is_not(e
         )
 
 
+@pytest.mark.examples
 def test_wiggles_from_long_steps_are_put_down_to_them():
     ring, pulse = rd.Domain.interval(10, h=0.2, periodic=True), {"u": "1 + exp(-2*(x - 5)^2)"}
     assert "too far for these steps" in warnings_of({"u": "-div([1]*u)"}, ring, 60, pulse)[0]

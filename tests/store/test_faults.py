@@ -82,6 +82,7 @@ def brought_to_its_end(folder, reference):
     check_whole(folder, reference, 1e-12)
 
 
+@pytest.mark.examples
 def test_no_write_is_a_bad_one_to_be_killed_at(monkeypatch):
     """The folder is copied as it stands before each write and each renaming."""
     monkeypatch.setattr("fe_rd.store.frame_writer._BYTES_AHEAD", 0)

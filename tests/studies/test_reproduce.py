@@ -137,6 +137,7 @@ def test_alys_thresholds_by_the_determinant_and_as_printed(d12, d21, true, print
     assert critical_d22(subject, as_printed=True, d12=d12, d21=d21) == pytest.approx(printed)
 
 
+@pytest.mark.examples
 def test_runs_on_both_sides_of_alys_threshold_side_with_the_determinant():
     found = verdicts("aly-2009", "case2")
     assert [verdict["agrees"] for verdict in found] == [False, True, False, True]
@@ -196,6 +197,7 @@ def test_local_periods_are_those_of_the_signal(period, phase):
     assert measures.local_periods(times, values) == pytest.approx([period, np.nan], rel=0.003, nan_ok=True)
 
 
+@pytest.mark.examples
 def test_finished_runs_are_used_again_and_others_are_neither_trusted_nor_lost():
     (figure,) = read_paper("aly-2009").select("case1")
     kept, broken = (Path(f"out/case1-{side}/summary.json") for side in ("below", "above"))
@@ -212,6 +214,7 @@ def test_finished_runs_are_used_again_and_others_are_neither_trusted_nor_lost():
     assert kept.stat().st_mtime_ns == written
 
 
+@pytest.mark.examples
 def test_two_ranks_find_yangs_spots_and_print_one_object():
     printed = json.loads(fe_rd("reproduce", "yang-2013", "5", "--quick", "--json", "--out", "there", ranks=2).stdout)
     (figure,) = printed["figures"]

@@ -43,6 +43,7 @@ def stamps(folder):
     return {path.parent.name: path.stat().st_mtime_ns for path in Path(folder).glob("runs/*/solution.h5")}
 
 
+@pytest.mark.examples
 def test_a_row_holds_the_measures_of_the_same_run_made_alone(mapped):
     alone = rd.Case.read("brusselator", {"domain.shape": "interval", "domain.size": 30, "time.end": 30, "B": 9}).run()
     with (mapped.folder / "sweep.csv").open() as file:
@@ -73,6 +74,7 @@ def test_the_lines_lie_on_the_exact_thresholds_in_the_maps_uneven_scale(mapped):
     assert lines["Hopf line"][0] == pytest.approx(1 + (10 - 3) / 6, rel=1e-3)
 
 
+@pytest.mark.examples
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -119,6 +121,7 @@ def test_the_plot_command_draws_a_sweeps_map(mapped):
     assert main(["plot", str(mapped.folder), "--movie"]) == 2
 
 
+@pytest.mark.examples
 def test_an_interrupted_sweep_goes_on_where_it_stopped():
     def start(x):
         if Path("s/runs/001/outcome.json").exists() and not Path("pressed").exists():

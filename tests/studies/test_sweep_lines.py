@@ -32,6 +32,7 @@ def critical_totals(g):
     return [u + u / gain(u) for u in (brentq(margin, 0.01, 0.5), brentq(margin, 0.5, 3))]
 
 
+@pytest.mark.examples
 @pytest.mark.parametrize(
     ("start", "total"),
     [("M - u", lambda M: M), ("M - u + cos(pi*x)", lambda M: M), ("exp(M/3) - u", lambda M: np.exp(M / 3))],

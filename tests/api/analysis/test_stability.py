@@ -43,6 +43,7 @@ def random_model(seed, count):
     return rd.Model(equations, parameters), dict.fromkeys(names, 1), J, D
 
 
+@pytest.mark.examples
 @settings(max_examples=16)
 @given(st.integers(0, 10**6), st.sampled_from([2, 3]), st.integers(1, 3))
 def test_a_simulated_mode_grows_as_predicted(seed, count, wave):
@@ -152,6 +153,7 @@ def test_the_discs_modes_by_formula():
     assert [mode["growth"] for mode in modes] == pytest.approx(20 - np.array(DISC), abs=1e-8)
 
 
+@pytest.mark.examples
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_slepc_finds_every_mode_of_a_mesh(ranks):
     script(
