@@ -70,6 +70,7 @@ def test_a_spike_of_one_node_is_warned_of():
     assert "too sharp" in state.summary["warnings"][-1]
 
 
+@pytest.mark.examples
 @settings(max_examples=8)
 @given(seed=st.integers(0, 10**6))
 def test_the_rightmost_eigenvalues_are_those_of_dense_algebra(seed):

@@ -58,6 +58,7 @@ def test_one_pass_gives_the_right_side_on_other_meshes(domain):
     check_passes(domain)
 
 
+@pytest.mark.examples
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_one_pass_on_several_ranks_copies_only_the_rim(ranks):
     text = """

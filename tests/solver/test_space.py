@@ -49,6 +49,7 @@ def test_each_element_has_order_degree_plus_one(shape, cell_type, degree, counts
     assert errors[-1] < 2 * 10.0 ** -(degree + 1)
 
 
+@pytest.mark.examples
 @pytest.mark.parametrize(
     ("cell_type", "degree"), [("triangle", 1), ("triangle", 2), *(("quadrilateral", p) for p in (1, 2, 3, 4))]
 )
