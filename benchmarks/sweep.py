@@ -16,7 +16,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from fe_rd.solver.compiler import c_compiler
+from fe_rd.solver.jit.compiler import c_compiler
 
 LEAST_BUSY = 0.9
 MOST_GROWTH = 1.05  # the peaks of two equal sweeps differ by a few percent

@@ -16,15 +16,15 @@ _default_to_one_thread()
 if _typing.TYPE_CHECKING:
     from .api.analysis.stability import stability
     from .api.case import Case
-    from .api.result import Result, load
     from .api.resuming import resume
     from .api.simulating import simulate
     from .api.simulation import Simulation
-    from .api.steady_state import SteadyState, steady_state
-    from .problem.domain import Domain
+    from .problem.domain.domain import Domain
     from .problem.model import Model
+    from .results.result import Result, load
     from .studies.branches.launch import branches
     from .studies.branches.report import Branches
+    from .studies.steady.state import SteadyState, steady_state
     from .studies.sweep.launch import sweep
     from .studies.sweep.report import Sweep
 
@@ -53,18 +53,18 @@ __all__ = [
 _HOMES = {
     "Branches": "studies.branches.report",
     "Case": "api.case",
-    "Domain": "problem.domain",
+    "Domain": "problem.domain.domain",
     "Model": "problem.model",
-    "Result": "api.result",
+    "Result": "results.result",
     "Simulation": "api.simulation",
-    "SteadyState": "api.steady_state",
+    "SteadyState": "studies.steady.state",
     "Sweep": "studies.sweep.report",
     "branches": "studies.branches.launch",
-    "load": "api.result",
+    "load": "results.result",
     "resume": "api.resuming",
     "simulate": "api.simulating",
     "stability": "api.analysis.stability",
-    "steady_state": "api.steady_state",
+    "steady_state": "studies.steady.state",
     "sweep": "studies.sweep.launch",
 }
 

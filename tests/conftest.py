@@ -20,4 +20,6 @@ def in_scratch_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def without_pictures(monkeypatch):
     """Drawing takes longer than a small run."""
-    monkeypatch.setattr("fe_rd.api.recorder.Recorder._draw", lambda self: (self.folder / "pattern.png").touch())
+    monkeypatch.setattr(
+        "fe_rd.run.observers.recorder.Recorder._draw", lambda self: (self.folder / "pattern.png").touch()
+    )

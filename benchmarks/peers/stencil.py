@@ -5,7 +5,7 @@ from ctypes import c_double, c_int64
 
 import numpy as np
 
-from fe_rd.solver.laplacian import aligned_zeros
+from fe_rd.solver.engines.compiled.sell import aligned_zeros
 
 from .models import WANG, YANG, Model
 from .native import compiled

@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING, Any
 from ..errors import InputError, located
 from ..memory import collector_paused
 from ..problem.case_file import read_tables, setting_keywords
-from ..problem.domain import Domain
+from ..problem.coefficients.varying import checked_parameter
+from ..problem.domain.domain import Domain
+from ..problem.domain.recipe import recipe_from
 from ..problem.model import Model
-from ..problem.recipe import recipe_from
 from ..problem.settings import settings_from
-from ..problem.varying import checked_parameter
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
+    from ..results.result import Result
     from .analysis.stability import Stability
-    from .result import Result
 
 
 @dataclass(frozen=True, eq=False)

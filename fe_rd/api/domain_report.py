@@ -9,14 +9,14 @@ import numpy as np
 
 from ..errors import InputError, located
 from ..parallel import on_root
+from ..problem.domain.recipe import recipe_from
 from ..problem.model import Model
-from ..problem.recipe import recipe_from
 from ..problem.settings import settings_from
-from ..solver.boundary import facets_of
-from ..solver.discretisation import Discretisation
-from ..solver.plan import Plan
-from ..solver.site import Site
-from ..theory.resolution import Scales
+from ..run.prepare.plan import Plan
+from ..run.prepare.site import Site
+from ..solver.space.boundary import facets_of
+from ..solver.space.discretisation import Discretisation
+from ..theory.linear.resolution import Scales
 from .case import Case
 
 _STANDARD_PARTS = ("outer", "holes")
@@ -89,7 +89,7 @@ class DomainReport:
 
 def report_on_file(table: Mapping[str, Any], folder: Path = Path()) -> DomainReport:
     """`table` is a [domain] table."""
-    site = Site(Model({"u": "0"})._form, recipe_from(table, folder), set(), None)
+    site = Site(Model({"u": "0"})._pde, recipe_from(table, folder), set(), None)
     return DomainReport(site.discretised(Scales())[0], site.notes, {})
 
 
@@ -99,16 +99,16 @@ def report_on_case(case: Case) -> DomainReport:
         if case.domain is None:
             raise InputError("[domain]: missing.")
         given = {key: case._keywords.get(key) for key in ("initial", "equilibrium", "boundary")}
-        form = case.model._form
+        pde = case.model._pde
         if (
             case.domain._recipe.h
             or case.domain._recipe.cells
-            or not any(u in each.free_symbols for each in form.reaction for u in form.species)
+            or not any(u in each.free_symbols for each in pde.reaction for u in pde.species)
         ):
-            given["initial"] = dict.fromkeys(form.names, 1)  # the start has no bearing on the mesh
-        plan = Plan(form, case.domain._recipe, settings_from(given, form.names), None)
+            given["initial"] = dict.fromkeys(pde.names, 1)  # the start has no bearing on the mesh
+        plan = Plan(pde, case.domain._recipe, settings_from(given, pde.names), None)
         own = {name: selection for name, selection in plan.conditions.parts.items() if selection is not None}
-        masks = {name: facets_of(name, selection, form, plan.discretisation) for name, selection in own.items()}
+        masks = {name: facets_of(name, selection, pde, plan.discretisation) for name, selection in own.items()}
     return DomainReport(plan.discretisation, plan.notes, masks)
 
 

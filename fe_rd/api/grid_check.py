@@ -10,13 +10,13 @@ from ..errors import InputError, SolverError, located
 from ..meshing.source import Source
 from ..parallel import on_root
 from ..patterns.motion import NEGLIGIBLE
-from ..problem.domain import Domain
-from ..problem.recipe import Recipe
-from ..problem.shapes import Block, DomainFile, GivenMesh, StoredMesh
-from ..solver.run import Run
+from ..problem.domain.domain import Domain
+from ..problem.domain.recipe import Recipe
+from ..problem.domain.shapes import Block, DomainFile, GivenMesh, StoredMesh
+from ..results.result import Result
+from ..run.prepare.earlier_result import FrameStart
+from ..run.prepare.run import Run
 from ..store.folder import CHECK, INPUTS, write_summary, writing_to
-from .earlier_result import FrameStart
-from .result import Result
 
 # The largest relative differences that count as none.
 _LIMITS = {"wavelength": 0.05, "period": 0.05, "mean": 0.02, "std": 0.02}

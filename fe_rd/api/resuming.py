@@ -13,16 +13,16 @@ from mpi4py import MPI
 from ..errors import InputError, located
 from ..parallel import failing_together, on_root
 from ..problem import checks
+from ..results.result import Result
+from ..run.observers.progress import Progress
+from ..run.recorded_case import stored_domain
+from ..run.time_limit import TimeLimit
 from ..store import folder as files
 from ..store.checkpoint import Checkpoint, read_checkpoint
 from ..store.inputs import read_survey, read_tables
 from ..store.lock import FolderLock, is_abandoned
 from .case import Case
-from .progress import Progress
-from .recorded_case import stored_domain
-from .result import Result
 from .simulation import Simulation
-from .time_limit import TimeLimit
 
 _LATER = " To go further, give a later end."
 

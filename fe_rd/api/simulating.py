@@ -9,14 +9,14 @@ from mpi4py import MPI
 
 from ..errors import InputError
 from ..parallel import on_root
-from ..problem.domain import Domain
+from ..problem.domain.domain import Domain
 from ..problem.model import Model
 from ..problem.settings import SettingKeywords
+from ..results.result import Result
+from ..run.time_limit import TimeLimit
 from ..store.folder import CHECK
 from .grid_check import GridCheck, refuse_unrefinable
-from .result import Result
 from .simulation import Folder, Simulation, checked_communicator, free_folder
-from .time_limit import TimeLimit
 
 
 def simulate(

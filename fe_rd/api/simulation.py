@@ -16,29 +16,29 @@ from ..errors import InputError, Interrupted, SolverError, located
 from ..meshing.source import communicator_for
 from ..parallel import on_root
 from ..problem import checks
-from ..problem.domain import Domain
+from ..problem.domain.domain import Domain
 from ..problem.model import Model
 from ..problem.settings import SettingKeywords, settings_from
-from ..solver.drift_watch import DriftWatch
-from ..solver.run import Run
-from ..solver.start import require_finite
-from ..solver.stepper import StepFailure
-from ..solver.transport_watch import TransportWatch
-from ..solver.watchers import LongFixedSteps, NegativeDensities, Steadiness, failure_report
+from ..results.result import Result, species_index
+from ..run.interrupts import deferred_interrupts, is_interrupted
+from ..run.observers.advection import DriftWatch
+from ..run.observers.checkpoints import Checkpoints, stored_states
+from ..run.observers.collapse import TransportWatch
+from ..run.observers.patterns import PatternWatch
+from ..run.observers.progress import Progress
+from ..run.observers.recorder import Recorder
+from ..run.observers.uniformity import explain_if_uniform
+from ..run.observers.watchers import LongFixedSteps, NegativeDensities, Steadiness, failure_report
+from ..run.prepare.earlier_result import EarlierResult
+from ..run.prepare.run import Run
+from ..run.prepare.start import require_finite
+from ..run.report import closing_line, opening_lines, summary_of
+from ..run.time_limit import TimeLimit
+from ..solver.stepping.stepper import StepFailure
 from ..store.checkpoint import Checkpoint
 from ..store.folder import check_free
 from ..store.lock import FolderLock
 from ..threads import one_thread
-from .checkpoints import Checkpoints, stored_states
-from .earlier_result import EarlierResult
-from .explanation import explain_if_uniform
-from .interrupts import deferred_interrupts, is_interrupted
-from .pattern_watch import PatternWatch
-from .progress import Progress
-from .recorder import Recorder
-from .report import closing_line, opening_lines, summary_of
-from .result import Result, species_index
-from .time_limit import TimeLimit
 
 Folder = str | os.PathLike[str]
 _CHANGED = "The state was changed from Python during the run, which case.toml does not repeat."
@@ -93,7 +93,7 @@ class Simulation:
         earlier = checked.start_from and EarlierResult(checked, model.species, comm)
         self._model = model
         with one_thread():
-            self._run = run = Run(model._form, domain._recipe, earlier.settings if earlier else checked, comm)
+            self._run = run = Run(model._pde, domain._recipe, earlier.settings if earlier else checked, comm)
         if earlier:
             run.notes.append(earlier.note())
             run.warnings += earlier.warnings()
@@ -226,7 +226,7 @@ class Simulation:
         """What any rank's signals or clock ask for, agreed in one message."""
         run, checkpoints = self._run, self._checkpoints
         writing = 7 * checkpoints.cost if checkpoints else 0  # the first checkpoint has one state, and later ones 7
-        values = len(run.form.names) * run.discretisation.output_nodes
+        values = len(run.pde.names) * run.discretisation.output_nodes
         is_to_stop = is_interrupted() or self._limit.is_near(writing, values)
         demand = _STOP if is_to_stop else _SAVE if checkpoints and checkpoints.is_due else _STEP
         if run.comm.size == 1:
@@ -289,7 +289,7 @@ class Simulation:
             if self._recorder and _CHANGED not in run.warnings:
                 run.warnings.append(_CHANGED)
             require_finite(
-                dict(zip(run.form.names, state, strict=True)),
+                dict(zip(run.pde.names, state, strict=True)),
                 run.discretisation,
                 "{name} was made {value} at {place}.",
             )

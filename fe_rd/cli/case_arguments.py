@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..memory import collector_paused
-from ..problem.toml_text import toml_tables
+from ..reading.toml_text import toml_tables
 
 if TYPE_CHECKING:
     from ..api.case import Case

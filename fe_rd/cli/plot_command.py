@@ -12,7 +12,7 @@ from .ranks import once
 from .reply import Reply
 
 if TYPE_CHECKING:
-    from ..api.result import Result
+    from ..results.result import Result
 
 _MOVIES = ("gif", "mp4")
 # picture: (the method of Result, the options that it takes)
@@ -56,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> Reply:
-    from ..api.result import Result
+    from ..results.result import Result
     from ..studies.sweep.folder import STATE
 
     folder = options.folder.expanduser()

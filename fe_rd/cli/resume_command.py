@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ..api.interrupts import stopping_at_once
+from ..run.interrupts import stopping_at_once
 from .reply import Reply
 from .run_command import add_walltime, reply_to, walltime_left
 

@@ -7,8 +7,8 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from ..api.interrupts import stopping_at_once
 from ..errors import Interrupted, located
+from ..run.interrupts import stopping_at_once
 from ..timing import profiling
 from .case_arguments import add_case_arguments, read_case
 from .reply import Reply

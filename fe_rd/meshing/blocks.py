@@ -13,7 +13,7 @@ import ufl
 from dolfinx import cpp, fem, mesh
 from mpi4py import MPI
 
-from ..problem.shapes import Block
+from ..problem.domain.shapes import Block
 
 # The cells in one box of the grid, by its corners. A corner is x + 2y + 4z.
 _CELLS = {

@@ -9,7 +9,7 @@ from dolfinx import graph, mesh
 from mpi4py import MPI
 
 from ..errors import InputError
-from ..problem.shapes import Block
+from ..problem.domain.shapes import Block
 from .arrays import MeshArrays
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..problem.shapes import Block, Combination, Polygon, Round, Shape
+from ..problem.domain.shapes import Block, Combination, Polygon, Round, Shape
 from .arrays import DIMENSION, MeshArrays, lagrange
 from .gmsh_session import gmsh_session
 

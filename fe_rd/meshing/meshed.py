@@ -9,7 +9,7 @@ from dolfinx import la, mesh
 from mpi4py import MPI
 
 from ..errors import InputError, unknown
-from ..problem.shapes import SIDES
+from ..problem.domain.shapes import SIDES
 from .arrays import MeshArrays, reference_cell, rows_in
 from .distribution import bounds_of, cell_keys
 from .geography import Projection

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from ..errors import InputError
-from ..problem.shapes import Block, Polygon
+from ..problem.domain.shapes import Block, Polygon
 from .geography import Projection, is_geographic, stretch_note
 
 # As shares of h: the shortest segment, the narrowest channel or spit, and the side of the smallest island.

@@ -11,9 +11,9 @@ from mpi4py import MPI
 
 from ..errors import InputError, located, unknown
 from ..parallel import failing_together, on_root
-from ..problem.recipe import Recipe
-from ..problem.shapes import Block, DomainFile, GivenMesh, Shape, StoredMesh
-from ..problem.text_file import no_such_file
+from ..problem.domain.recipe import Recipe
+from ..problem.domain.shapes import Block, DomainFile, GivenMesh, Shape, StoredMesh
+from ..reading.text_file import no_such_file
 from ..store.inputs import read_mesh, read_survey
 from .arrays import DIMENSION, MeshArrays
 from .blocks import block_mesh, cell_counts

@@ -10,7 +10,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..parallel import failing_together
-from ..problem.shapes import Block
+from ..problem.domain.shapes import Block
 from ..store.inputs import read_mesh
 from .arrays import MeshArrays
 from .distribution import distributed

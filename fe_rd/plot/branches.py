@@ -12,11 +12,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 from matplotlib.transforms import ScaledTranslation
 
-from .geometry import LinearMesh
+from .mesh.geometry import LinearMesh
 from .thumbnails import field_thumbnail, telling_cut
 
 if TYPE_CHECKING:
-    from ..theory.continuation import Axis
+    from ..theory.thresholds.continuation import Axis
 
 # Okabe and Ito's colours, and then Tol's. The first branch is black.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#999933")

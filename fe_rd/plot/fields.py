@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
-from .geometry import LinearMesh, as_even_rows, as_full_grid, heights_of_cells, is_surface_in, section, widened
+from .mesh.geometry import LinearMesh, as_even_rows, as_full_grid, heights_of_cells, is_surface_in, section, widened
 
 COLOURS = "viridis"
 _PIXELS = 900

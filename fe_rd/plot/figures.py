@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ..errors import InputError
 from .fields import is_surface
-from .geometry import LinearMesh
+from .mesh.geometry import LinearMesh
 
 DPI = 150
 

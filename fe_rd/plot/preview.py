@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from .geometry import LinearMesh, as_even_rows, as_full_grid, widened
+from .mesh.geometry import LinearMesh, as_even_rows, as_full_grid, widened
 
 # Evenly spaced samples of viridis (van der Walt and Smith 2015), the colours of all other pictures.
 _VIRIDIS = "440154 481769 472a7a 433d84 3d4e8a 355e8d 2e6d8e 297b8e 23898e 1f978b 21a585 2eb37c 46c06f 65cb5e 89d548 b0dd2f d8e219 fde725"  # noqa: E501

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from .fields import draw_field, is_surface, middle_height
-from .geometry import LinearMesh, section
 from .history import draw_space_time
+from .mesh.geometry import LinearMesh, section
 
 PIXELS = 256
 

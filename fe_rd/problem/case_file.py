@@ -8,10 +8,10 @@ from typing import Any
 
 from ..errors import InputError, closest, located, unknown
 from ..expressions.names import normalised
+from ..reading.text_file import decoded, read_bytes
+from ..reading.toml_text import toml_tables
 from . import catalogue, checks
 from .settings import StoredStart, keys_of
-from .text_file import decoded, read_bytes
-from .toml_text import toml_tables
 
 CASE_FORMAT = 1
 _MOST_BYTES = 2_000_000

@@ -12,8 +12,8 @@ from ..expressions.functions import equal, less, minimum, sign, where
 from ..expressions.names import TIME, normalised
 from ..expressions.parser import parse
 from . import checks
-from .canonical import CanonicalForm
-from .varying import Layer
+from .coefficients.varying import Layer
+from .equations import Equations
 
 _KINDS = ("value", "flux", "outflow")
 NORMAL = tuple(sympy.Symbol(f"normal {axis}") for axis in "xyz")
@@ -36,8 +36,8 @@ class Conditions:
     parts: Mapping[str, sympy.Expr | None]
 
     @classmethod
-    def parsed(cls, form: CanonicalForm, tables: Mapping[str, Mapping[str, Any]]) -> "Conditions":
-        names = form.run_vocabulary
+    def parsed(cls, pde: Equations, tables: Mapping[str, Mapping[str, Any]]) -> "Conditions":
+        names = pde.run_vocabulary
         entries = []
         parts: dict[str, sympy.Expr | None] = {}
         for part, table in tables.items():
@@ -45,14 +45,14 @@ class Conditions:
             for key, entry in table.items():
                 with located(f"[boundary.{part}] {key}"):
                     if key == "where":
-                        parts[part] = _selection(form, entry)
+                        parts[part] = _selection(pde, entry)
                         continue
                     ((kind, text),) = entry.items()
-                    species = form.names.index(key)
+                    species = pde.names.index(key)
                     if kind == "outflow":
-                        expression = _carried_in(form, species)
+                        expression = _carried_in(pde, species)
                     else:
-                        expression = form.written_out(parse(str(text), names))
+                        expression = pde.written_out(parse(str(text), names))
                     if kind == "value" and expression.has(sympy.Symbol(key)):
                         raise InputError(f"the value of {key} cannot depend on {key} itself. Give a flux, which can.")
                     entries.append(Condition(part, species, "value" if kind == "value" else "flux", expression))
@@ -100,19 +100,19 @@ def normal_slope(layer: Layer) -> sympy.Symbol:
     return sympy.Symbol(f"normal slope of {layer.name}")
 
 
-def _carried_in(form: CanonicalForm, species: int) -> sympy.Expr:
+def _carried_in(pde: Equations, species: int) -> sympy.Expr:
     """The inward flux at an open boundary: what drift takes out, and nothing where it points inwards."""
-    flux, flows = sympy.S.Zero, form.flows
-    for term in form.terms[species]:
+    flux, flows = sympy.S.Zero, pde.flows
+    for term in pde.terms[species]:
         if term.kind == "carry":
             flux += term.outer * term.inner * NORMAL[term.axes[0]]
-        elif term.kind == "spread" and not term.potential.has(*form.species):
+        elif term.kind == "spread" and not term.potential.has(*pde.species):
             if term.potential not in flows or term.axes:
                 raise InputError(
                     "outflow needs a drift that is a formula or a flow, not a field's gradient. Give a flux."
                 )
             flux += term.outer * term.inner * normal_slope(flows[term.potential])
-    u = form.species[species]
+    u = pde.species[species]
     if not flux.has(u):
         return minimum(flux, 0) if flux != 0 else flux
     # By the velocity, the flux for each unit of the species, so that one which changes sign leaves too.
@@ -122,8 +122,8 @@ def _carried_in(form: CanonicalForm, species: int) -> sympy.Expr:
     return where(less(inwards, 0), flux, 0)
 
 
-def _selection(form: CanonicalForm, text: str) -> sympy.Expr:
-    condition = form.written_out(parse(text, form.vocabulary, is_condition=True))
-    if condition.has(TIME, *form.species):
+def _selection(pde: Equations, text: str) -> sympy.Expr:
+    condition = pde.written_out(parse(text, pde.vocabulary, is_condition=True))
+    if condition.has(TIME, *pde.species):
         raise InputError("a part of the boundary is chosen by position alone.")
     return condition

@@ -8,8 +8,8 @@ from typing import Any
 from ..errors import InputError, located
 from ..expressions.names import definable, normalised
 from . import catalogue, checks
-from .canonical import canonical_form
-from .varying import checked_parameter
+from .coefficients.varying import checked_parameter
+from .equations import parse_equations
 
 Parameter = float | str | Sequence[Any] | Mapping[str, Any]
 _MOST_ENTRIES = {"equations": 50, "parameters": 5000}
@@ -33,7 +33,7 @@ class Model:
         self._parameters = _entries(
             "parameters", {} if parameters is None else parameters, self._equations, checked_parameter
         )
-        self._form = canonical_form(self._equations, self._parameters)
+        self._pde = parse_equations(self._equations, self._parameters)
 
     @classmethod
     def named(cls, name: str, /, **parameters: Parameter) -> "Model":

@@ -10,7 +10,7 @@ import sympy
 from ..errors import InputError
 from ..expressions.functions import div, dot, dotted, grad, has_jumps, laplace, mean, vector, where
 from ..expressions.names import POSITION
-from .terms import Axes, Term
+from .terms.term import Axes, Term
 
 ZERO, ONE = sympy.S.Zero, sympy.S.One
 _OPERATORS = (laplace, div, grad, dot, dotted, vector)

@@ -10,11 +10,11 @@ from dolfinx import mesh
 from mpi4py import MPI
 
 import fe_rd as rd
-from fe_rd.api import checkpoints
-from fe_rd.api.time_limit import TimeLimit
 from fe_rd.cli.main import main
 from fe_rd.problem.durations import seconds_of
-from fe_rd.solver.schemes import SCHEMES
+from fe_rd.run.observers import checkpoints
+from fe_rd.run.time_limit import TimeLimit
+from fe_rd.solver.stepping.tableaux import SCHEMES
 from fe_rd.store.checkpoint import read_checkpoint
 from tests.support import ROOT, script
 
@@ -156,7 +156,7 @@ def test_moved_folders_resume_on_other_ranks_without_their_files():
         f"""
         from dolfinx import mesh
         from mpi4py import MPI
-        from fe_rd.api.recorder import Recorder
+        from fe_rd.run.observers.recorder import Recorder
         Recorder._draw = lambda self: None
 
         for name in {list(runs)}:
@@ -206,7 +206,7 @@ def test_a_walltime_stops_the_command_with_130_and_each_turn_gets_further(capsys
 @pytest.mark.parametrize(("share", "near"), [(1, [False, False, False, True]), (0.25, [False, False, True, True])])
 def test_the_limit_leaves_room_for_two_long_steps_and_the_ending_also_on_a_busy_machine(share, near, monkeypatch):
     clock = SimpleNamespace(now=0, monotonic=lambda: clock.now, process_time=lambda: share * clock.now)
-    monkeypatch.setattr("fe_rd.api.time_limit.clock", clock)
+    monkeypatch.setattr("fe_rd.run.time_limit.clock", clock)
     limit, answers = TimeLimit(200), []
     for clock.now in (10, 20, 66, 68):
         answers.append(limit.is_near(34.5, 0))

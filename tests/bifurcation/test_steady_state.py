@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fe_rd as rd
-from fe_rd.api.steady_problem import SteadyProblem, case_of
-from fe_rd.bifurcation.eigenvalues import rightmost
+from fe_rd.bifurcation.eigen.eigenvalues import rightmost
+from fe_rd.studies.steady.problem import SteadyProblem, case_of
 
 COMPETITORS = rd.Model.named("shigesada-kawasaki-teramoto", d=0.03)
 
@@ -206,7 +206,7 @@ def test_ctrl_c_within_slepc_arrives_as_itself(monkeypatch):
     def interrupted(self, vector):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("fe_rd.bifurcation.search.Search.deflated", interrupted)
+    monkeypatch.setattr("fe_rd.bifurcation.eigen.search.Search.deflated", interrupted)
     with pytest.raises(KeyboardInterrupt):
         rd.steady_state(rd.Model({"u": "laplace(u) - u"}), rd.Domain.interval(1, cells=20), initial={"u": 0})
 

@@ -53,7 +53,7 @@ def test_names_that_mean_something_elsewhere_are_ordinary(name):
 
 def test_names_are_compared_after_normalisation():
     model = Model({"u": "-µ*u*ϕ"}, {"μ": 2, "φ": 3})
-    assert evaluate(model._form.reaction[0], model._form.values(np.ones(1), [])) == -6
+    assert evaluate(model._pde.reaction[0], model._pde.values(np.ones(1), [])) == -6
 
 
 @pytest.mark.parametrize(
@@ -137,5 +137,5 @@ WORDS = [
 @given(st.lists(st.sampled_from([*WORDS, "laplace(", "div(", "grad(", "max("]), max_size=9).map("".join) | st.text())
 def test_any_text_gives_a_model_or_an_input_error(text):
     with contextlib.suppress(InputError):
-        form = Model({"u": text}, {"a": 2})._form
-        assert np.shape(evaluate(form.reaction[0], form.values(np.ones(1), [1.0]))) == ()
+        pde = Model({"u": text}, {"a": 2})._pde
+        assert np.shape(evaluate(pde.reaction[0], pde.values(np.ones(1), [1.0]))) == ()

@@ -45,7 +45,7 @@ def test_typeset_signs_mean_what_they_do_in_print(pasted, typed):
 )
 def test_a_dot_before_a_gradient_is_the_product_that_fits(pasted, typed):
     parameters = {"a": 2, "w": [1, 3], "K": "x*y", "A": [[2, 1], [1, 2]]}
-    first, second = (rd.Model({"u": text}, parameters)._form for text in (pasted, typed))
+    first, second = (rd.Model({"u": text}, parameters)._pde for text in (pasted, typed))
     assert (first.diffusion, set(first.all_terms)) == (second.diffusion, set(second.all_terms))
 
 

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from fe_rd.meshing.blocks import block_mesh, brick_of
 from fe_rd.meshing.distribution import cell_keys
-from fe_rd.problem.shapes import Block
+from fe_rd.problem.domain.shapes import Block
 
 
 def corners_in_original_order(domain):

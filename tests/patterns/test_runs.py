@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fe_rd as rd
-from fe_rd.api import pattern_watch
+from fe_rd.run.observers import patterns as pattern_watch
 from tests.support import advanced, fe_rd
 
 PLANKTON = {"equilibrium": {"P": 1.5, "H": 1.3}}

@@ -13,10 +13,11 @@ from PIL import Image, ImageSequence
 
 import fe_rd as rd
 from fe_rd.cli.main import main
-from fe_rd.plot import movie, sizes
-from fe_rd.plot.geometry import LinearMesh
-from fe_rd.plot.sampling import Samples
-from fe_rd.plot.surface_path import SurfacePath
+from fe_rd.plot import movie
+from fe_rd.plot.mesh import sizes
+from fe_rd.plot.mesh.geometry import LinearMesh
+from fe_rd.plot.mesh.sampling import Samples
+from fe_rd.plot.mesh.surface_path import SurfacePath
 
 TIMES = np.array([0, 0.5, 1, 3])
 

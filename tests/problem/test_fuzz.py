@@ -55,8 +55,8 @@ VALUES = [
 def expression(chance, depth):
     if depth == 0 or chance.random() < 0.25:
         return chance.choice(LEAVES)
-    form = chance.choice(FORMS)
-    return form.format(*(expression(chance, depth - 1) for _ in range(form.count("{}"))))
+    pde = chance.choice(FORMS)
+    return pde.format(*(expression(chance, depth - 1) for _ in range(pde.count("{}"))))
 
 
 def spoiled(chance, text):
@@ -82,10 +82,10 @@ def test_any_expression_gives_a_model_that_can_be_evaluated_or_an_input_error(se
         text, part = expression(chance, 3), expression(chance, 1).replace("q", "9")
         text = spoiled(chance, text) if chance.random() < 0.3 else text
         with only_input_errors((text, part)):
-            form = rd.Model({"u": text, "v": "0"}, {"a": 2, "p": "x + 9", "q": part})._form
-            slopes = [entry for matrix in (form.jacobian, *form.transport.values()) for row in matrix for entry in row]
-            values = form.values(np.ones(2), [1.0, 1.0]) | dict.fromkeys(form.means, 1.0)
-            assert evaluate_all([*form.entries, *slopes], values).dtype == float
+            pde = rd.Model({"u": text, "v": "0"}, {"a": 2, "p": "x + 9", "q": part})._pde
+            slopes = [entry for matrix in (pde.jacobian, *pde.transport.values()) for row in matrix for entry in row]
+            values = pde.values(np.ones(2), [1.0, 1.0]) | dict.fromkeys(pde.means, 1.0)
+            assert evaluate_all([*pde.entries, *slopes], values).dtype == float
             models += 1
     assert 200 < models < 1000
 
@@ -116,7 +116,7 @@ def test_any_case_file_gives_a_case_or_an_input_error(seed):
             Path(name).write_bytes(content.encode(errors="surrogatepass"))
         with only_input_errors((way, key, overrides, table, text)):
             case = rd.Case.read("case.toml", overrides)
-            Conditions.parsed(case.model._form, settings_from(case._keywords, case.model.species).boundary)
+            Conditions.parsed(case.model._pde, settings_from(case._keywords, case.model.species).boundary)
             cases += 1
     assert 25 < cases < 225
 

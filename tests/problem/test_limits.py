@@ -12,12 +12,12 @@ from tests.support import advanced, fields, script
 HEAT = {"u": "laplace(u)"}
 
 
-def chain(form, length):
-    return {"p0": "u"} | {f"p{i + 1}": form.format(f"p{i}") for i in range(length)}
+def chain(pde, length):
+    return {"p0": "u"} | {f"p{i + 1}": pde.format(f"p{i}") for i in range(length)}
 
 
-def nested(form, depth):
-    return "u" if depth == 0 else form.format(nested(form, depth - 1))
+def nested(pde, depth):
+    return "u" if depth == 0 else pde.format(nested(pde, depth - 1))
 
 
 MODELS = [

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fe_rd as rd
-from fe_rd.theory.roots import Kinetics
+from fe_rd.theory.equilibria.roots import Kinetics
 
 
 @pytest.mark.parametrize(
@@ -19,14 +19,14 @@ from fe_rd.theory.roots import Kinetics
     ],
 )
 def test_every_spelling_gives_the_same_canonical_form(text):
-    form = rd.Model({"u": text, "v": "-v"}, {"a": 3, "mixture": "2*u - a*v + 7"})._form
-    assert form.diffusion_at(0.0).tolist() == [[2, -3], [0, 0]]
-    assert Kinetics(form).rates(np.array([2.0, 5.0])).tolist() == [10, -5]
+    pde = rd.Model({"u": text, "v": "-v"}, {"a": 3, "mixture": "2*u - a*v + 7"})._pde
+    assert pde.diffusion_at(0.0).tolist() == [[2, -3], [0, 0]]
+    assert Kinetics(pde).rates(np.array([2.0, 5.0])).tolist() == [10, -5]
 
 
 def test_parameters_may_use_each_other_in_any_order():
-    form = rd.Model({"u": "D*laplace(u)"}, {"D": "b*(1 + t)", "b": "2*a", "a": 1.5})._form
-    assert form.diffusion_at(1.0).tolist() == [[6]]
+    pde = rd.Model({"u": "D*laplace(u)"}, {"D": "b*(1 + t)", "b": "2*a", "a": 1.5})._pde
+    assert pde.diffusion_at(1.0).tolist() == [[6]]
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fe_rd as rd
-from fe_rd.solver.schemes import SCHEMES
+from fe_rd.solver.stepping.tableaux import SCHEMES
 from tests.support import advanced, fields, nodes, script, slope
 
 SKT = "shigesada-kawasaki-teramoto"

@@ -4,12 +4,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fe_rd as rd
-from fe_rd.theory.equilibria import NON_NEGATIVE, POSITIVE, choose_equilibrium, find_equilibria
-from fe_rd.theory.roots import Kinetics
+from fe_rd.theory.equilibria.roots import Kinetics
+from fe_rd.theory.equilibria.search import NON_NEGATIVE, POSITIVE, choose_equilibrium, find_equilibria
 
 
 def kinetics(model):
-    return Kinetics((model if isinstance(model, rd.Model) else rd.Model(model))._form)
+    return Kinetics((model if isinstance(model, rd.Model) else rd.Model(model))._pde)
 
 
 @pytest.mark.parametrize(

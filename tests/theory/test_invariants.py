@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import fe_rd as rd
-from fe_rd.theory.invariants import conserved_totals
-from fe_rd.theory.well_posed import check_well_posed
+from fe_rd.theory.equilibria.invariants import conserved_totals
+from fe_rd.theory.linear.well_posed import check_well_posed
 
 
 @pytest.mark.parametrize(
@@ -16,7 +16,7 @@ from fe_rd.theory.well_posed import check_well_posed
     ],
 )
 def test_conserved_totals_are_found_from_the_terms(equations, weights):
-    found = conserved_totals(rd.Model(equations, {"a": 3})._form)
+    found = conserved_totals(rd.Model(equations, {"a": 3})._pde)
     assert np.abs(found) == pytest.approx(np.reshape([w / np.linalg.norm(w) for w in np.array(weights)], found.shape))
 
 
@@ -24,11 +24,11 @@ def test_an_ill_posed_matrix_is_refused_with_the_limit():
     with pytest.raises(
         rd.InputError, match=r"\[\[1, 2\], \[0.8, 1\]\] has the eigenvalue -0.265.*D12 must be below 1.25"
     ):
-        check_well_posed(rd.Model.named("wang-2012", D12=2)._form, 1)
+        check_well_posed(rd.Model.named("wang-2012", D12=2)._pde, 1)
 
 
 def test_only_the_times_of_the_run_count():
-    form = rd.Model.named("wang-2012", D12="t")._form
-    check_well_posed(form, 1.2)
+    pde = rd.Model.named("wang-2012", D12="t")._pde
+    check_well_posed(pde, 1.2)
     with pytest.raises(rd.InputError, match=r"At t = 1\.25"):
-        check_well_posed(form, 2)
+        check_well_posed(pde, 2)

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from fe_rd.theory.amplitude import Expansion
-from fe_rd.theory.planforms import planforms
+from fe_rd.theory.weakly_nonlinear.amplitude import Expansion
+from fe_rd.theory.weakly_nonlinear.planforms import planforms
 
 # Wave j is at 30j degrees, and wave j + 6 is its conjugate.
 WAVES = {"stripes": [0], "squares": [0, 3], "hexagons": [0, 2, 4]}

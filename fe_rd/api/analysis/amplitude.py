@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...problem.canonical import CanonicalForm
-from ...theory.amplitude import expansion_at
-from ...theory.equilibria import describe
-from ...theory.onset import NoExpansion, Onset
-from ...theory.planforms import Planform, Range, planforms
-from ...theory.trust import Trust
+from ...problem.equations import Equations
+from ...theory.equilibria.search import describe
+from ...theory.weakly_nonlinear.amplitude import expansion_at
+from ...theory.weakly_nonlinear.onset import NoExpansion, Onset
+from ...theory.weakly_nonlinear.planforms import Planform, Range, planforms
+from ...theory.weakly_nonlinear.trust import Trust
 from .ranges import checked_axis
 from .report import Report, Table, by_species, finite
 from .subject import Subject
@@ -36,7 +36,7 @@ class Amplitude(Report):
     def __init__(self, subject: Subject, parameter: str, low: float, high: float) -> None:
         axis = checked_axis(subject.model, parameter, low, high)
         states = subject.varying({axis.name: float(axis.value(0.5))})
-        _refuse_uneven(states.kinetics.form)
+        _refuse_uneven(states.kinetics.pde)
         thresholds = Thresholds(subject, parameter, low, high).summary
         turing = [point for point in thresholds["critical"] if point["kind"] == "turing"]
         self._points: list[TuringPoint] = []
@@ -66,7 +66,7 @@ class Amplitude(Report):
         return [*(section for point in self._points for section in point.sections()), *self._notes]
 
     def _draw(self, axes: Any) -> None:
-        from ...plot.amplitude import Panel, draw_amplitudes
+        from ...plot.analysis.amplitude import Panel, draw_amplitudes
 
         panels = [
             Panel(point.onset, point.planforms, point.trust, math.copysign(1, point.expansion.q / point.expansion.tau))
@@ -79,7 +79,7 @@ class TuringPoint:
     def __init__(self, onset: Onset) -> None:
         self.onset, self.expansion, self.trust = onset, expansion_at(onset), Trust(onset)
         self.planforms = planforms(self.expansion)
-        self._names, self._parameter = onset.states.kinetics.form.names, onset.axis.name
+        self._names, self._parameter = onset.states.kinetics.pde.names, onset.axis.name
 
     def entry(self) -> dict[str, Any]:
         def ends(span: Range | None) -> list[float | None] | None:
@@ -210,14 +210,14 @@ def _range_text(span: Range | None) -> str:
     )
 
 
-def _refuse_uneven(form: CanonicalForm) -> None:
+def _refuse_uneven(pde: Equations) -> None:
     faults = {
-        "coefficients that depend on time. Give them constant values, as with --set": form.depends_on_time,
-        "coefficients that depend on position. Give them constant values, as with --set": not form.symbols.isdisjoint(
-            form.place
+        "coefficients that depend on time. Give them constant values, as with --set": pde.depends_on_time,
+        "coefficients that depend on position. Give them constant values, as with --set": not pde.symbols.isdisjoint(
+            pde.place
         ),
-        "drift. Take that term out": any(len(term.axes) == 1 for term in form.all_terms),
-        "anisotropic diffusion. Write a number in the place of the matrix": form.directions > 0,
+        "drift. Take that term out": any(len(term.axes) == 1 for term in pde.all_terms),
+        "anisotropic diffusion. Write a number in the place of the matrix": pde.directions > 0,
     }
     for fault, is_present in faults.items():
         if is_present:

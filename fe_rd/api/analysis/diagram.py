@@ -7,7 +7,7 @@ import numpy as np
 import sympy
 
 from ...errors import InputError
-from ...theory.diagram import NONE, Plane
+from ...theory.thresholds.diagram import NONE, Plane
 from .ranges import checked_axis, held_totals_note
 from .report import Report, Table
 from .subject import Subject
@@ -21,7 +21,7 @@ class Diagram(Report):
         if axes[0].name == axes[1].name:
             raise InputError("a diagram needs two different parameters.")
         own = {
-            axis.name: float(subject.model._form.constants.get(sympy.Symbol(axis.name), axis.value(0.5)))
+            axis.name: float(subject.model._pde.constants.get(sympy.Symbol(axis.name), axis.value(0.5)))
             for axis in axes
         }
         origin = np.array([axis.share(own[axis.name]) for axis in axes])
@@ -71,7 +71,7 @@ class Diagram(Report):
         return sections + list(self._notes())
 
     def _draw(self, axes: Any) -> None:
-        from ...plot.bifurcation import draw_regions
+        from ...plot.analysis.bifurcation import draw_regions
 
         plane = self._plane
         regions = {

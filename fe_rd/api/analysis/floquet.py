@@ -8,29 +8,29 @@ import numpy as np
 
 from ...errors import InputError, located
 from ...problem import checks
-from ...theory.floquet import floquet_exponents, period_mismatch, settled_state
-from ...theory.well_posed import check_well_posed
+from ...theory.kinetics.floquet import floquet_exponents, period_mismatch, settled_state
+from ...theory.linear.well_posed import check_well_posed
 from .report import Report, Table, band_text, finite
 from .subject import Subject
 
 
 class Floquet(Report):
     def __init__(self, subject: Subject, period: float) -> None:
-        form = subject.model._form
+        pde = subject.model._pde
         with located("the period"):
             self._period = period = checks.positive(period)
             if (mismatch := period_mismatch(subject.states, period)) > 0.01:
                 raise InputError(f'the coefficients do not repeat after {period:g}. For sin(w*t), give "2*pi/w".')
-        check_well_posed(form, period)
+        check_well_posed(pde, period)
         # The kinetics frozen at t = 0 may have no positive equilibrium, though the forced ones have a periodic state.
         is_usable = subject.equilibria and (subject.is_named or subject.first.state.all())
-        state = None if is_usable or not form.depends_on_time else settled_state(subject.states, period)
+        state = None if is_usable or not pde.depends_on_time else settled_state(subject.states, period)
         state = subject.first.state if state is None else state
-        self._names, self._exponents = form.names, floquet_exponents(subject.states, state, period)
+        self._names, self._exponents = pde.names, floquet_exponents(subject.states, state, period)
         self._notes = []
-        if not form.depends_on_time:
+        if not pde.depends_on_time:
             self._notes.append("Nothing depends on time, so the Floquet exponents are the ordinary growth rates.")
-        if form.directions > 1:
+        if pde.directions > 1:
             vector = ", ".join(f"{part:.3g}" for part in np.ravel(self._exponents.direction))  # type: ignore[arg-type]
             self._notes.append(f"The waves are those along ({vector}), the fastest of a sample of directions.")
         if mismatch > 1e-7:
@@ -75,6 +75,6 @@ class Floquet(Report):
         return [Table(f"Floquet exponents for the period {self._period:.8g}", rows), *self._notes]
 
     def _draw(self, axes: Any) -> None:
-        from ...plot.dispersion import draw_floquet
+        from ...plot.analysis.dispersion import draw_floquet
 
         draw_floquet(axes, self._exponents, self._period)

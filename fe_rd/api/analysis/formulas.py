@@ -7,8 +7,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...expressions.numeric import evaluate
-from ...theory.formulas import Formula, as_latex, as_text, turing_formulas
-from ...theory.invariants import conserved_totals
+from ...theory.equilibria.invariants import conserved_totals
+from ...theory.linear.formulas import Formula, as_latex, as_text, turing_formulas
 from .report import Report, Table, finite
 from .subject import Subject
 
@@ -17,15 +17,15 @@ _CRITICAL = ("k^2 = Q/(2 det D)", r"k_c^2 = \frac{Q}{2 \det D}")
 
 class Formulas(Report):
     def __init__(self, subject: Subject) -> None:
-        self._form = form = subject.model._form
-        if len(form.species) != 2:
-            raise InputError(f"the conditions as formulas are for two species, and this model has {len(form.species)}.")
-        if form.means or form.directions:
+        self._pde = pde = subject.model._pde
+        if len(pde.species) != 2:
+            raise InputError(f"the conditions as formulas are for two species, and this model has {len(pde.species)}.")
+        if pde.means or pde.directions:
             raise InputError("the formulas do not cover mean(…), drift or anisotropy. --critical finds the thresholds.")
-        self._values = form.values(subject.first.state, subject.states.kinetics.point) if subject.equilibria else None
-        self._quantities, self._conditions = turing_formulas(form)
+        self._values = pde.values(subject.first.state, subject.states.kinetics.point) if subject.equilibria else None
+        self._quantities, self._conditions = turing_formulas(pde)
         self._notes = []
-        if len(conserved_totals(form)):
+        if len(conserved_totals(pde)):
             self._notes.append(
                 "A total is conserved, so det J is 0. Then tr J < 0 and Q > 0 suffice, and the band begins at k = 0."
             )
@@ -37,7 +37,7 @@ class Formulas(Report):
         quantities = {
             each.key: {
                 "text": as_text(each.expression),
-                "latex": as_latex(each.expression, self._form),
+                "latex": as_latex(each.expression, self._pde),
                 "value": self._value(each),
             }
             for each in self._quantities
@@ -60,11 +60,11 @@ class Formulas(Report):
         return None if self._values is None else finite(evaluate(formula.expression, self._values))
 
     def _latex_lines(self) -> list[str]:
-        lines = [f"{each.latex} = {as_latex(each.expression, self._form)}" for each in self._quantities]
+        lines = [f"{each.latex} = {as_latex(each.expression, self._pde)}" for each in self._quantities]
         return [*lines, r", \quad ".join(each.latex for each in self._conditions), _CRITICAL[1]]
 
     def _sections(self) -> list[Table | str]:
-        formulas, (first, second) = self.summary["formulas"], self._form.names
+        formulas, (first, second) = self.summary["formulas"], self._pde.names
         quantities = [
             (each.text, "" if entry["value"] is None else f"{entry['value']:.7g}", entry["text"])
             for each, entry in zip(self._quantities, formulas["quantities"].values(), strict=True)
@@ -84,6 +84,6 @@ class Formulas(Report):
         ]
 
     def _draw(self, axes: Any) -> None:
-        from ...plot.formulas import draw_formulas
+        from ...plot.analysis.formulas import draw_formulas
 
         draw_formulas(axes, self._latex_lines())

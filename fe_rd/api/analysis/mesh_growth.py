@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...errors import InputError
+from ...problem.domain.recipe import Recipe
 from ...problem.model import Model
-from ...problem.recipe import Recipe
 from ...problem.settings import Settings
 from ...threads import one_thread
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-    from ...bifurcation.equations import SteadyEquations
+    from ...bifurcation.steady.equations import SteadyEquations
 
 # Beyond them an analysis would take minutes unasked.
 _MOST_UNKNOWNS = {1: 40_000, 2: 40_000, 3: 6000}
@@ -33,16 +33,16 @@ class MeshGrowth:
 def mesh_growth(
     model: Model, recipe: Recipe, settings: Settings, state: np.ndarray, comm: Intracomm | None
 ) -> MeshGrowth:
-    from ...bifurcation.eigenvalues import rightmost
-    from ...bifurcation.equations import NoSolution, SteadyEquations
-    from ...bifurcation.ranged_run import RangedRun
-    from ...bifurcation.sweeping import TOO_SENSITIVE
+    from ...bifurcation.eigen.advection import TOO_SENSITIVE
+    from ...bifurcation.eigen.eigenvalues import rightmost
+    from ...bifurcation.steady.equations import NoSolution, SteadyEquations
+    from ...run.prepare.ranged_run import RangedRun
 
     values = dict(zip(model.species, state.tolist(), strict=True))
     settings = dataclasses.replace(settings, initial=values, equilibrium=values)
     with one_thread():
         try:
-            run = RangedRun(model._form, recipe, settings, comm, None)
+            run = RangedRun(model._pde, recipe, settings, comm, None)
         except InputError as error:
             return MeshGrowth(None, f"Its modes on this domain are left out: {error}")
         equations = SteadyEquations(run, run.smooth_start)

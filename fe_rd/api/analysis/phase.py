@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...theory.portrait import portrait
-from ...theory.verdicts import equilibrium_type
+from ...theory.kinetics.portrait import portrait
+from ...theory.linear.verdicts import equilibrium_type
 from .report import Report, Table
 from .subject import Subject
 
@@ -51,7 +51,7 @@ class Phase(Report):
         )
 
     def _draw(self, axes: Any) -> None:
-        from ...plot.phase import draw_phase_line, draw_phase_plane
+        from ...plot.analysis.phase import draw_phase_line, draw_phase_plane
 
         kinetics, window = self._subject.states.kinetics, self._portrait.window
         equilibria = [(each.state, equilibrium_type(each.dispersion)) for each in self._subject.equilibria]

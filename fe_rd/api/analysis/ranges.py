@@ -6,8 +6,8 @@ from ...errors import InputError, located
 from ...expressions.names import normalised
 from ...problem import checks
 from ...problem.model import Model
-from ...theory.continuation import Axis
-from ...theory.uniform import UniformStates
+from ...theory.linear.uniform import UniformStates
+from ...theory.thresholds.continuation import Axis
 
 
 def checked_axis(model: Model, parameter: str, low: object, high: object) -> Axis:
@@ -21,11 +21,11 @@ def checked_axis(model: Model, parameter: str, low: object, high: object) -> Axi
 
 def is_idle(states: UniformStates, axis: Axis) -> bool:
     """Whether the equations have neither the parameter nor one that is derived from it."""
-    form, reached = states.kinetics.form, {sympy.Symbol(axis.name)}
-    for symbol, expression in form.derived.items():
+    pde, reached = states.kinetics.pde, {sympy.Symbol(axis.name)}
+    for symbol, expression in pde.derived.items():
         if expression.free_symbols & reached:
             reached.add(symbol)
-    return reached.isdisjoint(form.symbols)
+    return reached.isdisjoint(pde.symbols)
 
 
 def held_totals_note(*axes: Axis) -> str:

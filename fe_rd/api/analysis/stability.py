@@ -11,13 +11,13 @@ import numpy as np
 
 from ...errors import InputError
 from ...parallel import launched_rank
-from ...problem.domain import Domain
+from ...problem.domain.domain import Domain
 from ...problem.model import Model
 from ...problem.settings import settings_from
-from ...theory.bands import UNIFORM
-from ...theory.domain_growth import DomainGrowth, domain_growth
-from ...theory.equilibria import describe
-from ...theory.verdicts import Linearisation, equilibrium_type
+from ...theory.equilibria.search import describe
+from ...theory.linear.bands import UNIFORM
+from ...theory.linear.domain_growth import DomainGrowth, domain_growth
+from ...theory.linear.verdicts import Linearisation, equilibrium_type
 from .mesh_growth import MeshGrowth
 from .report import Report, Table, Target, band_text, by_species, complex_text, finite
 from .subject import LEFT_OUT, Subject
@@ -145,7 +145,7 @@ class Stability(Report):
         if launched_rank():
             return None
         from ...plot import figures
-        from ...plot.modes import draw_modes
+        from ...plot.analysis.modes import draw_modes
 
         titles = [
             f"{growth.label(i)}\n$k^2$ = {growth.modes.k2[i]:.4g}, growth {growth.rates[i].real:.3g}" for i in shown
@@ -203,7 +203,7 @@ class Stability(Report):
         return sections + list(self._notes)
 
     def _draw(self, axes: Any) -> None:
-        from ...plot.dispersion import draw_dispersion, k2_window
+        from ...plot.analysis.dispersion import draw_dispersion, k2_window
 
         first, growth = self._chosen(0), self._on_domain[0]
         k2 = k2_window(first.bands or first.pieces.bands(UNIFORM), first.fastest.k2, first.dispersion.typical_k2)

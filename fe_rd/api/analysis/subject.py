@@ -9,33 +9,40 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...bifurcation.spectra import spectrum_for
+from ...bifurcation.eigen.spectra import spectrum_for
 from ...errors import InputError
 from ...expressions.names import POSITION, describe_point
 from ...parallel import failing_together
-from ...problem.canonical import check_dimension
 from ...problem.conditions import Conditions
+from ...problem.domain.recipe import Recipe
+from ...problem.domain.shapes import Shape
+from ...problem.equations import check_dimension
 from ...problem.model import Model
-from ...problem.recipe import Recipe
 from ...problem.settings import Settings
-from ...problem.shapes import Shape
-from ...solver.start import Starts
-from ...theory.equilibria import ANY_SIGN, MOST_EQUILIBRIA, NON_NEGATIVE, choose_equilibrium, describe, find_equilibria
-from ...theory.invariants import conserved_totals, keeps_uniform_states
-from ...theory.modes import Spectrum
-from ...theory.outlook import is_sound
-from ...theory.resolution import Scales
-from ...theory.roots import Kinetics
-from ...theory.uniform import UniformStates
-from ...theory.verdicts import Linearisation, linearisation
-from ...theory.well_posed import check_well_posed, described
+from ...run.prepare.start import Starts
+from ...theory.equilibria.invariants import conserved_totals, keeps_uniform_states
+from ...theory.equilibria.roots import Kinetics
+from ...theory.equilibria.search import (
+    ANY_SIGN,
+    MOST_EQUILIBRIA,
+    NON_NEGATIVE,
+    choose_equilibrium,
+    describe,
+    find_equilibria,
+)
+from ...theory.linear.modes import Spectrum
+from ...theory.linear.outlook import is_sound
+from ...theory.linear.resolution import Scales
+from ...theory.linear.uniform import UniformStates
+from ...theory.linear.verdicts import Linearisation, linearisation
+from ...theory.linear.well_posed import check_well_posed, described
 from .mesh_growth import MeshGrowth, mesh_growth
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-    from ...solver.discretisation import Discretisation
-    from ...solver.places import Places
+    from ...solver.space.coefficients import Places
+    from ...solver.space.discretisation import Discretisation
 
 _PLACES_TRIED = 100
 LEFT_OUT = "The domain's modes are left out."
@@ -46,28 +53,28 @@ class Subject:
     def __init__(self, model: Model, recipe: Recipe | None, settings: Settings, comm: Intracomm | None) -> None:
         self.model, self.recipe, self._settings, self._comm = model, recipe, settings, comm
         self.notes: list[str] = []
-        self._conditions = Conditions.parsed(model._form, settings.boundary)
-        form = model._form
+        self._conditions = Conditions.parsed(model._pde, settings.boundary)
+        pde = model._pde
         _refuse_position(model, recipe)
-        check_well_posed(form, 0.0)
-        if form.depends_on_time:
+        check_well_posed(pde, 0.0)
+        if pde.depends_on_time:
             self.notes.append(
                 "The coefficients depend on time, and are frozen here at t = 0. "
                 "If they are periodic, --floquet PERIOD gives the true growth rates."
             )
-        kinetics = Kinetics(form)
+        kinetics = Kinetics(pde)
         if recipe is not None and isinstance(recipe.geometry, Shape):
-            check_dimension(form, recipe.geometry.bounds.dimension)
+            check_dimension(pde, recipe.geometry.bounds.dimension)
         named = self._named(kinetics)
         self.is_named, self._totals_from = named is not None, None
-        if len(conserved_totals(form)):
+        if len(conserved_totals(pde)):
             self._totals_from = self._initial_means() if named is None else named
             if named is None and self._totals_from is not None and kinetics.are_roots(self._totals_from):
                 named = self._totals_from  # the start is itself an equilibrium
         self.states = UniformStates.of(kinetics, self._totals_from)
         self.signs = ANY_SIGN if named is not None and named.min() < 0 else NON_NEGATIVE
         states = self._all_equilibria(named)
-        self.is_heterogeneous = not form.symbols.isdisjoint(POSITION)
+        self.is_heterogeneous = not pde.symbols.isdisjoint(POSITION)
         if self.is_heterogeneous and states:
             self._freeze_at_fastest_place(states[0])
         self.equilibria = self._linearised(states)
@@ -83,12 +90,12 @@ class Subject:
 
     @property
     def has_flow(self) -> bool:
-        return bool(self.model._form.flows)
+        return bool(self.model._pde.flows)
 
     def varying(self, values: dict[str, float]) -> UniformStates:
         """The states with these parameters made plain numbers, whatever expressions they were."""
-        form = self.model.with_parameters(values)._form
-        return UniformStates.of(Kinetics(form, self.states.kinetics.point), self._totals_from)
+        pde = self.model.with_parameters(values)._pde
+        return UniformStates.of(Kinetics(pde, self.states.kinetics.point), self._totals_from)
 
     @functools.cached_property
     def spectrum(self) -> Spectrum | None:
@@ -102,7 +109,7 @@ class Subject:
             itertools.product(parts, species)
         )
         is_overridden = len(entries) < len(self._conditions.entries) and parts
-        if not is_shared or is_overridden or any(entry.expression.has(*self.model._form.species) for entry in entries):
+        if not is_shared or is_overridden or any(entry.expression.has(*self.model._pde.species) for entry in entries):
             self.notes.append(
                 f"{LEFT_OUT} They need conditions that all species share on each part of the "
                 "boundary: zero flux, or values that do not depend on the species."
@@ -111,7 +118,7 @@ class Subject:
         # A part of the user's own has no formula, whatever it is called.
         names = {part if self._conditions.parts[part] is None else "" for part in parts}
         spectrum = spectrum_for(self.recipe, names, self._pinned_mesh)
-        if not spectrum.suits(self.model._form.transport) or (parts and self.model._form.means):
+        if not spectrum.suits(self.model._pde.transport) or (parts and self.model._pde.means):
             self.notes.append(
                 f"{LEFT_OUT} With drift or a tilted matrix they need a box that is periodic in "
                 "those directions, and with mean(…) they need zero flux."
@@ -131,27 +138,27 @@ class Subject:
 
     @functools.cached_property
     def _discretised(self) -> tuple[Discretisation, Places]:
-        from ...solver.site import Site
+        from ...run.prepare.site import Site
 
         assert self.recipe is not None
-        used = Starts(self.model._form, self._settings).symbols | self._conditions.symbols | self.model._form.symbols
+        used = Starts(self.model._pde, self._settings).symbols | self._conditions.symbols | self.model._pde.symbols
         recipe, shape = self.recipe, self.recipe.geometry
         if isinstance(shape, Shape) and shape.dimension == 2 and not (recipe.h or recipe.cells):
             # Enough for the few hundred modes that SLEPc is asked for.
             recipe = dataclasses.replace(
                 recipe, h=recipe.degree_on(recipe.cell_type or "") * max(shape.bounds.size) / 64
             )
-        return Site(self.model._form, recipe, used, self._comm).discretised(Scales())
+        return Site(self.model._pde, recipe, used, self._comm).discretised(Scales())
 
     def _pinned_mesh(self) -> tuple[Discretisation, np.ndarray]:
-        from ...solver.boundary import Boundary
+        from ...solver.space.boundary import Boundary
 
         space, places = self._discretised
-        pinned = Boundary(self.model._form, self._conditions, space, places).pinned
+        pinned = Boundary(self.model._pde, self._conditions, space, places).pinned
         return space, pinned[pinned < space.nodes]
 
     def _freeze_at_fastest_place(self, state: np.ndarray) -> None:
-        from ...solver.places import subset
+        from ...solver.space.coefficients import subset
 
         space, places = self._discretised
         nodes = np.flatnonzero(space.numbers % max(1, space.output_nodes // _PLACES_TRIED) == 0)
@@ -163,14 +170,14 @@ class Subject:
 
         def height(point: Places) -> float:
             """Of the dispersion relation's last peak, which tells places apart even where all are stable."""
-            dispersion = UniformStates.of(Kinetics(self.model._form, point)).dispersion(state)
+            dispersion = UniformStates.of(Kinetics(self.model._pde, point)).dispersion(state)
             if not is_sound(dispersion):
                 return -np.inf
             growth = dispersion.growth(dispersion.samples(200))
             return max(growth[1:][np.diff(growth) > 0], default=-1e300)
 
         point = max((point for _, point in tried), key=height)
-        self.states = UniformStates.of(Kinetics(self.model._form, point), self._totals_from)
+        self.states = UniformStates.of(Kinetics(self.model._pde, point), self._totals_from)
         place = describe_point(point[: space.points.shape[1]])
         self.notes.append(
             f"Transport depends on position. Bands and thresholds are for the coefficients at {place}, "
@@ -187,7 +194,7 @@ class Subject:
 
     def _initial_means(self) -> np.ndarray | None:
         """With the noise averaged out."""
-        starts = Starts(self.model._form, self._settings)
+        starts = Starts(self.model._pde, self._settings)
         if starts.need_equilibrium:
             return None
         if starts.are_uniform or self.recipe is None:
@@ -212,7 +219,7 @@ class Subject:
             self.notes.append(f"Only {MOST_EQUILIBRIA} equilibria are listed, and there may be no end of them.")
         if len(found.family):
             advice = "Name one in [equilibrium]"
-            has_open_totals = self._totals_from is None and len(conserved_totals(self.model._form))
+            has_open_totals = self._totals_from is None and len(conserved_totals(self.model._pde))
             advice += ", or give a start (and a domain) whose totals select one." if has_open_totals else "."
             self.notes.append(_FAMILY if named is not None else f"{_FAMILY} {advice}")
         others = [
@@ -243,16 +250,16 @@ class Subject:
 
 
 def _refuse_position(model: Model, recipe: Recipe | None) -> None:
-    form = model._form
-    if form.symbols.isdisjoint(POSITION):
+    pde = model._pde
+    if pde.symbols.isdisjoint(POSITION):
         return
-    if keeps_uniform_states(form):
+    if keeps_uniform_states(pde):
         if recipe is None:
             raise InputError("transport depends on position, so the analysis needs the domain. Give one.")
         return
     culprits = [
         symbol.name
-        for symbol, value in form.definitions.items()
+        for symbol, value in pde.definitions.items()
         if value.has(*POSITION) and symbol.name in model.parameters
     ]
     advice = (

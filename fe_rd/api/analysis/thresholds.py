@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ...theory.bands import intervals
-from ...theory.continuation import all_branches
-from ...theory.dispersion import Dispersion
-from ...theory.equilibria import describe
-from ...theory.thresholds import Sample, Threshold, thresholds_along
-from ...theory.verdicts import verdicts
+from ...theory.equilibria.search import describe
+from ...theory.linear.bands import intervals
+from ...theory.linear.dispersion import Dispersion
+from ...theory.linear.verdicts import verdicts
+from ...theory.thresholds.continuation import all_branches
+from ...theory.thresholds.critical_points import Sample, Threshold, thresholds_along
 from .ranges import checked_axis, held_totals_note, is_idle
 from .report import Report, Table, by_species, finite
 from .subject import Subject
@@ -23,7 +23,7 @@ CUT_SHORT = "A branch could not be followed to its end, as at a kink in the kine
 class Thresholds(Report):
     def __init__(self, subject: Subject, parameter: str, low: float, high: float) -> None:
         self._axis = axis = checked_axis(subject.model, parameter, low, high)
-        spectrum = None if subject.model._form.directions else subject.spectrum
+        spectrum = None if subject.model._pde.directions else subject.spectrum
         self._names, self._has_domain = subject.model.species, spectrum is not None
         self._omits_domain = subject.recipe is not None and spectrum is None
         states = subject.varying({axis.name: float(axis.value(0.5))})
@@ -95,7 +95,7 @@ class Thresholds(Report):
         return point.kind, f"{point.value:.10g}", k2, describe(self._names, point.state, digits=6), ", ".join(remarks)
 
     def _draw(self, axes: Any) -> None:
-        from ...plot.bifurcation import draw_branches
+        from ...plot.analysis.bifurcation import draw_branches
 
         curves = [
             (np.array([(sample.value, sample.state[0]) for sample in samples]), _verdicts(samples))

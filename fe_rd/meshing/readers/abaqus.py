@@ -9,7 +9,7 @@ import meshio
 import numpy as np
 
 from ...errors import InputError, located
-from ...problem.text_file import read_text
+from ...reading.text_file import read_text
 
 # The start of a type's name, which ends in its number of nodes: the cell for each such number
 _SHAPES = {

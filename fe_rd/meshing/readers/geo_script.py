@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 from ...errors import InputError, located
-from ...problem.text_file import read_text
+from ...reading.text_file import read_text
 
 # As Gmsh's lexer has them: a string takes either quote, and no escapes.
 _TOKENS = re.compile(r"""//[^\n]*|/\*.*?(?:\*/|\Z)|"[^"]*"?|'[^']*'?|[A-Za-z_][A-Za-z_0-9]*|\s+|.""", re.DOTALL)

@@ -12,7 +12,7 @@ import meshio
 import numpy as np
 
 from ...errors import InputError
-from ...problem.text_file import decoded, read_bytes, read_text
+from ...reading.text_file import decoded, read_bytes, read_text
 from ..arrays import MeshArrays
 from .abaqus import read_abaqus
 from .conversion import Loaded, converted, with_groups

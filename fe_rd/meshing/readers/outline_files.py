@@ -13,8 +13,8 @@ from shapely.geometry import shape
 
 from ...errors import InputError
 from ...expressions.names import normalised
-from ...problem.csv_table import read_csv
-from ...problem.text_file import read_text
+from ...reading.csv_table import read_csv
+from ...reading.text_file import read_text
 from ..geography import is_geographic
 
 Feature = tuple[Any, Mapping[str, Any]]  # a geometry, or None, and its properties

@@ -8,20 +8,20 @@ from typing import Any, Unpack
 
 from mpi4py import MPI
 
-from ...api.interrupts import deferred_interrupts
-from ...api.report import opening_lines
-from ...api.steady_problem import Source, SteadyProblem, case_of
-from ...bifurcation.survey import Survey
-from ...bifurcation.tracing import Limits
+from ...bifurcation.continuation.exploration import Exploration
+from ...bifurcation.continuation.tracing import Limits
 from ...errors import InputError, Interrupted, SolverError, located
 from ...expressions.names import normalised
 from ...parallel import on_root
 from ...problem import checks
-from ...problem.domain import Domain
+from ...problem.domain.domain import Domain
 from ...problem.model import Model
 from ...problem.settings import SettingKeywords
+from ...run.interrupts import deferred_interrupts
+from ...run.report import opening_lines
 from ...store.folder import replacing
 from ...threads import one_thread
+from ..steady.problem import Source, SteadyProblem, case_of
 from . import folder as files
 from .record import Record
 from .report import Branches, Span
@@ -64,7 +64,7 @@ def branches(
         if not problem.equations.depend_on_parameter:
             raise InputError(f"nothing depends on {name}, so there is no branch to follow. Vary another parameter.")
         start = problem.solved()
-        survey = Survey(problem.equations, problem.symmetries, limits, most)
+        survey = Exploration(problem.equations, problem.symmetries, limits, most)
         record = Record(problem, survey, folder, ends, progress)
         *lines, mesh = opening_lines(problem.run)
         for line in (*lines, mesh.partition("; scheme")[0]):
@@ -93,7 +93,7 @@ def branches(
     return report
 
 
-def _has_points(survey: Survey) -> bool:
+def _has_points(survey: Exploration) -> bool:
     first = survey.branches[0].halves[0]
     return len(first.rows) > 1 or first.ending != "failed"
 

@@ -5,11 +5,11 @@ import time
 from pathlib import Path
 from typing import Any
 
-from ...api.progress import Progress
-from ...api.steady_problem import SteadyProblem
-from ...bifurcation.survey import Branch, Survey
-from ...bifurcation.tracing import Row, Trace
+from ...bifurcation.continuation.exploration import Branch, Exploration
+from ...bifurcation.continuation.tracing import Row, Trace
 from ...parallel import on_root
+from ...run.observers.progress import Progress
+from ..steady.problem import SteadyProblem
 from ..sweep.table import write_csv
 from . import folder as files
 from .report import ENDINGS, NAMES
@@ -19,7 +19,7 @@ _PAUSE = 5.0  # seconds between lines of progress
 
 class Record:
     def __init__(
-        self, problem: SteadyProblem, survey: Survey, folder: Path, ends: tuple[float, float], chats: bool
+        self, problem: SteadyProblem, survey: Exploration, folder: Path, ends: tuple[float, float], chats: bool
     ) -> None:
         self._problem, self._survey, self._folder, self._ends = problem, survey, folder, ends
         assert problem.equations.axis
@@ -120,7 +120,7 @@ class Record:
             "status": status,
             "parameter": self._name,
             "range": list(self._ends),
-            "species": list(run.form.names),
+            "species": list(run.pde.names),
             "nodes": run.discretisation.output_nodes,
             "seconds": round(time.monotonic() - self._began, 3),
             "branches": self._branches,

@@ -12,13 +12,13 @@ import numpy as np
 
 from ...api.analysis.report import Report, Table, Target
 from ...api.case import Case
-from ...api.result import Result
 from ...errors import InputError, located
 from ...parallel import launched_rank
-from ...plot.sizes import most_nodes
+from ...plot.mesh.sizes import most_nodes
 from ...problem import checks
+from ...results.result import Result
 from ...store.folder import CASE
-from ...theory.continuation import Axis
+from ...theory.thresholds.continuation import Axis
 from . import folder as files
 
 if TYPE_CHECKING:

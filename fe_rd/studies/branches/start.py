@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...api.earlier_result import FrameStart
-from ...api.result import Result
 from ...meshing.geography import Projection
-from ...solver.start import noise
+from ...results.result import Result
+from ...run.prepare.earlier_result import FrameStart
+from ...solver.discrete.noise import noise
 
 
 class PointStart(FrameStart):

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...plot import papers
+from ...plot.analysis.phase import draw_phase_plane
 from ...plot.history import draw_space_time
 from ...plot.papers import Tile
-from ...plot.phase import draw_phase_plane
-from ...theory.orbits import Flow
+from ...theory.kinetics.orbits import Flow
 from . import measures
 from .analysis_checks import Trials
 from .analysis_checks import determinant as determinant_of

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...api.result import Result
-from ...plot.geometry import as_grid
+from ...plot.mesh.geometry import as_grid
+from ...results.result import Result
 from .trial import Trial
 
 

@@ -11,9 +11,9 @@ from ..._version import __version__
 from ...api.analysis.report import Report
 from ...api.analysis.stability import Stability
 from ...api.case import Case
-from ...api.result import Result
 from ...errors import SolverError
 from ...parallel import launched_rank, on_root
+from ...results.result import Result
 from ...store import folder as files
 from .figures import Panel
 

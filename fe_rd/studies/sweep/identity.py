@@ -12,8 +12,8 @@ import cloudpickle
 import numpy as np
 
 from ...api.case import Case
+from ...problem.domain.shapes import GivenMesh
 from ...problem.settings import Settings
-from ...problem.shapes import GivenMesh
 from .grid import Grid
 
 

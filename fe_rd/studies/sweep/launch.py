@@ -13,15 +13,15 @@ import cloudpickle
 from mpi4py import MPI
 
 from ...api.case import Case
-from ...api.interrupts import deferred_interrupts
-from ...api.progress import Progress
 from ...errors import InputError, Interrupted, SolverError, located
 from ...parallel import failing_together, launched_rank, on_root
 from ...problem import checks
-from ...problem.domain import Domain
+from ...problem.domain.domain import Domain
+from ...problem.domain.shapes import GivenMesh, StoredMesh
 from ...problem.model import Model
 from ...problem.settings import SettingKeywords, Settings, settings_from
-from ...problem.shapes import GivenMesh, StoredMesh
+from ...run.interrupts import deferred_interrupts
+from ...run.observers.progress import Progress
 from ...store.folder import replacing, writing_to
 from ...store.inputs import Inputs, write_inputs
 from . import folder as files

@@ -6,7 +6,7 @@ from typing import Any
 from ...api.analysis.diagram import Diagram
 from ...api.analysis.thresholds import CUT_SHORT, Thresholds
 from ...api.case import Case
-from ...theory.invariants import conserved_totals
+from ...theory.equilibria.invariants import conserved_totals
 from .grid import Grid
 from .totals import SweptSubject, UnknownTotals
 
@@ -28,8 +28,8 @@ def threshold_lines(case: Case, grid: Grid) -> dict[str, Any]:
         subject = SweptSubject(dataclasses.replace(case, model=model), spans)
     except UnknownTotals as reason:
         return {"lines": lines, "notes": [f"The map has no Turing or Hopf line, since {reason}."]}
-    notes = ["The lines are those of the coefficients at t = 0."] if model._form.depends_on_time else []
-    if len(conserved_totals(model._form)):
+    notes = ["The lines are those of the coefficients at t = 0."] if model._pde.depends_on_time else []
+    if len(conserved_totals(model._pde)):
         notes.append("A total is conserved. At each place on the map, the lines are for that of the start there.")
     ranges = [(name, *span) for name, span in spans.items()]
     if len(ranges) == 2:

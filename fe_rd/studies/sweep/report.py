@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ...api.places import along_line
-from ...api.result import Result
-from ...api.selection import chosen_name
 from ...errors import InputError
 from ...parallel import launched_rank
+from ...results.points import along_line
+from ...results.result import Result
+from ...results.selection import chosen_name
 from . import folder as files
 from .grid import Grid
 from .table import columns_of

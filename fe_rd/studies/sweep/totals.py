@@ -13,10 +13,10 @@ from ...api.case import Case
 from ...errors import InputError
 from ...expressions.functions import number
 from ...problem.settings import settings_from
-from ...solver.start import Starts
-from ...theory.invariants import conserved_totals
-from ...theory.roots import Kinetics
-from ...theory.uniform import UniformStates
+from ...run.prepare.start import Starts
+from ...theory.equilibria.invariants import conserved_totals
+from ...theory.equilibria.roots import Kinetics
+from ...theory.linear.uniform import UniformStates
 
 Spans = dict[str, tuple[float, float]]
 # A start need be no formula, so its totals are sampled over the ranges, and fitted by a polynomial.
@@ -31,7 +31,7 @@ class UnknownTotals(Exception):
 class SweptSubject(Subject):
     def __init__(self, case: Case, spans: Spans) -> None:
         model = case.model
-        self._weights = conserved_totals(model._form)
+        self._weights = conserved_totals(model._pde)
         # The domain's modes would take long. It matters here only for the size of a conserved total.
         recipe = case.domain._recipe if case.domain and len(self._weights) else None
         given = {key: case._keywords.get(key) for key in ("equilibrium", "initial", "boundary")}
@@ -44,13 +44,13 @@ class SweptSubject(Subject):
         kinetics = super().varying(values).kinetics
         # With totals of 0, an equation that stands for a total is minus that total.
         states = UniformStates.of(kinetics, np.zeros(kinetics.count))
-        means = dict(zip(kinetics.form.species, self._means, strict=True))
+        means = dict(zip(kinetics.pde.species, self._means, strict=True))
         reactions = tuple(
             own if own == reaction else own - own.xreplace(means)
-            for own, reaction in zip(states.equations.form.reaction, kinetics.form.reaction, strict=True)
+            for own, reaction in zip(states.equations.pde.reaction, kinetics.pde.reaction, strict=True)
         )
-        form = dataclasses.replace(states.equations.form, reaction=reactions)
-        return dataclasses.replace(states, equations=dataclasses.replace(states.equations, form=form))
+        pde = dataclasses.replace(states.equations.pde, reaction=reactions)
+        return dataclasses.replace(states, equations=dataclasses.replace(states.equations, pde=pde))
 
     def _fitted_means(self, spans: Spans) -> list[sympy.Expr]:
         """By species, the means of a state with the start's totals."""
@@ -83,19 +83,19 @@ class SweptSubject(Subject):
     def _means_at(self, values: dict[str, float]) -> np.ndarray:
         other = copy.copy(self)
         other.model = self.model.with_parameters(values)
-        form = other.model._form
-        weights = conserved_totals(form)
+        pde = other.model._pde
+        weights = conserved_totals(pde)
         # At a single value, such as a rate of 0, more may be conserved.
         if not np.allclose(self._weights @ weights.T @ weights, self._weights, atol=1e-9):
             raise UnknownTotals("the species' weights in a conserved total depend on a varied parameter")
-        starts = Starts(form, self._settings)
+        starts = Starts(pde, self._settings)
         if not starts.need_equilibrium:
             if self.recipe is not None and not starts.are_uniform:
                 other._discretised = self._discretised  # one mesh for all
             means = other._initial_means()
-        elif starts.symbols.isdisjoint([*map(sympy.Symbol, values), *form.derived]):
+        elif starts.symbols.isdisjoint([*map(sympy.Symbol, values), *pde.derived]):
             try:
-                means = other._named(Kinetics(form))
+                means = other._named(Kinetics(pde))
             except InputError:
                 means = None
         else:

@@ -13,9 +13,9 @@ from typing import Any
 
 from mpi4py import MPI
 
-from ...api.result import Result
 from ...api.simulation import Simulation
 from ...errors import InputError, SolverError
+from ...results.result import Result
 from . import folder as files
 from .crew import COMPILED, LINES, Job
 from .lines import threshold_lines

@@ -9,10 +9,10 @@ import pytest
 import fe_rd as rd
 from fe_rd.api.analysis.amplitude import TuringPoint
 from fe_rd.cli.main import main
-from fe_rd.theory.continuation import Axis
-from fe_rd.theory.onset import NoExpansion, Onset
-from fe_rd.theory.roots import Kinetics
-from fe_rd.theory.uniform import UniformStates
+from fe_rd.theory.equilibria.roots import Kinetics
+from fe_rd.theory.linear.uniform import UniformStates
+from fe_rd.theory.thresholds.continuation import Axis
+from fe_rd.theory.weakly_nonlinear.onset import NoExpansion, Onset
 
 COEFFICIENTS = ("value", "k2", "tau", "q", "g", "h", "h_full", "h_squares", "h_30")
 BRUSSELATOR = rd.Model.named("brusselator")
@@ -24,7 +24,7 @@ def report(equations, parameters, *axis, **keywords):
 
 def entry(model, parameter, value, k2, state):
     """At a known Turing point, which saves the search."""
-    states, axis = UniformStates.of(Kinetics(model._form)), Axis(parameter, value / 2, 2 * value)
+    states, axis = UniformStates.of(Kinetics(model._pde)), Axis(parameter, value / 2, 2 * value)
     return TuringPoint(Onset(states, axis, value, k2, np.array(state))).entry()
 
 

@@ -13,7 +13,7 @@ from scipy.linalg import expm
 import fe_rd as rd
 from fe_rd.expressions.numeric import evaluate
 from fe_rd.expressions.parser import parse
-from fe_rd.theory.modes import BlockSpectrum
+from fe_rd.theory.linear.modes import BlockSpectrum
 from tests.support import advanced, fields, nodes, script
 
 DISC = [0, 3.38995772, 3.38995772, 9.32836321, 9.32836321, 14.68197064, 17.64998852, 17.64998852]
@@ -302,7 +302,7 @@ def test_the_formulas_can_be_typed_back_and_decide_as_the_analysis_does():
         assert all(condition["holds"] for condition in formulas["conditions"]) == holds
     values = {sympy.Symbol(name): value for name, value in {**model.parameters, "u": 1, "v": 0.9}.items()}
     typed = {
-        key: evaluate(parse(each["text"], model._form.vocabulary), values)
+        key: evaluate(parse(each["text"], model._pde.vocabulary), values)
         for key, each in formulas["quantities"].items()
     }
     assert [typed[key] for key in ("J11", "J21", "trace", "determinant", "mixed")] == pytest.approx(

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fe_rd as rd
-from fe_rd.theory.bands import STATIONARY, UNIFORM, WAVE, intervals
-from fe_rd.theory.dispersion import Dispersion
+from fe_rd.theory.linear.bands import STATIONARY, UNIFORM, WAVE, intervals
+from fe_rd.theory.linear.dispersion import Dispersion
 from tests.support import advanced, fields
 
 SKT = rd.Model.named("shigesada-kawasaki-teramoto")

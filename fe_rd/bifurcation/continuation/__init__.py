@@ -1,0 +1,1 @@
+"""Branches of steady states, by pseudo-arclength continuation, with their bifurcations."""

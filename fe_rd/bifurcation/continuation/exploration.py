@@ -1,0 +1,126 @@
+"""The first branch, and those that leave it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..eigen.eigenpairs import NEUTRAL
+from ..steady.equations import NoSolution, SteadyEquations
+from ..steady.symmetry import Symmetries
+from .arclength import Path, Point
+from .bifurcations import BESIDE, Bifurcation
+from .switching import MOST_MODES, Departure, are_alike, departures, shape_of
+from .tracing import Limits, Row, Trace, Tracer
+
+
+@dataclass
+class Branch:
+    """The first has one half and no origin. Another runs through its origin, unless its halves are mirror images."""
+
+    number: int
+    origin: Bifurcation | None = None
+    halves: list[Trace] = field(default_factory=list)
+
+    @property
+    def rows(self) -> list[Row]:
+        parts = [[*half.rows, *([Row.at(half.arrival[0])] if half.arrival else [])] for half in self.halves]
+        if self.origin is None:
+            return parts[0]
+        return [*(parts[1][::-1] if len(parts) > 1 else []), Row.at(self.origin), *parts[0]]
+
+
+class Exploration:
+    def __init__(self, equations: SteadyEquations, symmetries: Symmetries, limits: Limits, most_branches: int) -> None:
+        self._equations, self._symmetries, self._limits, self._most = equations, symmetries, limits, most_branches
+        self.branches: list[Branch] = []
+        self.warnings: list[str] = []
+        self.is_cut_short = False
+        self._scales = equations.scales
+
+    def steps(self, start: np.ndarray) -> Iterator[None]:
+        """Gives way after each step. The last of `branches` is the one that is being followed."""
+        path = Path(self._equations, self._symmetries, self._symmetries.broken_by(start[:-1]))
+        tracer = Tracer(path, self._limits, ())
+        self.branches.append(Branch(0, None, [tracer.trace]))
+        yield from tracer.follow(lambda: self._first_point(path, start), self._limits.length / 4)
+        origins = [row.bifurcation for row in tracer.trace.rows if row.bifurcation and row.bifurcation.kind == "branch"]
+        for origin in origins:
+            for halves in self._departures(path, origin):
+                yield from self._follow(origin, halves, origins)
+                if self.is_cut_short:
+                    return
+
+    def _first_point(self, path: Path, z: np.ndarray) -> Point:
+        equations, heading = self._equations, np.append(0 * z[:-1], 1 - 2 * z[-1])
+        tangent = path.tangent(z, heading)
+        # A species that starts small would hold the steps to its own size.
+        changes = equations.system.algebra.statistics(equations.state(tangent)).size / (2 * abs(tangent[-1]))
+        equations.set_scales(np.clip(changes, equations.scales, 30 * equations.scales))
+        self._scales = equations.scales
+        point = path.point(z, tangent / equations.norm(tangent), 0)
+        if point.pairs.has_neutral:
+            self.warnings.append(f"The first steady state {NEUTRAL}")
+        return point
+
+    def _departures(self, path: Path, origin: Bifurcation) -> list[list[Departure]]:
+        place = f"No branch is followed from {self._place(origin)}"
+        if origin.multiplicity > MOST_MODES:
+            self.warnings.append(
+                f"{place}, where {origin.multiplicity} modes cross at once. {MOST_MODES} are the most."
+            )
+            return []
+        self._rescale(origin)
+        try:
+            found = departures(path, origin)
+        except NoSolution as error:
+            self.warnings.append(f"{place}: {error}.")
+            return []
+        if not found:
+            self.warnings.append(f"{place}: no direction was found in which one leaves.")
+        return found
+
+    def _follow(self, origin: Bifurcation, halves: list[Departure], junctions: list[Bifurcation]) -> Iterator[None]:
+        branch = Branch(len(self.branches), origin)
+        for departure in halves:
+            self._rescale(origin)
+            if self._was_reached(origin, departure):
+                continue
+            if branch.number > self._most:
+                self.is_cut_short = True
+                return
+            sliding = 0 if origin.is_tip else self._symmetries.broken_by(origin.point.z[:-1], departure.direction[:-1])
+            path = Path(self._equations, self._symmetries, sliding)
+            tracer = Tracer(path, self._limits, junctions)
+            branch.halves.append(tracer.trace)
+            self.branches[branch.number :] = [branch]
+            yield from tracer.follow(lambda: self._departed(path, origin, departure), 2 * BESIDE)  # noqa: B023
+
+    def _departed(self, path: Path, origin: Bifurcation, departure: Departure) -> Point:
+        z = path.solved(departure.guess, departure.normal)
+        if origin.is_tip:
+            path.sliding = self._symmetries.broken_by(z[:-1])
+        if not 0 < z[-1] < 1:
+            raise NoSolution("it leaves the range at once")
+        return path.point(z, path.tangent(z, departure.normal), origin.point.pairs.growing)
+
+    def _was_reached(self, origin: Bifurcation, departure: Departure) -> bool:
+        """Whether a branch has come in the way that this one would leave."""
+        equations, z = self._equations, origin.point.z
+        ways = np.vstack([np.pad(equations.orthonormal(origin.kernel), ((0, 0), (0, 1))), origin.point.tangent])
+        for junction, back in (half.arrival for branch in self.branches for half in branch.halves if half.arrival):
+            if junction is origin and not origin.is_tip:
+                across = np.linalg.lstsq(equations.dot(ways, ways), equations.dot(ways, back))[0][:-1] @ ways[:-1]
+                shapes = (shape_of(equations, z, each / equations.norm(each)) for each in (across, departure.direction))
+                if are_alike(*shapes):
+                    return True
+        return False
+
+    def _rescale(self, origin: Bifurcation) -> None:
+        equations = self._equations
+        sizes = equations.system.algebra.statistics(equations.state(origin.point.z)).size
+        equations.set_scales(np.where(sizes > 1e-3 * self._scales, sizes, self._scales))
+
+    def _place(self, origin: Bifurcation) -> str:
+        assert self._equations.axis
+        return f"{self._equations.axis.name} = {self._equations.value(origin.point.z):.7g}"

@@ -1,0 +1,1 @@
+"""Eigenvalues on a mesh, by SLEPc: those of the Laplacian, and those of a steady state's Jacobian."""

@@ -1,0 +1,90 @@
+"""The Laplacian's modes on any mesh, by SLEPc."""
+
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from ...errors import InputError, SolverError
+from ...solver.space.discretisation import Discretisation
+from ...theory.linear.modes import Modes, Spectrum, weyl_k2
+
+
+def slepc() -> Any:
+    try:
+        from slepc4py import SLEPc
+    except ImportError:
+        raise InputError("eigenvalues on a mesh need SLEPc. Install slepc4py.") from None
+    return SLEPc
+
+
+class MeshSpectrum(Spectrum):
+    def __init__(self, discretisation: Discretisation, pinned: np.ndarray | None) -> None:
+        """The modes are zero at the `pinned` nodes, and have zero flux elsewhere."""
+        self._is_free = ~np.isin(np.arange(discretisation.nodes), () if pinned is None else pinned)
+        self._space = discretisation
+        self._measure = discretisation.comm.allreduce(discretisation.weights.sum())
+        # Past a few nodes to a wavelength, a mode is the mesh's and not the domain's.
+        self.most_modes = max(2, min(500, discretisation.output_nodes // 4**discretisation.mesh.topology.dim * 2))
+        self._vectors: list[np.ndarray] = []
+
+    def k2_of_count(self, count: int) -> float:
+        return weyl_k2(count, self._measure, self._space.mesh.topology.dim)
+
+    def picture(self, modes: Modes, index: int) -> tuple[np.ndarray, np.ndarray, str, np.ndarray]:
+        space = self._space
+        slabs = (space.slab_of_nodes()[0], space.linear_cells(), space.slab(self._vectors[index]))
+        points, cells, values = (np.concatenate(space.comm.allgather(slab)) for slab in slabs)
+        return points, cells, space.cell_type, values
+
+    def _compute(self, limit: float) -> Modes:
+        """By spectrum slicing, since SLEPc's default search can drop copies of a multiple eigenvalue."""
+        SLEPc = slepc()
+        if self._space.comm.size > 1 and not PETSc.Sys.hasExternalPackage("mumps"):
+            raise InputError("a mesh's modes on several ranks need PETSc with MUMPS. Use one rank.")
+        matrix, solver = self._symmetric_laplacian(limit), SLEPc.EPS().create(self._space.comm)
+        vector, options = matrix.createVecRight(), PETSc.Options("fe_rd_modes_")
+        try:
+            solver.setOptionsPrefix("fe_rd_modes_")
+            solver.setOperators(matrix)
+            solver.setProblemType(SLEPc.EPS.ProblemType.HEP)
+            solver.setWhichEigenpairs(SLEPc.EPS.Which.ALL)
+            solver.setInterval(-0.0137, 1.0)
+            solver.setTolerances(1e-11)
+            solver.getST().setType("sinvert")
+            factors = solver.getST().getKSP()
+            factors.setType("preonly")
+            factors.getPC().setType("cholesky")
+            if PETSc.Sys.hasExternalPackage("mumps"):
+                factors.getPC().setFactorSolverType("mumps")
+                options["st_mat_mumps_icntl_13"] = 1  # or MUMPS cannot count the eigenvalues below a shift
+                options["st_mat_mumps_icntl_14"] = 200  # room for the pivoting of an indefinite matrix
+            solver.setFromOptions()
+            try:
+                solver.solve()
+            except (PETSc.Error, SystemError) as error:  # slepc4py wraps the first in the second
+                raise SolverError(
+                    "SLEPc did not find the mesh's modes. Try a mesh with better shaped cells."
+                ) from error
+            pairs = [
+                (solver.getEigenpair(i, vector).real, vector.array / np.sqrt(self._space.weights))
+                for i in range(solver.getConverged())
+            ]
+        finally:
+            for key in options.getAll():
+                del options[key]
+            for item in (solver, matrix, vector):
+                item.destroy()
+        pairs.sort(key=lambda pair: pair[0])
+        self._vectors = [values for _, values in pairs]
+        return Modes(np.array([limit * value if value > 1e-9 else 0.0 for value, _ in pairs]), None, limit)
+
+    def _symmetric_laplacian(self, unit: float) -> PETSc.Mat:
+        """M^-½ K M^-½, in units of `unit`."""
+        space, laplacian = self._space, self._space.laplacian
+        roots = laplacian.with_halo(np.sqrt(space.weights))
+        links = -laplacian.couplings * roots[laplacian.rows] / roots[laplacian.columns]
+        # A pinned node is cut loose, with an eigenvalue beyond the interval.
+        is_free = laplacian.with_halo(self._is_free * 1.0)
+        links *= is_free[laplacian.rows] * is_free[laplacian.columns]
+        return laplacian.as_matrix(np.where(self._is_free, laplacian.row_sums / unit, 3), links / unit, space.comm)

@@ -1,0 +1,1 @@
+"""The steady equations on a mesh, and Newton's method for them."""

@@ -1,0 +1,102 @@
+"""LU of the Jacobian's sparse part, by PETSc."""
+
+from collections.abc import Callable
+
+import numpy as np
+from petsc4py import PETSc
+
+from ...errors import InputError
+from ...solver.discrete.jacobian import Shifted
+from ...solver.discrete.noise import noise
+from ...solver.engines.compiled.system import System
+from ...solver.engines.compiled.vectors import Algebra
+from ...solver.engines.petsc.factored import ShiftedMatrix, has_parallel_lu, parallel_lu
+
+_SOUND = 1e-11  # a solve's backward error
+
+
+class Factors:
+    """They serve until the next `factorise`. Vectors are flattened states."""
+
+    def __init__(self, pinned_rate: float) -> None:
+        """The row of a prescribed value is `pinned_rate` times its misfit, whatever the shift."""
+        self._pinned_rate = pinned_rate
+        self._algebra: Algebra | None = None
+        self._objects: list[PETSc.Object] = []
+        self._pivots = False
+        self.norm = 0.0  # the matrix's greatest row sum, in the species' scales
+
+    def factorise(self, system: System, operator: Shifted, scales: np.ndarray) -> bool:
+        """False if the matrix is singular or not finite."""
+        algebra = system.algebra
+        if algebra is not self._algebra:
+            self._set_up(system)
+        self._scales = scales
+        self._matrix.fill(operator, scales)
+        weights = algebra.zeros() + 1
+        weights.flat[algebra.pinned] = self._pinned_rate / operator.shift
+        self._right.array[:] = weights.T.ravel()
+        self._matrix.petsc.diagonalScale(self._right)
+        self._matrix.petsc.getDiagonal(self._left)
+        self.diagonal = np.abs(self._left.array_r).reshape(-1, len(scales)).T.ravel()
+        if self._is_sound():
+            return True
+        if self._pivots:  # MUMPS would fail from now on
+            self._algebra = None
+        if self._pivots or not has_parallel_lu():
+            return False
+        # PETSc's own LU is several times faster, but does not pivot.
+        self._pivots, self._algebra = True, None
+        return self.factorise(system, operator, scales)
+
+    def solve(self, rhs: np.ndarray) -> np.ndarray:
+        return self._through(self._lu.apply, rhs)
+
+    def solve_transposed(self, rhs: np.ndarray) -> np.ndarray:
+        squares = np.repeat(self._scales**2, len(rhs) // len(self._scales))
+        return self._through(self._lu.applyTranspose, rhs * squares) / squares
+
+    def product(self, x: np.ndarray) -> np.ndarray:
+        return self._through(self._matrix.petsc.mult, x)
+
+    def destroy(self) -> None:
+        for item in self._objects:
+            item.destroy()
+
+    def _set_up(self, system: System) -> None:
+        self.destroy()
+        self._algebra = algebra = system.algebra
+        if algebra.comm.size > 1 and not has_parallel_lu():
+            raise InputError("steady states on several ranks need PETSc with MUMPS or SuperLU_DIST. Use one rank.")
+        self._matrix = ShiftedMatrix(algebra, system.linked_species)
+        self._right, self._left = self._matrix.petsc.createVecs()
+        self._lu = PETSc.PC().create(algebra.comm)
+        self._objects = [self._lu, self._right, self._left, self._matrix.petsc]
+        self._lu.setOperators(self._matrix.petsc)
+        self._lu.setType("lu")
+        self._pivots |= algebra.comm.size > 1
+        if self._pivots:
+            self._lu.setFactorSolverType(parallel_lu())
+        else:
+            self._lu.setFactorPivot(zeropivot=1e-300)
+        if self._pivots and parallel_lu() == "mumps":
+            self._lu.setFactorSetUpSolverType()
+            self._lu.getFactorMatrix().setMumpsIcntl(14, 200)  # room for the pivoting of an indefinite matrix
+        self._trial = np.array([noise(0, index, algebra.numbers) for index in range(algebra.species)]).T.ravel()
+
+    def _is_sound(self) -> bool:
+        self.norm = size = self._matrix.petsc.norm(PETSc.NormType.INFINITY)
+        if not np.isfinite(size):
+            return False
+        self._right.array[:] = self._trial
+        self._lu.setFailedReason(0)
+        self._lu.apply(self._right, self._left)
+        allowed = _SOUND * size * self._left.norm()
+        self._right.scale(-1)
+        self._matrix.petsc.multAdd(self._left, self._right, self._right)
+        return bool(self._right.norm() <= allowed < np.inf)
+
+    def _through(self, operation: Callable[[PETSc.Vec, PETSc.Vec], None], vector: np.ndarray) -> np.ndarray:
+        self._right.array[:] = (vector.reshape(len(self._scales), -1).T / self._scales).ravel()
+        operation(self._right, self._left)
+        return (self._left.array_r.reshape(-1, len(self._scales)) * self._scales).T.ravel()

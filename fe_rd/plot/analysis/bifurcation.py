@@ -1,0 +1,87 @@
+"""Verdicts along branches of equilibria, and over a plane of two parameters."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+
+from ..figures import legend_below
+
+if TYPE_CHECKING:
+    from ...theory.thresholds.continuation import Axis
+
+# Okabe and Ito's colours, which the colour-blind can tell apart, each with a line style for print.
+_STYLES = {
+    "stable": ("#0072B2", "-"),
+    "marginal": ("#56B4E9", "-"),
+    "turing": ("#009E73", "-"),
+    "hopf": ("#E69F00", "--"),
+    "turing-hopf": ("#D55E00", "-."),
+    "wave": ("#CC79A7", "-."),
+    "unstable": ("#555555", ":"),
+    "ill-posed": ("#999999", ":"),
+    "no positive equilibrium": ("#DDDDDD", ":"),
+}
+# Of different sizes, so that points which nearly coincide all show.
+_MARKERS = {"turing": ("s", 6), "hopf": ("o", 13), "wave": ("D", 6), "fold": ("^", 8), "crossing": ("X", 8)}
+
+
+def draw_branches(
+    axes: Axes,
+    curves: Sequence[tuple[np.ndarray, np.ndarray]],
+    marks: Sequence[tuple[str, float, float]],
+    axis: "Axis",
+    species: str,
+) -> None:
+    for points, verdicts in curves:
+        for verdict, run in itertools.groupby(range(len(points)), key=verdicts.__getitem__):
+            places = list(run)
+            colour, style = _STYLES[verdict]
+            axes.plot(*points[places[0] : places[-1] + 2].T, style, color=colour, linewidth=2.2, label=_named(verdict))
+    for kind, value, level in marks:
+        name, _, rest = kind.partition(" ")
+        marker, size = _MARKERS[name]
+        look: dict[str, Any] = {
+            "markersize": size + 3 * bool(rest),
+            "markerfacecolor": "none" if rest or name == "hopf" else "k",
+        }
+        axes.plot(value, level, marker, color="k", label=f"{_named(name)} point {rest}".strip(), **look)
+    _set_axis(axes, "x", axis)
+    axes.set_ylabel(f"{species} at equilibrium")
+    legend_below(axes)
+
+
+def draw_regions(
+    axes: Axes,
+    regions: Mapping[str, tuple[Sequence[np.ndarray], np.ndarray | None]],
+    lines: Mapping[str, Sequence[np.ndarray]],
+    points: Sequence[np.ndarray],
+    parameters: Sequence["Axis"],
+) -> None:
+    for verdict, (rings, place) in regions.items():
+        outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
+        label = _named(verdict) if place is None else None
+        axes.add_patch(PathPatch(outline, facecolor=_STYLES[verdict][0], alpha=0.3, linewidth=0, label=label))
+        if place is not None:
+            axes.text(place[0], place[1], _named(verdict), ha="center", va="center")
+    for kind, pieces in lines.items():
+        for piece in pieces:
+            axes.plot(*piece.T, _STYLES[kind][1], color="k", linewidth=1.4, label=f"{_named(kind)} line")
+    for point in points:
+        axes.plot(*point, "o", color="k", markerfacecolor="w", markersize=8, label="Turing-Hopf point")
+    for name, axis in zip("xy", parameters, strict=True):
+        _set_axis(axes, name, axis)
+    legend_below(axes)
+
+
+def _named(verdict: str) -> str:
+    return verdict.title() if verdict in ("turing", "hopf", "turing-hopf") else verdict
+
+
+def _set_axis(axes: Axes, name: str, axis: "Axis") -> None:
+    scale = "log" if axis.is_logarithmic else "linear"
+    axes.set(**{f"{name}label": axis.name, f"{name}scale": scale, f"{name}lim": (axis.low, axis.high)})

@@ -1,0 +1,1 @@
+"""The geometry that pictures need: linear cells, and values between their nodes."""

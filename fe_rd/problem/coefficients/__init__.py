@@ -1,0 +1,1 @@
+"""Parameters that vary: by region, from a mesh file's field, from measurements, or as a flow."""

@@ -1,0 +1,232 @@
+"""The geometries that a domain can have. Each shape knows its cell types, the first of which is its default."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError, located
+from .. import checks
+
+BLOCK_NAMES = ("interval", "rectangle", "box")
+SIDES = ("left", "right", "bottom", "top", "back", "front")  # x, y, z: low, high
+_CELL_TYPES = {2: ("triangle", "quadrilateral"), 3: ("tetrahedron",)}
+_LARGEST, _FARTHEST = 1e30, 1e9
+Ring = tuple[tuple[float, ...], ...]
+
+
+def _length(value: Any) -> float:
+    if not 1 / _LARGEST <= (length := checks.positive(value)) <= _LARGEST:
+        raise InputError(f"must lie between {1 / _LARGEST:g} and {_LARGEST:g}, not {length:g}. Choose other units.")
+    return length
+
+
+def _origin(origin: Any, sizes: Sequence[float]) -> tuple[float, ...]:
+    with located("[domain] origin"):
+        point = tuple(map(checks.number, checks.per_axis(origin, len(sizes))))
+        if any(abs(place) > _FARTHEST * size for place, size in zip(point, sizes, strict=True)):
+            raise InputError(f"more than {_FARTHEST:g} times the shape's size from 0, its cells are lost in rounding.")
+        return point
+
+
+@dataclass(frozen=True)
+class Block:
+    """An interval, a rectangle or a box."""
+
+    size: tuple[float, ...]
+    origin: tuple[float, ...]
+
+    @classmethod
+    def checked(cls, dimension: int, size: Any, origin: Any = 0.0) -> "Block":
+        with located("[domain] size"):
+            sides = tuple(map(_length, checks.per_axis(size, dimension)))
+        return cls(sides, _origin(origin, sides))
+
+    @classmethod
+    def around(cls, points: Any) -> "Block":
+        return cls(tuple(np.ptp(points, axis=0).tolist()), tuple(np.min(points, axis=0).tolist()))
+
+    @property
+    def dimension(self) -> int:
+        return len(self.size)
+
+    @property
+    def cell_types(self) -> tuple[str, ...]:
+        return (("interval",), ("quadrilateral", "triangle"), ("hexahedron", "tetrahedron"))[self.dimension - 1]
+
+    @property
+    def bounds(self) -> "Block":
+        return self
+
+    @property
+    def measure(self) -> float:
+        return math.prod(self.size)
+
+    @property
+    def corners(self) -> np.ndarray:
+        return np.array([self.origin, np.add(self.origin, self.size)])
+
+    @property
+    def centre(self) -> tuple[float, ...]:
+        return tuple(self.corners.mean(axis=0).tolist())
+
+    def table(self) -> dict[str, Any]:
+        return {"shape": BLOCK_NAMES[self.dimension - 1], "size": list(self.size), "origin": list(self.origin)}
+
+
+# name: (the dimension of its cells, that of its space, the number of its radii)
+ROUND_SHAPES = {
+    "disc": (2, 2, 1),
+    "ellipse": (2, 2, 2),
+    "annulus": (2, 2, 2),
+    "ball": (3, 3, 1),
+    "sphere": (2, 3, 1),
+    "torus": (2, 3, 2),
+}
+
+
+@dataclass(frozen=True)
+class Round:
+    """One of `ROUND_SHAPES`, about `origin`. The radii of an annulus or a torus are sorted."""
+
+    name: str
+    radii: tuple[float, ...]
+    origin: tuple[float, ...]
+
+    @classmethod
+    def checked(cls, name: str, radius: Any = None, radii: Any = None, origin: Any = 0.0) -> "Round":
+        _, space, count = ROUND_SHAPES[name]
+        with located(f"[domain] {'radius' if count == 1 else 'radii'}"):
+            values = [_length(value) for value in ([radius] if count == 1 else checks.listed(radii))]
+            if len(values) != count or (name in ("annulus", "torus") and values[0] == values[1]):
+                raise InputError(f"the {name} needs two{' different' * (name != 'ellipse')} radii, such as [1, 2].")
+        return cls(name, tuple(values if name == "ellipse" else sorted(values)), _origin(origin, [max(values)] * space))
+
+    @property
+    def dimension(self) -> int:
+        return ROUND_SHAPES[self.name][0]
+
+    @property
+    def cell_types(self) -> tuple[str, ...]:
+        return _CELL_TYPES[self.dimension]
+
+    @property
+    def bounds(self) -> Block:
+        special = {"ellipse": self.radii, "torus": (sum(self.radii), sum(self.radii), self.radii[0])}
+        reach = np.array(special.get(self.name, [max(self.radii)] * len(self.origin)))
+        return Block.around([self.origin - reach, self.origin + reach])
+
+    @property
+    def measure(self) -> float:
+        a, b = self.radii[0], self.radii[-1]
+        factors = {"annulus": (b - a) * (b + a), "ball": 4 / 3 * a * a * a, "sphere": 4 * a * a}
+        return math.pi * (factors | {"torus": 4 * math.pi * a * b}).get(self.name, a * b)
+
+    def table(self) -> dict[str, Any]:
+        sizes = {"radius": self.radii[0]} if len(self.radii) == 1 else {"radii": list(self.radii)}
+        return {"shape": self.name} | sizes | ({"origin": list(self.origin)} if any(self.origin) else {})
+
+
+@dataclass(frozen=True)
+class Polygon:
+    points: Ring
+    holes: tuple[Ring, ...]
+    dimension = 2
+    cell_types = _CELL_TYPES[2]
+
+    @classmethod
+    def checked(cls, points: Any, holes: Any = ()) -> "Polygon":
+        with located("[domain] points"):
+            outer = _ring(points)
+        with located("[domain] holes"):
+            return cls(outer, tuple(map(_ring, checks.listed(holes))))
+
+    @property
+    def bounds(self) -> Block:
+        return Block.around(self.points)
+
+    @property
+    def measure(self) -> float:
+        def area(ring: Ring) -> float:
+            x, y = (np.array(ring) - ring[0]).T
+            return abs(float(x @ np.roll(y, 1) - y @ np.roll(x, 1))) / 2
+
+        return area(self.points) - sum(map(area, self.holes))
+
+    def table(self) -> dict[str, Any]:
+        return {"shape": "polygon", "points": self.points} | ({"holes": self.holes} if self.holes else {})
+
+
+def _ring(points: Any) -> Ring:
+    ring = tuple(tuple(map(checks.number, checks.per_axis(checks.listed(point), 2))) for point in checks.listed(points))
+    if len(set(ring)) < 3:
+        raise InputError("a ring needs three different points or more, such as [[0, 0], [1, 0], [0, 1]].")
+    _length(max(max(axis) - min(axis) for axis in zip(*ring, strict=True)))
+    return ring
+
+
+@dataclass(frozen=True)
+class Combination:
+    """The union of its parts, or the first less the others."""
+
+    operation: str
+    parts: tuple["Shape", ...]
+
+    def __post_init__(self) -> None:
+        kinds = {(part.dimension, len(part.bounds.size)) for part in self.parts}
+        if len(self.parts) < 2 or kinds not in ({(2, 2)}, {(3, 3)}):
+            raise InputError(f"[domain]: a {self.operation} takes two or more shapes, all flat or all solid.")
+
+    @property
+    def dimension(self) -> int:
+        return self.parts[0].dimension
+
+    @property
+    def cell_types(self) -> tuple[str, ...]:
+        return _CELL_TYPES[self.dimension]
+
+    @property
+    def bounds(self) -> Block:
+        parts = self.parts if self.operation == "union" else self.parts[:1]
+        return Block.around(np.concatenate([part.bounds.corners for part in parts]))
+
+    @property
+    def measure(self) -> float:
+        """At most."""
+        return sum(part.measure for part in (self.parts if self.operation == "union" else self.parts[:1]))
+
+    def table(self) -> dict[str, Any]:
+        return {"shape": self.operation, "parts": [part.table() for part in self.parts]}
+
+
+@dataclass(frozen=True)
+class DomainFile:
+    """A mesh, a geometry, an outline or a mask image."""
+
+    path: Path
+    feature: str | int | None = None
+    scale: float = 1.0
+
+    def table(self) -> dict[str, Any]:
+        feature = {} if self.feature is None else {"feature": self.feature}
+        return {"file": str(self.path)} | feature | ({} if self.scale == 1 else {"scale": self.scale})
+
+
+@dataclass(frozen=True)
+class GivenMesh:
+    """A DOLFINx mesh that the user made."""
+
+    mesh: Any
+
+
+@dataclass(frozen=True)
+class StoredMesh:
+    """A `GivenMesh` as an earlier run saved it."""
+
+    path: Path
+
+
+Shape = Block | Round | Polygon | Combination

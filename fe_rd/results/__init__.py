@@ -1,0 +1,1 @@
+"""A result folder as users hold it, and its pictures."""

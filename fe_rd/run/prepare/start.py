@@ -1,0 +1,146 @@
+"""The initial state."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy
+
+from ...errors import InputError, located
+from ...expressions.names import EQUILIBRIUM_SUFFIX, NOISE, POSITION, describe_point
+from ...expressions.numeric import evaluate
+from ...expressions.parser import parse
+from ...parallel import failing_together
+from ...problem.equations import Equations, in_order_of_need
+from ...problem.settings import NodalStart, Settings, Start, StoredStart
+from ...solver.discrete.noise import noise
+from ...store.inputs import read_start
+
+if TYPE_CHECKING:
+    from ...meshing.geography import Projection
+    from ...solver.space.coefficients import Places
+    from ...solver.space.discretisation import Discretisation
+
+
+class Starts:
+    """Each species' start, parsed."""
+
+    def __init__(self, pde: Equations, settings: Settings) -> None:
+        self._pde, self._seed = pde, settings.seed
+        self.given: dict[str, Start] = {
+            name: settings.initial.get(name, f"{name}{EQUILIBRIUM_SUFFIX}*(1 + 0.01*noise)") for name in pde.names
+        }
+        names = pde.run_vocabulary | {NOISE.name: "name"}
+        self._expressions = {}
+        for symbol, start in zip(pde.species, self.given.values(), strict=True):
+            with located(f"[initial] {symbol}"):
+                is_formula = isinstance(start, str | float)
+                self._expressions[symbol] = pde.written_out(parse(str(start), names)) if is_formula else sympy.S.Zero
+        with located("[initial]"):
+            self._order = in_order_of_need(self._expressions)
+        self.symbols = set().union(*(expression.free_symbols for expression in self._expressions.values()))
+
+    @property
+    def need_equilibrium(self) -> bool:
+        return not self.symbols.isdisjoint(self._pde.equilibrium_symbols)
+
+    @property
+    def are_formulas(self) -> bool:
+        return all(isinstance(start, str | float) for start in self.given.values())
+
+    @property
+    def are_uniform(self) -> bool:
+        """But for noise."""
+        return self.are_formulas and self.symbols.isdisjoint(POSITION)
+
+    def rough_means(self, samples: np.ndarray) -> np.ndarray:
+        """Of formulas that need no equilibrium, from a few places, before there is a mesh."""
+        return np.nan_to_num(self.expected(list(samples.T), np.arange(len(samples)), 3)).mean(axis=1)
+
+    def expected(self, places: Places, numbers: np.ndarray, dimension: int) -> np.ndarray:
+        """The state averaged over the noise, of starts that need no equilibrium."""
+        levels = (np.arange(8) - 3.5) / 4 if NOISE in self.symbols else [0.0]
+        return np.mean([self._at(places, numbers, dimension, None, level) for level in levels], axis=0)
+
+    def _at(
+        self,
+        places: Places,
+        numbers: np.ndarray,
+        dimension: int,
+        equilibrium: np.ndarray | None,
+        noise_level: float | None = None,
+        projection: Projection | None = None,
+    ) -> np.ndarray:
+        """The state at nodes with these numbers. It may not be finite."""
+        values, points = self._pde.values(np.zeros(len(self.given)), places), np.column_stack(places[:dimension])
+        if equilibrium is not None:
+            values |= dict(zip(self._pde.equilibrium_symbols, equilibrium, strict=True))
+        state = np.empty((len(self.given), len(points)))
+        for symbol in self._order:
+            index, start = self._pde.species.index(symbol), self.given[symbol.name]
+            with located(f"[initial] {symbol}"):
+                if isinstance(start, StoredStart):
+                    state[index] = read_start(start.path, symbol.name, numbers, points)
+                elif isinstance(start, NodalStart):
+                    state[index] = start.values(symbol.name, numbers, points, projection)
+                elif callable(start):
+                    state[index] = _called(start, points)
+                else:
+                    draw = noise(self._seed, index, numbers) if noise_level is None else noise_level
+                    state[index] = evaluate(self._expressions[symbol], values | {NOISE: draw})
+            values[symbol] = state[index]
+        return state
+
+    def on(self, discretisation: Discretisation, places: Places, equilibrium: np.ndarray | None) -> np.ndarray:
+        with failing_together(discretisation.comm):
+            dimension, projection = discretisation.points.shape[1], discretisation.meshed.projection
+            state = self._at(places, discretisation.numbers, dimension, equilibrium, projection=projection)
+        require_finite(
+            dict(zip(self.given, state, strict=True)),
+            discretisation,
+            "[initial] {name}: the start is {value} at {place}. Look for a division by zero, "
+            "or a root or logarithm of a negative number.",
+        )
+        return state
+
+
+def require_finite(fields: Mapping[str, np.ndarray], discretisation: Discretisation, message: str) -> None:
+    with failing_together(discretisation.comm):
+        for name, values in fields.items():
+            if len(bad := np.flatnonzero(~np.isfinite(values))):
+                place = describe_point(discretisation.points[bad[0]])
+                raise InputError(message.format(name=name, value=f"not finite ({values[bad[0]]})", place=place))
+
+
+def _called(function: Callable[..., Any], points: np.ndarray) -> np.ndarray:
+    """f(x, y) gets one array for each coordinate. f(x) gets them as rows, as in DOLFINx."""
+    rows = np.zeros((3, len(points)))
+    rows[: points.shape[1]] = points.T
+    try:
+        count = _required_arguments(function)
+        with np.errstate(all="ignore"):
+            # In one dimension a single row serves both x[0] and plain x.
+            values = np.asarray(
+                function(*rows[:count]) if count > 1 else function(rows[: 1 if points.shape[1] == 1 else 3])
+            )
+    except Exception as error:
+        raise InputError(
+            f"the function raised {error!r}. It is given NumPy arrays of all the nodes, "
+            "as f(x, y) or as f(x) with x[0] and x[1]."
+        ) from error
+    if values.dtype.kind not in "biuf" or values.shape not in ((), (len(points),), (1, len(points))):
+        raise InputError(
+            f"the function must give one real number for each node, not {values.dtype} of shape {values.shape}. "
+            "Write it as f(x, y), or as f(x) with x[0] and x[1]."
+        )
+    return values
+
+
+def _required_arguments(function: Callable[..., Any]) -> int:
+    if isinstance(function, np.ufunc):
+        return function.nin
+    parameters = inspect.signature(function).parameters.values()
+    return sum(p.default is p.empty and p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD) for p in parameters)

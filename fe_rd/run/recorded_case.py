@@ -1,0 +1,66 @@
+"""A run as its folder records it: a case file with every choice written out, and the inputs that text cannot hold."""
+
+import contextlib
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..meshing.storage import stored_form
+from ..parallel import on_root
+from ..problem.case_file import CASE_FORMAT
+from ..problem.domain.shapes import Block
+from ..problem.model import Model
+from ..problem.settings import DEFAULT_FRAMES
+from ..store.folder import INPUTS
+from ..store.inputs import Inputs
+from .prepare.run import Run
+
+
+def case_tables(model: Model, run: Run) -> dict[str, Any]:
+    """They repeat the run whatever later defaults are."""
+    stored, settings = {"stored": INPUTS}, run.settings
+    settings = dataclasses.replace(
+        settings,
+        frames=settings.frames or (DEFAULT_FRAMES if settings.every is None and settings.times is None else None),
+        equilibrium=settings.equilibrium
+        if run.equilibrium is None
+        else dict(zip(run.pde.names, run.equilibrium.tolist(), strict=True)),
+    )
+    initial = {name: start if isinstance(start, str | float) else stored for name, start in run.starts.given.items()}
+    domain = run.recipe.table()
+    problem = {
+        "equations": dict(model.equations),
+        "parameters": dict(model.parameters),
+        "domain": stored_domain(domain) if run.recipe.is_stored_with_results else domain,
+    }
+    return {"format": CASE_FORMAT, "seed": settings.seed} | problem | settings.tables() | {"initial": initial}
+
+
+def stored_domain(table: Mapping[str, Any]) -> dict[str, Any]:
+    """The [domain] that reads the mesh as it was used, so after any refinement."""
+    return {"stored": INPUTS} | {key: table[key] for key in ("degree", "periodic") if key in table}
+
+
+def inputs_of(model: Model, run: Run, points: np.ndarray) -> Inputs | None:
+    """`points` are this rank's slab. Only a block's mesh is left out: Gmsh's may differ in its next release."""
+    space = run.discretisation
+    mesh = None if isinstance(run.recipe.geometry, Block) else stored_form(space.meshed, run.bounds, space.cell_slab)
+    starts = {
+        name: space.slab(values)
+        for (name, start), values in zip(run.starts.given.items(), run.stepper.state, strict=True)
+        if not isinstance(start, str | float)
+    }
+    tables = on_root(run.comm, lambda: _tables_of(model))
+    return Inputs(mesh, points, starts, tables) if mesh or starts or tables else None
+
+
+def _tables_of(model: Model) -> dict[str, bytes]:
+    tables = {}
+    for name, value in model.parameters.items():
+        if isinstance(value, Mapping) and isinstance(value.get("file"), str):
+            with contextlib.suppress(OSError):  # it has gone since the model read it
+                tables[name] = Path(value["file"]).read_bytes()
+    return tables

@@ -1,0 +1,1 @@
+"""What evaluates a discrete problem and solves its linear systems."""

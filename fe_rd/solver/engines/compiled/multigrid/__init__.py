@@ -1,0 +1,1 @@
+"""Matrix-free GMRES, preconditioned by multigrid with Chebyshev smoothing."""

@@ -1,0 +1,1 @@
+"""Time schemes and step control. They see a `System`, and nothing of how it is computed."""

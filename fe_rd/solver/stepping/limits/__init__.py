@@ -1,0 +1,1 @@
+"""Limits on an adaptive step that its error estimate cannot see."""

@@ -1,0 +1,1 @@
+"""Steady states of a case, with their stability."""

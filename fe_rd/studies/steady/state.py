@@ -1,0 +1,112 @@
+"""`steady_state`: Newton's method from a run's last frame or a guess, and the eigenvalues that judge it."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import time
+from typing import TYPE_CHECKING, Unpack
+
+import numpy as np
+
+from ...errors import SolverError, located
+from ...parallel import on_root
+from ...problem import checks
+from ...results.result import Result
+from ...run.observers.progress import Progress
+from ...store import folder as files
+from ...threads import one_thread
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+    from ...problem.domain.domain import Domain
+    from ...problem.settings import SettingKeywords
+    from .problem import Source
+
+
+class SteadyState(Result):
+    """A result of one frame, with its stability."""
+
+    @property
+    def eigenvalues(self) -> np.ndarray:
+        """By falling real part: all that grow, and at least as many as were asked for."""
+        return np.array([complex(*pair) for pair in self.summary["eigenvalues"]])
+
+    @property
+    def is_stable(self) -> bool:
+        return not self.summary["growing"]
+
+    def __repr__(self) -> str:
+        leading, growing = self.eigenvalues[0], self.summary["growing"]
+        verdict = "stable" if self.is_stable else f"unstable to {growing} mode{'s' * (growing > 1)}"
+        value = f"{leading.real:.6g}" + (f" ± {abs(leading.imag):.6g}i" if leading.imag else "")
+        return f"<SteadyState in {self.folder}: {verdict}, with the leading eigenvalue {value}>"
+
+    def _title(self, name: str, frame: int) -> str:
+        return f"{name}, steady and {'stable' if self.is_stable else 'unstable'}"
+
+
+def steady_state(
+    case: Source,
+    domain: Domain | None = None,
+    *,
+    eigenvalues: int = 6,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    comm: Intracomm | None = None,
+    **settings: Unpack[SettingKeywords],
+) -> SteadyState:
+    """The steady state near a run's last frame, or near the start of a case or of a model on a domain.
+
+        steady_state(result)
+        steady_state(model, domain, initial={"u": "1 + 0.2*cos(pi*x)"})
+
+    The settings are those of `simulate`. Conserved totals keep the values that they have in the guess.
+    """
+    from ...bifurcation.eigen.advection import TOO_SENSITIVE
+    from ...bifurcation.eigen.eigenpairs import MOST_GROWING, NEUTRAL
+    from ...bifurcation.eigen.eigenvalues import rightmost
+    from ...bifurcation.steady.equations import NoSolution
+    from .problem import SteadyProblem, case_of
+
+    began = time.monotonic()
+    with located("eigenvalues"):
+        count = checks.whole(eigenvalues)
+    problem = SteadyProblem(case_of(case, domain, settings), comm)
+    folder = problem.folder_for(out)
+    on_root(problem.comm, lambda: files.check_free(folder, overwrite))
+    with one_thread(), contextlib.ExitStack() as held:
+        problem.set_up()
+        equations, warnings = problem.equations, problem.run.warnings
+        held.callback(equations.destroy)
+        z = problem.solved()
+        sliding = problem.symmetries.held(z)
+        try:
+            pairs = rightmost(equations, z, sliding, count)
+        except NoSolution as error:
+            raise SolverError(f"The steady state's eigenvalues were not found: {error}.") from None
+        if not pairs.is_complete:
+            warnings.append(f"More modes grow than are listed. The search stops at about {MOST_GROWING}.")
+        if not pairs.is_firm:
+            warnings.append(f"The stability is in doubt: {TOO_SENSITIVE}.")
+        if pairs.has_neutral:
+            warnings.append(f"The steady state {NEUTRAL}")
+        if equations.is_too_sharp(z):
+            warnings.append("The pattern is too sharp for the mesh, and may be the mesh's own. Try a smaller h.")
+        for warning in warnings:
+            Progress(speaks=problem.comm.rank == 0).say(f"Warning: {warning}")
+
+        listed = pairs.values[: max(count, pairs.growing)]
+        facts = {
+            "eigenvalues": [[value.real, value.imag] for value in listed.tolist()],
+            "growing": pairs.growing,
+            "held": {"totals": len(equations.totals), "motions": len(sliding)},
+            "seconds": round(time.monotonic() - began, 3),
+        }
+        with problem.claimed(folder, lambda text: files.claim(folder, overwrite, text)):
+            problem.write_states(folder, [z], [problem.measures(z)])
+            problem.write_summary(folder, facts)
+    state = SteadyState(folder)
+    state._draws = problem.comm.rank == 0
+    return state

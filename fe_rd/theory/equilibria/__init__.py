@@ -1,0 +1,1 @@
+"""Uniform equilibria of the reactions, and what the reactions conserve."""

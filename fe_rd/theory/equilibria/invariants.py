@@ -1,0 +1,116 @@
+"""What a model preserves: weighted totals, the sign of densities, and uniformity."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import sympy
+
+from ...expressions.functions import has_jumps
+from ...expressions.names import POSITION, TIME
+from ...expressions.numeric import evaluate, evaluate_all
+from ...problem.equations import Equations
+from .roots import Kinetics
+
+_MOST_TERMS = 2000
+
+
+def conserved_totals(pde: Equations, open_species: Iterable[int] = (), is_uniform: bool = True) -> np.ndarray:
+    """Orthonormal rows ℓ with ℓ·f = 0 everywhere, so that ∫ ℓ·u stays constant under zero flux.
+
+    Found by comparing like terms, not by sampling, which could miss a source that acts in a small place.
+    With means, a uniform state may keep totals that others do not.
+    """
+    count = len(pde.species)
+    variables = (*pde.species, *POSITION, TIME, *pde.means)
+    by_term: dict[sympy.Expr, np.ndarray] = defaultdict(lambda: np.zeros(count))
+    for index, reaction in enumerate(pde.reaction if is_uniform else pde.local_reaction):
+        # A mean by itself has the integral of its integrand.
+        alone = (
+            [
+                term.xreplace(pde.means) if term.as_independent(*variables, as_Add=False)[1] in pde.means else term
+                for term in _terms(reaction, variables)
+            ]
+            if pde.means
+            else [reaction]
+        )
+        for term in (term for part in alone for term in _terms(part, variables)):
+            factor, varying = term.as_independent(*variables, as_Add=False)
+            by_term[varying][index] += evaluate(factor, pde.constants)
+    for index in open_species:  # what crosses the boundary is a term like no other
+        by_term[sympy.Dummy()][index] = 1
+    rows = np.reshape(
+        [row / np.abs(row).max() for row in by_term.values() if np.isfinite(row).all() and row.any()],
+        (-1, count),
+    )
+    scale = np.abs(rows).max(axis=0, initial=0)
+    scale[scale == 0] = 1
+    _, values, directions = np.linalg.svd(np.vstack([rows / scale, np.zeros((count, count))]), full_matrices=False)
+    return np.linalg.qr((directions[values < 1e-13] / scale).T)[0].T
+
+
+def _terms(expression: sympy.Expr, variables: tuple[sympy.Symbol, ...]) -> list[sympy.Expr]:
+    """The terms of the expression multiplied out, as far as that stays small."""
+    if not expression.has(*variables):
+        return [expression]
+    if expression.is_Add:
+        return [term for part in expression.args for term in _terms(part, variables)]
+    if expression.is_Mul:
+        factors = expression.args
+    elif expression.is_Pow and expression.base.is_Add and expression.exp in (2, 3, 4):
+        factors = [expression.base] * int(expression.exp)
+    else:
+        return [expression]
+    products = [sympy.S.One]
+    for factor in factors:
+        terms = _terms(factor, variables)
+        if len(products) * len(terms) > _MOST_TERMS:
+            return [expression]
+        products = [product * term for product in products for term in terms]
+    return products
+
+
+def densities_among(
+    candidates: np.ndarray, kinetics: Kinetics, sizes: np.ndarray, or_harvested: bool = False
+) -> np.ndarray:
+    """Marks the candidates that no reaction takes from where they are absent, in samples of states of these sizes."""
+    pde, count, random = kinetics.pde, kinetics.count, np.random.default_rng(0)
+    magnitudes = np.where(sizes > 0, sizes, 1) * 10 ** random.uniform(-3, 1, (64, 1, count))
+    signs = random.choice([-1, 1], magnitudes.shape)
+    while True:
+        states = magnitudes * np.where(candidates, 1, signs)
+        elsewhere = pde.values(states[::-1], kinetics.point, kinetics.time)
+        means = {symbol: evaluate(integrand, elsewhere) for symbol, integrand in pde.means.items()}
+        local = replace(kinetics, pde=replace(pde, reaction=pde.local_reaction, constants={**pde.constants, **means}))
+        without_each = states * (1 - np.eye(count))
+        rates, terms = (np.diagonal(each(without_each), axis1=1, axis2=2) for each in (local.rates, local.sizes))
+        is_harvested = np.all(rates == rates[0], axis=0) & (sizes > 0) & or_harvested
+        turns_negative = candidates & np.any(rates < -1e-12 * terms, axis=0) & ~is_harvested
+        if not turns_negative.any():
+            return candidates
+        candidates = candidates & ~turns_negative
+
+
+def keeps_uniform_states(pde: Equations) -> bool:
+    """Whether a uniform state stays so away from the boundary, though coefficients depend on position."""
+    if any(entry.has(*POSITION) for entry in (*pde.local_reaction, *pde.means.values())):
+        return False
+    random = np.random.default_rng(0)
+    values = pde.values(random.uniform(0.1, 1, (32, len(pde.species))), random.uniform(-3, 3, (len(pde.place), 32)))
+    for row in pde.terms:
+        sources = [sympy.S.Zero]
+        for term in row:
+            is_even = not term.inner.has(*POSITION)
+            if term.kind == "carry":
+                if has_jumps(term.inner, POSITION) or term.inner.has(*pde.place[len(POSITION) :]):
+                    return False
+                sources.append(term.outer * term.inner.diff(POSITION[term.axes[0]]))
+            elif term.potential.has(*POSITION) and not (
+                is_even and (term.kind == "product" or term.potential in pde.flows)
+            ):
+                return False
+        rates = np.nan_to_num(evaluate_all(sources, values))
+        if np.any(np.abs(rates.sum(axis=-1)) > 1e-10 * np.abs(rates).sum(axis=-1)):
+            return False
+    return True

@@ -1,0 +1,1 @@
+"""The reactions as ordinary differential equations: orbits, Hopf points, forcing and Floquet exponents."""

@@ -1,0 +1,1 @@
+"""How stability changes with parameters: branches of equilibria, critical points and diagrams."""

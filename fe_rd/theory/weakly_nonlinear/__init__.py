@@ -1,0 +1,1 @@
+"""Amplitude equations near a Turing point, and the planforms that they select."""

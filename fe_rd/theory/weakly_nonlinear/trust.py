@@ -1,0 +1,118 @@
+"""How far from a Turing point its amplitude equations can be trusted: in the parameter, and in the amplitude."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...expressions.functions import CONDITIONS, ceil, floor, sign
+from ...expressions.numeric import evaluate_all
+from ..equilibria.invariants import densities_among
+from .interactions import partial_derivatives, values_with_means
+from .onset import NoExpansion, Onset
+from .planforms import Planform, Range
+
+# The share by which a neglected term may change one that is kept.
+_TOLERANCE = 1 / 3
+# The share by which a pattern may change a density.
+_SWING = 1 / 2
+# The k² next to the critical one, as its multiples, that a pattern forces: by two waves at 150° and at 90°.
+_FORCED = (2 - math.sqrt(3), 2)
+
+
+@dataclass(frozen=True)
+class Limit:
+    mu: float
+    # What happens beyond it: hopf, uniform, waves, curvature or end; None if nothing was found.
+    cause: str | None
+
+
+class Trust:
+    def __init__(self, onset: Onset) -> None:
+        self._onset, self._samples = onset, onset.dispersion.samples(120)
+        self.switch = _height_of_first_switch(onset)
+        self._height = min(self.switch, _height_for_densities(onset))
+        self.obstacle = self._obstacle(0.0)
+        self.limits = (self._limit(-1), self._limit(1))
+
+    def largest_amplitude(self, planform: Planform) -> float:
+        by_distortion = _TOLERANCE / planform.distortion if planform.distortion else math.inf
+        return min(by_distortion, self._height / (2 * planform.waves))
+
+    def is_large_at_onset(self, planform: Planform) -> bool:
+        """Whether the quadratic term alone takes the pattern beyond what can be trusted."""
+        return planform.cubic > 0 and planform.quadratic / planform.cubic > self.largest_amplitude(planform)
+
+    def holds(self, planform: Planform, amplitude: float) -> bool:
+        is_near = self.limits[0].mu < planform.mu(amplitude) < self.limits[1].mu
+        return is_near and abs(amplitude) <= self.largest_amplitude(planform) and not self.is_large_at_onset(planform)
+
+    def stable_part(self, planform: Planform) -> Range | None:
+        """The μ at which the pattern is stable, and that can be trusted."""
+        largest = self.largest_amplitude(planform)
+        if planform.stable is None or planform.stable[0] >= largest or self.is_large_at_onset(planform):
+            return None
+        low, high = sorted(planform.mu(min(amplitude, largest)) for amplitude in planform.stable)
+        low, high = max(low, self.limits[0].mu), min(high, self.limits[1].mu)
+        return (low, high) if low < high else None
+
+    def _limit(self, side: int) -> Limit:
+        if self.obstacle:
+            return Limit(0.0, self.obstacle)
+        # In steps that double, up to the μ at which the pattern would grow faster than anything reacts.
+        good, reach = 0.0, 4 * side * self._onset.dispersion.rate / abs(self._onset.growth_slope)
+        for bad in reach * 0.5 ** np.arange(20, -1, -1):
+            if cause := self._obstacle(bad):
+                break
+            good = bad
+        else:
+            return Limit(float(good), None)
+        for _ in range(14):
+            middle = (good + bad) / 2
+            found = self._obstacle(middle)
+            good, bad, cause = (good, middle, found) if found else (middle, bad, cause)
+        return Limit(float(good), cause)
+
+    def _obstacle(self, mu: float) -> str | None:
+        onset = self._onset
+        if (dispersion := onset.dispersion_at(mu)) is None:
+            return "end"
+        noise = 1e-8 * dispersion.rate
+        uniform = np.linalg.eigvals(onset.states.restricted(dispersion.kinetics))
+        if len(growing := uniform[uniform.real > -noise]):
+            return "hopf" if growing.imag.any() else "uniform"
+        k2 = np.append(self._samples, onset.k2 * np.array([*_FORCED, 3, 4]))
+        rates = dispersion.eigenvalues(k2)
+        is_own = ((_FORCED[0] * onset.k2 < k2) & (k2 < _FORCED[1] * onset.k2))[:, None] & (rates.imag == 0)
+        if np.any((rates.real > noise) & ~is_own) or np.any((rates.real > noise).sum(axis=1) > 1):
+            return "waves"
+        predicted = mu * onset.growth_slope
+        error = np.abs(dispersion.eigenvalues(onset.k2) - predicted).min()
+        return "curvature" if error > _TOLERANCE * abs(predicted) + noise else None
+
+
+def _height_for_densities(onset: Onset) -> float:
+    """No limit for species that can change sign: the size of their equilibrium means nothing."""
+    moves = (
+        (onset.mode != 0) & (onset.state > 0) & densities_among(onset.state >= 0, onset.states.kinetics, onset.state)
+    )
+    if not moves.any():
+        return math.inf
+    return _SWING * float(np.abs(onset.state[moves] / onset.mode[moves]).min())
+
+
+def _height_of_first_switch(onset: Onset) -> float:
+    """How far the state can move along the mode before a `where`, `min`, `abs` or the like changes its formula."""
+    pde = onset.states.kinetics.pde
+    variables = (*pde.species, *pde.means)
+    slopes = [slope for entry in pde.entries for slope in partial_derivatives(entry, variables, 1).values()]
+    calls = set().union(*(each.atoms(*CONDITIONS, sign, floor, ceil) for each in (*pde.entries, *slopes)))
+    if not calls:
+        return math.inf
+    distances = np.geomspace(1e-7, 1e2, 400) / np.abs(onset.mode / np.where(onset.mode, onset.sizes, 1)).max()
+    states = onset.state + np.multiply.outer(np.multiply.outer(distances, [-1, 1]), onset.mode)
+    at_rest, moved = (evaluate_all(list(calls), values_with_means(pde, each)) for each in (onset.state, states))
+    has_switched = (moved != at_rest).any(axis=(1, 2))
+    if has_switched[0]:
+        raise NoExpansion("the equations have a kink or a jump at the equilibrium, from where, min, abs or the like")
+    return float(distances[has_switched.argmax() - 1]) if has_switched.any() else math.inf
