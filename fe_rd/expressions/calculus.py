@@ -1,5 +1,6 @@
 """Derivatives in a form that stays finite wherever it can."""
 
+import functools
 from collections.abc import Sequence
 
 import sympy
@@ -8,10 +9,14 @@ from .functions import Call, where
 
 
 def jacobian(expressions: Sequence[sympy.Expr], variables: Sequence[sympy.Symbol]) -> list[list[sympy.Expr]]:
-    """∂ expressions[i] / ∂ variables[j]."""
-    return [
-        [_with_joined_powers(_derivative(expression, variable)) for variable in variables] for expression in expressions
-    ]
+    """Return the matrix of ∂ expressions[i] / ∂ variables[j]."""
+    return [gradient(expression, tuple(variables)) for expression in expressions]
+
+
+@functools.lru_cache(maxsize=1024)
+def gradient(expression: sympy.Expr, variables: tuple[sympy.Symbol, ...]) -> list[sympy.Expr]:
+    """Return the derivative by each variable. Callers share the list, and must not change it."""
+    return [_with_joined_powers(_derivative(expression, variable)) for variable in variables]
 
 
 def _derivative(expression: sympy.Expr, variable: sympy.Symbol) -> sympy.Expr:

@@ -1,7 +1,7 @@
-"""Boundary conditions, as checked data. Every species has zero flux wherever nothing is said."""
+"""Dirichlet, Neumann and Robin conditions, as checked data. Every species has zero flux wherever nothing is said."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy
@@ -12,24 +12,27 @@ from ..expressions.functions import equal, less, minimum, sign, where
 from ..expressions.names import TIME, normalised
 from ..expressions.parser import parse
 from . import checks
-from .coefficients.varying import Layer
 from .equations import Equations
+from .terms.boundary import BoundaryFlux, DirichletValue
 
 _KINDS = ("value", "flux", "outflow")
-NORMAL = tuple(sympy.Symbol(f"normal {axis}") for axis in "xyz")
+# Whatever their order in the case, these parts give way to more particular ones.
+_BREADTH = {"all": 0, "outer": 1, "holes": 1}
 
 
 @dataclass(frozen=True)
 class Condition:
+    """A species' value or inward flux on a part of the boundary."""
+
     part: str
     species: int
-    kind: str  # value or flux
+    is_dirichlet: bool
     expression: sympy.Expr
 
 
 @dataclass(frozen=True)
 class Conditions:
-    """In the order given. Where parts overlap, the later one holds."""
+    """All of a case's conditions. Where their parts overlap, the later entry holds."""
 
     entries: tuple[Condition, ...]
     # The condition that selects each part of the user's own, and None for the parts that the domain names.
@@ -37,6 +40,7 @@ class Conditions:
 
     @classmethod
     def parsed(cls, pde: Equations, tables: Mapping[str, Mapping[str, Any]]) -> "Conditions":
+        """Read the [boundary.NAME] tables, which `checked_tables` has passed."""
         names = pde.run_vocabulary
         entries = []
         parts: dict[str, sympy.Expr | None] = {}
@@ -55,8 +59,20 @@ class Conditions:
                         expression = pde.written_out(parse(str(text), names))
                     if kind == "value" and expression.has(sympy.Symbol(key)):
                         raise InputError(f"the value of {key} cannot depend on {key} itself. Give a flux, which can.")
-                    entries.append(Condition(part, species, "value" if kind == "value" else "flux", expression))
+                    entries.append(Condition(part, species, kind == "value", expression))
+        entries.sort(key=lambda entry: _BREADTH.get(entry.part, 2))
         return cls(tuple(entries), parts)
+
+    def applied_to(self, pde: Equations) -> Equations:
+        """Add the fluxes to the equations as terms, and give them the Dirichlet values."""
+        fluxes = []
+        values = []
+        for entry in self.entries:
+            if entry.is_dirichlet:
+                values.append(DirichletValue(entry.part, entry.expression, entry.species))
+            elif entry.expression != 0:
+                fluxes.append(BoundaryFlux(entry.part, entry.expression, equation=entry.species))
+        return replace(pde.with_terms(*fluxes), dirichlet=tuple(values))
 
     @property
     def symbols(self) -> set[sympy.Symbol]:
@@ -65,12 +81,12 @@ class Conditions:
 
     @property
     def open_species(self) -> set[int]:
-        """Those that cross the boundary somewhere."""
-        return {entry.species for entry in self.entries if entry.kind == "value" or entry.expression != 0}
+        """The species that cross the boundary somewhere."""
+        return {entry.species for entry in self.entries if entry.is_dirichlet or entry.expression != 0}
 
 
 def checked_tables(given: object, species: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """The [boundary.NAME] tables, with their keys and kinds of value checked."""
+    """Check the keys and the kinds of value in the [boundary.NAME] tables."""
     with located("[boundary]"):
         tables = {str(part): table for part, table in checks.table(given).items()}
     for part, table in tables.items():
@@ -95,27 +111,13 @@ def _entry(entry: object) -> dict[str, Any]:
     return {kind: value if kind == "outflow" else checks.number_or_text(value) for kind, value in entry.items()}
 
 
-def normal_slope(layer: Layer) -> sympy.Symbol:
-    """Stands for a flow's outward velocity at the boundary."""
-    return sympy.Symbol(f"normal slope of {layer.name}")
-
-
 def _carried_in(pde: Equations, species: int) -> sympy.Expr:
-    """The inward flux at an open boundary: what drift takes out, and nothing where it points inwards."""
-    flux, flows = sympy.S.Zero, pde.flows
-    for term in pde.terms[species]:
-        if term.kind == "carry":
-            flux += term.outer * term.inner * NORMAL[term.axes[0]]
-        elif term.kind == "spread" and not term.potential.has(*pde.species):
-            if term.potential not in flows or term.axes:
-                raise InputError(
-                    "outflow needs a drift that is a formula or a flow, not a field's gradient. Give a flux."
-                )
-            flux += term.outer * term.inner * normal_slope(flows[term.potential])
+    """Return the inward flux at an open boundary: what advection takes out, and nothing where it points inwards."""
+    flux = sympy.Add(*(term.inward_advection(pde) for term in pde.edge_terms if term.equation == species))
     u = pde.species[species]
     if not flux.has(u):
         return minimum(flux, 0) if flux != 0 else flux
-    # By the velocity, the flux for each unit of the species, so that one which changes sign leaves too.
+    # The velocity decides, which is the flux for each unit of the species, so that one which changes sign leaves too.
     without = flux.xreplace({u: sympy.S.Zero})
     own = flux if without.has(sympy.zoo, sympy.nan) else flux - without
     inwards = where(equal(own, 0), jacobian([flux], [u])[0][0], own * sign(u))
@@ -123,6 +125,7 @@ def _carried_in(pde: Equations, species: int) -> sympy.Expr:
 
 
 def _selection(pde: Equations, text: str) -> sympy.Expr:
+    """Read the condition that selects a part."""
     condition = pde.written_out(parse(text, pde.vocabulary, is_condition=True))
     if condition.has(TIME, *pde.species):
         raise InputError("a part of the boundary is chosen by position alone.")

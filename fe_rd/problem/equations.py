@@ -1,121 +1,137 @@
-"""The one form that every model takes, and that solver and analysis both read:
+"""A model's equations as a sum of terms, which solver and analysis both read:
 
-    ∂u_i/∂t = Σ_j D_ij(t) Δu_j + Σ terms_i(u, x, t) + f_i(u, means, x, t)
+    ∂u_i/∂t = Σ terms_i(u, x, t),    with Dirichlet values on some parts of the boundary.
 
-D is the diffusion that is the same everywhere, which costs least. terms.py describes all other transport.
+Everything else that they need, such as the reactions or the diffusion matrix, is a sum of the terms' own answers.
 """
 
 import functools
-import graphlib
 import itertools
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import sympy
 
-from ..errors import InputError, located
-from ..expressions.calculus import jacobian
-from ..expressions.functions import mean
-from ..expressions.names import EQUILIBRIUM_SUFFIX, PI, POSITION, TIME
+from ..errors import InputError
+from ..expressions.calculus import gradient
+from ..expressions.names import EQUILIBRIUM_SUFFIX, POSITION, TIME
 from ..expressions.numeric import evaluate, evaluate_all
-from ..expressions.parser import parse
 from ..expressions.substitution import substituted
-from .coefficients.varying import GEOGRAPHIC, Layer, is_flow, meaning_of
-from .operators import Reader, has_operators
-from .terms.term import Axes, Matrix, Term, linearised
+from .coefficients.varying import GEOGRAPHIC, CoefficientField
+from .operators import has_operators
+from .terms.boundary import DirichletValue
+from .terms.edge_term import EdgeTerm
+from .terms.reaction import Reaction
+from .terms.term import Axes, Species, Term
 
+Matrix = list[list[sympy.Expr]]
 VARIABLES = {"x": "coordinate", "y": "coordinate", "z": "coordinate", "t": "variable"}
 
 
 @dataclass(frozen=True, eq=False)
 class Equations:
-    species: tuple[sympy.Symbol, ...]
-    diffusion: tuple[tuple[sympy.Expr, ...], ...]
-    terms: tuple[tuple[Term, ...], ...]
-    # The reactions of a uniform state, in which each mean is its integrand.
-    reaction: tuple[sympy.Expr, ...]
-    # The reactions with a symbol for each mean, and those symbols' integrands.
-    local_reaction: tuple[sympy.Expr, ...]
+    """The right sides of all species, with the values of their parameters."""
+
+    species: Species
+    terms: tuple[Term, ...]
+    # The symbol that stands for each mean in the reactions, with its integrand.
     means: Mapping[sympy.Symbol, sympy.Expr]
     # The length of the vectors, if any is written.
     dimension: int | None
     # Constant parameters stay symbols, so that compiled code does not depend on their values.
     constants: Mapping[sympy.Symbol, Any]
-    # The other parameters are written out in D and f.
+    # The other parameters are written out in the terms.
     definitions: Mapping[sympy.Symbol, sympy.Expr]
     # The constants that follow from others, in the order in which they can be worked out.
     derived: Mapping[sympy.Symbol, sympy.Expr]
-    # The parameters whose values come from the domain's regions and fields.
-    layers: tuple[Layer, ...]
-    # The expressions of a run's boundary conditions, which can vary in time as the rest can.
-    boundary_terms: tuple[sympy.Expr, ...] = ()
-
-    @functools.cached_property
-    def place(self) -> tuple[sympy.Symbol, ...]:
-        """All that varies from node to node."""
-        return (*POSITION, *(layer.symbol for layer in (*GEOGRAPHIC.values(), *self.layers)))
-
-    @property
-    def flows(self) -> dict[sympy.Expr, Layer]:
-        """By their potentials, the flows that the equations use."""
-        return {
-            layer.expression: layer for layer in self.layers if layer.kind == "flow" and layer.symbol in self.symbols
-        }
-
-    @property
-    def entries(self) -> tuple[sympy.Expr, ...]:
-        return (*self.local_reaction, *self.means.values(), *self.transport_entries, *self.boundary_terms)
-
-    @property
-    def transport_entries(self) -> tuple[sympy.Expr, ...]:
-        return (*itertools.chain(*self.diffusion), *(part for term in self.all_terms for part in term.parts))
-
-    @property
-    def all_terms(self) -> tuple[Term, ...]:
-        return tuple(itertools.chain(*self.terms))
-
-    @property
-    def transport(self) -> Mapping[Axes, Matrix]:
-        """Diffusion and drift, linearised about a uniform state."""
-        return _linearised(self.terms, self.diffusion, self.species)
-
-    @property
-    def directions(self) -> int:
-        """The number of axes along which the model differs; 0 if it is the same in all directions."""
-        axes = [axis for term in self.all_terms for axis in term.axes]
-        return max(max(axes) + 1, self.dimension or 0) if axes else 0
+    # The parameters whose values come from the domain.
+    fields: tuple[CoefficientField, ...]
+    dirichlet: tuple[DirichletValue, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(symbol.name for symbol in self.species)
 
-    @property
-    def vocabulary(self) -> dict[str, str]:
-        """The names that an expression about this model may use, with their kinds."""
-        parameters = {symbol.name: "parameter" for symbol in (*self.constants, *self.definitions)}
-        return dict.fromkeys(self.names, "species") | parameters | VARIABLES
+    def terms_of(self, equation: int) -> list[Term]:
+        return [term for term in self.terms if term.equation == equation]
+
+    @functools.cached_property
+    def edge_terms(self) -> tuple[EdgeTerm, ...]:
+        """All transport but constant diffusion."""
+        return tuple(term for term in self.terms if isinstance(term, EdgeTerm))
+
+    @functools.cached_property
+    def local_reaction(self) -> tuple[sympy.Expr, ...]:
+        """Each species' reaction, with a symbol for each mean."""
+        reactions = [sympy.S.Zero] * len(self.species)
+        for term in self.terms:
+            if term.pointwise is not None:
+                reactions[term.equation] += term.pointwise
+        return tuple(reactions)
+
+    @functools.cached_property
+    def reaction(self) -> tuple[sympy.Expr, ...]:
+        """Each species' reaction in a uniform state, where a mean is its integrand."""
+        return tuple(reaction.xreplace(self.means) for reaction in self.local_reaction)
 
     @property
-    def equilibrium_symbols(self) -> tuple[sympy.Symbol, ...]:
-        """u_eq, for each species u."""
-        return tuple(sympy.Symbol(name + EQUILIBRIUM_SUFFIX) for name in self.names)
+    def jacobian(self) -> Matrix:
+        """The Jacobian of the reactions in a uniform state."""
+        return [gradient(reaction, self.species) for reaction in self.reaction]
 
     @property
-    def run_vocabulary(self) -> dict[str, str]:
-        """With the equilibrium, which a run's starts, boundary conditions and integrals may use."""
-        return self.vocabulary | {symbol.name: "name" for symbol in self.equilibrium_symbols}
+    def wave_jacobian(self) -> Matrix:
+        """The Jacobian that a wave feels, since it changes no mean."""
+        rows = _fourier_symbol(self.terms, self.species)[None]
+        return [[entry.xreplace(self.means) for entry in row] for row in rows]
 
     @property
-    def jacobian(self) -> list[list[sympy.Expr]]:
-        return _jacobian(self.reaction, self.species)
+    def transport(self) -> Mapping[Axes, Matrix]:
+        """Diffusion and advection, linearised about a uniform state. `FourierSymbol` explains the matrices."""
+        matrices = _fourier_symbol(self.terms, self.species)
+        return {axes: matrix for axes, matrix in matrices.items() if axes is not None}
 
     @property
-    def wave_jacobian(self) -> list[list[sympy.Expr]]:
-        """That which a wave feels, since it changes no mean."""
-        return [[entry.xreplace(self.means) for entry in row] for row in _jacobian(self.local_reaction, self.species)]
+    def terms_without_symbol(self) -> list[Term]:
+        """The terms that `transport` and `wave_jacobian` leave out."""
+        return [term for term in self.terms if term.fourier_symbol(self.species) is None]
+
+    @functools.cached_property
+    def diffusion(self) -> Matrix:
+        """The matrix of the diffusion that is the same everywhere."""
+        matrix = [dict.fromkeys(self.species, sympy.S.Zero) for _ in self.species]
+        for term in self.terms:
+            for u, coefficient in term.constant_diffusion().items():
+                matrix[term.equation][u] += coefficient
+        return [list(row.values()) for row in matrix]
+
+    @functools.cached_property
+    def diffusion_varies(self) -> bool:
+        """Whether that matrix depends on time."""
+        return any(entry.has(TIME) for row in self.diffusion for entry in row)
+
+    def diffusion_at(self, time: Any) -> np.ndarray:
+        return evaluate_all(self.diffusion, {**self.constants, TIME: time})
+
+    @property
+    def leaking_species(self) -> set[int]:
+        """The species whose total can change other than by reactions."""
+        leaks = [term for term in self.terms if not term.is_conservative and term.pointwise is None]
+        return {term.equation for term in leaks} | {value.equation for value in self.dirichlet}
+
+    @property
+    def directions(self) -> int:
+        """The number of axes along which the model differs; 0 if it is the same in all directions."""
+        axes = [axis for term in self.edge_terms for axis in term.axes]
+        return max(max(axes) + 1, self.dimension or 0) if axes else 0
+
+    @property
+    def entries(self) -> tuple[sympy.Expr, ...]:
+        """Every expression that the equations and their conditions hold."""
+        parts = (part for term in self.terms for part in term.parts)
+        return (*parts, *self.means.values(), *(value.expression for value in self.dirichlet))
 
     @functools.cached_property
     def symbols(self) -> set[sympy.Symbol]:
@@ -126,29 +142,65 @@ class Equations:
         return TIME in self.symbols
 
     @functools.cached_property
-    def diffusion_varies(self) -> bool:
-        return any(entry.has(TIME) for row in self.diffusion for entry in row)
+    def place(self) -> tuple[sympy.Symbol, ...]:
+        """The symbols that vary from node to node: the coordinates and the coefficient fields."""
+        return (*POSITION, *(field.symbol for field in (*GEOGRAPHIC.values(), *self.fields)))
+
+    @property
+    def flows(self) -> dict[sympy.Expr, CoefficientField]:
+        """The potential flows that the equations use, by their potentials."""
+        flows = (field for field in self.fields if field.kind == "flow")
+        return {field.expression: field for field in flows if field.symbol in self.symbols}
+
+    @property
+    def vocabulary(self) -> dict[str, str]:
+        """The names that an expression about this model may use, with their kinds."""
+        parameters = {symbol.name: "parameter" for symbol in (*self.constants, *self.definitions)}
+        return dict.fromkeys(self.names, "species") | parameters | VARIABLES
+
+    @property
+    def equilibrium_symbols(self) -> tuple[sympy.Symbol, ...]:
+        """The symbol u_eq of each species u."""
+        return tuple(sympy.Symbol(name + EQUILIBRIUM_SUFFIX) for name in self.names)
+
+    @property
+    def run_vocabulary(self) -> dict[str, str]:
+        """The vocabulary with the equilibrium, which a run's starts, boundary conditions and integrals may use."""
+        return self.vocabulary | {symbol.name: "name" for symbol in self.equilibrium_symbols}
+
+    def with_terms(self, *terms: Term) -> "Equations":
+        """Add terms to the right sides."""
+        return replace(self, terms=(*self.terms, *terms))
+
+    def with_reactions(self, reactions: Sequence[sympy.Expr]) -> "Equations":
+        """Replace each species' reaction."""
+        others = (term for term in self.terms if term.pointwise is None)
+        return replace(self, terms=(*others, *(Reaction(each, equation=i) for i, each in enumerate(reactions))))
 
     def with_constants(self, changes: Mapping[str, Any]) -> "Equations":
-        """The form at other values of constant parameters. They may be arrays, for many models at once."""
+        """Change constant parameters, and those that follow from them. Arrays give many models at once."""
         constants = {**self.constants, **{sympy.Symbol(name): value for name, value in changes.items()}}
         for symbol, expression in self.derived.items():
             if symbol.name not in changes:
                 constants[symbol] = evaluate(expression, constants)
         return replace(self, constants=constants)
 
-    def diffusion_at(self, time: Any) -> np.ndarray:
-        return evaluate_all(self.diffusion, {**self.constants, TIME: time})
+    def with_equilibrium(self, equilibrium: np.ndarray | None) -> "Equations":
+        """Give each u_eq its value, if there is one."""
+        if equilibrium is None:
+            return self
+        values = dict(zip(self.equilibrium_symbols, equilibrium, strict=True))
+        return replace(self, constants={**self.constants, **values})
 
     def written_out(self, expression: sympy.Expr) -> sympy.Expr:
-        """With the parameters that vary replaced by their meanings, for use outside the equations."""
+        """Replace the parameters that vary by their meanings, in an expression from outside the equations."""
         for symbol in sorted(expression.free_symbols & self.definitions.keys(), key=str):
             if has_operators(self.definitions[symbol]):
                 raise InputError(f"{symbol} holds a vector, a derivative or a mean, so can stand in [equations] only.")
         return substituted(expression, self.definitions)
 
     def values(self, state: np.ndarray, point: Iterable[Any], time: Any = 0.0) -> dict[sympy.Symbol, Any]:
-        """What expressions are evaluated with. The species run along the last axis of `state`."""
+        """Return the values with which expressions are evaluated. The species run along the last axis of `state`."""
         return {
             **self.constants,
             **{u: state[..., i][()] for i, u in enumerate(self.species)},
@@ -157,90 +209,23 @@ class Equations:
         }
 
 
-_jacobian = functools.lru_cache(maxsize=64)(jacobian)
-_linearised = functools.lru_cache(maxsize=64)(linearised)
+@functools.lru_cache(maxsize=64)
+def _fourier_symbol(terms: tuple[Term, ...], species: Species) -> dict[Axes | None, Matrix]:
+    """Add up the terms' symbols."""
 
+    def zeros() -> Matrix:
+        return [[sympy.S.Zero] * len(species) for _ in species]
 
-def parse_equations(equations: Mapping[str, str], parameters: Mapping[str, Any]) -> Equations:
-    names = dict.fromkeys(equations, "species") | dict.fromkeys(parameters, "parameter") | VARIABLES
-    # lon and lat are ordinary names too, for those who define them.
-    tabled = {sympy.Symbol(name): layer.expression for name, layer in GEOGRAPHIC.items() if name not in names}
-    names, layers = {symbol.name: "coordinate" for symbol in tabled} | names, []
-    constants, expressions = {}, {}
-    for name, value in parameters.items():
-        symbol = sympy.Symbol(name)
-        with located(f"[parameters] {name}"):
-            if isinstance(value, Mapping):
-                expressions[symbol], layer = meaning_of(name, value)
-                layers += [layer] if layer else []
-                if is_flow(value):
-                    expressions[symbol] *= parse(str(value["discharge"]), names)
-            elif isinstance(value, str):
-                expressions[symbol] = parse(value, names, operators=True)
-            else:
-                constants[symbol] = value
-    definitions, derived = _resolved(expressions, constants, tabled, parameters)
-    species = tuple(sympy.Symbol(name) for name in equations)
-    reader, parts = Reader(species), []
-    for name, text in equations.items():
-        with located(f"[equations] {name}"):
-            right_side = substituted(parse(text, names, operators=True), definitions)
-            parts.append(reader.split(right_side))
-            _check_powers(right_side, constants)
-    diffusion, terms, reactions = zip(*parts, strict=True)
-    calls = sorted(set().union(*(reaction.atoms(mean) for reaction in reactions)), key=sympy.default_sort_key)
-    symbols = {call: sympy.Symbol(f"mean {number}") for number, call in enumerate(calls)}
-    means = {symbol: call.args[0] for call, symbol in symbols.items()}
-    local = tuple(reaction.xreplace(symbols) for reaction in reactions)
-    uniform = tuple(reaction.xreplace(means) for reaction in local)
-    return Equations(
-        species, diffusion, terms, uniform, local, means, reader.dimension, constants, definitions, derived, (*layers,)
-    )
-
-
-def _check_powers(expression: sympy.Expr, constants: Mapping[sympy.Symbol, Any]) -> None:
-    """Against overflow only: a division by a parameter that is 0 may stand in a branch that is never taken."""
-    for power in sorted(expression.atoms(sympy.Pow), key=sympy.default_sort_key):
-        if power.free_symbols <= {*constants, PI} and not has_operators(power):
-            base, value = evaluate(power.base, constants), evaluate(power, constants)
-            if math.isinf(value) and 0 < abs(base) < math.inf:
-                raise InputError(f"{str(power)[:60].replace('**', '^')} is not a finite number with these parameters.")
+    matrices: dict[Axes | None, Matrix] = {None: zeros(), (): zeros()}
+    for term in terms:
+        for axes, row in (term.fourier_symbol(species) or {}).items():
+            matrix = matrices.setdefault(axes, zeros())
+            matrix[term.equation] = [old + new for old, new in zip(matrix[term.equation], row, strict=True)]
+    return matrices
 
 
 def check_dimension(pde: Equations, dimension: int) -> None:
-    """`dimension` counts the domain's coordinates, which are three for a curved surface."""
+    """Refuse vectors of another length than the domain's coordinates, which are three on a curved surface."""
     if pde.dimension not in (None, dimension) or pde.directions > dimension:
         axes = ", ".join("xyz"[:dimension])
         raise InputError(f"[equations]: on this domain, vectors and matrices have one entry for each of {axes}.")
-
-
-def in_order_of_need(expressions: Mapping[sympy.Symbol, sympy.Expr]) -> list[sympy.Symbol]:
-    """The symbols, each after those that its expression uses."""
-    needs = {symbol: sorted(value.free_symbols & expressions.keys(), key=str) for symbol, value in expressions.items()}
-    try:
-        return list(graphlib.TopologicalSorter(needs).static_order())
-    except graphlib.CycleError as error:
-        circle = " → ".join(map(str, reversed(error.args[1])))
-        raise InputError(f"the definitions go round in a circle: {circle}.") from None
-
-
-def _resolved(
-    expressions: Mapping[sympy.Symbol, sympy.Expr],
-    constants: dict[sympy.Symbol, float],
-    tabled: Mapping[sympy.Symbol, sympy.Expr],
-    typed: Mapping[str, Any],
-) -> tuple[dict[sympy.Symbol, sympy.Expr], dict[sympy.Symbol, sympy.Expr]]:
-    """The `definitions` and `derived` of a canonical form. The derived are added to the constants."""
-    with located("[parameters]"):
-        order = in_order_of_need(expressions)
-    definitions = dict(tabled)
-    for symbol in order:
-        with located(f"[parameters] {symbol}"):
-            expression = substituted(expressions[symbol], definitions)
-        if has_operators(expression) or not expression.free_symbols <= {*constants, PI}:
-            definitions[symbol] = expression
-            continue
-        constants[symbol] = float(evaluate(expression, constants))
-        if not math.isfinite(constants[symbol]):
-            raise InputError(f'[parameters] {symbol}: "{typed[symbol.name]}" is not a finite number.')
-    return definitions, {symbol: expressions[symbol] for symbol in order if symbol in constants}

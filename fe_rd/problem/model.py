@@ -9,7 +9,7 @@ from ..errors import InputError, located
 from ..expressions.names import definable, normalised
 from . import catalogue, checks
 from .coefficients.varying import checked_parameter
-from .equations import parse_equations
+from .parsing import parse_equations
 
 Parameter = float | str | Sequence[Any] | Mapping[str, Any]
 _MOST_ENTRIES = {"equations": 50, "parameters": 5000}

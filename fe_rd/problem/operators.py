@@ -1,4 +1,8 @@
-"""Giving laplace, div, grad, dot and vectors their meaning: a right side, however written, as terms and a reaction."""
+"""The meaning of laplace, div, grad, dot and vectors, which turns a right side, however it is written, into terms.
+
+Each subexpression is read as a scalar, a vector or a symmetric matrix. All three are sums, held as dictionaries from
+each summand to its coefficient.
+"""
 
 import dataclasses
 import functools
@@ -10,9 +14,14 @@ import sympy
 from ..errors import InputError
 from ..expressions.functions import div, dot, dotted, grad, has_jumps, laplace, mean, vector, where
 from ..expressions.names import POSITION
+from .terms.advection import AdvectiveFlux, Derivative
+from .terms.diffusion import ConstantDiffusion, DiffusiveFlux
+from .terms.edge_term import EdgeTerm
+from .terms.gradient_product import GradientProduct
 from .terms.term import Axes, Term
 
-ZERO, ONE = sympy.S.Zero, sympy.S.One
+ZERO = sympy.S.Zero
+ONE = sympy.S.One
 _OPERATORS = (laplace, div, grad, dot, dotted, vector)
 _NOT_LINEAR = "a derivative or a vector can only be multiplied by a coefficient, not put in a function or power."
 _WHAT_IS_A_VECTOR = (
@@ -20,54 +29,58 @@ _WHAT_IS_A_VECTOR = (
 )
 
 
-class Arrow(NamedTuple):
-    """E∇ψ as in `Term` or, with no potential, the unit vector along an axis."""
+class Direction(NamedTuple):
+    """The vector E∇ψ of an `EdgeTerm` or, with no potential, the unit vector along an axis."""
 
     potential: sympy.Expr | None
     axes: Axes
 
 
-# Each is a sum, held as the coefficient of each part.
-class Scalar(dict[Term | None, sympy.Expr]):
-    """None stands for 1."""
+class Scalar(dict[EdgeTerm | None, sympy.Expr]):
+    """A sum of terms, in which None stands for 1."""
 
 
-class Vector(dict[Arrow, sympy.Expr]):
-    pass
+class Vector(dict[Direction, sympy.Expr]):
+    """A sum of directions."""
 
 
 class Tensor(dict[Axes, sympy.Expr]):
-    """Symmetric, by its entries (d, e) with d ≤ e."""
+    """A symmetric matrix, by its entries (d, e) with d ≤ e."""
 
 
 Value = Scalar | Vector | Tensor
 
 
 class Reader:
+    """Reads the right sides of one model."""
+
     def __init__(self, species: Sequence[sympy.Symbol]) -> None:
         self._species = species
-        # That of the vectors and matrices read so far.
+        # The length of the vectors and matrices read so far.
         self.dimension: int | None = None
 
-    def split(self, right_side: sympy.Expr) -> tuple[tuple[sympy.Expr, ...], tuple[Term, ...], sympy.Expr]:
-        """The row D_i of the diffusion that is the same everywhere, the other terms, and the reaction."""
+    def split(self, right_side: sympy.Expr, equation: int) -> tuple[list[Term], sympy.Expr]:
+        """Return the terms of transport, with constant diffusion first, and the reaction."""
         value = self._value(right_side)
         if not isinstance(value, Scalar):
             raise InputError(f"the right side is a vector or a matrix. {_WHAT_IS_A_VECTOR}")
-        reaction, row, terms = value.pop(None, ZERO), dict.fromkeys(self._species, ZERO), []
+        reaction = value.pop(None, ZERO)
+        diffusion = dict.fromkeys(self._species, ZERO)
+        others = []
         for term, factor in value.items():
             assert term is not None
             if any(part.has(mean) for part in (factor, *term.parts)):
                 raise InputError("mean(…) can stand in reactions only, not in diffusion or drift.")
             if term.is_conservative and self._is_uniform(factor):
-                term = dataclasses.replace(term, inner=factor * term.inner)
+                term = dataclasses.replace(term, inner=factor * term.inner, equation=equation)
             else:
-                term = dataclasses.replace(term, outer=factor)
-            if term.is_conservative and not term.axes and term.potential in row and self._is_uniform(term.inner):
-                row[term.potential] += term.inner
+                term = dataclasses.replace(term, outer=factor, equation=equation)
+            if term.is_conservative and not term.axes and term.potential in diffusion and self._is_uniform(term.inner):
+                diffusion[term.potential] += term.inner
             elif term.inner != 0 and term.outer != 0:
-                terms.append(term)
-        return tuple(row.values()), tuple(terms), reaction
+                others.append(term)
+        constant = [ConstantDiffusion(entry, u, equation=equation) for u, entry in diffusion.items() if entry != 0]
+        return [*constant, *others], reaction
 
     def _is_uniform(self, expression: sympy.Expr) -> bool:
         return not expression.has(*self._species, *POSITION)
@@ -101,7 +114,7 @@ class Reader:
     def _gradient(self, value: Value) -> Vector:
         if not isinstance(value, Scalar):
             raise InputError("laplace(…) and grad(…) take a number at each place, not a vector or a matrix.")
-        if any(term and term.kind == "spread" for term in value):
+        if any(isinstance(term, DiffusiveFlux) for term in value):
             raise InputError(
                 "a third or fourth derivative, as in laplace(laplace(u)), is outside the equations that fe_rd solves, "
                 "which are of second order."
@@ -111,17 +124,17 @@ class Reader:
             raise InputError("mean(…) can stand in reactions only, not in diffusion or drift.")
         landscape, potential = self._landscape_and_rest(scalar)
         if has_jumps(landscape, POSITION):
-            gradient = Vector({Arrow(landscape, ()): ONE})
+            gradient = Vector({Direction(landscape, ()): ONE})
         else:  # a formula's own gradient is right across a periodic seam too, and outflow needs it
             gradient = Vector(
-                {Arrow(None, (d,)): landscape.diff(x) for d, x in enumerate(POSITION) if landscape.has(x)}
+                {Direction(None, (d,)): landscape.diff(x) for d, x in enumerate(POSITION) if landscape.has(x)}
             )
         if is_linear(potential, self._species) and not potential.has(*POSITION):
-            return Vector(gradient | {Arrow(u, ()): potential.diff(u) for u in self._species if potential.has(u)})
-        return Vector(gradient | {Arrow(potential, ()): ONE})
+            return Vector(gradient | {Direction(u, ()): potential.diff(u) for u in self._species if potential.has(u)})
+        return Vector(gradient | {Direction(potential, ()): ONE})
 
     def _landscape_and_rest(self, scalar: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
-        """The terms without a species, and the others, however they are bracketed."""
+        """Separate the summands without a species from the others, however they are bracketed."""
         if not scalar.has(*self._species):
             return scalar, ZERO
         if scalar.is_Add:
@@ -138,11 +151,11 @@ class Reader:
         if self.dimension not in (None, len(items)):
             raise InputError(f"vectors and matrices must be of one size, not {self.dimension} and {len(items)}.")
         self.dimension = len(items)
-        if not all(isinstance(item, Vector) and all(arrow.potential is None for arrow in item) for item in items):
+        if not all(isinstance(item, Vector) and all(each.potential is None for each in item) for item in items):
             message = "a vector's entries are plain expressions, as in [1, 0], and a matrix is [[a, b], [b, c]]."
-            return Vector({Arrow(None, (d,)): _plain(item, message) for d, item in enumerate(items)})
+            return Vector({Direction(None, (d,)): _plain(item, message) for d, item in enumerate(items)})
         rows: Any = items
-        entries = [[row.get(Arrow(None, (e,)), ZERO) for e in range(len(items))] for row in rows]
+        entries = [[row.get(Direction(None, (e,)), ZERO) for e in range(len(items))] for row in rows]
         if any(not _is_zero(entries[d][e] - entries[e][d]) for d in range(len(items)) for e in range(d)):
             raise InputError("a matrix of diffusion is symmetric. Write [[a, b], [b, c]], with the same b twice.")
         return Tensor({(d, e): entries[d][e] for d in range(len(items)) for e in range(d, len(items))})
@@ -153,11 +166,12 @@ def _folded(operation: Callable[[Value, Value], Value]) -> Callable[..., Value]:
 
 
 def _is_zero(difference: sympy.Expr) -> bool:
-    """Only a short one is multiplied out, and never its powers, which could take for ever."""
+    """Test for zero. Only a short expression is multiplied out, and never its powers, which could take for ever."""
     return difference == 0 or (difference.count_ops() < 25 and difference.expand(multinomial=False) == 0)
 
 
 def _plain(value: Value, otherwise: str) -> sympy.Expr:
+    """Return a value that holds no derivative and no vector, or refuse it with the message."""
     if not _is_plain(value):
         raise InputError(otherwise)
     return next(iter(value.values()), ZERO)
@@ -175,7 +189,7 @@ def _collected(kind: Any, pairs: Any) -> Any:
 
 
 def _common_kind(first: Value, second: Value) -> type:
-    """A plain 0 serves for any kind."""
+    """Return the kind of value that both are. A plain 0 serves for any kind."""
     kinds = {type(value) for value in (first, second) if not isinstance(value, Scalar) or any(value.values())}
     if len(kinds) > 1:
         raise InputError(f"a number, a vector and a matrix cannot be added. {_WHAT_IS_A_VECTOR}")
@@ -187,6 +201,7 @@ def _sum(first: Value, second: Value) -> Value:
 
 
 def _chosen(condition: Value, then: Any, otherwise: Any) -> Value:
+    """Apply `where` to each coefficient."""
     test = _plain(condition, _NOT_LINEAR)
     choices = {key: where(test, then.get(key, ZERO), otherwise.get(key, ZERO)) for key in (*then, *otherwise)}
     return _common_kind(then, otherwise)({key: choice for key, choice in choices.items() if choice != 0})
@@ -204,20 +219,23 @@ def _product(first: Value, second: Value) -> Value:
 
 
 def _across(axes: Axes, axis: int) -> int | None:
-    """The axis to which E turns the given one."""
-    return axis if not axes else sum(axes) - axis if axis in axes else None
+    """Return the axis to which E turns the given one, if any."""
+    if not axes:
+        return axis
+    return sum(axes) - axis if axis in axes else None
 
 
 def _applied(tensor: Tensor, value: Vector) -> Vector:
+    """Multiply a vector by a matrix."""
     pairs = []
-    for arrow, coefficient in value.items():
-        if arrow.potential is not None and arrow.axes:
+    for direction, coefficient in value.items():
+        if direction.potential is not None and direction.axes:
             raise InputError("a gradient can be multiplied by one matrix only. Multiply the two out.")
         for axes, entry in tensor.items():
-            if arrow.potential is not None:
-                pairs.append((Arrow(arrow.potential, axes), entry * coefficient))
-            elif (axis := _across(axes, arrow.axes[0])) is not None:
-                pairs.append((Arrow(None, (axis,)), entry * coefficient))
+            if direction.potential is not None:
+                pairs.append((Direction(direction.potential, axes), entry * coefficient))
+            elif (axis := _across(axes, direction.axes[0])) is not None:
+                pairs.append((Direction(None, (axis,)), entry * coefficient))
     return _collected(Vector, pairs)
 
 
@@ -225,7 +243,7 @@ def _divergence(value: Value) -> Scalar:
     if not isinstance(value, Vector):
         raise InputError("div(…) takes a vector, as in div(D*grad(u)) or div([1, 0]*u).")
     terms = (
-        Term("carry", axes, inner) if potential is None else Term("spread", axes, inner, potential)
+        AdvectiveFlux(axes, inner) if potential is None else DiffusiveFlux(axes, inner, potential)
         for (potential, axes), inner in value.items()
         if inner != 0
     )
@@ -237,24 +255,25 @@ def _dot(first: Value, second: Value) -> Value:
         return _product(first, second)
     if not isinstance(first, Vector) or not isinstance(second, Vector):
         raise InputError("dot(…, …) takes two vectors, as in dot([1, 0], grad(u)).")
-    pairs: list[tuple[Term | None, sympy.Expr]] = []
+    pairs: list[tuple[EdgeTerm | None, sympy.Expr]] = []
     for left, a in first.items():
         for right, b in second.items():
             one, other = (right, left) if right.potential is None else (left, right)
             if other.potential is None:
-                pairs += [(None, a * b)] * (one.axes == other.axes)
+                if one.axes == other.axes:
+                    pairs.append((None, a * b))
             elif one.potential is None:
                 if (axis := _across(other.axes, one.axes[0])) is not None:
-                    pairs.append((Term("slope", (axis,), potential=other.potential), a * b))
+                    pairs.append((Derivative((axis,), potential=other.potential), a * b))
             elif one.axes and other.axes:
                 raise InputError("dot(…, …) of two gradients can hold one matrix only. Multiply the two out.")
             else:
-                pairs.append((Term("product", one.axes or other.axes, one.potential, other.potential), a * b))
+                pairs.append((GradientProduct(one.axes or other.axes, one.potential, other.potential), a * b))
     return _collected(Scalar, (pair for pair in pairs if pair[1] != 0))
 
 
 def is_linear(expression: sympy.Expr, unknowns: Sequence[sympy.Symbol]) -> bool:
-    """Judged by structure, since a step function of an unknown has a derivative of zero too."""
+    """Judge linearity by structure, since a step function of an unknown has a derivative of zero too."""
     holders = [argument for argument in expression.args if argument.has(*unknowns)]
     is_allowed = (
         not holders
@@ -266,4 +285,5 @@ def is_linear(expression: sympy.Expr, unknowns: Sequence[sympy.Symbol]) -> bool:
 
 
 def has_operators(expression: sympy.Expr) -> bool:
+    """Tell whether an expression holds a derivative, a vector or a mean."""
     return bool(expression.has(*_OPERATORS, mean))

@@ -46,7 +46,7 @@ def test_typeset_signs_mean_what_they_do_in_print(pasted, typed):
 def test_a_dot_before_a_gradient_is_the_product_that_fits(pasted, typed):
     parameters = {"a": 2, "w": [1, 3], "K": "x*y", "A": [[2, 1], [1, 2]]}
     first, second = (rd.Model({"u": text}, parameters)._pde for text in (pasted, typed))
-    assert (first.diffusion, set(first.all_terms)) == (second.diffusion, set(second.all_terms))
+    assert (first.diffusion, set(first.edge_terms)) == (second.diffusion, set(second.edge_terms))
 
 
 @pytest.mark.parametrize("text", ["grad(2)*u + u", "[0]*u + u", "u*[1 - u]"])

@@ -216,7 +216,7 @@ def _refuse_uneven(pde: Equations) -> None:
         "coefficients that depend on position. Give them constant values, as with --set": not pde.symbols.isdisjoint(
             pde.place
         ),
-        "drift. Take that term out": any(len(term.axes) == 1 for term in pde.all_terms),
+        "drift. Take that term out": any(term.is_first_order for term in pde.edge_terms),
         "anisotropic diffusion. Write a number in the place of the matrix": pde.directions > 0,
     }
     for fault, is_present in faults.items():

@@ -56,6 +56,10 @@ class Subject:
         self._conditions = Conditions.parsed(model._pde, settings.boundary)
         pde = model._pde
         _refuse_position(model, recipe)
+        if unknown := pde.terms_without_symbol:
+            raise InputError(
+                f"the stability analysis needs a term's Fourier symbol, and {type(unknown[0]).__name__} has none."
+            )
         check_well_posed(pde, 0.0)
         if pde.depends_on_time:
             self.notes.append(
@@ -102,10 +106,10 @@ class Subject:
         """With the case's boundary conditions, if all species share them."""
         if self.recipe is None or self.is_heterogeneous:
             return None
-        entries = [entry for entry in self._conditions.entries if entry.kind == "value" or entry.expression != 0]
+        entries = [entry for entry in self._conditions.entries if entry.is_dirichlet or entry.expression != 0]
         parts = {entry.part for entry in entries}
         species = range(len(self.model.species))
-        is_shared = {(entry.part, entry.species) for entry in entries if entry.kind == "value"} == set(
+        is_shared = {(entry.part, entry.species) for entry in entries if entry.is_dirichlet} == set(
             itertools.product(parts, species)
         )
         is_overridden = len(entries) < len(self._conditions.entries) and parts

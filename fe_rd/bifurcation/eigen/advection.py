@@ -16,7 +16,7 @@ _LARGEST_EXPONENT = 150
 
 def is_swept(equations: SteadyEquations, z: np.ndarray) -> bool:
     pde, algebra, space = equations.system.pde, equations.system.algebra, equations.system.discretisation
-    has_flow = any(term.kind in ("carry", "slope") or not term.potential.has(*pde.species) for term in pde.all_terms)
+    has_flow = any(term.is_first_order or not term.potential.has(*pde.species) for term in pde.edge_terms)
     if not has_flow or len(space.periodic_sides) == 2 * space.points.shape[1]:
         return False
     operator = equations.operator(z, 0.0)

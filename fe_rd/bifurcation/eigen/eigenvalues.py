@@ -126,7 +126,7 @@ def _reach(equations: SteadyEquations, z: np.ndarray) -> float:
     if operator.coupling:
         blocks = np.concatenate([blocks, blocks + algebra.means(operator.coupling.on_uniform(algebra))])
     lowest, highest = wave_range(algebra, equations.run.bounds)
-    has_drift = any(term.kind in ("carry", "slope") for term in system.pde.all_terms)
+    has_drift = any(term.is_first_order for term in system.pde.edge_terms)
     speeds = (
         algebra.means(operator.links.drift) * algebra.spacing
         if operator.links and has_drift

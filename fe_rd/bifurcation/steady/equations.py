@@ -148,7 +148,7 @@ class SteadyEquations:
 
     def ill_posedness(self, z: np.ndarray) -> str | None:
         system, state = self.bound_at(z), self.state(z)
-        if system.pde.all_terms:
+        if system.pde.edge_terms:
             fault = Posedness(system, self.run.are_densities).fault(state, 0.0, system.algebra.statistics(state))
             return fault and fault.removeprefix("At t = 0, ").rstrip(".")
         matrix = system.diffusion(0.0)

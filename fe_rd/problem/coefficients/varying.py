@@ -15,15 +15,15 @@ from ...reading.text_file import located_file
 from .. import checks
 from .measurements import interpolated
 
-# Its first argument, marked as depending on position.
+# It returns its first argument, and marks it as depending on position.
 _at_place = define("at_place", lambda value, x: value, arity=2)
 
 
 @dataclass(frozen=True)
-class Layer:
+class CoefficientField:
     """A value at each node that the domain has to supply.
 
-    It is by `regions`, a `field` of its file, `lon`, `lat`, or the potential of a `flow` whose discharge is 1.
+    Its kind is `regions`, a `field` of the mesh file, `lon`, `lat`, or the potential of a `flow` whose discharge is 1.
     """
 
     kind: str
@@ -38,11 +38,17 @@ class Layer:
     def expression(self) -> sympy.Expr:
         return _at_place(self.symbol, POSITION[0])
 
+    @property
+    def normal_slope(self) -> sympy.Symbol:
+        """The symbol of a flow's outward velocity at the boundary."""
+        return sympy.Symbol(f"normal slope of {self.name}")
 
-GEOGRAPHIC = {name: Layer(name, name) for name in ("lon", "lat")}
+
+GEOGRAPHIC = {name: CoefficientField(name, name) for name in ("lon", "lat")}
 
 
 def checked_parameter(value: object, folder: Path = Path()) -> float | str | dict[str, Any]:
+    """Check a parameter as the user gave it. A file that it names is looked for in `folder`."""
     if checks.is_list(value):
         return _as_text(value)
     if not isinstance(value, Mapping):
@@ -60,14 +66,14 @@ def checked_parameter(value: object, folder: Path = Path()) -> float | str | dic
 
 
 def _as_text(value: Any, depth: int = 0) -> str:
-    """A vector or a matrix, as an expression has it."""
+    """Write a vector or a matrix as an expression has it."""
     if not checks.is_list(value) or depth == 2:
         return str(checks.number_or_text(value))
     return "[" + ", ".join(_as_text(item, depth + 1) for item in value) + "]"
 
 
 def is_flow(table: Mapping[str, Any]) -> bool:
-    """Regions may be called so too, but have numbers."""
+    """Tell a flow from values by region, which may have the same names but are numbers."""
     return "discharge" in table or any(isinstance(table.get(end), str | list | tuple) for end in ("inflow", "outflow"))
 
 
@@ -80,17 +86,18 @@ def _checked_flow(given: Mapping[str, Any]) -> dict[str, Any]:
     return table | {"discharge": checks.number_or_text(table["discharge"])}
 
 
-def meaning_of(name: str, table: Mapping[str, Any]) -> tuple[sympy.Expr, Layer | None]:
-    """Of a flow, for a discharge of 1."""
+def meaning_of(name: str, table: Mapping[str, Any]) -> tuple[sympy.Expr, CoefficientField | None]:
+    """Return the expression for a table, and any field that the domain must supply. A flow has a discharge of 1."""
     if is_flow(table):
         ends = tuple(tuple(np.atleast_1d(table[end]).tolist()) for end in ("inflow", "outflow"))
-        layer = Layer("flow", name, ends)
-        return grad(layer.expression), layer
+        field = CoefficientField("flow", name, ends)
+        return grad(field.expression), field
     if isinstance(table.get("file"), str):
-        variables = {axis.name: axis for axis in POSITION} | {
-            key: layer.expression for key, layer in GEOGRAPHIC.items()
-        }
+        variables = {axis.name: axis for axis in POSITION}
+        variables |= {key: field.expression for key, field in GEOGRAPHIC.items()}
         return interpolated(Path(table["file"]), name, table.get("column"), variables), None
-    is_field = isinstance(table.get("field"), str)
-    layer = Layer("field", name, table["field"]) if is_field else Layer("regions", name, tuple(table.items()))
-    return layer.expression, layer
+    if isinstance(table.get("field"), str):
+        field = CoefficientField("field", name, table["field"])
+    else:
+        field = CoefficientField("regions", name, tuple(table.items()))
+    return field.expression, field

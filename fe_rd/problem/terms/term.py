@@ -1,60 +1,95 @@
-"""The terms of transport, and what they come to near a uniform state."""
+"""What every term of an equation can be asked."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Protocol
 
 import sympy
 
-from ...expressions.calculus import jacobian
+from ...expressions.names import POSITION
 
-Matrix = list[list[sympy.Expr]]
+if TYPE_CHECKING:
+    from ..equations import Equations
+    from .edge_term import EdgeTerm
+    from .nodal import NodalTerm, Setting
+
+Species = tuple[sympy.Symbol, ...]
+# Directions of differentiation: () for the Laplacian, (d,) for ∂/∂x_d, and (d, e) for div(E∇·), where the matrix E
+# has ones at (d, e) and (e, d).
 Axes = tuple[int, ...]
+# For small changes w of a uniform state, a term is  a·w + D·Δw + Σ D_de·div(E∇w) - Σ W_d·∂w/∂x_d.
+# Its Fourier symbol holds each row of coefficients under its axes, and the row a under None.
+FourierSymbol = Mapping[Axes | None, Sequence[sympy.Expr]]
+
+
+class Forms(Protocol):
+    """The UFL objects from which a weak form is written."""
+
+    dimension: int
+    dx: Any
+
+    def field(self, expression: sympy.Expr) -> Any:
+        """Translate an expression in the species, the coordinates and the parameters."""
+
+    def test(self, equation: int) -> Any:
+        """Return the test function of an equation."""
+
+    def ds(self, part: str) -> Any:
+        """Return the measure of a part of the boundary."""
 
 
 @dataclass(frozen=True)
 class Term:
-    """With r the `outer` factor, s the `inner` one and ψ the `potential`, each a function of u, x and t:
+    """One summand of the right side of the species with the index `equation`.
 
-        spread   r div(s E∇ψ)          carry   r div(s e_d)
-        product  r ∇s·E∇ψ              slope   r ∂ψ/∂x_d
-
-    `axes` is (d,) for a carry or a slope. Otherwise it is () where E is the identity, or (d, e) where E has ones
-    at (d, e) and (e, d).
+    A subclass gives its action on the nodes in one of three ways: `pointwise`, `on_edges` or `on_nodes`. An engine
+    compiles the first two, and calls the third as it is.
     """
 
-    kind: Literal["spread", "carry", "slope", "product"]
-    axes: Axes = ()
-    inner: sympy.Expr = sympy.S.One
-    potential: sympy.Expr = sympy.S.Zero
-    outer: sympy.Expr = sympy.S.One
+    equation: int = field(default=0, kw_only=True)
 
     @property
     def parts(self) -> tuple[sympy.Expr, ...]:
-        return self.outer, self.inner, self.potential
+        """The expressions that it holds."""
+        return ()
+
+    @property
+    def is_stiff(self) -> bool:
+        """Whether the IMEX schemes take it implicitly."""
+        return True
 
     @property
     def is_conservative(self) -> bool:
-        return self.kind in ("spread", "carry") and self.outer == 1
+        """Whether its integral over the domain is always zero."""
+        return False
 
-    def is_drift_of(self, species: sympy.Symbol) -> bool:
-        """Whether it is of first order in the species, as flow and taxis are."""
-        if self.kind == "spread":
-            return self.inner.has(species) and not self.potential.has(species)
-        return self.inner.has(species) or self.potential.has(species)
+    def weak_form(self, forms: Forms) -> Any:
+        """Return its integral against the test function, as a UFL form."""
+        raise NotImplementedError(f"{type(self).__name__} has no weak form")
 
+    def fourier_symbol(self, species: Species) -> FourierSymbol | None:
+        """Linearise it about a uniform state. The stability analysis refuses a term that returns None."""
+        return None
 
-def linearised(
-    rows: Sequence[Sequence[Term]], diffusion: Sequence[Sequence[sympy.Expr]], species: Sequence[sympy.Symbol]
-) -> dict[Axes, Matrix]:
-    """By their axes, the matrices in  ∂u/∂t = D Δu + Σ D_de div(E_de ∇u) - Σ W_d ∂u/∂x_d, for small changes of u."""
-    matrices: dict[Axes, Matrix] = {(): [list(row) for row in diffusion]}
-    for i, row in enumerate(rows):
-        for term in row:
-            if term.kind == "product":
-                continue
-            factor = term.outer * term.inner if term.kind == "spread" else -term.outer
-            slopes = jacobian([term.inner if term.kind == "carry" else term.potential], species)[0]
-            matrix = matrices.setdefault(term.axes, [[sympy.S.Zero] * len(species) for _ in species])
-            matrix[i] = [entry + factor * slope for entry, slope in zip(matrix[i], slopes, strict=True)]
-    return matrices
+    def uniform_source(self, pde: Equations) -> sympy.Expr | None:
+        """Return what it adds to a uniform state through its dependence on position, or None if that is not known."""
+        return None if any(part.has(*POSITION) for part in self.parts) else sympy.S.Zero
+
+    @property
+    def pointwise(self) -> sympy.Expr | None:
+        """Its value at a node, if that depends on no other node except through means."""
+        return None
+
+    def constant_diffusion(self) -> Mapping[sympy.Symbol, sympy.Expr]:
+        """Return the coefficient of each species' Laplacian, if the term is just that, the same everywhere."""
+        return {}
+
+    def on_edges(self) -> Sequence[EdgeTerm]:
+        """Write it as sums over each node's edges."""
+        return ()
+
+    def on_nodes(self, setting: Setting) -> NodalTerm | None:
+        """Make it act on arrays of nodal values."""
+        return None

@@ -29,8 +29,7 @@ class DriftWatch:
 
     def __init__(self, run: Run) -> None:
         self._run, pde = run, run.pde
-        rows = enumerate(zip(pde.species, pde.terms, strict=True))
-        drifts = {i: [term for term in row if term.is_drift_of(u)] for i, (u, row) in rows}
+        drifts = {i: [t for t in pde.edge_terms if t.equation == i and t.advects(u)] for i, u in enumerate(pde.species)}
         self._jumping_potentials = {i: list(_climbed(pde, i)) for i in drifts}
         self._drifts = {i: terms for i, terms in drifts.items() if terms or self._jumping_potentials[i]}
         self._noise, self._start_sizes = 0.0, run.stepper.statistics.size
@@ -155,9 +154,8 @@ class DriftWatch:
 def _climbed(pde: Equations, index: int) -> Iterator[tuple[sympy.Expr, sympy.Expr]]:
     """The potentials that may jump and that the species moves along, each with its speed for a slope of 1."""
     u, flows = pde.species[index], pde.flows
-    for term in pde.terms[index]:
-        pairs = [(term.potential, term.inner)] + [(term.inner, term.potential)] * (term.kind == "product")
-        for potential, carried in pairs if term.kind in ("spread", "product") else ():
+    for term in pde.edge_terms:
+        for potential, carried in term.gradients_followed() if term.equation == index else ():
             has_immobile = any(
                 potential.has(v) and v != u and all(matrix[j][j] == 0 for matrix in pde.transport.values())
                 for j, v in enumerate(pde.species)

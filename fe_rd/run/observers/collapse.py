@@ -16,8 +16,11 @@ class TransportWatch:
         # In one dimension diffusion always wins in the end.
         self._aggregating = [
             i
-            for i, (u, row) in enumerate(zip(pde.species, pde.terms, strict=True))
-            if any(t.kind in ("spread", "product") and t.is_drift_of(u) and t.potential.has(*pde.species) for t in row)
+            for i, u in enumerate(pde.species)
+            if any(
+                t.equation == i and not t.is_first_order and t.advects(u) and t.potential.has(*pde.species)
+                for t in pde.edge_terms
+            )
             and run.discretisation.mesh.topology.dim > 1
         ]
 

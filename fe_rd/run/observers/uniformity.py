@@ -21,7 +21,7 @@ def explain_if_uniform(run: Run, start: Statistics, end: Statistics, time: float
         return None
     sizes = np.maximum(start.size, end.size) + 1e-300
     deviation, first = np.max(end.std / sizes), np.max(start.std / sizes)
-    if deviation > max(_NEGLIGIBLE, min(_SMALL, first)) or not (pde.all_terms or pde.diffusion_at(time).any()):
+    if deviation > max(_NEGLIGIBLE, min(_SMALL, first)) or not (pde.edge_terms or pde.diffusion_at(time).any()):
         return None
     if pde.depends_on_time:
         cause = (

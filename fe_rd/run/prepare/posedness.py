@@ -25,7 +25,7 @@ class Posedness:
         reaches = np.eye(len(pde.species), dtype=bool) | np.any([each != 0 for each in self._matrices.values()], 0)
         for via in range(len(reaches)):
             reaches |= reaches[:, via, None] & reaches[via]
-        self._groups = [np.flatnonzero(row) for row in np.unique(reaches & reaches.T, axis=0) if pde.all_terms]
+        self._groups = [np.flatnonzero(row) for row in np.unique(reaches & reaches.T, axis=0) if pde.edge_terms]
         blocks = [matrix[np.ix_(group, group)] for group in self._groups for matrix in self._matrices.values()]
         entries = [entry for block in blocks for entry in block.flat]
         self._responds = any(entry.has(*pde.species) for entry in entries)

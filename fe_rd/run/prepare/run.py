@@ -37,9 +37,7 @@ class Run(Plan):
         space, places = self.discretisation, self.places
         self.probes = Probes(space, settings.probes, max(self.bounds.size))
 
-        known = {} if self.equilibrium is None else dict(zip(pde.equilibrium_symbols, self.equilibrium, strict=True))
-        terms = tuple(entry.expression for entry in self.conditions.entries)
-        self.pde = dataclasses.replace(pde, constants={**pde.constants, **known}, boundary_terms=terms)
+        self.pde = self.conditions.applied_to(pde).with_equilibrium(self.equilibrium)
         self.system = System(self.pde, space, places, Boundary(self.pde, self.conditions, space, places), settings)
         start = self.starts.on(space, places, self.equilibrium)
         self.restart(start, 0.0)
@@ -72,7 +70,7 @@ class Run(Plan):
             "[equations] {name}: at the start the reaction is {value} at {place}. "
             "Does it divide by a species that starts at 0 there?",
         )
-        if self.pde.all_terms:
+        if self.pde.edge_terms:
             require_finite(
                 dict(zip(self.pde.names, self.system.add_transport(state, time, 0 * state), strict=True)),
                 self.discretisation,

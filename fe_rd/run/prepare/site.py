@@ -42,7 +42,7 @@ class Site:
         points = np.vstack([bounds.centre, bounds.origin + shares * bounds.size])
         samples = np.column_stack(np.broadcast_arrays(*places_at(points, self.survey.projection, used)))
         if not used.isdisjoint(
-            layer.symbol for layer in pde.layers if layer.kind != "flow"
+            layer.symbol for layer in pde.fields if layer.kind != "flow"
         ):  # which need the mesh itself
             space, nodes = self.discretised(Scales())
             layers = [nearest_place(nodes, space, point)[samples.shape[1] :] for point in points]

@@ -14,7 +14,8 @@ from ...expressions.names import EQUILIBRIUM_SUFFIX, NOISE, POSITION, describe_p
 from ...expressions.numeric import evaluate
 from ...expressions.parser import parse
 from ...parallel import failing_together
-from ...problem.equations import Equations, in_order_of_need
+from ...problem.equations import Equations
+from ...problem.parsing import in_order_of_need
 from ...problem.settings import NodalStart, Settings, Start, StoredStart
 from ...solver.discrete.noise import noise
 from ...store.inputs import read_start

@@ -15,9 +15,10 @@ from ...expressions.calculus import jacobian
 from ...expressions.functions import has_jumps
 from ...expressions.names import TIME
 from ...expressions.numeric import evaluate_all
-from ...problem.coefficients.varying import Layer
-from ...problem.conditions import NORMAL, Conditions, normal_slope
+from ...problem.coefficients.varying import CoefficientField
+from ...problem.conditions import Conditions
 from ...problem.equations import Equations
+from ...problem.terms.boundary import NORMAL
 from .coefficients import Places, places_at, subset
 from .discretisation import Discretisation
 from .flow import Flow, potential_flow
@@ -56,17 +57,17 @@ class Boundary:
             weights = space.boundary_weights(mask)
             nodes = np.flatnonzero(weights)
             outwards = {
-                normal_slope(layer): flow.velocity * space.boundary_weights(mask & flow.ends)
+                layer.normal_slope: flow.velocity * space.boundary_weights(mask & flow.ends)
                 for layer, flow in flows.items()
-                if entry.expression.has(normal_slope(layer))
+                if entry.expression.has(layer.normal_slope)
             }
             if entry.expression.has(*NORMAL):
                 outwards |= dict(zip(NORMAL, space.boundary_normals(mask), strict=False))
             outwards = {symbol: values[nodes] / weights[nodes] for symbol, values in outwards.items()}
             density = weights[nodes] / space.weights[nodes]
             term = _Term(entry.species, nodes, subset(places, nodes), entry.expression, density, outwards)
-            if entry.kind == "value" or entry.expression != 0:
-                (self._values if entry.kind == "value" else self._fluxes).append(term)
+            if entry.is_dirichlet or entry.expression != 0:
+                (self._values if entry.is_dirichlet else self._fluxes).append(term)
         self.open_species = conditions.open_species
         self.has_values = np.isin(np.arange(len(pde.species)), [term.species for term in self._values])
         self.has_any_values = bool(self._values)
@@ -132,7 +133,7 @@ def _time_derivative(expression: sympy.Expr) -> sympy.Expr:
     return _slopes(expression, (TIME,))[0]
 
 
-def _flow(layer: Layer, masks: dict[str, np.ndarray], space: Discretisation) -> Flow:
+def _flow(layer: CoefficientField, masks: dict[str, np.ndarray], space: Discretisation) -> Flow:
     with located(f"[parameters] {layer.name}"):
         ends = ([masks[name] if name in masks else space.meshed.part(name) for name in end] for end in layer.source)
         return potential_flow(space, *ends)
@@ -143,7 +144,7 @@ def facets_of(name: str, selection: sympy.Expr | None, pde: Equations, space: Di
     with located(f"[boundary.{name}]"):
         if selection is None:
             mask = meshed.part(name)
-        elif selection.has(*(layer.symbol for layer in pde.layers)):
+        elif selection.has(*(layer.symbol for layer in pde.fields)):
             raise InputError("where can use coordinates and constants, but not regions or fields.")
         else:
             places = places_at(meshed.facet_points.mean(axis=1), meshed.projection, selection.free_symbols)

@@ -10,7 +10,7 @@ import sympy
 from ...errors import InputError, located
 from ...meshing.arrays import vertex_weights
 from ...meshing.geography import Projection
-from ...problem.coefficients.varying import GEOGRAPHIC, Layer
+from ...problem.coefficients.varying import GEOGRAPHIC, CoefficientField
 from ...problem.equations import Equations
 from .discretisation import Discretisation
 
@@ -33,7 +33,7 @@ def places_of_nodes(pde: Equations, space: Discretisation, used: Set[sympy.Symbo
     nodes = space.element.basis.basix_element.points
     layers = [
         space.averaged(_layer(layer, space, nodes)) if layer.symbol in used and layer.kind != "flow" else 0.0
-        for layer in pde.layers
+        for layer in pde.fields
     ]
     return places_at(space.points, space.meshed.projection, used) + layers
 
@@ -52,7 +52,7 @@ def places_in_cells(pde: Equations, space: Discretisation, points: np.ndarray, u
     coordinates = (basis @ geometry.x[geometry.dofmaps[0][: space.cells]]).reshape(-1, 3)[:, : geometry.dim]
     layers = [
         np.broadcast_to(_layer(layer, space, points), (space.cells, len(points))).ravel() if layer.symbol in used else 0
-        for layer in pde.layers
+        for layer in pde.fields
     ]
     return places_at(coordinates, space.meshed.projection, used) + layers
 
@@ -71,7 +71,7 @@ def nearest_place(places: Places, space: Discretisation, point: np.ndarray) -> P
     return min(entry for entries in space.comm.allgather(own) for entry in entries)[2]
 
 
-def _layer(layer: Layer, space: Discretisation, points: np.ndarray) -> np.ndarray:
+def _layer(layer: CoefficientField, space: Discretisation, points: np.ndarray) -> np.ndarray:
     """cells × (these points of the reference cell, or 1)"""
     meshed = space.meshed
     with located(f"[parameters] {layer.name}"):

@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...expressions.numeric import evaluate_all
 from ...parallel import failing_together
 from ...problem.equations import Equations
-from ..engines.compiled.edge_code import Stencil
+from ...problem.terms.edge_term import Stencil
 from ..engines.compiled.sell import Laplacian
 from . import weak_form
 from .coefficients import places_in_cells
@@ -34,9 +34,9 @@ def _weighted(stencils: list[Stencil], pde: Equations, space: Discretisation) ->
     tensor = fem.Function(fem.functionspace(space.mesh, element))
     u, v = ufl.TrialFunction(space.space), ufl.TestFunction(space.space)
     integral = weak_form.diffusion([[tensor]], [u], [v], ufl.dx)
-    used = set().union(*(stencil.weight.free_symbols for stencil in stencils))
+    used = set().union(*(stencil.coefficient.free_symbols for stencil in stencils))
     places = places_in_cells(pde, space, points, used)
-    values = evaluate_all([stencil.weight for stencil in stencils], pde.values(np.zeros(len(pde.species)), places))
+    values = evaluate_all([stencil.coefficient for stencil in stencils], pde.values(np.zeros(len(pde.species)), places))
     with failing_together(space.comm):
         if not np.isfinite(values).all():
             raise InputError("a diffusion coefficient is not finite everywhere. Look for a division by zero in it.")

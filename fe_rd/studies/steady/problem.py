@@ -173,8 +173,8 @@ class SteadyProblem:
 def _refuse_time(model: Model, conditions: Conditions) -> None:
     pde = model._pde
     places = {
-        f"[equations] {name}": (reaction, *diffusion, *(part for term in terms for part in term.parts))
-        for name, reaction, diffusion, terms in zip(pde.names, pde.reaction, pde.diffusion, pde.terms, strict=True)
+        f"[equations] {name}": (pde.reaction[index], *(part for term in pde.terms_of(index) for part in term.parts))
+        for index, name in enumerate(pde.names)
     }
     places |= {f"[boundary.{each.part}] {pde.names[each.species]}": (each.expression,) for each in conditions.entries}
     timed = [symbol.name for symbol, meaning in pde.definitions.items() if meaning.has(TIME)]

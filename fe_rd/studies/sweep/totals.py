@@ -49,7 +49,7 @@ class SweptSubject(Subject):
             own if own == reaction else own - own.xreplace(means)
             for own, reaction in zip(states.equations.pde.reaction, kinetics.pde.reaction, strict=True)
         )
-        pde = dataclasses.replace(states.equations.pde, reaction=reactions)
+        pde = states.equations.pde.with_reactions(reactions)
         return dataclasses.replace(states, equations=dataclasses.replace(states.equations, pde=pde))
 
     def _fitted_means(self, spans: Spans) -> list[sympy.Expr]:

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 import sympy
 
-from ...expressions.functions import has_jumps
 from ...expressions.names import POSITION, TIME
 from ...expressions.numeric import evaluate, evaluate_all
 from ...problem.equations import Equations
@@ -82,7 +81,7 @@ def densities_among(
         states = magnitudes * np.where(candidates, 1, signs)
         elsewhere = pde.values(states[::-1], kinetics.point, kinetics.time)
         means = {symbol: evaluate(integrand, elsewhere) for symbol, integrand in pde.means.items()}
-        local = replace(kinetics, pde=replace(pde, reaction=pde.local_reaction, constants={**pde.constants, **means}))
+        local = replace(kinetics, pde=replace(pde, means={}, constants={**pde.constants, **means}))
         without_each = states * (1 - np.eye(count))
         rates, terms = (np.diagonal(each(without_each), axis1=1, axis2=2) for each in (local.rates, local.sizes))
         is_harvested = np.all(rates == rates[0], axis=0) & (sizes > 0) & or_harvested
@@ -94,22 +93,14 @@ def densities_among(
 
 def keeps_uniform_states(pde: Equations) -> bool:
     """Whether a uniform state stays so away from the boundary, though coefficients depend on position."""
-    if any(entry.has(*POSITION) for entry in (*pde.local_reaction, *pde.means.values())):
+    if any(entry.has(*POSITION) for entry in pde.means.values()):
         return False
     random = np.random.default_rng(0)
     values = pde.values(random.uniform(0.1, 1, (32, len(pde.species))), random.uniform(-3, 3, (len(pde.place), 32)))
-    for row in pde.terms:
-        sources = [sympy.S.Zero]
-        for term in row:
-            is_even = not term.inner.has(*POSITION)
-            if term.kind == "carry":
-                if has_jumps(term.inner, POSITION) or term.inner.has(*pde.place[len(POSITION) :]):
-                    return False
-                sources.append(term.outer * term.inner.diff(POSITION[term.axes[0]]))
-            elif term.potential.has(*POSITION) and not (
-                is_even and (term.kind == "product" or term.potential in pde.flows)
-            ):
-                return False
+    for equation in range(len(pde.species)):
+        sources = [term.uniform_source(pde) for term in pde.terms_of(equation)]
+        if any(source is None for source in sources):
+            return False
         rates = np.nan_to_num(evaluate_all(sources, values))
         if np.any(np.abs(rates.sum(axis=-1)) > 1e-10 * np.abs(rates).sum(axis=-1)):
             return False

@@ -41,7 +41,7 @@ def period_mismatch(states: UniformStates, period: float) -> float:
     pde = states.kinetics.pde
     times = period * (np.random.default_rng(0).uniform(size=400) + np.array([[0], [1]]))
     values = evaluate_all(
-        [*pde.local_reaction, *pde.means.values(), *pde.transport_entries],
+        pde.entries,
         pde.values(np.linspace(0.31, 0.73, len(pde.species)), states.kinetics.point, times)
         | dict.fromkeys(pde.means, 0.59),
     )

@@ -28,6 +28,6 @@ def degenerate_species(pde: Equations) -> set[sympy.Symbol]:
 
 def needs_degree_one(pde: Equations) -> bool:
     """A higher degree undershoots at a sharp front, and can turn unstable where a diffusivity jumps within a cell."""
-    coefficients = [term.inner for term in pde.all_terms if term.kind == "spread" and term.potential.has(*pde.species)]
+    coefficients = [each for term in pde.edge_terms if (each := term.diffusivity(pde.species)) is not None]
     moving = [call for entry in coefficients for call in entry.atoms(sympy.Function) if call.has(TIME, *pde.species)]
     return bool(degenerate_species(pde)) or any(has_jumps(call, (*pde.species, *pde.place)) for call in moving)

@@ -1,6 +1,5 @@
 """A model's uniform states, with any conserved totals held fixed so that its equilibria are isolated."""
 
-import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -39,7 +38,7 @@ class UniformStates:
             reactions[pivot] = number(row @ totals_from) - sum(
                 number(w) * u for w, u in zip(row, pde.species, strict=True)
             )
-        equations = Kinetics(dataclasses.replace(pde, reaction=tuple(reactions)), kinetics.point, kinetics.time)
+        equations = Kinetics(pde.with_reactions(reactions), kinetics.point, kinetics.time)
         return cls(kinetics, equations, np.linalg.svd(weights)[2][len(weights) :].T)
 
     def with_constants(self, changes: Mapping[str, Any]) -> "UniformStates":

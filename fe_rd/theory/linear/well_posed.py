@@ -16,7 +16,7 @@ def are_ill_posed(matrices: np.ndarray) -> np.ndarray:
 
 def check_well_posed(pde: Equations, end: float) -> None:
     """Of diffusion that is the same everywhere. Any other is judged at the nodes, or at an equilibrium."""
-    if pde.all_terms:
+    if pde.edge_terms:
         return
     times = np.linspace(0, end, _TIME_SAMPLES if pde.diffusion_varies else 1)
     if (is_bad := are_ill_posed(pde.diffusion_at(times))).any():

@@ -18,7 +18,7 @@ from sympy.utilities.iterables import multiset_partitions
 from ...expressions.calculus import jacobian
 from ...expressions.numeric import evaluate
 from ...problem.equations import Equations
-from ...problem.terms.term import Term
+from ...problem.terms.edge_term import EdgeTerm
 
 
 class Wave(NamedTuple):
@@ -34,7 +34,9 @@ class Interactions:
 
     def of(self, *waves: Wave) -> np.ndarray:
         """For two waves or more."""
-        transport = [sum(self._transport(term, waves) for term in row) for row in self._pde.terms]
+        transport = np.zeros(len(self._pde.species))
+        for term in self._pde.edge_terms:
+            transport[term.equation] += self._transport(term, waves)
         return self._reactions(waves) + transport
 
     def _reactions(self, waves: Sequence[Wave]) -> np.ndarray:
@@ -52,13 +54,13 @@ class Interactions:
         means = [self._along(integrand, waves) if is_uniform else 0.0 for integrand in self._pde.means.values()]
         return np.concatenate([species, means])
 
-    def _transport(self, term: Term, waves: Sequence[Wave]) -> float:
+    def _transport(self, term: EdgeTerm, waves: Sequence[Wave]) -> float:
         """Summed over all ways to share the waves among the term's three parts."""
         total = 0.0
         for owners in itertools.product(range(3), repeat=len(waves)):
             shares = [[wave for wave, owner in zip(waves, owners, strict=True) if owner == part] for part in range(3)]
             inner, potential = (sum((wave.k for wave in share), np.zeros(2)) for share in shares[1:])
-            if gradients := -float((inner + potential if term.kind == "spread" else inner) @ potential):
+            if gradients := term.wave_factor(inner, potential):
                 total += gradients * math.prod(map(self._along, term.parts, shares))
         return total
 

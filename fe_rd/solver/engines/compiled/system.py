@@ -49,7 +49,7 @@ class System:
 
     def _build(self, pde: Equations) -> None:
         discretisation, places, boundary, settings = self.discretisation, self.places, self.boundary, self._settings
-        code = LinkCode(pde) if pde.all_terms else None
+        code = LinkCode(pde) if pde.edge_terms else None
         laplacian = assembled(list(code.stencils), pde, discretisation) if code else discretisation.laplacian
         self.algebra = Algebra(
             discretisation, laplacian, len(pde.species), boundary.pinned, code.pairs if code else None
@@ -123,7 +123,7 @@ class System:
         species = self.pde.species
         entries = (entry for matrix in self.pde.transport.values() for row in matrix for entry in row)
         return any(entry.has(*species) for entry in entries) or not all(
-            is_linear(term.outer * term.inner * (term.potential or 1), species) for term in self.pde.all_terms
+            is_linear(term.outer * term.inner * (term.potential or 1), species) for term in self.pde.edge_terms
         )
 
     @property

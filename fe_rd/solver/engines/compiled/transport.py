@@ -19,7 +19,7 @@ class Transport:
         self._functions = load_functions(code.source(), algebra.comm)
         self._weights = sliced.arranged(algebra.laplacian.stencils)
         self._stencils = list(code.stencils)
-        used = set().union(*(stencil.weight.free_symbols for stencil in self._stencils))
+        used = set().union(*(stencil.coefficient.free_symbols for stencil in self._stencils))
         self._assembled_at = {symbol: value for symbol, value in pde.constants.items() if symbol in used}
         self._fields = sliced.padded(len(code.fields), np.float64)
         self._exchange = sliced.exchange(self._fields)
@@ -64,4 +64,4 @@ class Transport:
 
 def leaking_species(pde: Equations) -> set[int]:
     """Those whose transport can change their total."""
-    return {index for index, row in enumerate(pde.terms) if not all(term.is_conservative for term in row)}
+    return pde.leaking_species

@@ -1,0 +1,101 @@
+"""From the texts of equations and parameters to `Equations`."""
+
+import graphlib
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import sympy
+
+from ..errors import InputError, located
+from ..expressions.functions import mean
+from ..expressions.names import PI
+from ..expressions.numeric import evaluate
+from ..expressions.parser import parse
+from ..expressions.substitution import substituted
+from .coefficients.varying import GEOGRAPHIC, is_flow, meaning_of
+from .equations import VARIABLES, Equations
+from .operators import Reader, has_operators
+from .terms.term import Term
+
+Definitions = dict[sympy.Symbol, sympy.Expr]
+
+
+def parse_equations(equations: Mapping[str, str], parameters: Mapping[str, Any]) -> Equations:
+    """Read each species' right side as a sum of terms."""
+    names = dict.fromkeys(equations, "species") | dict.fromkeys(parameters, "parameter") | VARIABLES
+    # lon and lat are ordinary names too, for those who define them.
+    geographic = {sympy.Symbol(name): field.expression for name, field in GEOGRAPHIC.items() if name not in names}
+    names = {symbol.name: "coordinate" for symbol in geographic} | names
+    fields = []
+    constants = {}
+    expressions = {}
+    for name, value in parameters.items():
+        symbol = sympy.Symbol(name)
+        with located(f"[parameters] {name}"):
+            if isinstance(value, Mapping):
+                expressions[symbol], field = meaning_of(name, value)
+                if field:
+                    fields.append(field)
+                if is_flow(value):
+                    expressions[symbol] *= parse(str(value["discharge"]), names)
+            elif isinstance(value, str):
+                expressions[symbol] = parse(value, names, operators=True)
+            else:
+                constants[symbol] = value
+    definitions, derived = _resolved(expressions, constants, geographic, parameters)
+
+    species = tuple(sympy.Symbol(name) for name in equations)
+    reader = Reader(species)
+    terms: list[Term] = []
+    reactions = []
+    for index, (name, text) in enumerate(equations.items()):
+        with located(f"[equations] {name}"):
+            right_side = substituted(parse(text, names, operators=True), definitions)
+            transport, reaction = reader.split(right_side, index)
+            _check_powers(right_side, constants)
+        terms += transport
+        reactions.append(reaction)
+    calls = sorted(set().union(*(reaction.atoms(mean) for reaction in reactions)), key=sympy.default_sort_key)
+    symbols = {call: sympy.Symbol(f"mean {number}") for number, call in enumerate(calls)}
+    means = {symbol: call.args[0] for call, symbol in symbols.items()}
+    pde = Equations(species, tuple(terms), means, reader.dimension, constants, definitions, derived, tuple(fields))
+    return pde.with_reactions([reaction.xreplace(symbols) for reaction in reactions])
+
+
+def in_order_of_need(expressions: Mapping[sympy.Symbol, sympy.Expr]) -> list[sympy.Symbol]:
+    """Sort the symbols so that each comes after those that its expression uses."""
+    needs = {symbol: sorted(value.free_symbols & expressions.keys(), key=str) for symbol, value in expressions.items()}
+    try:
+        return list(graphlib.TopologicalSorter(needs).static_order())
+    except graphlib.CycleError as error:
+        circle = " → ".join(map(str, reversed(error.args[1])))
+        raise InputError(f"the definitions go round in a circle: {circle}.") from None
+
+
+def _resolved(
+    expressions: Definitions, constants: dict[sympy.Symbol, float], known: Definitions, typed: Mapping[str, Any]
+) -> tuple[Definitions, Definitions]:
+    """Return `Equations.definitions` and `Equations.derived`, and add the values of the derived to the constants."""
+    with located("[parameters]"):
+        order = in_order_of_need(expressions)
+    definitions = dict(known)
+    for symbol in order:
+        with located(f"[parameters] {symbol}"):
+            expression = substituted(expressions[symbol], definitions)
+        if has_operators(expression) or not expression.free_symbols <= {*constants, PI}:
+            definitions[symbol] = expression
+            continue
+        constants[symbol] = float(evaluate(expression, constants))
+        if not math.isfinite(constants[symbol]):
+            raise InputError(f'[parameters] {symbol}: "{typed[symbol.name]}" is not a finite number.')
+    return definitions, {symbol: expressions[symbol] for symbol in order if symbol in constants}
+
+
+def _check_powers(expression: sympy.Expr, constants: Mapping[sympy.Symbol, Any]) -> None:
+    """Refuse overflow only: a division by a parameter that is 0 may stand in a branch that is never taken."""
+    for power in sorted(expression.atoms(sympy.Pow), key=sympy.default_sort_key):
+        if power.free_symbols <= {*constants, PI} and not has_operators(power):
+            base = evaluate(power.base, constants)
+            if math.isinf(evaluate(power, constants)) and 0 < abs(base) < math.inf:
+                raise InputError(f"{str(power)[:60].replace('**', '^')} is not a finite number with these parameters.")
