@@ -1,6 +1,5 @@
-"""Text files in whatever encoding, and with whatever line ends, an editor or a spreadsheet gave them."""
+"""Finding and reading the files that a case names, in the encodings that editors and spreadsheets save."""
 
-import codecs
 import os
 import re
 import unicodedata
@@ -8,24 +7,20 @@ from pathlib import Path
 
 from ..errors import InputError, closest
 
-# UTF-32's mark begins with UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_FENCE = re.compile(r"(\s*)```[\w-]*[ \t]*(\n.*\n)```\s*", re.DOTALL)
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+_NOT_TEXT = "it is not a text file. Save it as plain text, in UTF-8."
+_CODE_FENCE = re.compile(r"\A(\s*)```[\w-]*[ \t]*(\n.*\n)```\s*\Z", re.DOTALL)
 
 
 def located_file(folder: Path, name: object) -> Path:
-    """The file that a case in `folder` names."""
+    """Return the absolute path of a file that a case in `folder` names."""
     if not isinstance(name, str | os.PathLike) or "\0" in str(name):
         raise InputError(f"expected a file's name in quotes, not {name!r}.")
     return (folder / os.path.expanduser(name)).absolute()  # noqa: PTH111 (this leaves ~draft.csv as it is)
 
 
 def read_bytes(path: Path, most: int = -1) -> bytes:
+    """Read a user's file, or its first `most` bytes. Any failure is an InputError."""
     try:
         with path.open("rb") as file:
             return file.read(most)
@@ -36,46 +31,36 @@ def read_bytes(path: Path, most: int = -1) -> bytes:
 
 
 def no_such_file(path: Path) -> InputError:
+    """Make the error for a missing file, with the likeliest cause."""
     if "\\" in str(path) or not str(path).isprintable():
         return InputError("there is no such file. Write a path with /, not with backslashes.")
     try:
-        names = {unicodedata.normalize("NFC", name): name for name in os.listdir(path.parent)}  # noqa: PTH208
+        names = [unicodedata.normalize("NFC", entry.name) for entry in path.parent.iterdir()]
     except OSError:
         return InputError("there is no such file, nor its folder.")
-    match = closest(unicodedata.normalize("NFC", path.name), names)
-    if match == unicodedata.normalize("NFC", path.name):
+    wanted = unicodedata.normalize("NFC", path.name)
+    match = closest(wanted, names)
+    if match == wanted:
         return InputError(
             f'there is no such file. "{match}" is a broken link, a folder, or has its accents stored apart.'
         )
-    return InputError("there is no such file." + f' Did you mean "{match}"?' * bool(match))
+    return InputError(f'there is no such file. Did you mean "{match}"?' if match else "there is no such file.")
 
 
 def read_text(path: Path) -> str:
+    """Read a user's text file, as `decoded` gives it."""
     return decoded(read_bytes(path))
 
 
 def decoded(data: bytes) -> str:
-    """With Unix line ends, and without the code fence of text that was copied from a web page."""
-    encoding = _wide_encoding(data)
-    try:
-        text = data.decode(encoding or "utf-8-sig")
-    except UnicodeDecodeError:
-        if encoding:
-            raise InputError(f"it is cut short or damaged: it begins as {encoding.upper()} text, but is not.") from None
-        text = data.decode("cp1252", errors="replace")
+    """Turn a file's bytes into text with Unix line ends, and without the code fence of a copy from a web page."""
+    import chardet  # slow to load, and a run from Python or from the catalogue reads no text
+
+    encoding = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)["encoding"]
+    if encoding is None:
+        raise InputError(_NOT_TEXT)
+    text = data.decode(encoding, errors="replace")
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
     if "\0" in text:
-        raise InputError("it is not a text file. Save it as plain text, in UTF-8.")
-    return match[1] + match[2] if (match := _FENCE.fullmatch(text)) else text
-
-
-def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows by the zero byte beside each English letter.
-    even, odd = data[0:200:2], data[1:200:2]
-    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if zeros.count(0) > len(zeros) / 2 and 0 not in letters:
-            return encoding
-    return None
+        raise InputError(_NOT_TEXT)
+    return _CODE_FENCE.sub(r"\1\2", text)
