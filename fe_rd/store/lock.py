@@ -1,10 +1,15 @@
-"""One run at a time in a folder. The system lifts the lock of a run that was killed."""
+"""The lock that admits one run at a time to a result folder.
+
+A run that ends removes its lock file. The system lifts the lock of a run that was killed but leaves the file, which
+so shows that the folder was abandoned.
+"""
 
 import contextlib
-import fcntl
 import os
 import weakref
 from pathlib import Path
+
+import filelock
 
 from ..errors import InputError
 
@@ -13,59 +18,59 @@ _held: weakref.WeakValueDictionary[Path, "FolderLock"] = weakref.WeakValueDictio
 
 
 class FolderLock:
-    """It is taken from an unfinished run of this same process, as when a notebook's cell is run again."""
+    """A folder's lock, held until it is released or collected.
+
+    It is taken over from an unfinished run of this same process, as when a notebook's cell is run again.
+    """
 
     def __init__(self, folder: Path) -> None:
-        self.folder = folder.resolve()
-        if earlier := _held.get(self.folder):
-            earlier.release()
-        path = self.folder / LOCK
+        folder = folder.resolve()
+        if folder in _held:
+            _held[folder].release()
+        path = folder / LOCK
         self.was_abandoned = path.exists()
-        while True:
-            descriptor = _locked(path, os.O_CREAT)
-            with contextlib.suppress(FileNotFoundError):  # its holder removed it before we had locked it
-                if os.path.samestat(os.fstat(descriptor), path.stat()):
-                    break
-            os.close(descriptor)
-        self._finalizer = weakref.finalize(self, _unlock, path, descriptor, os.getpid())
-        _held[self.folder] = self
+        path.touch()  # a read-only folder fails here, since `_acquire` passes over errors
+        self._finalizer = weakref.finalize(self, _remove_and_release, _acquire(path), path.stat(), os.getpid())
+        _held[folder] = self
 
     @property
     def is_held(self) -> bool:
+        """Tell whether the lock has been neither released nor taken over."""
         return self._finalizer.alive
 
     def release(self) -> None:
-        if self.is_held:
-            del _held[self.folder]
+        """Release the lock, if it is still held."""
         self._finalizer()
 
 
 def is_abandoned(folder: Path) -> bool:
-    """Whether a run was killed there. If one is going on, that is an error."""
-    try:
-        if folder.resolve() in _held:
-            return False
-        os.close(_locked(folder / LOCK, 0))
-    except OSError:
+    """Tell whether a run was killed in the folder. Raise an InputError if another process is running there."""
+    if not os.access(folder / LOCK, os.W_OK):
         return False
+    own = _held.get(folder.resolve())
+    if own and own.is_held:
+        return False
+    _acquire(folder / LOCK).release()
     return True
 
 
-def _locked(path: Path, flags: int) -> int:
-    descriptor = os.open(path, os.O_RDWR | flags, 0o666)
+def _acquire(path: Path) -> filelock.BaseFileLock:
+    """Lock the file without waiting. Where the file system has no locks, as on some clusters, go on without."""
+    # A soft lock would outlive a run that was killed on another machine, and so bar its resumption.
+    lock = filelock.FileLock(path, blocking=False, thread_local=False, fallback_to_soft=False)
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        os.close(descriptor)
+        lock.acquire()
+    except filelock.Timeout:
         raise InputError(f"another run is writing to {path.parent}. Wait for it, or name another folder.") from None
     except OSError:
-        pass  # some network file systems have no locks
-    return descriptor
+        pass
+    return lock
 
 
-def _unlock(path: Path, descriptor: int, process: int) -> None:
-    if os.getpid() == process:  # and not a forked child
-        with contextlib.suppress(OSError):
-            if os.path.samestat(os.fstat(descriptor), path.stat()):
-                path.unlink()
-    os.close(descriptor)
+def _remove_and_release(lock: filelock.BaseFileLock, locked_file: os.stat_result, process: int) -> None:
+    """Release the lock, and remove its file unless this is a forked child or the file is by now another run's."""
+    path = Path(lock.lock_file)
+    with contextlib.suppress(OSError):
+        if os.getpid() == process and os.path.samestat(locked_file, path.stat()):
+            path.unlink()
+    lock.release()
