@@ -1,4 +1,4 @@
-"""A case file, read and checked."""
+"""`Case`: a model, a domain and the settings of a run, as a case file gives them."""
 
 from __future__ import annotations
 
@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, located
 from ..memory import collector_paused
-from ..problem.case_file import read_tables, setting_keywords
+from ..problem.case_file import read_tables, setting_keywords, without_alternatives
 from ..problem.coefficients.varying import checked_parameter
 from ..problem.domain.domain import Domain
 from ..problem.domain.recipe import recipe_from
 from ..problem.model import Model
-from ..problem.settings import settings_from
+from ..problem.settings import TABLE_SETTINGS, settings_from
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -26,23 +26,36 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A model with, if the file has them, its domain and the settings of a run. Make one with `Case.read`."""
+    """A model with, if the file has them, its domain and the settings of a run. Make one with `Case.read`.
+
+    Attributes:
+        model: The equations and their parameters.
+        domain: The domain, or None if the file has no [domain].
+    """
 
     model: Model
     domain: Domain | None
-    _keywords: Mapping[str, Any] = field(repr=False)
-    _source: str = field(repr=False)
+    _keywords: Mapping[str, Any] = field(repr=False)  # the settings, as keywords of `simulate`
+    _source: str = field(repr=False)  # what errors call the case
 
     @classmethod
     def read(cls, path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
-        """A case file, or the catalogue entry of that name. Overrides are as for --set: {"time.end": 100, "a": 2}."""
+        """Read and check a case file, or an entry of the catalogue.
+
+        Args:
+            path: The TOML file, or the entry's name. The files that it names are looked for beside it.
+            overrides: Changes as for --set, such as `{"time.end": 100, "a": 2}`. A bare name is a parameter.
+
+        Returns:
+            The case.
+        """
         source = Path(os.path.expanduser(path))  # noqa: PTH111 (this leaves ~draft.toml as it is)
         with located(str(path)):
             return cls._of(read_tables(source, overrides or {}), source.absolute().parent, str(path))
 
     @classmethod
     def _of(cls, tables: Mapping[str, Any], folder: Path, source: str) -> Case:
-        """Files are looked for in `folder`."""
+        """Check a case file's tables and make their case. Files are looked for in `folder`."""
         parameters = dict(tables.get("parameters", {}))
         for name, value in parameters.items():
             with located(f"[parameters] {name}"):
@@ -53,12 +66,42 @@ class Case:
         settings_from(keywords, model.species)
         return cls(model, domain, keywords, source)
 
+    @classmethod
+    def _given(cls, given: Case | Model | str | os.PathLike[str], source: str = "") -> Case:
+        """Return the case that a study's first argument stands for. Errors call a bare model `source`."""
+        if isinstance(given, Model):
+            return cls(given, None, {}, source)
+        return given if isinstance(given, Case) else cls.read(given)
+
+    def _updated(
+        self,
+        settings: Mapping[str, Any] | None = None,
+        *,
+        domain: Domain | None = None,
+        parameters: Mapping[str, Any] | None = None,
+    ) -> Case:
+        """Return a copy with other settings, another domain or other parameters. None leaves any of them as it is.
+
+        A setting replaces the old one whole, and its alternatives too. It is checked only when the case is used.
+        """
+        changes = {key: value for key, value in (settings or {}).items() if value is not None}
+        keywords = without_alternatives("output", self._keywords, changes) | changes
+        model = self.model.with_parameters(parameters) if parameters else self.model
+        return Case(model, domain or self.domain, keywords, self._source)
+
     def stability(self, *, comm: Intracomm | None = None) -> Stability:
-        """Analyse the case, as `stability` does, with its domain, [equilibrium] and [initial]."""
+        """Analyse the case, as `stability` does, with its domain, [equilibrium], [initial] and [boundary].
+
+        Args:
+            comm: The MPI communicator. By default all ranks take part.
+
+        Returns:
+            The report of the linear stability analysis.
+        """
         from .analysis.stability import stability
 
         with located(self._source):
-            given = {key: self._keywords.get(key) for key in ("equilibrium", "initial", "boundary")}
+            given = {key: self._keywords.get(key) for key in TABLE_SETTINGS}
             return stability(self.model, self.domain, comm=comm, **given)
 
     def run(
@@ -71,7 +114,19 @@ class Case:
         progress: bool = True,
         comm: Intracomm | None = None,
     ) -> Result:
-        """Simulate the case. The arguments are those of `simulate`."""
+        """Simulate the case from t = 0 to its end, as `simulate` does.
+
+        Args:
+            out: The result folder. By default a temporary one is made.
+            overwrite: Whether to replace earlier results in `out`.
+            check: Whether to repeat the run on a finer mesh, and add the comparison to the summary.
+            walltime: The time after which to stop, for `resume` to go on, in seconds or as "12h".
+            progress: Whether to print more than warnings.
+            comm: The MPI communicator. By default all ranks take part.
+
+        Returns:
+            The result, which reads its frames from the folder.
+        """
         with located(self._source):
             if self.domain is None:
                 raise InputError(

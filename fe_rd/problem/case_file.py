@@ -1,8 +1,8 @@
-"""Case files as tables: reading them, and overriding them key by key."""
+"""Reading a case file into tables, and overriding those key by key."""
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +11,22 @@ from ..expressions.names import normalised
 from ..reading.text_file import decoded, read_bytes
 from ..reading.toml_text import toml_tables
 from . import catalogue, checks
-from .settings import StoredStart, keys_of
+from .settings import FRAME_KEYS, TABLE_SETTINGS, TITLE_OF, StoredStart
 
 CASE_FORMAT = 1
 _MOST_BYTES = 2_000_000
-_SETTING_TABLES = ("time", "solver", "output")
-_TOP_LEVEL = ("format", "model", "description", "citation", "equations", "parameters", "domain")
-_BY_NAME = ("equations", "parameters", "initial", "equilibrium", "boundary")
+_MODEL_TABLES = ("equations", "parameters", "domain")
+_SETTING_TABLES = tuple(title for title in dict.fromkeys(TITLE_OF.values()) if title)
+_TOP_LEVEL = ("format", "model", "description", "citation", *_MODEL_TABLES, *_SETTING_TABLES)
+_TABLES_WITH_EXPRESSIONS = ("equations", "parameters", "initial", "boundary", "output")
 # An override that gives one key of a group takes the place of the whole group.
-_ALTERNATIVES = {"domain": {"h", "cells"}, "output": {"frames", "every", "times"}}
+_ALTERNATIVES = {"domain": ("h", "cells"), "output": FRAME_KEYS}
+# The table that a bare key most likely belongs in, if it is no parameter.
+_LIKELY_TITLE = TITLE_OF | dict.fromkeys(("h", "cells", "degree", "cell_type", "size", "radius"), "domain")
 
 
 def read_tables(source: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """A file's or a catalogue entry's tables, with its `model` and the overrides worked in."""
+    """Read the tables of a case file or a catalogue entry, with its `model` and the overrides worked in."""
     is_entry = not os.path.isfile(source) and str(source) in catalogue.names()  # noqa: PTH113
     if not is_entry and not os.path.exists(source):  # noqa: PTH110 (this never raises)
         match = closest(str(source), catalogue.names())
@@ -36,19 +39,29 @@ def read_tables(source: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def setting_keywords(tables: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """The tables' settings as the keywords of `simulate`."""
-    keywords = {key: tables[key] for key in keys_of("") if key in tables}
+    """Gather the tables' settings as the keywords of `simulate`. Their paths are relative to `folder`."""
+    keywords = {key: tables[key] for key in _settings_in("") if key in tables}
     for title in _SETTING_TABLES:
         keywords |= tables.get(title, {})
-    if isinstance(earlier := keywords.get("start_from"), str) and earlier and not earlier.startswith("~"):
+    earlier = keywords.get("start_from")
+    if isinstance(earlier, str) and earlier and not earlier.startswith("~"):
         keywords["start_from"] = folder / earlier
-    keywords["initial"] = {
-        name: StoredStart(folder / str(start["stored"]))
-        if isinstance(start, dict) and set(start) == {"stored"}
-        else start
-        for name, start in tables.get("initial", {}).items()
-    }
+    keywords["initial"] = dict(tables.get("initial", {}))
+    for name, start in keywords["initial"].items():
+        if isinstance(start, dict) and set(start) == {"stored"}:
+            keywords["initial"][name] = StoredStart(folder / str(start["stored"]))
     return keywords
+
+
+def without_alternatives(title: str, kept: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Drop the keys of the table `title` that the changes take the place of, as `every` does of `frames`."""
+    group = _ALTERNATIVES.get(title, ())
+    dropped = group if changes.keys() & group else ()
+    return {key: value for key, value in kept.items() if key not in dropped}
+
+
+def _settings_in(title: str) -> list[str]:
+    return [key for key, home in TITLE_OF.items() if home == title]
 
 
 def _parsed(path: Path) -> dict[str, Any]:
@@ -61,57 +74,64 @@ def _parsed(path: Path) -> dict[str, Any]:
 
 
 def _checked(tables: dict[str, Any]) -> dict[str, Any]:
+    """Check the format, the tables' titles and the settings' keys. The values are checked by their users."""
     if tables.get("format", CASE_FORMAT) != CASE_FORMAT:
         raise InputError(f"format {tables['format']!r} is unknown here; this fe_rd reads {CASE_FORMAT}. Upgrade fe_rd.")
-    _check_keys(tables, "", [*_TOP_LEVEL, *_SETTING_TABLES, *keys_of("")])
-    for title in tables.keys() & {*_SETTING_TABLES, *_BY_NAME, "domain"}:
+    _check_keys(tables, [*_TOP_LEVEL, *_settings_in("")])
+    for title in tables.keys() & {*_MODEL_TABLES, *_SETTING_TABLES, *TABLE_SETTINGS}:
         with located(f"[{title}]"):
             table = checks.table(tables[title])
             if title in _SETTING_TABLES:
-                _check_keys(table, title, keys_of(title))
+                _check_keys(table, _settings_in(title))
     return tables
 
 
-def _check_keys(table: Mapping[str, Any], title: str, known: list[str]) -> None:
+def _check_keys(table: Mapping[str, Any], known: list[str]) -> None:
+    """Refuse an unknown key, and say where it belongs if it is a setting of another table."""
     for key in table:
-        if key not in known:
-            for home in ("", *_SETTING_TABLES):
-                if home != title and key in keys_of(home):
-                    place = f"in [{home}]" if home else "at the top, above the first table"
-                    raise InputError(f'the key "{key}" belongs {place}.')
-            raise unknown("key", key, known)
+        if key not in known and key in TITLE_OF:
+            place = f"in [{TITLE_OF[key]}]" if TITLE_OF[key] else "at the top, above the first table"
+            raise InputError(f'the key "{key}" belongs {place}.')
+        checks.choice("key", key, known)
 
 
 def _nested(overrides: Mapping[str, Any], tables: Mapping[str, Any]) -> dict[str, Any]:
-    """{"time.end": 1, "a": 2} as {"time": {"end": 1}, "parameters": {"a": 2}}."""
+    """Turn overrides such as {"time.end": 1, "a": 2} into tables: {"time": {"end": 1}, "parameters": {"a": 2}}."""
     parameters = [normalised(name) for name in tables.get("parameters", {})]
     nested: dict[str, Any] = {}
     for key, value in overrides.items():
-        path = normalised(key).split(".")
-        if len(path) == 1 and (key not in ("seed", "start_from") or key in parameters):
-            homes = [title for title in _SETTING_TABLES if key in keys_of(title)]
-            homes += ["domain"] if key in ("h", "cells", "degree", "cell_type", "size", "radius") else []
-            if homes and path[0] not in parameters:
-                raise InputError(f'unknown parameter "{key}". Did you mean "{homes[0]}.{key}"?')
-            path = ["parameters", checks.choice("parameter", path[0], parameters)]
+        *titles, name = _path_of(key, parameters)
         table = nested
-        for title in path[:-1]:
-            if not isinstance(table := table.setdefault(title, {}), dict):
+        for title in titles:
+            table = table.setdefault(title, {})
+            if not isinstance(table, dict):
                 raise InputError(f'"{key}" is set twice.')
-        table[path[-1]] = value
+        table[name] = value
     return nested
 
 
+def _path_of(key: str, parameters: list[str]) -> list[str]:
+    """Split an override's key at its dots. A bare key is a parameter or, failing that, a top-level setting."""
+    name = normalised(key)
+    if name in parameters:
+        return ["parameters", name]
+    if "." in name or (key in _settings_in("") and key not in TABLE_SETTINGS):
+        return name.split(".")
+    if _LIKELY_TITLE.get(key):
+        raise InputError(f'unknown parameter "{key}". Did you mean "{_LIKELY_TITLE[key]}.{key}"?')
+    raise unknown("parameter", name, parameters)
+
+
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
+    """Override the tables of `base` key by key."""
+    merged = {**base, **changes}
     for title, change in changes.items():
-        kept = base.get(title)
-        merged[title] = (
-            _merged_table(title, kept, change) if isinstance(kept, dict) and isinstance(change, dict) else change
-        )
+        if isinstance(base.get(title), dict) and isinstance(change, dict):
+            merged[title] = _merged_table(title, base[title], change)
     # A slip in an overriding parameter's name would otherwise leave the old value in force, unnoticed.
     old = [normalised(name) for name in base.get("parameters", {})]
-    used = {word for text in _texts(merged) for word in re.findall(r"\w+", normalised(text))}
+    texts = [str(value) for title in _TABLES_WITH_EXPRESSIONS for value in merged.get(title, {}).values()]
+    used = {word for text in texts for word in re.findall(r"\w+", normalised(text))}
     for name in changes.get("parameters", {}):
         if normalised(name) not in (*old, *used):
             with located("[parameters]"):
@@ -120,10 +140,10 @@ def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
 
 
 def _merged_table(title: str, kept: dict[str, Any], change: dict[str, Any]) -> dict[str, Any]:
+    """Override one table. A boundary's parts and the tables within [solver] and [output] are merged in their turn."""
     if title == "domain" and _is_other_geometry(kept, change):
         kept = {key: value for key, value in kept.items() if key == "h"}
-    if change.keys() & (group := _ALTERNATIVES.get(title, set())):
-        kept = {key: value for key, value in kept.items() if key not in group}
+    kept = without_alternatives(title, kept, change)
     if title == "boundary":
         return kept | {
             part: kept.get(part, {}) | table if isinstance(table, dict) else table for part, table in change.items()
@@ -135,8 +155,3 @@ def _merged_table(title: str, kept: dict[str, Any], change: dict[str, Any]) -> d
 
 def _is_other_geometry(kept: Mapping[str, Any], change: Mapping[str, Any]) -> bool:
     return change.get("shape", kept.get("shape")) != kept.get("shape") or ("file" in change and "file" not in kept)
-
-
-def _texts(tables: Mapping[str, Any]) -> Iterator[str]:
-    for title in ("equations", "parameters", "initial", "boundary", "output"):
-        yield from map(str, tables.get(title, {}).values())

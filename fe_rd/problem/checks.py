@@ -1,7 +1,7 @@
 """Turning the values that users give into the types that the code expects, or saying why not."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -54,6 +54,11 @@ def listed(value: Any) -> list[Any]:
     if not is_list(value):
         raise InputError(f"expected a list, such as [1, 2], not {value!r}.")
     return list(value)
+
+
+def each(check: Callable[[Any], Any], value: Any) -> tuple[Any, ...]:
+    """Check a list, item by item."""
+    return tuple(map(check, listed(value)))
 
 
 def per_axis(value: Any, dimension: int) -> list[Any]:

@@ -1,10 +1,15 @@
-"""How a model is run: the case file's keys, which are also the keywords of `simulate`."""
+"""The settings of a run, which are both the case file's keys and the keywords of `simulate`.
 
+Each is declared once, as a field of `Settings`, with its default, its table in the case file and its check.
+"""
+
+import copy
 import math
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from functools import partial
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -19,98 +24,41 @@ from .petsc_options import checked_petsc_options
 
 DEFAULT_TOLERANCE = 1e-4
 DEFAULT_FRAMES = 50
+FRAME_KEYS = ("frames", "every", "times")  # the ways to say when frames are saved, of which a run takes one
 _MOST_FRAMES = 1_000_000
 
 
 @dataclass(frozen=True)
 class StoredStart:
-    """A start that was given as a Python function, as an earlier run saved its values."""
+    """An initial condition that was given as a Python function, as an earlier run saved its values."""
 
     path: Path
 
 
 class NodalStart(ABC):
-    """A start that is read for the nodes that ask for it."""
+    """An initial condition that each rank reads for its own nodes."""
 
     @abstractmethod
     def values(self, species: str, numbers: np.ndarray, points: np.ndarray, projection: Any) -> np.ndarray:
-        """`projection` is that of an outline in longitude and latitude, or None."""
+        """Return a species' values at the nodes with these global numbers and coordinates.
+
+        `projection` is the map projection of an outline in longitude and latitude, or None.
+        """
 
 
 Start = float | str | Callable[..., Any] | StoredStart | NodalStart
-
 Probe = tuple[float, ...] | dict[str, float]
 
 
-class SettingKeywords(TypedDict, total=False):
-    initial: Mapping[str, float | str | Callable[..., Any]] | None
-    equilibrium: Mapping[str, float] | None
-    boundary: Mapping[str, Mapping[str, Any]] | None
-    seed: int | None
-    start_from: str | os.PathLike[str] | None
-    scheme: str | None
-    tolerance: float | None
-    dt: float | None
-    steady_tolerance: float | None
-    linear: str | None
-    petsc: Mapping[str, Any] | None
-    frames: int | None
-    every: float | None
-    times: Sequence[float] | None
-    probes: Sequence[Sequence[float] | float | Mapping[str, float]] | None
-    integrals: Mapping[str, str] | None
-    checkpoint_every: float | str | None
-
-
-@dataclass(frozen=True)
-class Settings:
-    initial: Mapping[str, Start] = field(default_factory=dict)
-    equilibrium: Mapping[str, float] = field(default_factory=dict)
-    boundary: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    seed: int = 0
-    start_from: Path | None = None
-    end: float | None = None
-    scheme: str = "auto"
-    tolerance: float | None = None
-    dt: float | None = None
-    steady_tolerance: float | None = None
-    linear: str = "auto"
-    petsc: Mapping[str, Any] = field(default_factory=dict)
-    frames: int | None = None
-    every: float | None = None
-    times: tuple[float, ...] | None = None
-    probes: tuple[Probe, ...] = ()
-    integrals: Mapping[str, str] = field(default_factory=dict)
-    checkpoint_every: float | None = None  # seconds
-
-    def frame_times(self) -> np.ndarray:
-        """When frames are saved: always at 0 and at the end."""
-        assert self.end is not None
-        if self.times is not None:
-            inner = np.unique(self.times)
-        elif self.every is not None:
-            inner = self.every * np.arange(math.ceil(self.end / self.every))
-        else:
-            count = self.frames or DEFAULT_FRAMES
-            inner = self.end * np.arange(count) / count
-        return np.array([0.0, *inner[(inner > 0) & (inner < self.end * (1 - 1e-12))], self.end])
-
-    def tables(self) -> dict[str, Any]:
-        """As the case file has them."""
-        tables: dict[str, Any] = {}
-        for key, (title, _) in _KEYS.items():
-            if (value := getattr(self, key)) not in (None, {}, ()):
-                (tables.setdefault(title, {}) if title else tables)[key] = value
-        return tables
-
-
 def _tolerance(value: object) -> float:
-    if not 1e-13 <= (tolerance := checks.positive(value)) <= 0.1:
+    tolerance = checks.positive(value)
+    if not 1e-13 <= tolerance <= 0.1:
         raise InputError(f"must lie between 1e-13 and 0.1, not {tolerance:g}. The default is {DEFAULT_TOLERANCE:g}.")
     return tolerance
 
 
 def _probe(point: Any) -> Probe:
+    """Check a point, which is a number, a list of coordinates, or a longitude with a latitude."""
     if not isinstance(point, Mapping):
         return tuple(map(checks.number, point if checks.is_list(point) else [point]))
     if len(checks.table(point, ("lon", "lat"))) != 2:
@@ -119,6 +67,7 @@ def _probe(point: Any) -> Probe:
 
 
 def _integrands(value: object) -> dict[str, str]:
+    """Check a table of named expressions. They are parsed later, with the model's names."""
     integrands = {normalised(str(name)): str(checks.number_or_text(text)) for name, text in checks.table(value).items()}
     for name in integrands:
         if not name.isidentifier():
@@ -131,60 +80,15 @@ def _start(value: Any) -> Start:
 
 
 def _result_folder(value: Any) -> Path:
-    folder = getattr(value, "folder", value)  # a Result
+    """Check the path of a result folder, for which a `Result` may stand."""
+    folder = getattr(value, "folder", value)
     if not isinstance(folder, str | os.PathLike) or not str(folder) or "\0" in str(folder):
         raise InputError(f'expected a result folder, such as "out/first", not {value!r}.')
     return Path(os.path.expanduser(folder))  # noqa: PTH111 (this never raises)
 
 
-# key: (its table in the case file, its check). The tables by species are checked entry by entry.
-_KEYS: dict[str, tuple[str, Callable[[Any], Any]]] = {
-    "seed": ("", lambda value: checks.whole(value, least=0)),
-    "start_from": ("", _result_folder),
-    "equilibrium": ("", checks.number),
-    "initial": ("", _start),
-    "boundary": ("", checks.table),
-    "end": ("time", checks.positive),
-    "scheme": ("time", str),
-    "tolerance": ("time", _tolerance),
-    "dt": ("time", checks.positive),
-    "steady_tolerance": ("time", checks.positive),
-    "linear": ("solver", lambda value: checks.choice("linear solver", value, ("auto", "lu", "gmres"))),
-    "petsc": ("solver", checked_petsc_options),
-    "frames": ("output", checks.whole),
-    "every": ("output", checks.positive),
-    "times": ("output", lambda value: tuple(map(checks.number, checks.listed(value)))),
-    "probes": ("output", lambda value: tuple(map(_probe, checks.listed(value)))),
-    "integrals": ("output", _integrands),
-    "checkpoint_every": ("output", seconds_of),
-}
-_BY_SPECIES = ("equilibrium", "initial")
-
-
-def keys_of(title: str) -> list[str]:
-    """The settings in one table of the case file; "" is its top level."""
-    return [key for key, (home, _) in _KEYS.items() if home == title]
-
-
-def settings_from(keywords: Mapping[str, Any], species: Sequence[str]) -> Settings:
-    checks.table(keywords, list(_KEYS))
-    checked: dict[str, Any] = {}
-    for key, (title, check) in _KEYS.items():
-        if (value := keywords.get(key)) is None:
-            continue
-        if key == "boundary":
-            checked[key] = checked_tables(value, species)
-        elif key in _BY_SPECIES:
-            checked[key] = _by_species(key, value, species, check)
-        else:
-            with located(f"[{title}] {key}" if title else key):
-                checked[key] = check(value)
-    settings = Settings(**checked)
-    _check_output(settings)
-    return settings
-
-
-def _by_species(title: str, given: object, species: Sequence[str], check: Callable[[Any], Any]) -> dict[str, Any]:
+def _by_species(title: str, check: Callable[[Any], Any], given: object, species: Sequence[str]) -> dict[str, Any]:
+    """Check a table whose keys are species, entry by entry."""
     with located(f"[{title}]"):
         entries = {
             checks.choice("species", normalised(str(key)), species): value for key, value in checks.table(given).items()
@@ -195,8 +99,93 @@ def _by_species(title: str, given: object, species: Sequence[str], check: Callab
     return entries
 
 
-def _check_output(settings: Settings) -> None:
-    given = [key for key in ("frames", "every", "times") if getattr(settings, key) is not None]
+def _key(title: str, check: Callable[[Any], Any], default: Any = None) -> Any:
+    """Declare a setting that is a key of the case file's table `title`, or of its top level for ""."""
+    return field(default_factory=lambda: copy.copy(default), metadata={"title": title, "check": check})
+
+
+def _table(check: Callable[[Any, Sequence[str]], Any]) -> Any:
+    """Declare a setting that is a table of its own. Its check gets the species too, and names the place of an error."""
+    return field(default_factory=dict, metadata={"title": "", "check_table": check})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The checked settings of a run. docs/case-file.md says what each means; `settings_from` makes them."""
+
+    seed: int = _key("", partial(checks.whole, least=0), default=0)
+    start_from: Path | None = _key("", _result_folder)
+    equilibrium: Mapping[str, float] = _table(partial(_by_species, "equilibrium", checks.number))
+    initial: Mapping[str, Start] = _table(partial(_by_species, "initial", _start))
+    boundary: Mapping[str, Mapping[str, Any]] = _table(checked_tables)
+
+    end: float | None = _key("time", checks.positive)
+    scheme: str = _key("time", str, default="auto")
+    tolerance: float | None = _key("time", _tolerance)
+    dt: float | None = _key("time", checks.positive)
+    steady_tolerance: float | None = _key("time", checks.positive)
+
+    linear: str = _key("solver", partial(checks.choice, "linear solver", known=("auto", "lu", "gmres")), default="auto")
+    petsc: Mapping[str, Any] = _key("solver", checked_petsc_options, default={})
+
+    frames: int | None = _key("output", checks.whole)
+    every: float | None = _key("output", checks.positive)
+    times: tuple[float, ...] | None = _key("output", partial(checks.each, checks.number))
+    probes: tuple[Probe, ...] = _key("output", partial(checks.each, _probe), default=())
+    integrals: Mapping[str, str] = _key("output", _integrands, default={})
+    checkpoint_every: float | None = _key("output", seconds_of)
+
+    def frame_times(self) -> np.ndarray:
+        """Return the times at which frames are saved, which include 0 and the end."""
+        assert self.end is not None
+        if self.times is not None:
+            inner = np.unique(self.times)
+        elif self.every is not None:
+            inner = self.every * np.arange(math.ceil(self.end / self.every))
+        else:
+            count = self.frames or DEFAULT_FRAMES
+            inner = self.end * np.arange(count) / count
+        return np.array([0.0, *inner[(inner > 0) & (inner < self.end * (1 - 1e-12))], self.end])
+
+    def tables(self) -> dict[str, Any]:
+        """Return the settings that are not empty, laid out as in a case file."""
+        tables: dict[str, Any] = {}
+        for key, title in TITLE_OF.items():
+            value = getattr(self, key)
+            if value not in (None, {}, ()):
+                table = tables.setdefault(title, {}) if title else tables
+                table[key] = value
+        return tables
+
+
+# For each setting, the case file's table that holds it; "" is the top level.
+TITLE_OF: dict[str, str] = {setting.name: setting.metadata["title"] for setting in fields(Settings)}
+# The settings that are tables of their own, by species or by part of the boundary.
+TABLE_SETTINGS = tuple(setting.name for setting in fields(Settings) if "check_table" in setting.metadata)
+SettingKeywords = TypedDict("SettingKeywords", dict.fromkeys(TITLE_OF, Any), total=False)  # type: ignore[misc]
+
+
+def settings_from(keywords: Mapping[str, Any], species: Sequence[str]) -> Settings:
+    """Check the keywords of `simulate` for a model with these species. None stands for the default."""
+    checks.table(keywords, TITLE_OF)
+    checked: dict[str, Any] = {}
+    for setting in fields(Settings):
+        key = setting.name
+        if keywords.get(key) is None:
+            continue
+        if key in TABLE_SETTINGS:
+            checked[key] = setting.metadata["check_table"](keywords[key], species)
+        else:
+            with located(f"[{TITLE_OF[key]}] {key}" if TITLE_OF[key] else key):
+                checked[key] = setting.metadata["check"](keywords[key])
+    settings = Settings(**checked)
+    _check_frames(settings)
+    return settings
+
+
+def _check_frames(settings: Settings) -> None:
+    """Refuse frames that are asked for in two ways, lie outside the run, or are too many."""
+    given = [key for key in FRAME_KEYS if getattr(settings, key) is not None]
     if len(given) > 1:
         raise InputError(f'[output]: give "{given[0]}" or "{given[1]}", not both.')
     if settings.end is None:

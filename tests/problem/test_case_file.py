@@ -81,3 +81,11 @@ def test_a_bad_case_is_refused_with_its_place(text, message):
 def test_a_slip_in_an_override_is_refused(key, message):
     with pytest.raises(rd.InputError, match=message):
         rd.Case.read("fisher", {key: 1})
+
+
+def test_an_updated_setting_replaces_the_old_one_and_its_alternatives_but_none_changes_nothing():
+    case = read('model = "fisher"\n[time]\nend = 3\n[output]\nframes = 2')
+    updated = case._updated({"every": 1, "end": None}, parameters={"r": 5})
+    assert (updated._keywords["end"], updated._keywords["every"], updated.model.parameters["r"]) == (3, 1, 5)
+    assert "frames" not in updated._keywords
+    assert (case._keywords["frames"], updated.domain) == (2, case.domain)

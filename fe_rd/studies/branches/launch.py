@@ -1,10 +1,9 @@
 """`branches`: check the request, claim the folder, and see the survey through."""
 
 import contextlib
-import dataclasses
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, Unpack
+from typing import Any
 
 from mpi4py import MPI
 
@@ -16,7 +15,6 @@ from ...parallel import on_root
 from ...problem import checks
 from ...problem.domain.domain import Domain
 from ...problem.model import Model
-from ...problem.settings import SettingKeywords
 from ...run.interrupts import deferred_interrupts
 from ...run.report import opening_lines
 from ...store.folder import replacing
@@ -41,7 +39,7 @@ def branches(
     overwrite: bool = False,
     progress: bool = True,
     comm: MPI.Intracomm | None = None,
-    **settings: Unpack[SettingKeywords],
+    **settings: Any,
 ) -> Branches:
     """Follow the steady state near the start as one parameter goes from one value to another, and then the branches
     that leave it.
@@ -55,7 +53,7 @@ def branches(
     case = case_of(case, domain, settings)
     name, ends = _checked_range(vary, case.model)
     limits, most = _checked_limits(max_branches, max_steps, step)
-    problem = SteadyProblem(dataclasses.replace(case, model=case.model.with_parameters({name: ends[0]})), comm)
+    problem = SteadyProblem(case._updated(parameters={name: ends[0]}), comm)
     comm, folder = problem.comm, problem.folder_for(out)
     on_root(comm, lambda: files.check_free(folder, overwrite))
     with one_thread(), contextlib.ExitStack() as held:

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import dataclasses
 import itertools
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,7 +23,6 @@ from . import folder as files
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-    from ...problem.settings import SettingKeywords
 
 NAMES = {"fold": "fold", "branch": "branch point", "hopf": "Hopf point"}
 ENDINGS = {
@@ -93,7 +91,7 @@ class Branches(Report):
         overwrite: bool = False,
         progress: bool = True,
         comm: Intracomm | None = None,
-        **settings: Unpack[SettingKeywords],
+        **settings: Any,
     ) -> Result:
         """Run the case from that point, at its value of the parameter, with so much relative noise.
 
@@ -129,17 +127,13 @@ class Branches(Report):
         with located("noise"):
             if not 0 <= (level := checks.number(noise)) <= 1:
                 raise InputError(f"must lie between 0 and 1, not {level:g}. It is relative.")
-        changes = {key: value for key, value in settings.items() if value is not None}
-        if taken := changes.keys() & {"initial", "start_from"}:
-            raise InputError(f"{taken.pop()}: the point is the start.")
-        rivals = {"frames", "every", "times"} if changes.keys() & {"frames", "every", "times"} else set()
-        keywords = {key: value for key, value in case._keywords.items() if key not in rivals} | changes
+        for key in ("initial", "start_from"):
+            if settings.get(key) is not None:
+                raise InputError(f"{key}: the point is the start.")
+        case = case._updated(settings, parameters={self.parameter: float(patterns.values[point])})
         with located("seed"):
-            start = PointStart(patterns, point, level, checks.whole(keywords.get("seed", 0), least=0))
-        model = case.model.with_parameters({self.parameter: float(patterns.values[point])})
-        return dataclasses.replace(
-            case, model=model, _keywords=keywords | {"initial": dict.fromkeys(model.species, start)}
-        )
+            start = PointStart(patterns, point, level, checks.whole(case._keywords.get("seed", 0), least=0))
+        return case._updated({"initial": dict.fromkeys(case.model.species, start)})
 
     def _columns(self, branch: int) -> dict[str, np.ndarray]:
         return {name: column[self.table["branch"] == branch] for name, column in self.table.items()}

@@ -7,7 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 import cloudpickle
 from mpi4py import MPI
@@ -19,7 +19,7 @@ from ...problem import checks
 from ...problem.domain.domain import Domain
 from ...problem.domain.shapes import GivenMesh, StoredMesh
 from ...problem.model import Model
-from ...problem.settings import SettingKeywords, Settings, settings_from
+from ...problem.settings import Settings, settings_from
 from ...run.interrupts import deferred_interrupts
 from ...run.observers.progress import Progress
 from ...store.folder import replacing, writing_to
@@ -44,7 +44,7 @@ def sweep(
     workers: int | None = None,
     progress: bool = True,
     comm: MPI.Intracomm | None = None,
-    **settings: Unpack[SettingKeywords],
+    **settings: Any,
 ) -> Sweep:
     """Run a case, or a model on a domain, at every combination of the values in `vary`.
 
@@ -92,15 +92,9 @@ def sweep(
 def _checked_case(given: object, domain: object, settings: Mapping[str, Any]) -> tuple[Case, Settings]:
     if not isinstance(given, Case | Model | str | os.PathLike) or not isinstance(domain, Domain | None):
         raise InputError('give a Case, or a Model and a Domain, as in sweep(model, domain, vary={"a": [1, 2]}, end=5).')
-    if isinstance(given, Model):
-        given = Case(given, None, {}, "sweep")
-    case = given if isinstance(given, Case) else Case.read(given)
-    changes = {key: value for key, value in settings.items() if value is not None}
-    rivals = {"frames", "every", "times"} if changes.keys() & {"frames", "every", "times"} else set()
-    keywords = {key: value for key, value in case._keywords.items() if key not in rivals} | changes
-    case = dataclasses.replace(case, domain=domain or case.domain, _keywords=keywords)
+    case = Case._given(given, "sweep")._updated(settings, domain=domain)
     with located(case._source):
-        checked = settings_from(keywords, case.model.species)
+        checked = settings_from(case._keywords, case.model.species)
         if case.domain is None:
             raise InputError('[domain]: missing. A run needs one, such as shape = "rectangle" with size = [100, 100].')
         if checked.end is None:
