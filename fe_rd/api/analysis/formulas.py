@@ -1,4 +1,11 @@
-"""`formulas`: the Turing conditions in symbols."""
+"""The report of `Stability.formulas`: the conditions for a Turing instability of two species, in symbols.
+
+With the Jacobian J, the diffusion matrix D and Q = D22 J11 + D11 J22 - D12 J21 - D21 J12,
+
+    det(J - k² D) = det D k⁴ - Q k² + det J,
+
+which is least at k² = Q/(2 det D). See Murray (2003), Mathematical Biology II, chapter 2, for a diagonal D.
+"""
 
 import functools
 from typing import Any
@@ -9,13 +16,17 @@ from ...errors import InputError
 from ...expressions.numeric import evaluate
 from ...theory.equilibria.invariants import conserved_totals
 from ...theory.linear.formulas import Formula, as_latex, as_text, turing_formulas
-from .report import Report, Table, finite
+from .report import Report, Section, Table, finite
 from .subject import Subject
 
-_CRITICAL = ("k^2 = Q/(2 det D)", r"k_c^2 = \frac{Q}{2 \det D}")
+_CRITICAL_TEXT = "k^2 = Q/(2 det D)"
+_CRITICAL_LATEX = r"k_c^2 = \frac{Q}{2 \det D}"
+_HOLDS = {True: "holds", False: "fails", None: ""}
 
 
 class Formulas(Report):
+    """The Turing conditions as text and LaTeX, with their values at the first equilibrium if there is one."""
+
     def __init__(self, subject: Subject) -> None:
         self._pde = pde = subject.model._pde
         if len(pde.species) != 2:
@@ -34,51 +45,42 @@ class Formulas(Report):
 
     @functools.cached_property
     def summary(self) -> dict[str, Any]:
-        quantities = {
-            each.key: {
-                "text": as_text(each.expression),
-                "latex": as_latex(each.expression, self._pde),
-                "value": self._value(each),
-            }
-            for each in self._quantities
-        }
-        conditions = [
-            {
-                "text": each.text,
-                "latex": each.latex,
-                "holds": None if (value := self._value(each)) is None else value > 0,
-            }
-            for each in self._conditions
-        ]
+        """The `formulas`, with their `quantities`, their `conditions` and all of it as `latex`; and `notes`."""
+        quantities = {each.key: self._quantity_entry(each) for each in self._quantities}
+        conditions = [{"text": each.text, "latex": each.latex, "holds": self._holds(each)} for each in self._conditions]
         document = "\\begin{gather*}\n" + " \\\\\n".join(self._latex_lines()) + "\n\\end{gather*}\n"
-        return {
-            "formulas": {"quantities": quantities, "conditions": conditions, "latex": document},
-            "notes": self._notes,
-        }
+        formulas = {"quantities": quantities, "conditions": conditions, "latex": document}
+        return {"formulas": formulas, "notes": self._notes}
+
+    def _quantity_entry(self, quantity: Formula) -> dict[str, Any]:
+        latex = as_latex(quantity.expression, self._pde)
+        return {"text": as_text(quantity.expression), "latex": latex, "value": self._value(quantity)}
 
     def _value(self, formula: Formula) -> float | None:
+        """Evaluate a formula at the first equilibrium. The value is None if there is none, or if it is not finite."""
         return None if self._values is None else finite(evaluate(formula.expression, self._values))
+
+    def _holds(self, condition: Formula) -> bool | None:
+        value = self._value(condition)
+        return None if value is None else value > 0
 
     def _latex_lines(self) -> list[str]:
         lines = [f"{each.latex} = {as_latex(each.expression, self._pde)}" for each in self._quantities]
-        return [*lines, r", \quad ".join(each.latex for each in self._conditions), _CRITICAL[1]]
+        return [*lines, r", \quad ".join(each.latex for each in self._conditions), _CRITICAL_LATEX]
 
-    def _sections(self) -> list[Table | str]:
-        formulas, (first, second) = self.summary["formulas"], self._pde.names
+    def _sections(self) -> list[Section]:
+        formulas = self.summary["formulas"]
         quantities = [
             (each.text, "" if entry["value"] is None else f"{entry['value']:.7g}", entry["text"])
             for each, entry in zip(self._quantities, formulas["quantities"].values(), strict=True)
         ]
-        conditions = [
-            (each["text"], {True: "holds", False: "fails", None: ""}[each["holds"]]) for each in formulas["conditions"]
-        ]
+        conditions = [(each["text"], _HOLDS[each["holds"]]) for each in formulas["conditions"]]
+        title = (
+            f"With {' and '.join(self._pde.names)} at the equilibrium, and Q = D22 J11 + D11 J22 - D12 J21 - D21 J12"
+        )
         return [
-            Table(
-                f"With {first} and {second} at the equilibrium, and Q = D22 J11 + D11 J22 - D12 J21 - D21 J12",
-                quantities,
-                ("", "value", "formula"),
-            ),
-            Table(f"A Turing instability needs all four. It sets in at {_CRITICAL[0]}", conditions),
+            Table(title, quantities, ("", "value", "formula")),
+            Table(f"A Turing instability needs all four. It sets in at {_CRITICAL_TEXT}", conditions),
             Table("In LaTeX", [[line] for line in formulas["latex"].splitlines()]),
             *self._notes,
         ]

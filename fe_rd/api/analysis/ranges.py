@@ -1,4 +1,4 @@
-"""A parameter and its range, as users give them."""
+"""The range of a varied parameter: checking it as the user gives it, and the notes about it."""
 
 import sympy
 
@@ -11,6 +11,7 @@ from ...theory.thresholds.continuation import Axis
 
 
 def checked_axis(model: Model, parameter: str, low: object, high: object) -> Axis:
+    """Check a parameter's name and the two ends of its range, which may come in either order."""
     name = checks.choice("parameter", normalised(str(parameter)), model.parameters)
     with located(f"the range of {name}"):
         first, second = sorted((checks.number(low), checks.number(high)))
@@ -19,18 +20,22 @@ def checked_axis(model: Model, parameter: str, low: object, high: object) -> Axi
     return Axis(name, first, second)
 
 
-def is_idle(states: UniformStates, axis: Axis) -> bool:
-    """Whether the equations have neither the parameter nor one that is derived from it."""
-    pde, reached = states.kinetics.pde, {sympy.Symbol(axis.name)}
+def is_unused(states: UniformStates, axis: Axis) -> bool:
+    """Tell whether the equations contain neither the parameter nor one that is derived from it."""
+    pde = states.kinetics.pde
+    reached = {sympy.Symbol(axis.name)}
     for symbol, expression in pde.derived.items():
         if expression.free_symbols & reached:
             reached.add(symbol)
     return reached.isdisjoint(pde.symbols)
 
 
-def held_totals_note(*axes: Axis) -> str:
+def held_totals_notes(states: UniformStates, *axes: Axis) -> list[str]:
+    """Return the note that conserved totals are held fixed along these axes, or nothing if none is."""
+    if states.equations is states.kinetics:
+        return []
     names = " or ".join(axis.name for axis in axes)
-    return (
+    return [
         f"The conserved totals stay as they are while {names} varies, even if the start depends on it. "
         "The lines of a sweep follow the start's totals."
-    )
+    ]

@@ -1,11 +1,11 @@
-"""What all reports share."""
+"""The base class of all reports, their tables, and the formatting that they share."""
 
 import html
 import math
 import os
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,45 +14,68 @@ import numpy as np
 from ...parallel import launched_rank
 
 Target = str | os.PathLike[str] | None
+# The word for a bifurcation, by whether it is supercritical.
+CRITICALITY = {True: "supercritical", False: "subcritical", None: "degenerate"}
 
 
 @dataclass(frozen=True)
 class Table:
-    """With no header, its rows are labels and their values."""
+    """A titled table of text. If it has no header, each row is a label and its value."""
 
     title: str
     rows: Sequence[Sequence[str]]
     header: Sequence[str] = ()
 
     def as_text(self) -> str:
+        """Lay the table out in aligned columns, for a terminal."""
         rows = [self.header, *self.rows] if self.header else self.rows
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
         return "\n  ".join([self.title, *lines])
 
     def as_html(self) -> str:
-        def row(cells: Sequence[str], tag: str) -> str:
-            style = "text-align:left;white-space:pre-wrap"
-            return "<tr>" + "".join(f'<{tag} style="{style}">{html.escape(cell)}</{tag}>' for cell in cells) + "</tr>"
+        """Write the table as HTML, for a notebook."""
+        header = _html_row(self.header, "th") if self.header else ""
+        body = "".join(_html_row(cells, "td") for cells in self.rows)
+        return f"<p><b>{html.escape(self.title)}</b></p><table>{header}{body}</table>"
 
-        body = (row(self.header, "th") if self.header else "") + "".join(row(cells, "td") for cells in self.rows)
-        return f"<p><b>{html.escape(self.title)}</b></p><table>{body}</table>"
+
+def _html_row(cells: Sequence[str], tag: str) -> str:
+    style = "text-align:left;white-space:pre-wrap"
+    return "<tr>" + "".join(f'<{tag} style="{style}">{html.escape(cell)}</{tag}>' for cell in cells) + "</tr>"
+
+
+# A report is printed as a list of tables and paragraphs.
+Section = Table | str
 
 
 class Report(ABC):
+    """The answer of an analysis. It prints as tables, on a terminal and in a notebook, and has a summary and a plot."""
+
     @property
     @abstractmethod
     def summary(self) -> dict[str, Any]:
-        """What --json prints."""
+        """The report as the dictionary that `--json` prints. None stands for infinity."""
 
     @abstractmethod
-    def _sections(self) -> list[Table | str]: ...
+    def _sections(self) -> list[Section]:
+        """List the tables and paragraphs to print."""
 
     @abstractmethod
-    def _draw(self, axes: Any) -> None: ...
+    def _draw(self, axes: Any) -> None:
+        """Draw the report's figure on Matplotlib axes."""
 
     def plot(self, *, ax: Any = None, save: Target = None, show: bool | None = None) -> Any:
-        """Draw the figure and give its Matplotlib axes. The arguments are those of `Result.plot`."""
+        """Draw the report's figure.
+
+        Args:
+            ax: Matplotlib axes to draw on. By default a new figure is made.
+            save: A file to write, in the format that its suffix names.
+            show: Whether to open a window, if there is a screen. By default one opens unless `ax` or `save` is given.
+
+        Returns:
+            The Matplotlib axes. Under MPI only rank 0 draws, and the other ranks return None.
+        """
         if launched_rank():
             return None
         from ...plot import figures
@@ -63,30 +86,37 @@ class Report(ABC):
         return axes
 
     def __repr__(self) -> str:
-        sections = self._sections()
-        return "\n\n".join(part.as_text() if isinstance(part, Table) else textwrap.fill(part, 100) for part in sections)
+        parts = (part.as_text() if isinstance(part, Table) else textwrap.fill(part, 100) for part in self._sections())
+        return "\n\n".join(parts)
 
     def _repr_html_(self) -> str:
-        sections = self._sections()
-        return "".join(
-            part.as_html() if isinstance(part, Table) else f"<p>{html.escape(part)}</p>" for part in sections
+        parts = (
+            each.as_html() if isinstance(each, Table) else f"<p>{html.escape(each)}</p>" for each in self._sections()
         )
+        return "".join(parts)
 
 
 def finite(value: float) -> float | None:
-    """JSON has no infinity."""
+    """Replace a value that is not finite by None, since JSON has no infinity."""
     return float(value) if math.isfinite(value) else None
 
 
 def by_species(names: Sequence[str], state: np.ndarray) -> dict[str, float]:
+    """Map each species' name to its value in a uniform state."""
     return dict(zip(names, state.tolist(), strict=True))
 
 
-def complex_text(value: complex) -> str:
-    return f"{value.real + 0.0:.6g}" + (f" ± {abs(value.imag):.6g}i" if value.imag else "")
+def ranges_by_species(names: Sequence[str], orbit: np.ndarray) -> dict[str, list[float]]:
+    """Map each species' name to its least and greatest value along an orbit (times × species)."""
+    return {name: [float(values.min()), float(values.max())] for name, values in zip(names, orbit.T, strict=True)}
 
 
-def band_text(bands: Sequence[tuple[float, float]]) -> str:
-    return "; ".join(
-        f"{low:.7g} to {high:.7g}" if high < math.inf else f"above {low:.7g}, unbounded" for low, high in bands
-    )
+def band_entries(bands: Iterable[tuple[float, float]]) -> list[list[float | None]]:
+    """List bands of k² for a summary."""
+    return [[low, finite(high)] for low, high in bands]
+
+
+def band_text(bands: Iterable[tuple[float, float]]) -> str:
+    """Describe bands of k² for a table."""
+    texts = (f"{low:.7g} to {high:.7g}" if high < math.inf else f"above {low:.7g}, unbounded" for low, high in bands)
+    return "; ".join(texts)

@@ -1,4 +1,9 @@
-"""`stability`: equilibria, their dispersion relations, and the domain's unstable modes."""
+"""`stability`: the linear stability analysis of uniform equilibria (Turing 1952).
+
+A small wave exp(λt + ik·x) on an equilibrium has the rates λ that solve det(J - k² D - λ I) = 0, with J the Jacobian of
+the kinetics and D the diffusion matrix. This module reports the equilibria, that dispersion relation, and which of the
+domain's modes grow.
+"""
 
 from __future__ import annotations
 
@@ -19,14 +24,15 @@ from ...theory.linear.bands import UNIFORM
 from ...theory.linear.domain_growth import DomainGrowth, domain_growth
 from ...theory.linear.verdicts import Linearisation, equilibrium_type
 from .mesh_growth import MeshGrowth
-from .report import Report, Table, Target, band_text, by_species, complex_text, finite
+from .report import Report, Section, Table, Target, band_entries, band_text, by_species, finite
 from .subject import LEFT_OUT, Subject
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 _MODES_LISTED = 8
-_MOST_ON_MESH = 4  # equilibria
+# The most equilibria whose modes are computed on the mesh, which takes an eigenvalue solve for each.
+_MOST_ON_MESH = 4
 _MEANINGS = {
     "stable": "every perturbation decays",
     "marginal": "some perturbation neither grows nor decays, as at a threshold or along a conserved total",
@@ -47,9 +53,23 @@ def stability(
     boundary: Mapping[str, Mapping[str, Any]] | None = None,
     comm: Intracomm | None = None,
 ) -> Stability:
-    """The linear stability of every non-negative uniform equilibrium, and with a domain its unstable modes.
+    """Analyse the linear stability of every non-negative uniform equilibrium of a model.
 
-    `equilibrium` names the one that comes first. Where a total is conserved, it or `initial` says how large.
+    Args:
+        model: The model. Its reactions must not depend on position. Coefficients in time are frozen at t = 0.
+        domain: A domain, for a list of its unstable modes. Without one, the analysis is for the infinite plane.
+        equilibrium: Values by species, near the equilibrium that is to come first. That one may be negative. Where the
+            reactions conserve a total, these values also say how large it is.
+        initial: The start by species, as for `simulate`. It sets the conserved totals if `equilibrium` is not given.
+        boundary: Dirichlet, Neumann or Robin conditions by part of the boundary, as for `simulate`. The domain's modes
+            follow them. The default is zero flux.
+        comm: The MPI communicator, for a domain that has to be meshed. The default is all ranks.
+
+    Returns:
+        A report to print or plot, whose methods give the thresholds, diagrams, cycles and amplitude equations.
+
+    Raises:
+        InputError: The arguments are wrong, or the model is ill-posed or cannot have a uniform equilibrium.
     """
     if not isinstance(model, Model) or not isinstance(domain, Domain | None):
         raise InputError("give a Model, and perhaps a Domain. For a case, write Case.read(path).stability().")
@@ -58,10 +78,15 @@ def stability(
 
 
 class Stability(Report):
-    """Print it, plot it, or ask it for more: `critical`, `diagram`, `phase`, `floquet`, `formulas`, `amplitude`."""
+    """The equilibria of a model, each with its verdict, its unstable band and the domain's unstable modes.
+
+    Print it for the tables, or `plot` it for the first equilibrium's dispersion relation. The methods `critical`,
+    `diagram`, `phase`, `floquet`, `formulas` and `amplitude` give further reports, which print and plot likewise.
+    """
 
     def __init__(self, subject: Subject) -> None:
-        self._subject, self._names = subject, subject.model.species
+        self._subject = subject
+        self._names = subject.model.species
         self._on_domain = [
             domain_growth(each, subject.spectrum, subject.states.medium(each.state)) if subject.spectrum else None
             for each in subject.equilibria
@@ -69,9 +94,9 @@ class Stability(Report):
 
     @functools.cached_property
     def _on_mesh(self) -> list[MeshGrowth | None]:
-        """For the first equilibrium, and a few more that form patterns."""
+        """The modes that grow on the mesh, for the first equilibrium and a few more that form patterns."""
         equilibria = self._subject.equilibria
-        chosen = [index for index, each in enumerate(equilibria) if not index or each.forms_patterns][:_MOST_ON_MESH]
+        chosen = [index for index, each in enumerate(equilibria) if index == 0 or each.forms_patterns][:_MOST_ON_MESH]
         return [self._subject.growth_on_mesh(each.state) if i in chosen else None for i, each in enumerate(equilibria)]
 
     @property
@@ -81,63 +106,131 @@ class Stability(Report):
 
     @functools.cached_property
     def summary(self) -> dict[str, Any]:
-        pairs = zip(self._subject.equilibria, self._on_domain, self._on_mesh, strict=True)
+        """The `equilibria`, the `method` that found them ("exact" or "numerical"), and `notes`."""
         return {
-            "equilibria": [self._entry(*pair) for pair in pairs],
+            "equilibria": list(map(self._entry, self._subject.equilibria, self._on_domain, self._on_mesh)),
             "method": "exact" if self._subject.is_exact else "numerical",
             "notes": self._notes,
         }
 
     @property
     def equilibria(self) -> list[dict[str, Any]]:
+        """A dictionary for each equilibrium.
+
+        Its keys are `values`, `jacobian`, `eigenvalues`, `type`, `verdict`, `bands`, `fastest`, `modes` and `notes`.
+        """
         return self.summary["equilibria"]
 
     def growth(self, k2: Any, equilibrium: int = 0) -> np.ndarray:
-        """The leading eigenvalue at each k², along the fastest direction: growth rate + i·frequency."""
+        """Evaluate the dispersion relation, along the direction in which waves grow fastest.
+
+        Args:
+            k2: The squared wavenumber k², as a number or an array.
+            equilibrium: The equilibrium's index in `equilibria`.
+
+        Returns:
+            The leading eigenvalue at each k², as growth rate + i·frequency. The frequency is never negative.
+        """
         eigenvalues = self._chosen(equilibrium).dispersion.eigenvalues(np.asarray(k2, dtype=float))
         leading = np.take_along_axis(eigenvalues, eigenvalues.real.argmax(axis=-1)[..., None], axis=-1)[..., 0]
         return leading.real + 1j * np.abs(leading.imag)
 
     def critical(self, parameter: str, low: float, high: float) -> Report:
-        """Every Turing, Hopf, wave and fold point in the range, on every branch of equilibria."""
+        """Find every Turing, Hopf, wave and fold point of one parameter, on every branch of equilibria.
+
+        Args:
+            parameter: The name of the parameter to vary.
+            low: One end of its range.
+            high: The other end.
+
+        Returns:
+            A report whose summary has `critical`, `domain_critical` and `crossings`. It plots the branches.
+        """
         from .thresholds import Thresholds
 
         return Thresholds(self._subject, parameter, low, high)
 
     def diagram(self, first: str, low: float, high: float, second: str, bottom: float, top: float) -> Report:
-        """The verdict over the plane of two parameters, with its Turing-Hopf points."""
+        """Map the first equilibrium's verdict over the plane of two parameters.
+
+        Args:
+            first: The name of the parameter on the horizontal axis.
+            low: One end of its range.
+            high: The other end.
+            second: The name of the parameter on the vertical axis.
+            bottom: One end of its range.
+            top: The other end.
+
+        Returns:
+            A report whose summary has `diagram`: the regions, the lines between them, and the Turing-Hopf points.
+        """
         from .diagram import Diagram
 
         return Diagram(self._subject, (first, low, high), (second, bottom, top))
 
     def phase(self) -> Report:
-        """The kinetics alone: the phase portrait, and limit cycles."""
+        """Find the limit cycles of the kinetics alone, without transport.
+
+        Returns:
+            A report whose summary has `cycles`. It plots the phase portrait.
+        """
         from .phase import Phase
 
         return Phase(self._subject)
 
     def floquet(self, period: float) -> Report:
-        """Growth rates against k² for coefficients of this period in time."""
+        """Compute the growth rate against k² under coefficients that are periodic in time.
+
+        Args:
+            period: The coefficients' exact period, as a number or as text such as "2*pi/0.3".
+
+        Returns:
+            A report whose summary has `floquet`: the fastest mode, the unstable bands and the curve, which it plots.
+        """
         from .floquet import Floquet
 
         return Floquet(self._subject, period)
 
     def formulas(self) -> Report:
-        """The Turing conditions of two species in symbols, as text and LaTeX."""
+        """Write the Turing conditions in symbols, for two species with no mean, drift or anisotropy.
+
+        Returns:
+            A report whose summary has `formulas`: each quantity and condition as text and LaTeX, with its value.
+        """
         from .formulas import Formulas
 
         return Formulas(self._subject)
 
     def amplitude(self, parameter: str, low: float, high: float) -> Report:
-        """The amplitude equations at each Turing point in the range, and the patterns that they make stable."""
+        """Derive the amplitude equations at each Turing point of one parameter, and the patterns that are stable.
+
+        Args:
+            parameter: The name of the parameter to vary.
+            low: One end of the range in which Turing points are sought.
+            high: The other end.
+
+        Returns:
+            A report whose summary has `amplitude`: for each point the coefficients, and the ranges in which stripes,
+            hexagons and squares are stable. It plots their amplitudes against the parameter.
+        """
         from .amplitude import Amplitude
 
         return Amplitude(self._subject, parameter, low, high)
 
     def plot_modes(self, count: int = 6, *, save: Target = None, show: bool | None = None) -> Any:
-        """Draw the domain's fastest modes or, if none grows, its lowest. Gives an array of axes."""
-        self._chosen(0)
-        spectrum, growth = self._subject.spectrum, self._on_domain[0]
+        """Draw the first equilibrium's fastest modes on the domain or, if none grows, the domain's lowest modes.
+
+        Args:
+            count: The most modes to draw.
+            save: A file to write, in the format that its suffix names.
+            show: Whether to open a window, if there is a screen. By default one opens unless `save` is given.
+
+        Returns:
+            An array of Matplotlib axes, one for each mode. Under MPI only rank 0 draws, and the others return None.
+        """
+        self._chosen(0)  # refuses a model with no equilibrium
+        spectrum = self._subject.spectrum
+        growth = self._on_domain[0]
         if spectrum is None or growth is None:
             raise InputError("modes need a domain, as in stability(model, domain), whose conditions all species share.")
         shown = (growth.patterned if len(growth.patterned) else np.flatnonzero(growth.modes.k2 > 0))[:count]
@@ -155,27 +248,29 @@ class Stability(Report):
         return np.array(panels)
 
     def _chosen(self, index: int) -> Linearisation:
+        """Return the equilibrium of this index, or say why there is none."""
         if index == 0:
             return self._subject.first
-        if not 0 < index < len(self._subject.equilibria):
-            raise InputError(
-                f"there is no equilibrium {index}. They run from 0 to {len(self._subject.equilibria) - 1}."
-            )
+        count = len(self._subject.equilibria)
+        if not 0 < index < count:
+            raise InputError(f"there is no equilibrium {index}. They run from 0 to {count - 1}.")
         return self._subject.equilibria[index]
 
     def _entry(
         self, equilibrium: Linearisation, growth: DomainGrowth | None, on_mesh: MeshGrowth | None
     ) -> dict[str, Any]:
+        """Describe one equilibrium for the summary."""
         modes = [_mode_entry(growth, index) for index in growth.unstable] if growth else on_mesh and on_mesh.modes
-        fastest, dispersion = equilibrium.fastest, equilibrium.dispersion
+        fastest = equilibrium.fastest
+        dispersion = equilibrium.dispersion
         return {
             "values": by_species(self._names, equilibrium.state),
             "jacobian": dispersion.kinetics.tolist(),
             **({} if dispersion.uniform is None else {"wave_jacobian": dispersion.jacobian.tolist()}),
             "eigenvalues": [[value.real, value.imag] for value in _eigenvalues(equilibrium)],
-            "type": equilibrium_type(equilibrium.dispersion),
+            "type": equilibrium_type(dispersion),
             "verdict": equilibrium.verdict,
-            "bands": [[low, finite(high)] for low, high in equilibrium.bands],
+            "bands": band_entries(equilibrium.bands),
             "fastest": {
                 "k2": finite(fastest.k2),
                 "growth": fastest.growth,
@@ -187,25 +282,29 @@ class Stability(Report):
             "notes": _remarks(equilibrium, growth) + ([on_mesh.remark] if on_mesh else []),
         }
 
-    def _sections(self) -> list[Table | str]:
-        sections: list[Table | str] = []
-        count = len(self._on_domain)
-        for number, (equilibrium, growth) in enumerate(zip(self._subject.equilibria, self._on_domain, strict=True), 1):
-            title = (
-                f"Equilibrium{f' {number} of {count}' if count > 1 else ''}: {describe(self._names, equilibrium.state)}"
-            )
+    def _sections(self) -> list[Section]:
+        sections: list[Section] = []
+        equilibria = self._subject.equilibria
+        for index, (equilibrium, growth, on_mesh) in enumerate(
+            zip(equilibria, self._on_domain, self._on_mesh, strict=True)
+        ):
+            number = f" {index + 1} of {len(equilibria)}" if len(equilibria) > 1 else ""
+            title = f"Equilibrium{number}: {describe(self._names, equilibrium.state)}"
             sections.append(Table(title, _rows(equilibrium, self._subject.has_flow)))
             if growth is not None and len(growth.patterned) and equilibrium.verdict != "unstable":
                 sections.append(_mode_table(growth))
-            if on_mesh := self._on_mesh[number - 1]:
-                sections += [*([_mesh_mode_table(on_mesh.modes)] if on_mesh.modes else []), on_mesh.remark]
+            if on_mesh and on_mesh.modes:
+                sections.append(_mesh_mode_table(on_mesh.modes))
+            if on_mesh:
+                sections.append(on_mesh.remark)
             sections += _remarks(equilibrium, growth)
-        return sections + list(self._notes)
+        return [*sections, *self._notes]
 
     def _draw(self, axes: Any) -> None:
         from ...plot.analysis.dispersion import draw_dispersion, k2_window
 
-        first, growth = self._chosen(0), self._on_domain[0]
+        first = self._subject.first
+        growth = self._on_domain[0]
         k2 = k2_window(first.bands or first.pieces.bands(UNIFORM), first.fastest.k2, first.dispersion.typical_k2)
         modes = None if growth is None else (growth.modes.k2, growth.rates.real)
         title = f"{describe(self._names, first.state, digits=4)}: {first.verdict}"
@@ -213,49 +312,66 @@ class Stability(Report):
 
 
 def _eigenvalues(equilibrium: Linearisation) -> list[complex]:
+    """List the eigenvalues at k = 0, rightmost first. A real part that is only rounding error becomes 0."""
     eigenvalues = equilibrium.dispersion.eigenvalues(0.0)
     eigenvalues.real[np.abs(eigenvalues.real) < 1e-14 * equilibrium.dispersion.rate] = 0
     return sorted(map(complex, eigenvalues), key=lambda value: (-value.real, -value.imag))
 
 
 def _mode_entry(growth: DomainGrowth, index: int) -> dict[str, Any]:
-    rate, indices = complex(growth.rates[index]), growth.modes.indices
+    """Describe one of the domain's modes for the summary."""
+    rate = complex(growth.rates[index])
     entry = {"k2": float(growth.modes.k2[index]), "growth": rate.real, "frequency": abs(rate.imag)}
-    return entry if indices is None else entry | {"index": indices[index].tolist()}
+    return entry if growth.modes.indices is None else entry | {"index": growth.modes.indices[index].tolist()}
 
 
 def _rows(equilibrium: Linearisation, has_flow: bool) -> list[tuple[str, str]]:
-    dispersion, fastest = equilibrium.dispersion, equilibrium.fastest
-    matrices = {"Jacobian": dispersion.kinetics} | (
-        {} if dispersion.uniform is None else {"for waves": dispersion.jacobian}
-    )
-    rows = [
-        ("" if index else label, "".join(f"{entry + 0.0:<14.6g}" for entry in row))
-        for label, matrix in matrices.items()
-        for index, row in enumerate(matrix)
-    ]
+    """List the labels and values of an equilibrium's table."""
+    dispersion = equilibrium.dispersion
+    rows = _matrix_rows("Jacobian", dispersion.kinetics)
+    if dispersion.uniform is not None:
+        rows += _matrix_rows("for waves", dispersion.jacobian)
     rows += [
-        ("eigenvalues", ", ".join(complex_text(value) for value in _eigenvalues(equilibrium) if value.imag >= 0)),
+        ("eigenvalues", ", ".join(_complex_text(value) for value in _eigenvalues(equilibrium) if value.imag >= 0)),
         ("type", equilibrium_type(dispersion)),
-        ("verdict" + " without the flow" * has_flow, f"{equilibrium.verdict}: {_MEANINGS[equilibrium.verdict]}"),
+        (
+            "verdict without the flow" if has_flow else "verdict",
+            f"{equilibrium.verdict}: {_MEANINGS[equilibrium.verdict]}",
+        ),
     ]
-    if equilibrium.bands:
-        rows.append(("unstable k²", band_text(equilibrium.bands)))
-    if equilibrium.bands and 0 < fastest.k2 < math.inf:
+    return rows + _band_rows(equilibrium) if equilibrium.bands else rows
+
+
+def _matrix_rows(label: str, matrix: np.ndarray) -> list[tuple[str, str]]:
+    lines = ["".join(f"{entry + 0.0:<14.6g}" for entry in row) for row in matrix]  # adding 0.0 turns -0 into 0
+    return [("" if index else label, line) for index, line in enumerate(lines)]
+
+
+def _complex_text(value: complex) -> str:
+    return f"{value.real + 0.0:.6g}" + (f" ± {abs(value.imag):.6g}i" if value.imag else "")
+
+
+def _band_rows(equilibrium: Linearisation) -> list[tuple[str, str]]:
+    """List the rows about the unstable bands and the fastest mode in them."""
+    fastest = equilibrium.fastest
+    has_wavelength = 0 < fastest.k2 < math.inf
+    rows = [("unstable k²", band_text(equilibrium.bands))]
+    if has_wavelength:
         turning = f", frequency {fastest.frequency:.6g}" if fastest.frequency else ""
         peak = f"k² = {fastest.k2:.6g}, wavelength {fastest.wavelength:.6g}, growth rate {fastest.growth:.6g}{turning}"
         rows.append(("fastest mode", peak))
-    elif equilibrium.bands and fastest.k2 == 0:
+    elif fastest.k2 == 0:
         rows.append(("fastest mode", f"the longest wave, with a growth rate of up to {fastest.growth:.6g}"))
-    if equilibrium.bands and dispersion.direction is not None:
-        vector = ", ".join(f"{round(part, 4) + 0.0:g}" for part in dispersion.direction)
-        moves = dispersion.drift is not None and fastest.frequency and 0 < fastest.k2 < math.inf
+    if equilibrium.dispersion.direction is not None:
+        vector = ", ".join(f"{round(part, 4) + 0.0:g}" for part in equilibrium.dispersion.direction)
+        moves = equilibrium.dispersion.drift is not None and fastest.frequency and has_wavelength
         speed = f", travelling that way at {fastest.frequency / math.sqrt(fastest.k2):.6g}" if moves else ""
         rows.append(("its direction", f"({vector}){speed}"))
     return rows
 
 
 def _mode_table(growth: DomainGrowth) -> Table:
+    """Tabulate the fastest of the Laplacian's modes that grow."""
     rows = [
         (growth.label(index), f"{growth.modes.k2[index]:.8g}", f"{growth.rates[index].real:.8g}")
         for index in growth.patterned[:_MODES_LISTED]
@@ -266,12 +382,14 @@ def _mode_table(growth: DomainGrowth) -> Table:
 
 
 def _mesh_mode_table(modes: list[dict[str, float]]) -> Table:
+    """Tabulate the fastest eigenvectors of the whole Jacobian."""
     rows = [[f"{value:.8g}" for value in mode.values()] for mode in modes[:_MODES_LISTED]]
-    title = f"Modes that grow on this domain: {len(modes)}" + ". The fastest:" * (len(modes) > _MODES_LISTED)
+    title = f"Modes that grow on this domain: {len(modes)}" + (". The fastest:" if len(modes) > _MODES_LISTED else "")
     return Table(title, rows, ("k²", "growth rate", "frequency"))
 
 
 def _remarks(equilibrium: Linearisation, growth: DomainGrowth | None) -> list[str]:
+    """Say what could make a simulation differ from an equilibrium's verdict."""
     remarks = []
     if equilibrium.forms_patterns and equilibrium.bands[-1][1] == math.inf:
         remarks.append(
