@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from ..errors import InputError
-from .case_arguments import add_case_arguments, overrides_of, read_case
+from .case_arguments import add_case_arguments, out_folder, overrides_of, read_case, split_assignment
 from .reply import Reply
 
 
@@ -25,32 +25,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> Reply:
-    limits = {
-        key: value for key in ("max_branches", "max_steps", "step") if (value := getattr(options, key)) is not None
-    }
+    """Follow the branches, or with --simulate run the case from a point of them."""
+    limits = {key: getattr(options, key) for key in ("max_branches", "max_steps", "step")}
+    limits = {key: value for key, value in limits.items() if value is not None}
     if options.simulate:
         if limits:
             raise InputError(f"--{next(iter(limits)).replace('_', '-')} goes with --vary, and not with --simulate.")
         return _simulate(options)
-    name, _, ends = (part.strip() for part in options.vary[0].partition("="))
-    if len(options.vary) > 1 or not name or not ends:
-        raise InputError('--vary: give one parameter as P=FROM:TO, as in "--vary d=0.04:0.003".')
+    complaint = '--vary: give one parameter as P=FROM:TO, as in "--vary d=0.04:0.003".'
+    if len(options.vary) > 1:
+        raise InputError(complaint)
+    name, ends = split_assignment(options.vary[0], complaint)
     from ..studies.branches import folder as files
     from ..studies.branches.launch import branches
 
-    out = options.out or Path("out") / f"{Path(options.case).stem}-branches"
+    out = out_folder(options, "-branches")
     report = branches(read_case(options), vary={name: ends}, out=out, overwrite=options.overwrite, **limits)
     return Reply(f"{report}\n\nSaved {out / files.TABLE} and {out / files.DIAGRAM}", report.summary)
 
 
 def _simulate(options: argparse.Namespace) -> Reply:
+    """Run the case that a folder of branches holds, from one of its points."""
     from ..api.case import Case
     from ..store.folder import CASE
     from ..studies.branches.report import NOISE, Branches
     from .run_command import reply_to
 
-    found, (branch, point) = Branches(options.case), options.simulate
-    if found.parameter in (overrides := overrides_of(options)):
+    branch, point = options.simulate
+    found = Branches(options.case)
+    overrides = overrides_of(options)
+    if found.parameter in overrides:
         raise InputError(f"--set {found.parameter}: the point says what it is.")
     case = found._case_at(Case.read(found.folder / CASE, overrides), branch, point, NOISE, {})
     out = options.out or Path(options.case) / f"run-{branch}-{point}"

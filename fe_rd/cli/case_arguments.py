@@ -1,7 +1,8 @@
-"""CASE and --set, for the commands that take a case."""
+"""The arguments CASE and --set, which the commands that take a case share."""
 
 import argparse
 from datetime import date, time
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 def add_case_arguments(
     parser: argparse.ArgumentParser, name: str = "CASE", meaning: str = 'a case file, or a model from "fe-rd list"'
 ) -> None:
+    """Declare the case, which the help calls `name` and explains by `meaning`, and --set."""
     parser.add_argument("case", metavar=name, help=meaning)
     parser.add_argument(
         "--set",
@@ -26,6 +28,7 @@ def add_case_arguments(
 
 
 def read_case(options: argparse.Namespace) -> "Case":
+    """Read the case, with the overrides of --set."""
     with collector_paused():
         from ..api.case import Case
 
@@ -33,14 +36,27 @@ def read_case(options: argparse.Namespace) -> "Case":
 
 
 def overrides_of(options: argparse.Namespace) -> dict[str, Any]:
+    """Return the overrides of --set, by their keys."""
     return dict(map(_override, options.set))
 
 
-def _override(text: str) -> tuple[str, Any]:
-    """The value is TOML if it can be read so, and otherwise text, which spares users quotes within quotes."""
-    key, _, value = (part.strip() for part in text.partition("="))
+def out_folder(options: argparse.Namespace, suffix: str = "") -> Path:
+    """Return the folder of --out, which by default is named after the case."""
+    return options.out or Path("out") / f"{Path(options.case).stem}{suffix}"
+
+
+def split_assignment(text: str, complaint: str) -> tuple[str, str]:
+    """Split KEY=VALUE, or raise the complaint if either part is missing."""
+    key, _, value = map(str.strip, text.partition("="))
     if not key or not value:
-        raise InputError(f'--set {text}: expected KEY=VALUE, as in "--set time.end=100" or "--set a=0.2".')
+        raise InputError(complaint)
+    return key, value
+
+
+def _override(text: str) -> tuple[str, Any]:
+    """Read one --set. Its value is TOML if it can be read so, and otherwise text, which spares users nested quotes."""
+    complaint = f'--set {text}: expected KEY=VALUE, as in "--set time.end=100" or "--set a=0.2".'
+    key, value = split_assignment(text, complaint)
     try:
         table = toml_tables(f"value = {value}")
     except InputError:

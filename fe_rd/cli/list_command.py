@@ -7,20 +7,17 @@ from .reply import Reply
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """It has none of its own."""
+    """Declare nothing, since this command has no options of its own."""
 
 
 def execute(options: argparse.Namespace) -> Reply:
+    """List each model's name, description and citation."""
     models = []
     for name in catalogue.names():
         entry = catalogue.tables(name)
-        models.append(
-            {"name": name, "species": list(entry["equations"])}
-            | {key: entry[key] for key in ("description", "citation")}
-        )
+        about = {key: entry[key] for key in ("description", "citation")}
+        models.append({"name": name, "species": list(entry["equations"]), **about})
     width = max(len(model["name"]) for model in models) + 2
     lines = [f"{model['name']:{width}}{model['description']}\n{'':{width}}{model['citation']}" for model in models]
-    return Reply(
-        "\n".join([*lines, "", 'Run one with "fe-rd run NAME", or copy it to edit with "fe-rd new NAME".']),
-        {"models": models},
-    )
+    lines += ["", 'Run one with "fe-rd run NAME", or copy it to edit with "fe-rd new NAME".']
+    return Reply("\n".join(lines), {"models": models})

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, located
+from ..ranks import on_first_rank
 from .case_arguments import add_case_arguments, overrides_of, read_case
-from .ranks import once
 from .reply import Reply
 
 _FILES = ("mesh.png", "mesh.vtu")
@@ -26,7 +26,7 @@ def execute(options: argparse.Namespace) -> Reply:
     from ..problem.case_file import read_tables
 
     if options.out:
-        once(lambda: _prepare(options.out, options.overwrite))
+        on_first_rank(lambda: _prepare(options.out, options.overwrite))
     if Path(options.case).suffix.lower() in ("", ".toml"):
         with located(options.case):
             tables = read_tables(Path(options.case), overrides_of(options))

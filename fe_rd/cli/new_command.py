@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..problem import catalogue
-from .ranks import once
+from ..ranks import on_first_rank
 from .reply import Reply
 
 _GUIDE = """
@@ -30,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> Reply:
+    """Write the catalogue entry to a file, followed by a guide to the other keys."""
     text = catalogue.text(options.name) + _GUIDE
     path = options.out or Path(f"{options.name}.toml")
 
@@ -42,5 +43,5 @@ def execute(options: argparse.Namespace) -> Reply:
         except OSError as error:
             raise InputError(f"cannot write {path}: {error.strerror}.") from None
 
-    once(write)
+    on_first_rank(write)
     return Reply(f"Wrote {path}. Edit it, then: fe-rd run {shlex.quote(str(path))}", {"file": str(path)})

@@ -4,28 +4,39 @@ import argparse
 import functools
 import re
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from .ranks import once
+from ..ranks import on_first_rank
 from .reply import Reply
 
 if TYPE_CHECKING:
     from ..results.result import Result
 
 _MOVIES = ("gif", "mp4")
-# picture: (the method of Result, the options that it takes)
+
+
+@dataclass(frozen=True)
+class _Picture:
+    """A kind of picture: the method of `Result` that draws it, the options that it takes, and its line in the help."""
+
+    method: str
+    options: tuple[str, ...]
+    meaning: str = ""
+
+
 _PICTURES = {
-    "frame": ("plot", ("frame", "time")),
-    "snapshots": ("plot_snapshots", ("count", "times")),
-    "space-time": ("plot_space_time", ("line",)),
-    "series": ("plot_series", ("probe",)),
-    "phase": ("plot_phase", ("probe",)),
-    "spectrum": ("plot_spectrum", ("frame", "time")),
-    "movie": ("save_movie", ("fps",)),
+    "frame": _Picture("plot", ("frame", "time")),
+    "snapshots": _Picture("plot_snapshots", ("count", "times"), "a strip of frames on one colour scale"),
+    "space-time": _Picture("plot_space_time", ("line",), "all frames along a line"),
+    "series": _Picture("plot_series", ("probe",), "mean and range against time, or the values at --probe"),
+    "phase": _Picture("plot_phase", ("probe",), "the path of two species at --probe"),
+    "spectrum": _Picture("plot_spectrum", ("frame", "time"), "a frame's variance against the wavenumber"),
+    "movie": _Picture("save_movie", ("fps",), "all frames as a GIF or an MP4"),
 }
-_OPTIONS = sorted({name for _, names in _PICTURES.values() for name in names})
+_OPTIONS = sorted({name for picture in _PICTURES.values() for name in picture.options})
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,15 +44,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser._negative_number_matcher = re.compile(r"-\.?\d")
     parser.add_argument("folder", metavar="DIR", type=Path, help="the folder of a result, or of a sweep for its map")
     kinds = parser.add_argument_group("pictures", "One frame, unless any of these is given.")
-    for kind, meaning in {
-        "snapshots": "a strip of frames on one colour scale",
-        "space-time": "all frames along a line",
-        "series": "mean and range against time, or the values at --probe",
-        "phase": "the path of two species at --probe",
-        "spectrum": "a frame's variance against the wavenumber",
-        "movie": "all frames as a GIF or an MP4",
-    }.items():
-        kinds.add_argument(f"--{kind}", dest="kinds", action="append_const", const=kind, help=meaning)
+    for kind, picture in _PICTURES.items():
+        if kind != "frame":
+            kinds.add_argument(f"--{kind}", dest="kinds", action="append_const", const=kind, help=picture.meaning)
     parser.add_argument("--species", nargs="+", metavar="NAME", help="which to draw (default: all)")
     parser.add_argument("--frame", type=int, metavar="N", help="from 0 (default: the last)")
     parser.add_argument("--time", metavar="T", help="the frame nearest this time")
@@ -56,6 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> Reply:
+    """Draw the pictures that are asked for, or the map if the folder holds a sweep."""
     from ..results.result import Result
     from ..studies.sweep.folder import STATE
 
@@ -66,12 +72,13 @@ def execute(options: argparse.Namespace) -> Reply:
         jobs = _map_job(folder, options)
     else:
         result = Result(folder)
-        notes = result._skipped
+        notes = result._skipped  # grows by a note for each picture that is too large to draw
         paths = _paths(_kinds(options), options.out or folder, options.format)
         jobs = {path: _job(result, kind, path, options) for kind, path in paths.items()}
 
     def draw() -> None:
-        if options.out and not options.overwrite and (taken := [path for path in jobs if path.exists()]):
+        taken = [path for path in jobs if path.exists()]
+        if taken and options.out and not options.overwrite:
             raise InputError(f"{taken[0]} exists. Name another, or replace it with --overwrite.")
         for path, job in jobs.items():
             skipped = len(notes)
@@ -82,15 +89,16 @@ def execute(options: argparse.Namespace) -> Reply:
             if len(notes) == skipped:
                 saved.append(str(path))
 
-    once(draw)
+    on_first_rank(draw)
     return Reply("\n".join(f"Saved {path}" for path in saved), {"files": saved, "notes": notes})
 
 
 def _kinds(options: argparse.Namespace) -> list[str]:
+    """List the kinds of picture that are asked for. Refuse an option that none of them takes."""
     suffix = options.format or (options.out.suffix[1:].lower() if options.out else "")
     kinds = list(dict.fromkeys(options.kinds or ["movie" if suffix in _MOVIES else "frame"]))
     for name in _OPTIONS:
-        takers = [kind for kind, (_, names) in _PICTURES.items() if name in names]
+        takers = [kind for kind, picture in _PICTURES.items() if name in picture.options]
         if getattr(options, name) is not None and not set(takers) & set(kinds):
             places = " or ".join("a single frame" if kind == "frame" else f"--{kind}" for kind in takers)
             raise InputError(f"--{name} goes with {places}.")
@@ -98,6 +106,7 @@ def _kinds(options: argparse.Namespace) -> list[str]:
 
 
 def _paths(kinds: list[str], out: Path, chosen: str | None) -> dict[str, Path]:
+    """Choose each kind's file. `out` is a file or a folder, and `chosen` is the format of --format."""
     out = out.parent if out.name.endswith(".xdmf") else out
     if out.suffix[1:].isalnum() and out.suffix[1].isalpha() and not out.is_dir():
         if len(kinds) > 1:
@@ -112,13 +121,15 @@ def _paths(kinds: list[str], out: Path, chosen: str | None) -> dict[str, Path]:
 
 
 def _job(result: "Result", kind: str, path: Path, options: argparse.Namespace) -> Callable[[], Any]:
-    method, names = _PICTURES[kind]
-    keywords = {name: getattr(options, name) for name in names if getattr(options, name) is not None}
+    """Return the call that draws one picture to its file."""
+    picture = _PICTURES[kind]
+    keywords = {name: getattr(options, name) for name in picture.options if getattr(options, name) is not None}
     keywords["path" if kind == "movie" else "save"] = path
-    return functools.partial(getattr(result, method), species=options.species, **keywords)
+    return functools.partial(getattr(result, picture.method), species=options.species, **keywords)
 
 
 def _map_job(folder: Path, options: argparse.Namespace) -> dict[Path, Callable[[], Any]]:
+    """Return the file of a sweep's map, with the call that draws it."""
     from ..studies.sweep.report import Sweep
 
     species, *more = options.species or [None]
@@ -136,4 +147,5 @@ def _numbers(text: str) -> list[float]:
 
 
 def _probe(text: str) -> int | list[float]:
+    """Read a probe's number, or the coordinates of a point."""
     return int(text) if text.isdecimal() else _numbers(text)

@@ -1,10 +1,12 @@
+"""The value that a command returns."""
+
 from dataclasses import dataclass
 from typing import Any
 
 
 @dataclass(frozen=True)
 class Reply:
-    """What a command has to say, for people and for --json."""
+    """A command's answer, as `text` for people and as `data` for --json."""
 
     text: str
     data: dict[str, Any]

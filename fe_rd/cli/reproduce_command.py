@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> Reply:
+    """Redo the figures and print their verdicts, or list the papers if none is named."""
     if options.paper is None:
         return _listing([read_paper(name) for name in paper_names()])
     paper = read_paper(options.paper)
@@ -30,9 +31,9 @@ def execute(options: argparse.Namespace) -> Reply:
 
     out = (options.out or Path("out") / paper.name).expanduser()
     reports = reproduce(figures, out, quick=options.quick, refine=options.refine, overwrite=options.overwrite)
-    errata = list(paper.errata) if options.figure is None else []
     sections = [_citation(paper), *map(_report_text, reports)]
-    sections += ["\n".join(["Errata", *(_wrapped("  - ", text) for text in errata)])] if errata else []
+    if paper.errata and options.figure is None:
+        sections.append("\n".join(["Errata", *(_wrapped("  - ", text) for text in paper.errata)]))
     sections.append("Claims that hold: {} of {}.".format(*wording.tally(reports)))
     if options.quick:
         sections[-1] += " On the smaller domains of --quick, a verdict can differ from that at full size."
@@ -43,27 +44,29 @@ def execute(options: argparse.Namespace) -> Reply:
 
 
 def _listing(papers: Sequence[Paper]) -> Reply:
-    lines, entries = [], []
+    """List the papers, with their figures and panels."""
+    lines = []
+    entries = []
     for paper in papers:
-        figures: list[dict[str, Any]] = [
-            {"name": figure.name, "title": figure.title, "panels": figure.parts} for figure in paper.figures.values()
-        ]
-        entries.append({"name": paper.name, "citation": _citation(paper), "figures": figures})
         lines.append(f"{paper.name}: {_citation(paper)}")
-        for figure in figures:
-            panels = f" ({', '.join(figure['panels'])})" if figure["panels"] else ""
-            lines.append(f"  {figure['name']:13}{figure['title']}{panels}")
+        for figure in paper.figures.values():
+            panels = f" ({', '.join(figure.parts)})" if figure.parts else ""
+            lines.append(f"  {figure.name:13}{figure.title}{panels}")
         lines.append("")
+        figures = [{"name": each.name, "title": each.title, "panels": each.parts} for each in paper.figures.values()]
+        entries.append({"name": paper.name, "citation": _citation(paper), "figures": figures})
     lines.append('Redo one with "fe-rd reproduce PAPER FIGURE". Add --quick for a first look.')
     return Reply("\n".join(lines), {"papers": entries})
 
 
 def _report_text(report: dict[str, Any]) -> str:
+    """Lay out one figure's verdicts, assumptions and picture."""
     lines = [wording.heading(report)]
     for verdict in report["verdicts"]:
         rows = {"claim": wording.claim(report, verdict), "measured": verdict["measured"]}
-        rows |= {"refined": verdict["refined"]["measured"]} if verdict["refined"] else {}
-        rows |= {"verdict": wording.outcome(verdict)}
+        if verdict["refined"]:
+            rows["refined"] = verdict["refined"]["measured"]
+        rows["verdict"] = wording.outcome(verdict)
         lines += [*(_wrapped(f"  {label:10}", text) for label, text in rows.items()), ""]
     notes = [("assumed", text) for text in report["assumed"]]
     notes += [("note", wording.smaller_domains(report)), ("picture", report["picture"])]
@@ -71,6 +74,7 @@ def _report_text(report: dict[str, Any]) -> str:
 
 
 def _wrapped(label: str, text: str) -> str:
+    """Wrap text to the right of its label."""
     margin = " " * len(label)
     return textwrap.fill(
         text, 100, initial_indent=label, subsequent_indent=margin, break_long_words=False, break_on_hyphens=False

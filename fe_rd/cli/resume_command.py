@@ -15,6 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> Reply:
+    """Resume the run, and print its summary."""
     with stopping_at_once():
         walltime = walltime_left(options)
         from ..api.resuming import resume

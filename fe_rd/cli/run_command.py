@@ -10,7 +10,7 @@ from typing import Any
 from ..errors import Interrupted, located
 from ..run.interrupts import stopping_at_once
 from ..timing import profiling
-from .case_arguments import add_case_arguments, read_case
+from .case_arguments import add_case_arguments, out_folder, read_case
 from .reply import Reply
 
 
@@ -32,7 +32,8 @@ def add_walltime(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> Reply:
-    out = options.out or Path("out") / Path(options.case).stem
+    """Run the case, and print its summary."""
+    out = out_folder(options)
     with stopping_at_once(), profiling("imports, and the rest") if options.profile else nullcontext() as profile:
         walltime = walltime_left(options)
         case = read_case(options)
@@ -44,7 +45,7 @@ def execute(options: argparse.Namespace) -> Reply:
 
 
 def walltime_left(options: argparse.Namespace) -> float | None:
-    """After loading the solver, which on a cluster's file system can take a minute."""
+    """Load the solver, which on a cluster can take a minute, and return the seconds left of --walltime."""
     if options.walltime is None:
         return None
     began = time.monotonic()
@@ -57,6 +58,7 @@ def walltime_left(options: argparse.Namespace) -> float | None:
 
 
 def reply_to(summary: dict[str, Any]) -> Reply:
+    """Lay out a run's summary as text. For an interrupted run, raise `Interrupted`."""
     if summary["status"] == "interrupted":
         raise Interrupted(summary)
     width = max(len("species"), *map(len, summary["species"]))
@@ -66,9 +68,8 @@ def reply_to(summary: dict[str, Any]) -> Reply:
         numbers = "".join(f"{values[measure]:13.6g}" for measure in measures)
         lines.append(f"{name:{width}}{numbers}  {_in_words(values['pattern'])}")
     for probe in summary["probes"]:
-        lines.append(
-            f"at {probe['point']}: " + ", ".join(f"{name} = {value:.6g}" for name, value in probe["values"].items())
-        )
+        readings = ", ".join(f"{name} = {value:.6g}" for name, value in probe["values"].items())
+        lines.append(f"at {probe['point']}: {readings}")
     lines += [f"{name} = {value:.10g}" for name, value in summary["integrals"].items() if value is not None]
     if "check" in summary:
         from ..api.grid_check import check_lines
@@ -80,15 +81,16 @@ def reply_to(summary: dict[str, Any]) -> Reply:
 
 
 def _profile_lines(parts: list[dict[str, Any]]) -> list[str]:
+    """Tabulate the seconds, the share and the calls of each part of a run."""
     total = sum(part["seconds"] for part in parts)
-    rows = (
-        f"{part['seconds']:9.2f}{part['seconds'] / total:7.0%}{part['calls'] or '':>9}  {part['part']}"
-        for part in parts
-    )
-    return [f"{'seconds':>9}{'share':>7}{'calls':>9}", *rows]
+    lines = [f"{'seconds':>9}{'share':>7}{'calls':>9}"]
+    for part in parts:
+        lines.append(f"{part['seconds']:9.2f}{part['seconds'] / total:7.0%}{part['calls'] or '':>9}  {part['part']}")
+    return lines
 
 
 def _in_words(pattern: dict[str, Any]) -> str:
+    """Describe a pattern, as in "spots (12), wavelength 8.1"."""
     words = [pattern["kind"] or "not measured"]
     if pattern["count"]:
         words[0] += f" ({pattern['count']})"

@@ -2,18 +2,15 @@
 
 import argparse
 import re
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..errors import InputError
+from ..ranks import on_first_rank
 from .case_arguments import add_case_arguments, read_case
-from .ranks import once
 from .reply import Reply
 
-if TYPE_CHECKING:
-    from ..api.analysis.report import Report
-
+# The options that ask for a further report. Each is named after its method of `Stability`.
 _FURTHER = ("critical", "diagram", "phase", "floquet", "formulas", "amplitude")
 
 
@@ -38,33 +35,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> Reply:
+    """Print the analysis and the further reports, and with --out save their figures."""
     from ..store.analysis import SUMMARY, write_analysis
 
     case = read_case(options)
     asked = {name: getattr(options, name) for name in _FURTHER if getattr(options, name) is not None}
     if options.out:
-        once(lambda: _check_free(options.out, ["dispersion", "modes", "stability", *asked], options.overwrite))
+        on_first_rank(lambda: _check_free(options.out, ["dispersion", "modes", "stability", *asked], options.overwrite))
     stability = case.stability()
-    reports: dict[str, Report] = {name: getattr(stability, name)(*arguments) for name, arguments in asked.items()}
+    reports = {name: getattr(stability, name)(*arguments) for name, arguments in asked.items()}
     summary: dict[str, Any] = {}
     for report in (stability, *reports.values()):
-        summary |= report.summary | {"notes": [*dict.fromkeys(summary.get("notes", []) + report.summary["notes"])]}
+        notes = [*summary.get("notes", []), *report.summary["notes"]]
+        summary |= report.summary | {"notes": list(dict.fromkeys(notes))}
     text = "\n\n".join(map(str, (stability, *reports.values())))
     if options.out:
-        figures: dict[str, Callable[..., Any]] = {name: report.plot for name, report in reports.items()}
+        figures = {name: report.plot for name, report in reports.items()}
         if stability.equilibria:
-            figures |= {"dispersion": stability.plot} | (
-                {"modes": stability.plot_modes} if stability._subject.spectrum else {}
-            )
-        once(lambda: write_analysis(options.out, summary))
+            figures["dispersion"] = stability.plot
+            if stability._subject.spectrum:
+                figures["modes"] = stability.plot_modes
+        on_first_rank(lambda: write_analysis(options.out, summary))
         for name, plot in figures.items():
-            if (axes := plot(save=options.out / f"{name}.png")) is not None:
+            axes = plot(save=options.out / f"{name}.png")
+            if axes is not None:  # only rank 0 draws
                 (axes[0] if name == "modes" else axes).figure.savefig(options.out / f"{name}.pdf", dpi=200)
         text += f"\n\nSaved in {options.out}: {', '.join([*figures, SUMMARY])}"
     return Reply(text, summary)
 
 
 def _check_free(folder: Path, names: list[str], overwrite: bool) -> None:
+    """Refuse a folder that has a file of any of these names, unless it is to be replaced."""
     paths = [folder / f"{name}.{suffix}" for name in names for suffix in ("png", "pdf", "tex", "json")]
-    if not overwrite and (taken := [path for path in paths if path.exists()]):
+    taken = [path for path in paths if path.exists()]
+    if taken and not overwrite:
         raise InputError(f"{taken[0]} exists. Name another folder, or replace it with --overwrite.")

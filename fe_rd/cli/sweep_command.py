@@ -1,11 +1,10 @@
 """Run a case over one or two parameters, and map the patterns."""
 
 import argparse
-from collections import Counter
 from pathlib import Path
 
 from ..errors import InputError
-from .case_arguments import add_case_arguments, read_case
+from .case_arguments import add_case_arguments, out_folder, read_case, split_assignment
 from .reply import Reply
 
 
@@ -27,26 +26,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> Reply:
+    """Run the sweep, or go on with it, and print how many runs gave each pattern."""
     vary: dict[str, str] = {}
     for text in options.vary:
-        name, _, values = (part.strip() for part in text.partition("="))
-        if not name or not values:
-            raise InputError(
-                f'--vary {text}: write P=LO:HI:COUNT, as in "--vary a=0.1:0.5:5", or "--vary a=0.01,0.035".'
-            )
+        complaint = f'--vary {text}: write P=LO:HI:COUNT, as in "--vary a=0.1:0.5:5", or "--vary a=0.01,0.035".'
+        name, values = split_assignment(text, complaint)
         if name in vary:
             raise InputError(f"{name} is varied twice.")
         vary[name] = values
     from ..studies.sweep import folder as files
     from ..studies.sweep.launch import sweep
-    from ..studies.sweep.report import outcome_text
 
-    out = options.out or Path("out") / f"{Path(options.case).stem}-sweep"
-    summary = sweep(
-        read_case(options), vary=vary, out=out, overwrite=options.overwrite, workers=options.workers
-    ).summary
-    counts = Counter(map(outcome_text, summary["runs"]))
-    lines = [", ".join(f"{count} {word}" for word, count in counts.most_common()) + ".", *summary["notes"]]
+    out = out_folder(options, "-sweep")
+    report = sweep(read_case(options), vary=vary, out=out, overwrite=options.overwrite, workers=options.workers)
+    summary = report.summary
+    lines = [f"{report._tally()}.", *summary["notes"]]
     if warned := sum(bool(run.get("warnings")) for run in summary["runs"]):
         lines.append(f"The table has warnings for {warned} of the runs.")
     return Reply("\n".join([*lines, f"Saved {out / files.TABLE} and {out / files.MAP}"]), summary)

@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 import fe_rd as rd
 from fe_rd.cli.main import main
 from fe_rd.studies.sweep import folder as files
-from fe_rd.studies.sweep.crew import COMPILED, LINES
 from fe_rd.studies.sweep.grid import Grid, checked_grid
-from fe_rd.studies.sweep.identity import _plain
+from fe_rd.studies.sweep.identity import fingerprint
+from fe_rd.studies.sweep.pool import COMPILED, LINES
 from fe_rd.studies.sweep.schedule import outcomes
 from fe_rd.studies.sweep.table import columns_of, write_csv
 from tests.support import script
@@ -203,8 +203,8 @@ def test_a_function_is_known_by_its_code_and_values_not_by_its_place():
     def same_wave(size):
         return lambda x: size * np.cos(x)
 
-    assert _plain(wave(np.ones(3))) == _plain(same_wave(np.ones(3)))
-    assert len({_plain(each) for each in (wave(1), wave(2), lambda x: np.cos(x), lambda x: np.sin(x))}) == 4
+    assert fingerprint(wave(np.ones(3))) == fingerprint(same_wave(np.ones(3)))
+    assert len({fingerprint(each) for each in (wave(1), wave(2), lambda x: np.cos(x), lambda x: np.sin(x))}) == 4
 
 
 def test_the_table_keeps_text_from_being_a_formula_and_names_apart():

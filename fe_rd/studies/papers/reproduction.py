@@ -10,10 +10,11 @@ import numpy as np
 
 from ...errors import InputError
 from ...parallel import launched_rank
+from ...ranks import on_first_rank
 from ...store import folder as files
 from . import analysis_checks, run_checks, threshold_checks
 from .figures import Figure, Task
-from .trial import Trial, on_first_rank, read_json
+from .trial import Trial, read_json
 
 _OF_RUNS = run_checks.CHECKS | threshold_checks.CHECKS
 CHECKS = analysis_checks.CHECKS | _OF_RUNS

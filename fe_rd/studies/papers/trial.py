@@ -3,30 +3,20 @@
 import dataclasses
 import functools
 import json
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from ..._version import __version__
 from ...api.analysis.report import Report
 from ...api.analysis.stability import Stability
 from ...api.case import Case
 from ...errors import SolverError
-from ...parallel import launched_rank, on_root
+from ...ranks import on_first_rank
 from ...results.result import Result
 from ...store import folder as files
 from .figures import Panel
 
-T = TypeVar("T")
 _STAMP = "reproduces.json"
-
-
-def on_first_rank(task: Callable[[], T]) -> T:
-    if launched_rank() is None:
-        return task()
-    from mpi4py import MPI
-
-    return on_root(MPI.COMM_WORLD, task)
 
 
 class Trial:

@@ -1,4 +1,4 @@
-"""The files of a sweep. A run counts as done once its outcome is written."""
+"""The files of a sweep, and how its folder is claimed. A run counts as done once its outcome is written."""
 
 import contextlib
 import fcntl
@@ -27,6 +27,7 @@ THUMBNAIL = "thumbnail.png"
 _LOCK = ".lock"
 _FILES = (TABLE, MAP, LINES, MESH, RUNS)
 
+# The statuses of runs that need not be repeated.
 SUCCESSES = ("finished", "steady")
 
 
@@ -35,12 +36,13 @@ def run_folder(folder: Path, run: int) -> Path:
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    """Replace a JSON file in one step, adding the number of the format."""
     path.parent.mkdir(parents=True, exist_ok=True)
     replace_text(path, [json.dumps({"format": FORMAT, **content}, indent=2, ensure_ascii=False), "\n"])
 
 
 def read_json(path: Path) -> dict[str, Any] | None:
-    """None if it is not there, or was cut short by a power failure."""
+    """Read one of the sweep's JSON files. Return None if it is missing, or was cut short by a power failure."""
     try:
         content = json.loads(path.read_text(encoding="utf-8"))
         found = content["format"]
@@ -52,6 +54,7 @@ def read_json(path: Path) -> dict[str, Any] | None:
 
 
 def read_state(folder: Path) -> dict[str, Any]:
+    """Read what the folder's sweep was asked to do: its `species`, the values to `vary`, and its `case`."""
     if not (folder / STATE).is_file():
         cause = f"it holds no {STATE}" if folder.is_dir() else "there is no such folder"
         raise InputError(f"{folder} is not the folder of a sweep: {cause}.")
@@ -62,11 +65,12 @@ def read_state(folder: Path) -> dict[str, Any]:
 
 
 def outcome_of(folder: Path, run: int) -> dict[str, Any]:
+    """Read a run's outcome, which is its summary or its error. A run that has none is "pending"."""
     return read_json(run_folder(folder, run) / OUTCOME) or {"status": "pending"}
 
 
 def runs_left(folder: Path, grid: Grid) -> list[int]:
-    """Failed ones too, since the cause may have been a full disk or a kill."""
+    """List the runs still to do. Failed ones are among them, since the cause may have been a full disk or a kill."""
     return [run for run in grid.runs if outcome_of(folder, run)["status"] not in SUCCESSES]
 
 
@@ -75,8 +79,7 @@ def claimed(folder: Path, grid: Grid, species: list[str], case: Mapping[str, Any
     """Begin a sweep in the folder, or go on with this same one, and keep other sweeps out meanwhile."""
     with contextlib.ExitStack() as held:
         try:
-            if not os.path.lexists(folder / STATE):
-                _refuse_strangers(folder)
+            _refuse_foreign_files(folder)
             folder.mkdir(parents=True, exist_ok=True)
             _lock(held.enter_context((folder / _LOCK).open("a")), folder)
             if not os.path.lexists(folder / STATE) or _is_to_replace(folder, grid, case, overwrite):
@@ -88,12 +91,15 @@ def claimed(folder: Path, grid: Grid, species: list[str], case: Mapping[str, Any
         yield
 
 
-def _refuse_strangers(folder: Path) -> None:
-    if present := [name for name in (*_FILES, XDMF) if os.path.lexists(folder / name)]:
+def _refuse_foreign_files(folder: Path) -> None:
+    """Refuse a folder that holds no sweep, but has files that a sweep would replace, or a run's results."""
+    present = [name for name in (*_FILES, XDMF) if os.path.lexists(folder / name)]
+    if present and not os.path.lexists(folder / STATE):
         raise InputError(f'{folder} holds "{present[0]}", which is no part of a sweep. Name another folder.')
 
 
 def _lock(file: Any, folder: Path) -> None:
+    """Lock an open file until it is closed, or refuse the folder if another sweep has the lock."""
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
@@ -103,6 +109,7 @@ def _lock(file: Any, folder: Path) -> None:
 
 
 def _is_to_replace(folder: Path, grid: Grid, case: Mapping[str, Any], overwrite: bool) -> bool:
+    """Tell whether the folder's sweep is to be begun anew. Refuse it if it differs and has results to lose."""
     state = read_state(folder)
     earlier = Grid(state["vary"])
     if overwrite or len(runs_left(folder, earlier)) == len(earlier.runs):
@@ -118,6 +125,7 @@ def _is_to_replace(folder: Path, grid: Grid, case: Mapping[str, Any], overwrite:
 
 
 def _clear(folder: Path) -> None:
+    """Remove an earlier sweep's results. A link is removed, and not followed."""
     for name in _FILES:
         if (folder / name).is_dir() and not (folder / name).is_symlink():
             shutil.rmtree(folder / name)

@@ -1,4 +1,7 @@
-"""What makes two sweeps the same, so that runs of one are never taken for runs of another."""
+"""The identity of a sweep's case, which keeps the runs of one sweep from being taken for those of another.
+
+It is stored in sweep.json. Any change to how it is computed would make the folders of earlier versions look different.
+"""
 
 import dataclasses
 import functools
@@ -18,11 +21,14 @@ from .grid import Grid
 
 
 def identity(case: Case, settings: Settings, grid: Grid, mesh: Mapping[str, Any] | None) -> dict[str, Any]:
-    """As JSON, by the case file's tables. Files count by their content, not by their place."""
+    """Describe the case as JSON, in the case file's tables and without the varied parameters.
+
+    Files count by their content, not by their place. `mesh` has the arrays of a DOLFINx mesh that the user gave.
+    """
     assert case.domain
-    recipe, geometry = case.domain._recipe, case.domain._recipe.geometry
-    domain = recipe.table() | ({"mesh": mesh} if isinstance(geometry, GivenMesh) else {})
-    if path := getattr(geometry, "path", None):
+    recipe = case.domain._recipe
+    domain = recipe.table() | ({"mesh": mesh} if isinstance(recipe.geometry, GivenMesh) else {})
+    if path := getattr(recipe.geometry, "path", None):
         domain["file"] = path
     parameters = {
         name: {**value, "file": Path(value["file"])} if _names_a_file(value) else value
@@ -30,15 +36,19 @@ def identity(case: Case, settings: Settings, grid: Grid, mesh: Mapping[str, Any]
         if name not in grid.values
     }
     problem = {"equations": list(case.model.equations.items()), "parameters": parameters, "domain": domain}
-    return _plain(problem | settings.tables())
+    return fingerprint(problem | settings.tables())
 
 
 def _names_a_file(parameter: Any) -> TypeGuard[Mapping[str, Any]]:
     return isinstance(parameter, Mapping) and isinstance(parameter.get("file"), str)
 
 
-def _plain(value: Any, callers: tuple[Any, ...] = ()) -> Any:
-    inner = functools.partial(_plain, callers=callers)
+def fingerprint(value: Any, callers: tuple[Any, ...] = ()) -> Any:
+    """Reduce any value to JSON, with digests for files, arrays and functions.
+
+    `callers` are the functions whose fingerprints are being taken, so that a recursive one comes to an end.
+    """
+    inner = functools.partial(fingerprint, callers=callers)
     if value is None or isinstance(value, str | int):
         return value
     if isinstance(value, float):
@@ -58,29 +68,28 @@ def _plain(value: Any, callers: tuple[Any, ...] = ()) -> Any:
     if isinstance(value, types.CodeType):
         return [value.co_code.hex(), inner(value.co_consts), inner(value.co_names)]
     if isinstance(value, types.FunctionType):
-        return value.__name__ if value in callers else _digest(repr(_meaning(value, callers)).encode())
+        return value.__name__ if value in callers else _digest(repr(_behaviour(value, callers)).encode())
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         return [inner(getattr(value, field.name)) for field in dataclasses.fields(value)]
     return _digest(cloudpickle.dumps(value))
 
 
-def _meaning(function: types.FunctionType, callers: tuple[Any, ...]) -> Any:
-    """Its code and the values that it reads, but not the line or the notebook cell that it stands in."""
+def _behaviour(function: types.FunctionType, callers: tuple[Any, ...]) -> Any:
+    """Describe a function by its code and the values that it reads, but not by its line or its notebook cell."""
+    closure = [cell.cell_contents for cell in function.__closure__ or ()]
     if "site-packages" in function.__code__.co_filename:
-        return function.__module__, function.__qualname__, _plain(_closure(function), (*callers, function))
+        return function.__module__, function.__qualname__, fingerprint(closure, (*callers, function))
     read = {name: function.__globals__[name] for name in _names(function.__code__) if name in function.__globals__}
-    parts = [function.__code__, function.__defaults__, function.__kwdefaults__, _closure(function), read]
-    return _plain(parts, (*callers, function))
-
-
-def _closure(function: types.FunctionType) -> list[Any]:
-    return [cell.cell_contents for cell in function.__closure__ or ()]
+    parts = [function.__code__, function.__defaults__, function.__kwdefaults__, closure, read]
+    return fingerprint(parts, (*callers, function))
 
 
 def _names(code: types.CodeType) -> Iterable[str]:
+    """Yield the global names and attributes that code uses, with those of the functions nested in it."""
     yield from code.co_names
     for constant in code.co_consts:
-        yield from _names(constant) if isinstance(constant, types.CodeType) else ()
+        if isinstance(constant, types.CodeType):
+            yield from _names(constant)
 
 
 def _digest(content: bytes) -> str:

@@ -1,4 +1,4 @@
-"""Where linear theory puts the thresholds, for drawing over the map."""
+"""The Turing, Hopf and wave lines of linear theory, which are drawn over a sweep's map."""
 
 import dataclasses
 from typing import Any
@@ -14,7 +14,11 @@ _KINDS = ("turing", "hopf", "wave")
 
 
 def threshold_lines(case: Case, grid: Grid) -> dict[str, Any]:
-    """Each kind's lines as lists of points, which have a coordinate for each varied parameter."""
+    """Find the thresholds over the grid's ranges, and return the content of lines.json.
+
+    Its `lines` has each kind's lines as lists of points, with a coordinate for each varied parameter. Its `notes` say
+    what they assume, or why there are none.
+    """
     spans = {name: _span(values) for name, values in grid.values.items() if len(values) > 1}
     fixed = {name: values[0] for name, values in grid.values.items() if len(values) == 1}
     lines: dict[str, list[Any]] = {kind: [] for kind in _KINDS}
@@ -36,7 +40,8 @@ def threshold_lines(case: Case, grid: Grid) -> dict[str, Any]:
         lines |= Diagram(subject, *ranges).summary["diagram"]["lines"]
     else:
         summary = Thresholds(subject, *ranges[0]).summary
-        notes += [note for note in summary["notes"] if note == CUT_SHORT]
+        if CUT_SHORT in summary["notes"]:
+            notes.append(CUT_SHORT)
         for point in summary["critical"]:
             if point["kind"] in lines:
                 lines[point["kind"]].append([[fixed.get(name, point["value"]) for name in grid.values]])
@@ -44,6 +49,11 @@ def threshold_lines(case: Case, grid: Grid) -> dict[str, Any]:
 
 
 def _span(values: list[float]) -> tuple[float, float]:
-    """To the outer edges of the map's cells, but not across 0, where many models break down."""
-    low, high = values[0] - (values[1] - values[0]) / 2, values[-1] + (values[-1] - values[-2]) / 2
-    return max(low, values[0] / 4) if values[0] >= 0 else low, min(high, values[-1] / 4) if values[-1] <= 0 else high
+    """Widen a range to the outer edges of the map's cells, but not across 0, where many models break down."""
+    low = values[0] - (values[1] - values[0]) / 2
+    high = values[-1] + (values[-1] - values[-2]) / 2
+    if values[0] >= 0:
+        low = max(low, values[0] / 4)
+    if values[-1] <= 0:
+        high = min(high, values[-1] / 4)
+    return low, high

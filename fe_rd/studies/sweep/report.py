@@ -1,4 +1,4 @@
-"""The folder of a sweep, opened."""
+"""`Sweep`: the table, the map and the runs that a sweep's folder holds."""
 
 import functools
 import os
@@ -11,6 +11,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...parallel import launched_rank
+from ...results.pictures import Target
 from ...results.points import along_line
 from ...results.result import Result
 from ...results.selection import chosen_name
@@ -20,12 +21,24 @@ from .table import columns_of
 
 
 class Sweep:
-    """What a sweep saved, finished or not. `sweep[i, j]` is the `Result` at the i-th and j-th values."""
+    """A sweep that is read from its folder, whether it has finished or not.
+
+    `sweep[i, j]` is the `Result` at the i-th and j-th values, and `len(sweep)` is the number of runs.
+
+    Args:
+        folder: The folder that `sweep` or `fe-rd sweep` wrote.
+
+    Attributes:
+        folder: That folder, as an absolute path.
+        species: The names of the species.
+        parameters: The ascending values of each varied parameter, by name.
+    """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder).expanduser().absolute()
         state = files.read_state(self.folder)
-        self._grid, self._draws = Grid(state["vary"]), not launched_rank()
+        self._grid = Grid(state["vary"])
+        self._draws = not launched_rank()
         self.species: tuple[str, ...] = tuple(state["species"])
         self.parameters = {name: np.array(values) for name, values in self._grid.values.items()}
         self._outcomes = [files.outcome_of(self.folder, run) for run in self._grid.runs]
@@ -38,8 +51,7 @@ class Sweep:
 
     @functools.cached_property
     def summary(self) -> dict[str, Any]:
-        """What --json prints."""
-        statuses = {outcome["status"] for outcome in self._outcomes}
+        """The dictionary that `--json` prints: `status`, `parameters`, each of the `runs`, `lines` and `notes`."""
         runs = [
             {"parameters": self._grid.point(run), "folder": str(files.run_folder(self.folder, run))}
             | {key: value for key, value in outcome.items() if key not in ("format", "is_bad_input")}
@@ -47,7 +59,7 @@ class Sweep:
         ]
         return {
             "format": files.FORMAT,
-            "status": "interrupted" if "pending" in statuses else "failed" if statuses == {"failed"} else "finished",
+            "status": self._status(),
             "parameters": self._grid.values,
             "runs": runs,
             "lines": self._theory.get("lines", {}),
@@ -58,10 +70,21 @@ class Sweep:
         return len(self._outcomes)
 
     def __getitem__(self, place: int | tuple[int, ...]) -> Result:
-        """One number is a row of the table."""
+        """Open one run's result.
+
+        Args:
+            place: The run's row in the table, or the index of its value for each varied parameter.
+
+        Returns:
+            The run's `Result`.
+
+        Raises:
+            InputError: The run failed, or is still to come.
+        """
         runs = np.arange(len(self))
         run = int(runs.reshape(self._grid.shape)[place] if isinstance(place, tuple) else runs[place])
-        if (outcome := self._outcomes[run])["status"] not in files.SUCCESSES:
+        outcome = self._outcomes[run]
+        if outcome["status"] not in files.SUCCESSES:
             cause = f"failed: {outcome['error']}" if "error" in outcome else "is still to come."
             raise InputError(f"the run at {self._grid.describe(run)} {cause}")
         result = Result(files.run_folder(self.folder, run))
@@ -69,19 +92,21 @@ class Sweep:
         return result
 
     def __repr__(self) -> str:
-        counts = Counter(_word(outcome, self.species[0]) for outcome in self._outcomes)
-        tally = ", ".join(f"{count} {word}" for word, count in counts.most_common())
-        return f"<Sweep in {self.folder} over {' and '.join(self.parameters)}: {tally}>"
+        return f"<Sweep in {self.folder} over {' and '.join(self.parameters)}: {self._tally()}>"
 
-    def plot(
-        self,
-        species: str | None = None,
-        *,
-        ax: Any = None,
-        save: str | os.PathLike[str] | None = None,
-        show: bool | None = None,
-    ) -> Any:
-        """The map of one species, by default the first. The other arguments are those of `Result.plot`."""
+    def plot(self, species: str | None = None, *, ax: Any = None, save: Target = None, show: bool | None = None) -> Any:
+        """Draw the map: a thumbnail of each run's pattern, with the thresholds of linear theory over them.
+
+        Args:
+            species: The species to show. The default is the first.
+            ax: Matplotlib axes to draw on. By default a new figure is made.
+            save: A file to write, in the format that its suffix names.
+            show: Whether to open a window, if there is a screen. By default one opens unless `ax` or `save` is given.
+
+        Returns:
+            The Matplotlib axes, on which cell (i, j) is centred on the point (i, j). Under MPI only rank 0 draws, and
+            the other ranks return None.
+        """
         name = self.species[0] if species is None else chosen_name(species, self.species)
         if not self._draws:
             return None
@@ -89,12 +114,13 @@ class Sweep:
 
         size = pattern_map.figure_size(self._grid.shape)
         axes = figures.new_figure(size, figures.is_managed(save, show)).add_subplot() if ax is None else ax
-        cells = ((self._thumbnail(run, name), _word(outcome, name)) for run, outcome in enumerate(self._outcomes))
+        cells = ((self._thumbnail(run, name), pattern_word(each, name)) for run, each in enumerate(self._outcomes))
         pattern_map.draw_map(axes, self._grid.values, cells, self._theory.get("lines", {}), name)
         figures.deliver(axes.figure, save, show, is_ours=ax is None)
         return axes
 
     def _thumbnail(self, run: int, name: str) -> Any:
+        """Return a run's thumbnail, or None if it has no result. The workers have stored the first species'."""
         from PIL import Image
 
         if self._outcomes[run]["status"] not in files.SUCCESSES:
@@ -105,6 +131,17 @@ class Sweep:
                 return image.convert("RGB")
         return thumbnail_of(self[run], name)
 
+    def _status(self) -> str:
+        statuses = {outcome["status"] for outcome in self._outcomes}
+        if "pending" in statuses:
+            return "interrupted"
+        return "failed" if statuses == {"failed"} else "finished"
+
+    def _tally(self) -> str:
+        """Count the runs by the first species' pattern, as in "4 spots, 2 failed"."""
+        counts = Counter(pattern_word(outcome, self.species[0]) for outcome in self._outcomes)
+        return ", ".join(f"{count} {word}" for word, count in counts.most_common())
+
     def _notes(self) -> list[str]:
         if "error" in self._theory:
             return [f"The map has no Turing or Hopf line, since the analysis failed: {self._theory['error']}"]
@@ -112,27 +149,26 @@ class Sweep:
 
 
 def thumbnail_of(result: Result, name: str) -> Any:
-    """The last frame, or for an interval all frames. None if the mesh is too large, of which the run has warned."""
+    """Draw a small image of one species: its last frame, or on an interval all frames.
+
+    Return None if the mesh is too large to draw, of which the run has warned.
+    """
     if result._reader.nodes > result._most_nodes:
         return None
     from ...patterns.motion import NEGLIGIBLE
     from ...plot.thumbnails import field_thumbnail, history_thumbnail
 
     # On a scale of its own, the last trace of the start's noise would look like a pattern.
-    is_uniform = _word(result.summary, name) == "uniform"
+    kind = pattern_word(result.summary, name)
     if result._mesh.cell_type != "interval":
         last = result[name][-1]
-        is_level = _word(result.summary, name) == "oscillation" and last.std() <= NEGLIGIBLE * abs(last).max()
-        return field_thumbnail(result._mesh, last, is_uniform or is_level)
+        is_level = kind == "oscillation" and last.std() <= NEGLIGIBLE * abs(last).max()
+        return field_thumbnail(result._mesh, last, kind == "uniform" or is_level)
     positions, _, in_order = along_line(result._mesh, None)
     values = np.array([in_order(frame) for frame in result[name]])
-    return history_thumbnail(positions, result.times, values, is_uniform)
+    return history_thumbnail(positions, result.times, values, kind == "uniform")
 
 
-def outcome_text(outcome: Mapping[str, Any]) -> str:
-    return _word(outcome, next(iter(outcome.get("species", [""]))))
-
-
-def _word(outcome: Mapping[str, Any], species: str) -> str:
-    """The kind of pattern, or why there is none."""
+def pattern_word(outcome: Mapping[str, Any], species: str) -> str:
+    """Name the kind of a species' pattern in a run or, if it has none, the run's status."""
     return (outcome.get("species", {}).get(species, {}).get("pattern") or {}).get("kind") or outcome["status"]

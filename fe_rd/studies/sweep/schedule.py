@@ -1,4 +1,4 @@
-"""Handing out tasks, each to the next worker that is free."""
+"""The scheduler, which hands each task to the next worker that is free."""
 
 import importlib
 import time
@@ -6,21 +6,25 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from .crew import COMPILED, LINES, PAUSE, RemoteWorker, Worker
+from .pool import COMPILED, LINES, PAUSE, RemoteWorker, Worker
 
 
 def outcomes(
     workers: Sequence[Worker | RemoteWorker], runs: Sequence[int], needs_lines: bool, is_interrupted: Callable[[], bool]
 ) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Each task with its outcome, as they end. One run goes ahead to compile the code; the lines go meanwhile."""
+    """Carry out the tasks, and yield each with its outcome as it ends.
+
+    One run goes ahead of the others, so that the model is compiled only once. The threshold lines are found meanwhile.
+    """
     waiting = deque(runs)
     if needs_lines:
         waiting.insert(1, LINES)
-    free, is_compiled = list(workers[: len(waiting)]), False
+    is_compiled = False
+    free = list(workers[: len(waiting)])
     busy: dict[Worker | RemoteWorker, int] = {}
     for worker in free:
         worker.start()
-    # While they start. At the end, the other cores would wait for it.
+    # Import Matplotlib while the workers start. After the last run, the other cores would stand idle for it.
     importlib.import_module("...plot.pattern_map", __package__)
     while waiting or busy:
         while free and waiting and (is_compiled or waiting[0] == LINES or set(busy.values()) <= {LINES}):
@@ -29,7 +33,7 @@ def outcomes(
             worker.give(busy[worker])
         time.sleep(PAUSE)
         replies = {worker: worker.reply() for worker in busy}
-        # Before the replies count, since Ctrl-C kills the workers too, and that is no failure of their runs.
+        # Ctrl-C kills the workers too. That is no failure of their runs, so these replies must not count.
         if is_interrupted():
             raise KeyboardInterrupt
         for worker, reply in replies.items():

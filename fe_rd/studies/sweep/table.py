@@ -1,4 +1,4 @@
-"""The measures of all runs, as columns and as CSV."""
+"""The table of a sweep: the measures of all runs, as columns and as CSV."""
 
 import csv
 from collections.abc import Iterable, Mapping
@@ -12,19 +12,19 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def columns_of(grid: Grid, outcomes: Iterable[Mapping[str, Any]]) -> dict[str, list[Any]]:
-    """None stands for what a run has not got."""
-    count = len(grid.runs)
+    """Tabulate the runs' outcomes as columns by name. A measure that a run lacks is None."""
+    # The keys are (kind, name), since a parameter and a measure may share a name.
     columns: dict[tuple[str, str], list[Any]] = {}
     remarks: dict[tuple[str, str], list[Any]] = {("", "warnings"): [], ("", "error"): []}
     for run, outcome in enumerate(outcomes):
         row = {("", "run"): run} | {("parameter", name): value for name, value in grid.point(run).items()}
         for key, value in (row | _measures(outcome)).items():
-            columns.setdefault(key, [None] * count)[run] = value
+            columns.setdefault(key, [None] * len(grid.runs))[run] = value
         remarks["", "warnings"].append(" ".join(outcome.get("warnings", ())) or None)
         remarks["", "error"].append(outcome.get("error"))
     named: dict[str, list[Any]] = {}
     for (kind, name), column in (columns | remarks).items():
-        # A parameter may be called "time" or "u_mean".
+        # A parameter keeps its name, even if that is "time" or "u_mean".
         while name in named or (kind != "parameter" and name in grid.values):
             name += "_"
         named[name] = column
@@ -32,6 +32,7 @@ def columns_of(grid: Grid, outcomes: Iterable[Mapping[str, Any]]) -> dict[str, l
 
 
 def _measures(outcome: Mapping[str, Any]) -> dict[tuple[str, str], Any]:
+    """Flatten one run's outcome into cells by (kind, name)."""
     row = {("", key): outcome.get(key) for key in ("status", "time", "steps", "nodes", "seconds")}
     for name, measures in outcome.get("species", {}).items():
         flat = {**measures, **(measures.get("pattern") or {})}
@@ -42,6 +43,7 @@ def _measures(outcome: Mapping[str, Any]) -> dict[tuple[str, str], Any]:
 
 
 def write_csv(path: Path, columns: Mapping[str, list[Any]]) -> None:
+    """Replace a CSV file in one step. A None becomes an empty cell."""
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(_cell, columns))
@@ -49,7 +51,7 @@ def write_csv(path: Path, columns: Mapping[str, list[Any]]) -> None:
 
 
 def _cell(value: Any) -> Any:
-    """Text is kept on one line, and from being a spreadsheet's formula."""
+    """Put text on one line, and keep a spreadsheet from taking it for a formula."""
     if not isinstance(value, str):
         return value
     text = " ".join(value.split())

@@ -1,4 +1,8 @@
-"""A worker process. Its arguments are the pipes for tasks and replies, and its parent; its input is the job."""
+"""The program that a worker process runs.
+
+Its arguments are the descriptors of the pipes for tasks and for replies, and its parent's process id. Its standard
+input is the pickled `Job`.
+"""
 
 import gc
 import itertools
@@ -7,7 +11,6 @@ import pickle
 import sys
 import threading
 import time
-from collections.abc import Callable
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -17,25 +20,24 @@ from ...api.simulation import Simulation
 from ...errors import InputError, SolverError
 from ...results.result import Result
 from . import folder as files
-from .crew import COMPILED, LINES, Job
 from .lines import threshold_lines
+from .pool import COMPILED, LINES, Job
 from .report import thumbnail_of
 
+# The tasks that import most of what a worker needs: a run and the threshold lines.
 _FIRST_TASKS = 2
 
 
 def main() -> None:
-    tasks, replies = Connection(int(sys.argv[1]), writable=False), Connection(int(sys.argv[2]), readable=False)
-    threading.Thread(target=_end_with, args=(int(sys.argv[3]),), daemon=True).start()
+    """Carry out tasks until the process is killed. An error in one becomes its failed outcome."""
+    tasks = Connection(int(sys.argv[1]), writable=False)
+    replies = Connection(int(sys.argv[2]), readable=False)
+    threading.Thread(target=_exit_with_parent, args=(int(sys.argv[3]),), daemon=True).start()
     job: Job = pickle.load(sys.stdin.buffer)
     for count in itertools.count():
         task = tasks.recv()
         try:
-            reply = (
-                threshold_lines(job.case, job.grid)
-                if task == LINES
-                else _run(job, task, lambda: replies.send(COMPILED))
-            )
+            reply = threshold_lines(job.case, job.grid) if task == LINES else _run(job, task, replies)
         except Exception as error:
             cause = str(error) if isinstance(error, InputError | SolverError) else f"{type(error).__name__}: {error}"
             reply = {"status": "failed", "error": cause, "is_bad_input": isinstance(error, InputError)}
@@ -45,13 +47,15 @@ def main() -> None:
             gc.freeze()  # what they imported need not be searched again
 
 
-def _run(job: Job, run: int, note_compiled: Callable[[], None]) -> dict[str, Any]:
-    case, out = job.case, files.run_folder(job.folder, run)
+def _run(job: Job, run: int, replies: Connection) -> dict[str, Any]:
+    """Simulate one point of the grid, save its thumbnail, and return its summary."""
+    case = job.case
     assert case.domain
+    out = files.run_folder(job.folder, run)
     model = case.model.with_parameters(job.grid.point(run))
     options: dict[str, Any] = {"out": out, "overwrite": True, "progress": False, "comm": MPI.COMM_SELF}
     simulation = Simulation(model, case.domain, **options, **case._keywords)
-    note_compiled()
+    replies.send(COMPILED)
     simulation.advance(case._keywords["end"])
     result = Result(out)
     if thumbnail := thumbnail_of(result, model.species[0]):
@@ -59,8 +63,8 @@ def _run(job: Job, run: int, note_compiled: Callable[[], None]) -> dict[str, Any
     return {key: value for key, value in result.summary.items() if key != "format"}
 
 
-def _end_with(parent: int) -> None:
-    """Or a worker that outlived a killed sweep would write into the folder of the resumed one."""
+def _exit_with_parent(parent: int) -> None:
+    """End this process once its parent is gone, or it could write into the folder of the resumed sweep."""
     while os.getppid() == parent:
         time.sleep(0.2)
     os._exit(1)

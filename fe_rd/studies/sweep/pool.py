@@ -1,4 +1,4 @@
-"""Worker processes, on this rank and on others.
+"""The pool of worker processes, on this rank and on others.
 
 They are fresh interpreters: a fork would inherit MPI's state, and `multiprocessing` would run the user's script again.
 """
@@ -25,28 +25,34 @@ if TYPE_CHECKING:
     from ...api.case import Case
     from .grid import Grid
 
-# A task is a run's number or LINES. A worker replies COMPILED once a run is set up, and then with the outcome.
-LINES, COMPILED = -1, "compiled"
-PAUSE = 0.005  # seconds between looks; MPI's own waiting would take a core
+# A task is a run's number, or this for the map's threshold lines.
+LINES = -1
+# A worker sends this reply once a run is set up, and later the run's outcome.
+COMPILED = "compiled"
+# The seconds between polls. MPI's own blocking calls would keep a core busy.
+PAUSE = 0.005
 # With these, a worker would try to join its launcher's job.
 _LAUNCHER_PREFIXES = ("PMI_", "PMIX_", "OMPI_", "PRTE_", "HYDRA_", "HYDI_", "MPI_LOCAL", "I_MPI_HYDRA", "SLURM_")
 
 
 @dataclass(frozen=True)
 class Job:
+    """All that a worker needs to know to carry out any task of a sweep."""
+
     case: Case
     grid: Grid
     folder: Path
 
 
 class Worker:
-    """One process at a time: a dead one is replaced at the next task."""
+    """A worker process of this rank, which is given the pickled `Job`. One that dies is replaced at the next task."""
 
     def __init__(self, job: bytes) -> None:
         self._job = job
         self._process: subprocess.Popen[bytes] | None = None
 
     def start(self) -> None:
+        """Start the process, unless it is running."""
         if self._process is not None and self._process.poll() is None:
             return
         self.stop()
@@ -67,13 +73,14 @@ class Worker:
                 raise SolverError(f"A worker process did not start: {error.strerror}. Try fewer workers.") from None
 
     def give(self, task: int) -> None:
+        """Send the process a task, and forget what it printed during the last one."""
         self.start()
         self._log.seek(0)
         self._log.truncate()
         self._tasks.send(task)
 
     def reply(self) -> Any:
-        """None if there is none yet."""
+        """Return the next reply without waiting, or None. If the process has died, the reply is a failed outcome."""
         assert self._process
         has_ended = self._process.poll() is not None
         try:
@@ -88,6 +95,7 @@ class Worker:
         return outcome
 
     def stop(self) -> None:
+        """Kill the process, and close its pipes and its log."""
         if self._process is not None:
             self._process.kill()
             self._process.wait()
@@ -96,6 +104,7 @@ class Worker:
                 end.close()
 
     def _cause_of_death(self) -> str:
+        """Describe how the process ended: by which signal, or with which status and last line."""
         assert self._process
         status = self._process.wait()
         if status < 0:
@@ -107,49 +116,57 @@ class Worker:
 
 
 def _environment() -> dict[str, str]:
+    """Return a worker's environment: this process's, without the variables of an MPI launcher."""
     kept = {name: value for name, value in os.environ.items() if not name.startswith(_LAUNCHER_PREFIXES)}
-    # The same fe_rd, and the modules that the user's functions come from.
-    paths = [str(Path(__file__).parents[3]), *(str(Path(entry).absolute()) for entry in sys.path)]
-    is_installed = Path(paths[0]).name in ("site-packages", "dist-packages")
-    return kept | {"PYTHONPATH": os.pathsep.join(paths[is_installed:]), "MPLBACKEND": "Agg"}
+    # A worker must find this same fe_rd, and the modules that the user's functions come from.
+    paths = [str(Path(entry).absolute()) for entry in sys.path]
+    home = Path(__file__).parents[3]
+    if home.name not in ("site-packages", "dist-packages"):
+        paths.insert(0, str(home))
+    return kept | {"PYTHONPATH": os.pathsep.join(paths), "MPLBACKEND": "Agg"}
 
 
+@dataclass(frozen=True, eq=False)
 class RemoteWorker:
-    """Stands, on rank 0, for a worker that another rank keeps in `serve`."""
+    """Rank 0's proxy for a `Worker` that another rank keeps in `serve`. The worker's slot there tags its messages."""
 
-    def __init__(self, comm: Intracomm, rank: int, slot: int) -> None:
-        self._comm, self._rank, self._slot = comm, rank, slot
+    comm: Intracomm
+    rank: int
+    slot: int
 
     def start(self) -> None:
-        self._comm.send("start", self._rank, self._slot)
+        self.comm.send("start", self.rank, self.slot)
 
     def give(self, task: int) -> None:
-        self._comm.send(task, self._rank, self._slot)
+        self.comm.send(task, self.rank, self.slot)
 
     def reply(self) -> Any:
-        if not self._comm.iprobe(self._rank, self._slot):
+        """Return the next reply without waiting, or None. An error of the other rank is raised here."""
+        if not self.comm.iprobe(self.rank, self.slot):
             return None
-        if isinstance(reply := self._comm.recv(source=self._rank, tag=self._slot), BaseException):
+        reply = self.comm.recv(source=self.rank, tag=self.slot)
+        if isinstance(reply, BaseException):
             raise reply
         return reply
 
     def stop(self) -> None:
-        """Reads on to the farewell, so that the other rank is not left sending."""
-        self._comm.send("stop", self._rank, self._slot)
-        while self._comm.recv(source=self._rank, tag=self._slot) != "stopped":
+        """Stop the worker, and read its messages up to the last one, so that the other rank is not left sending."""
+        self.comm.send("stop", self.rank, self.slot)
+        while self.comm.recv(source=self.rank, tag=self.slot) != "stopped":
             pass
 
 
 def serve(comm: Intracomm, workers: list[Worker], is_interrupted: Callable[[], bool]) -> None:
     """Pass rank 0's tasks to this rank's workers, and their replies back, until it has stopped them all."""
-    left, busy = dict(enumerate(workers)), set()
-    while left:
+    serving = dict(enumerate(workers))
+    busy: set[int] = set()
+    while serving:
         time.sleep(PAUSE)
-        for slot, worker in list(left.items()):
+        for slot, worker in list(serving.items()):
             try:
                 order = comm.recv(source=0, tag=slot) if comm.iprobe(0, slot) else None
                 if order == "stop":
-                    left.pop(slot).stop()
+                    serving.pop(slot).stop()
                     comm.send("stopped", 0, slot)
                 elif order == "start":
                     worker.start()
@@ -158,7 +175,7 @@ def serve(comm: Intracomm, workers: list[Worker], is_interrupted: Callable[[], b
                     busy.add(slot)
                 elif slot in busy:
                     reply = worker.reply()
-                    if is_interrupted():
+                    if is_interrupted():  # Ctrl-C kills the workers too, and that is no failure of their runs
                         reply = KeyboardInterrupt()
                     if reply is not None:
                         comm.send(reply, 0, slot)
@@ -170,8 +187,9 @@ def serve(comm: Intracomm, workers: list[Worker], is_interrupted: Callable[[], b
 
 
 def usable_cores() -> int:
+    """Count the cores that this process may use, within its container's quota if it has one."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    try:  # a container's share
+    try:
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
         return max(1, min(cores, round(int(quota) / int(period))))
     except (OSError, ValueError):
