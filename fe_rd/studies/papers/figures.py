@@ -1,4 +1,4 @@
-"""The papers' data files, read. Each is named after the catalogue entry that has its equations.
+"""Reading the papers' data files. Each is named after the catalogue entry that has its equations.
 
 A file has `errata` and a table for each of its `figures`:
 
@@ -26,13 +26,18 @@ from typing import Any
 from ...errors import InputError
 
 _FOLDER = Path(__file__).parent / "data"
+# The overrides that make up a paper's discretisation, which a refined run leaves out.
 _GRID = ("domain.h", "domain.cells", "domain.degree", "time.scheme", "time.dt")
 Overrides = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
 class Panel:
-    """One setting of the model."""
+    """One setting of the model, as overrides of the paper's catalogue entry.
+
+    `run_name` names the folder of its run, which a panel that is `same_as` another shares. `refine` is None if the
+    panel is never refined.
+    """
 
     name: str
     run_name: str
@@ -48,7 +53,11 @@ class Panel:
         return "time.end" in self.case
 
     def overrides(self, *, quick: bool, refined: bool) -> dict[str, Any]:
-        """Without the paper's grid, the mesh is chosen from the unstable band, and the steps adapt."""
+        """Combine the overrides for one run.
+
+        A refined run drops the paper's grid, so that its mesh is chosen from the unstable band and its steps adapt. If
+        both --quick and --refine shrink the domain, the smaller one is taken.
+        """
         case = dict(self.case)
         if refined:
             case = {key: value for key, value in case.items() if key not in _GRID} | dict(self.refine or {})
@@ -58,7 +67,7 @@ class Panel:
 
 @dataclass(frozen=True)
 class Task:
-    """A drawing or a check, and what it is given."""
+    """A call of a drawing or a check, by name, on some panels. For a check, `says` is the paper's claim."""
 
     function: str
     panels: tuple[str, ...]
@@ -68,6 +77,8 @@ class Task:
 
 @dataclass(frozen=True)
 class Figure:
+    """A figure of a paper: its panels by name, the pictures to draw and the claims to check."""
+
     paper: str
     name: str
     title: str
@@ -77,6 +88,7 @@ class Figure:
 
     @property
     def assumed(self) -> list[str]:
+        """The settings that the paper leaves out, each stated once."""
         return list(dict.fromkeys(text for panel in self.panels.values() for text in panel.assumed))
 
     @property
@@ -85,20 +97,22 @@ class Figure:
         return list(filter(is_lettered, self.panels))
 
     def part(self, name: str) -> "Figure":
-        pictures, claims = (
-            [task for task in tasks if task.panels == (name,)] for tasks in (self.pictures, self.claims)
-        )
+        """Return one panel as a figure of its own, with the pictures and claims that need no other."""
+        pictures = [task for task in self.pictures if task.panels == (name,)]
+        claims = [task for task in self.claims if task.panels == (name,)]
         return dataclasses.replace(self, name=name, panels={name: self.panels[name]}, pictures=pictures, claims=claims)
 
 
 @dataclass(frozen=True)
 class Paper:
+    """A paper's data file: the errors found in it, and its figures by name."""
+
     name: str
     errata: Sequence[str]
     figures: Mapping[str, Figure]
 
     def select(self, name: str | None) -> list[Figure]:
-        """All the figures, one of them, or one panel."""
+        """List the figure or the panel of this name, or all figures if there is no name."""
         if name is None:
             return list(self.figures.values())
         known: dict[str, Figure] = {}
@@ -110,7 +124,7 @@ class Paper:
 
 
 def is_lettered(panel: str) -> bool:
-    """Whether the paper itself names the panel, as in 4b."""
+    """Tell whether the paper itself names the panel, as in 4b."""
     return re.fullmatch(r"\d+[a-z]", panel) is not None
 
 
@@ -119,6 +133,7 @@ def paper_names() -> list[str]:
 
 
 def read_paper(name: str) -> Paper:
+    """Read the data file of this name."""
     if name not in paper_names():
         raise InputError(f'unknown paper "{name}". Choose from: {", ".join(paper_names())}.')
     tables = _tables(name)
@@ -131,7 +146,7 @@ def _tables(paper: str) -> dict[str, Any]:
 
 
 def _figure_table(paper: str, name: str) -> dict[str, Any]:
-    """With `like` worked in. Panels are taken over only from the same figure of another paper."""
+    """Return a figure's table with its `like` resolved. Panels are inherited only from a figure of another paper."""
     table = _tables(paper)["figures"][name]
     table = table | {"case": dict(_dotted(table.get("case", {})))}
     if "like" not in table:
@@ -143,6 +158,7 @@ def _figure_table(paper: str, name: str) -> dict[str, Any]:
 
 
 def _figure(paper: str, name: str) -> Figure:
+    """Build a figure from its table. One that lists no panels has a single one, of its own name."""
     table = _figure_table(paper, name)
     panels = {name + key: _panel(paper, name + key, table, own) for key, own in table.get("panels", {"": {}}).items()}
 
@@ -151,40 +167,37 @@ def _figure(paper: str, name: str) -> Figure:
         of = [name + key for key in entry["of"]] if "of" in entry else default
         return Task(entry[verb], tuple(of), arguments, entry.get("says", ""))
 
-    pictures = [
-        task(entry, "draw", [panel]) for entry in table["pictures"] for panel in ([""] if "of" in entry else panels)
-    ]
+    pictures = []
+    for entry in table["pictures"]:
+        pictures += [task(entry, "draw", [])] if "of" in entry else [task(entry, "draw", [panel]) for panel in panels]
     claims = [task(entry, "check", list(panels)) for entry in table["claims"]]
     return Figure(paper, name, table["title"], panels, pictures, claims)
 
 
 def _panel(paper: str, name: str, figure: Mapping[str, Any], own: Mapping[str, Any]) -> Panel:
+    """Build a panel from its figure's table and its own, which overrides that."""
     if original := own.get("same_as"):
         return dataclasses.replace(_figure(paper, original[:-1]).panels[original], name=name)
     case, quick, refine = (
         dict([*_dotted(figure.get(key, {})), *_dotted(own.get(key, {}))]) for key in ("case", "quick", "refine")
     )
-    parameters = ", ".join(
-        f"{key} = {value}"
-        for key, value in own.get("case", {}).items()
-        if key.isidentifier() and not isinstance(value, dict)
-    )
+    parameters = [f"{key} = {value}" for key, value in _dotted(own.get("case", {})) if key.isidentifier()]
     is_control = own.get("is_control", False)
     is_refinable = "time.end" in case and figure.get("is_refinable", True) and not is_control
     return Panel(
-        name,
-        name,
-        own.get("label", parameters),
-        case,
-        quick,
-        refine if is_refinable else None,
-        figure.get("assumed", []),
-        is_control,
+        name=name,
+        run_name=name,
+        label=own.get("label", ", ".join(parameters)),
+        case=case,
+        quick=quick,
+        refine=refine if is_refinable else None,
+        assumed=figure.get("assumed", []),
+        is_control=is_control,
     )
 
 
 def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """{"time": {"end": 1}} as ("time.end", 1)."""
+    """Flatten nested tables into the keys of --set, so that {"time": {"end": 1}} yields ("time.end", 1)."""
     for key, value in table.items():
         if isinstance(value, dict):
             yield from _dotted(value, f"{prefix}{key}.")
@@ -193,7 +206,7 @@ def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 
 
 def _listed_times(entries: Sequence[Any]) -> list[float]:
-    """An entry is a time, or a table with `from`, `to` and `every`."""
+    """Expand a list whose entries are times, or tables with `from`, `to` and `every`."""
     times = []
     for entry in entries:
         if isinstance(entry, dict):
@@ -205,5 +218,6 @@ def _listed_times(entries: Sequence[Any]) -> list[float]:
 
 
 def _extent(overrides: Overrides) -> float:
+    """Return the length of the domain that these overrides set, or infinity if they set none."""
     size = overrides.get("domain.size", float("inf"))
     return size[0] if isinstance(size, list) else size

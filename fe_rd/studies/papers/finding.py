@@ -1,3 +1,5 @@
+"""What a check returns, and how checks and drawings get the names that the data files use."""
+
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -5,7 +7,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Finding:
-    """What was measured, in words and in numbers, and whether it bears the claim out."""
+    """A check's answer: whether it `agrees` with the claim, and what was `measured`, in words and as `values`."""
 
     agrees: bool
     measured: str
@@ -13,5 +15,5 @@ class Finding:
 
 
 def by_name(*functions: Callable[..., Any]) -> dict[str, Callable[..., Any]]:
-    """As the data files call them."""
+    """Map each function's name, by which the data files call it, to the function."""
     return {function.__name__: function for function in functions}

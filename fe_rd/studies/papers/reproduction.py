@@ -1,8 +1,9 @@
-"""Redoing figures: run what is missing, judge each claim, draw the picture, and save both."""
+"""`reproduce`: run what is missing, judge each claim, draw the picture, and save both."""
 
+import functools
 import json
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,20 +15,25 @@ from ...ranks import on_first_rank
 from ...store import folder as files
 from . import analysis_checks, run_checks, threshold_checks
 from .figures import Figure, Task
-from .trial import Trial, read_json
+from .trial import Trial, read_json, suffix
 
+# These checks need a run, so --refine repeats them.
 _OF_RUNS = run_checks.CHECKS | threshold_checks.CHECKS
 CHECKS = analysis_checks.CHECKS | _OF_RUNS
-Trials = Mapping[str, Trial]
+TrialsByPanel = Mapping[str, Trial]
 
 
 def reproduce(
     figures: Sequence[Figure], out: Path, *, quick: bool = False, refine: bool = False, overwrite: bool = False
 ) -> list[dict[str, Any]]:
-    """Each figure's report. Runs that `out` holds already are used again, unless `overwrite` asks for new ones."""
+    """Redo the figures in the folder `out`, and return a report on each.
+
+    `quick` runs them on smaller domains, and `refine` repeats each run on a mesh that resolves the pattern. Runs that
+    `out` holds already are used again, unless `overwrite` asks for new ones.
+    """
     reproductions = [_Reproduction(figure, out, quick, refine) for figure in figures]
     on_first_rank(lambda: _check_free(out, reproductions, overwrite))
-    fresh: set[Path] = set()
+    fresh: set[Path] = set()  # figures can share a run
     reports = []
     for reproduction in reproductions:
         for trial in reproduction.simulated:
@@ -42,23 +48,23 @@ def reproduce(
 
 
 class _Reproduction:
+    """One figure's trials, on the paper's grid and perhaps refined, and the two files that it saves."""
+
     def __init__(self, figure: Figure, out: Path, quick: bool, refine: bool) -> None:
-        self._figure, self._quick = figure, quick
-        self._trials, self._refined = (
-            {
-                name: Trial(figure.paper, panel, out, quick=quick, refined=refined)
-                for name, panel in figure.panels.items()
-                if not refined or (refine and panel.refine is not None)
-            }
-            for refined in (False, True)
-        )
-        stem = f"figure-{figure.name}" + "-quick" * quick + "-refined" * bool(self._refined)
-        self.picture, self.report = out / f"{stem}.png", out / f"{stem}.json"
+        self._figure = figure
+        self._quick = quick
+        trial = functools.partial(Trial, figure.paper, out=out, quick=quick)
+        self._trials = {name: trial(panel, refined=False) for name, panel in figure.panels.items()}
+        to_refine = [name for name, panel in figure.panels.items() if refine and panel.refine is not None]
+        self._refined = {name: trial(figure.panels[name], refined=True) for name in to_refine}
         self.simulated = [each for each in (*self._trials.values(), *self._refined.values()) if each.panel.is_simulated]
+        stem = f"figure-{figure.name}" + suffix(quick=quick, refined=bool(to_refine))
+        self.picture = out / f"{stem}.png"
+        self.report = out / f"{stem}.json"
 
     def conclude(self) -> dict[str, Any]:
+        """Judge the claims once the runs are done, save the report and the picture, and return the report."""
         figure = self._figure
-        verdicts = [self._verdict(claim) for claim in figure.claims]
         report = {
             "format": files.FORMAT,
             "paper": figure.paper,
@@ -66,7 +72,7 @@ class _Reproduction:
             "title": figure.title,
             "quick": self._quick,
             "assumed": figure.assumed,
-            "verdicts": verdicts,
+            "verdicts": [self._verdict(claim) for claim in figure.claims],
             "runs": [_run_entry(trial) for trial in self.simulated],
             "picture": str(self.picture),
         }
@@ -77,57 +83,51 @@ class _Reproduction:
         return report
 
     def _verdict(self, claim: Task) -> dict[str, Any]:
-        verdict = {
+        """Judge a claim on the paper's grid, and again on the refined mesh if all its panels have one."""
+        is_refined = claim.function in _OF_RUNS and self._refined.keys() >= set(claim.panels)
+        return {
             "panels": list(claim.panels),
             "claim": claim.says,
             "control": any(self._figure.panels[name].is_control for name in claim.panels),
+            **_judged(claim, self._trials),
+            "refined": _judged(claim, self._refined) if is_refined else None,
         }
-        is_refined = claim.function in _OF_RUNS and self._refined.keys() >= set(claim.panels)
-        return (
-            verdict | _judged(claim, self._trials) | {"refined": _judged(claim, self._refined) if is_refined else None}
-        )
 
     def _draw(self) -> None:
+        """Save the picture, with the refined runs' fields below the rest."""
         from ...plot.papers import save_sheet
-        from . import drawings
+        from .drawings import DRAWINGS, OF_FIELDS
 
-        def tiles(pictures: Iterable[Task], trials: Trials) -> list[Any]:
-            return [
-                tile
-                for picture in pictures
-                if trials.keys() >= set(picture.panels)
-                for tile in _called(drawings.DRAWINGS[picture.function], picture, trials)
-            ]
+        def tiles(drawings: Mapping[str, Callable[..., Any]], trials: TrialsByPanel) -> Iterator[Any]:
+            for task in self._figure.pictures:
+                if task.function in drawings and trials.keys() >= set(task.panels):
+                    yield from drawings[task.function]([trials[name] for name in task.panels], **task.arguments)
 
-        pictures = self._figure.pictures
-        of_runs = [each for each in pictures if each.function in drawings.OF_FIELDS]
-        save_sheet([tiles(pictures, self._trials), tiles(of_runs, self._refined)], self.picture)
+        save_sheet([list(tiles(DRAWINGS, self._trials)), list(tiles(OF_FIELDS, self._refined))], self.picture)
 
 
-def _judged(claim: Task, trials: Trials) -> dict[str, Any]:
-    if claim.function in _OF_RUNS and any(trials[name].has_failed for name in claim.panels):
-        finding = run_checks.breakdown([trials[name] for name in claim.panels])
+def _judged(claim: Task, trials: TrialsByPanel) -> dict[str, Any]:
+    """Call a claim's check. If a run that it needs has failed, that failure is the finding."""
+    chosen = [trials[name] for name in claim.panels]
+    if claim.function in _OF_RUNS and any(trial.has_failed for trial in chosen):
+        finding = run_checks.breakdown(chosen)
     else:
-        finding = _called(CHECKS[claim.function], claim, trials)
+        finding = CHECKS[claim.function](chosen, **claim.arguments)
     return {"measured": finding.measured, "agrees": bool(finding.agrees), "values": finding.values}
 
 
-def _called(function: Callable[..., Any], task: Task, trials: Trials) -> Any:
-    return function([trials[name] for name in task.panels], **task.arguments)
-
-
 def _run_entry(trial: Trial) -> dict[str, Any]:
-    summary = trial.result.summary
+    """Describe one run for the report."""
     return {
         "panel": trial.panel.name,
         "refined": trial.is_refined,
         "folder": str(trial.folder),
         "size": np.ptp(trial.result.points, axis=0).round(9).tolist(),
-    } | {key: summary[key] for key in ("status", "time", "nodes", "seconds", "warnings")}
+    } | {key: trial.result.summary[key] for key in ("status", "time", "nodes", "seconds", "warnings")}
 
 
 def _check_free(out: Path, reproductions: Sequence[_Reproduction], overwrite: bool) -> None:
-    """Before anything runs, so that a refusal costs no time."""
+    """Refuse a folder with files that are not these figures'. This comes before any run, so that it costs no time."""
     nearest = next(folder for folder in (out.absolute(), *out.absolute().parents) if folder.exists())
     if not nearest.is_dir():
         raise InputError(f"{nearest} is a file. Name a folder for the results.")
