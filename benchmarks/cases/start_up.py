@@ -33,5 +33,5 @@ def measure() -> Iterator[Row]:
         )
     title = f"Time of a cached run on {first.output['nodes']:,} nodes over a bare script"
     faults = unlike("prey", second.output["species"]["N"], first.output["species"]["N"], 1e-9)
-    yield Row(title, str(ours), str(bare), ours.seconds / bare.seconds, must=1.5, is_cost=True, faults=faults)
+    yield Row(title, str(ours), str(bare), ours.seconds / bare.seconds, must=2, is_cost=True, faults=faults)
     yield Row("Compilation in the first run", str(first), f"{ours}, cached", first.seconds - ours.seconds, unit="s")

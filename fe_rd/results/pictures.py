@@ -79,13 +79,6 @@ class Pictures(ABC):
             draw_field(panel, self._mesh, self[name][index], name, self._title(name, index))
         return _delivered(panels, ax, save, show)
 
-    def _save_last_frame(self, path: Path) -> None:
-        from ..plot.preview import save_preview
-
-        panels = [(name, self._title(name, -1), self[name][-1]) for name in self.species]
-        if not save_preview(self._mesh, panels, path):
-            self.plot(save=path)
-
     def plot_snapshots(
         self,
         species: Species = None,

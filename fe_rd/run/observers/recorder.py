@@ -145,7 +145,7 @@ class Recorder:
     @timed("the picture")
     def _draw(self) -> None:
         with collector_paused(), files.replacing(self.folder / files.PICTURE) as draft:
-            self.result()._save_last_frame(draft)
+            self.result().plot(save=draft)
 
     def _check_room(self, mesh_bytes: int) -> None:
         run = self._run
