@@ -8,6 +8,7 @@ import numpy as np
 
 from . import motion
 from .history import Past
+from .moments import mean_and_variance
 from .motion import NEGLIGIBLE, Swing
 from .network import Network
 from .shape import Shape, shape_of
@@ -55,6 +56,12 @@ class PatternMeter:
             return _entry(Shape("uniform"), None, motion.is_changing(past, True, size))
         shape, is_changing = self._shape(values), motion.is_changing(past, False, size)
         return _entry(_in_motion(shape, past) if is_changing else shape, None, is_changing)
+
+    def power_spectrum(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return evenly spaced wavenumbers k = 2π/wavelength, and the variance per unit of ln k at each."""
+        network, waves = self._prepared
+        k, density = waves.radial_density(values[network.point_of])
+        return k, mean_and_variance(values, self._weights)[1] * density
 
     @functools.cached_property
     def _prepared(self) -> tuple[Network, Waves]:

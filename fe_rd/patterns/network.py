@@ -63,17 +63,6 @@ class Network:
         return sparse.csr_array((couplings, (rows, columns)), shape=(len(self.masses),) * 2), moments
 
 
-def cell_type_of(points: np.ndarray, cells: np.ndarray, weights: np.ndarray) -> str:
-    """Four corners in space are tetrahedra if, taken as such, they fill the domain."""
-    if cells.shape[1] != 4:
-        return {2: "interval", 3: "triangle", 8: "hexahedron"}[cells.shape[1]]
-    if points.shape[1] == 3:
-        volume = measures_and_slopes(points, cells)[0].sum()
-        if abs(volume - weights.sum()) < 1e-6 * volume:
-            return "tetrahedron"
-    return "quadrilateral"
-
-
 def _of_simplices(points: np.ndarray, cells: np.ndarray, cell_type: str) -> _Parts:
     simplices = simplices_of(cells, cell_type)
     sizes, slopes = measures_and_slopes(points, simplices)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .network import Network, cell_type_of
+from .network import Network
 
 _BLUR = 0.15  # in ln k
 _BAND = 0.18  # in ln k: a flat window that ends before √2, a lattice's first harmonic
@@ -119,6 +119,14 @@ class Waves:
                 return spectrum
             wanted = min(16 * int(needed / 16 + 1.5), self._most_steps)
 
+    def radial_density(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return evenly spaced wavenumbers, and the share of the variance per unit of ln k at each."""
+        if np.ptp(values) <= 1e-13 * np.abs(values).max():
+            return np.linspace(0, self.noise_k, 401)[1:], np.zeros(400)
+        spectrum = self.spectrum(values, fineness=3)
+        k = np.linspace(0, 4 * spectrum.peak, 401)[1:]
+        return k, spectrum.density(k, _BLUR / 2)
+
     def wavenumber(self, values: np.ndarray, spectrum: Spectrum, peak: float) -> float:
         """A peak, refined: k² = (g, -Δu)/(g, u) away from the walls, with g the part of u near the peak.
 
@@ -188,29 +196,6 @@ class Waves:
         """Undo the lag of linear elements, as far as waves of three nodes."""
         sines = np.minimum(np.sqrt(eigenvalues) * self._network.spacing / 2, 0.87)
         return np.sqrt(eigenvalues) * np.arcsin(sines) / sines
-
-
-def radial_spectrum(
-    points: np.ndarray,
-    cells: np.ndarray,
-    weights: np.ndarray,
-    values: np.ndarray,
-    *,
-    periodic: Sequence[int] = (),
-) -> tuple[np.ndarray, np.ndarray]:
-    """Evenly spaced wavenumbers k = 2π/wavelength, and the variance per unit of ln k at each.
-
-    `cells` are a result's linear cells, and `periodic` the numbers of the periodic axes.
-    A field that is the same everywhere has no power.
-    """
-    network = Network(points, cells, cell_type_of(points, cells, weights), periodic)
-    waves, at_nodes = Waves(network), values[network.point_of]
-    if np.ptp(at_nodes) <= 1e-13 * np.abs(at_nodes).max():
-        return np.linspace(0, waves.noise_k, 401)[1:], np.zeros(400)
-    spectrum = waves.spectrum(at_nodes, fineness=3)
-    k = np.linspace(0, 4 * spectrum.peak, 401)[1:]
-    variance = np.average((values - np.average(values, weights=weights)) ** 2, weights=weights)
-    return k, variance * spectrum.density(k, _BLUR / 2)
 
 
 def _lanczos(apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray, kept: np.ndarray) -> Iterator[_Step]:

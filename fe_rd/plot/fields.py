@@ -1,4 +1,4 @@
-"""One field on one set of axes."""
+"""One field on one set of axes: a curve on an interval, and a colour map on a plane, a surface or a solid's section."""
 
 import math
 from collections.abc import Callable
@@ -8,13 +8,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
-from .mesh.geometry import LinearMesh, as_even_rows, as_full_grid, heights_of_cells, is_surface_in, section, widened
+from .mesh.geometry import Grid, LinearMesh, middle_height, section
 
 COLOURS = "viridis"
-_PIXELS = 900
+_MOST_PIXELS = 900  # along a side of the image of an uneven grid
 
-Limits = tuple[float, float]
-Update = Callable[[np.ndarray], object]
+# A function that replaces the values shown.
+_Update = Callable[[np.ndarray], object]
 
 
 def draw_field(
@@ -23,22 +23,26 @@ def draw_field(
     values: np.ndarray,
     name: str,
     title: str,
-    limits: Limits | None = None,
+    limits: tuple[float, float] | None = None,
     has_bar: bool = True,
 ) -> Callable[[np.ndarray, str], None]:
-    """Gives a function that shows other values under another title, on the same scale."""
+    """Draw nodal values, on a scale between the `limits` or else their own. A solid is cut at half its height.
+
+    Return a function that shows other values under another title, on the same scale.
+    """
     scale = colour_scale(*(limits or (values.min(), values.max())))
     height = middle_height(mesh) if mesh.is_solid else None
-    shown, first = (mesh, values) if height is None else section(mesh, values, height)
+    shown_mesh, shown_values = (mesh, values) if height is None else section(mesh, values, height)
     place = "" if height is None else f", z = {height:g}"
     axes.set_xlabel("x")
-    # At a fixed height, or every drawing measures all the ticks to place it.
-    axes.set_title(title + place, y=None if mesh.cell_type == "interval" or is_surface(shown) else 1)
-    if mesh.cell_type == "interval":
-        update = _draw_line(axes, shown, first, name, scale if limits else None)
+    # Unless a title's height is fixed, every drawing measures all the ticks to place it.
+    axes.set_title(title + place, y=None if mesh.is_interval or mesh.is_surface else 1)
+    if mesh.is_interval:
+        update = _draw_curve(axes, mesh, values, name, scale if limits else None)
     else:
-        image, update = (_draw_surface if is_surface(shown) else _draw_plane)(axes, shown, first, scale)
-        _finish_map(axes, shown, image if has_bar else None, name)
+        draw = _draw_surface if mesh.is_surface else _draw_plane
+        image, update = draw(axes, shown_mesh, shown_values, scale)
+        _finish_map(axes, shown_mesh, image if has_bar else None, name)
 
     def show(values: np.ndarray, title: str) -> None:
         update(values if height is None else section(mesh, values, height)[1])
@@ -47,84 +51,93 @@ def draw_field(
     return show
 
 
-def is_surface(mesh: LinearMesh) -> bool:
-    return is_surface_in(mesh.cell_type, mesh.points.shape[1])
-
-
-def middle_height(solid: LinearMesh) -> float:
-    """Or where that falls between two bodies, the middle of the nearest cell."""
-    low, high = heights_of_cells(solid)
-    middle = float(low.min() + high.max()) / 2
-    if ((low <= middle) & (middle < high)).any():
-        return middle
-    centres = (low + high) / 2
-    return float(centres[np.abs(centres - middle).argmin()])
-
-
 def colour_scale(low: float, high: float) -> Normalize:
-    return Normalize(*widened(low, high))
+    """Make a scale from low to high, wide enough that rounding errors in a uniform field do not look like a pattern."""
+    least_width = 1e-9 * max(abs(low), abs(high)) or 1.0
+    margin = max(0.0, least_width - (high - low)) / 2
+    return Normalize(low - margin, high + margin)
 
 
-def _draw_line(axes: Axes, mesh: LinearMesh, values: np.ndarray, name: str, scale: Any) -> Update:
+def label_curves(axes: Axes, x_name: str, y_name: str) -> None:
+    """Label axes whose curves run from edge to edge, and print the values at the ticks in full."""
+    axes.set(xlabel=x_name, ylabel=y_name, xmargin=0)
+    axes.ticklabel_format(useOffset=False)
+
+
+def _draw_curve(axes: Axes, mesh: LinearMesh, values: np.ndarray, name: str, scale: Any) -> _Update:
+    """Draw the values against x. Without a scale, Matplotlib chooses the limits."""
     order = np.argsort(mesh.points[:, 0])
     (line,) = axes.plot(mesh.points[order, 0], values[order])
-    axes.set_ylabel(name)
-    axes.margins(x=0)
-    axes.ticklabel_format(useOffset=False)
+    label_curves(axes, "x", name)
     if scale is not None:
         axes.set_ylim(scale.inverse(-0.05), scale.inverse(1.05))
     return lambda values: line.set_ydata(values[order])
 
 
 def _finish_map(axes: Axes, mesh: LinearMesh, image: Any, name: str) -> None:
+    """Set the axes to scale, and add a colour bar for the image unless that is None."""
     axes.set_ylabel("y")
     axes.locator_params(nbins=5)
-    extent = mesh.extent
+    width, height = mesh.extent[:2]
     # A thin strip is stretched, since it could not be seen to scale.
-    if is_surface(mesh) or 1 / 12 < extent[1] / extent[0] < 12:
+    if mesh.is_surface or 1 / 12 < height / width < 12:
         axes.set_aspect("equal")
     if image is None:
         return
-    if is_surface(mesh):
+    if mesh.is_surface:
         bar = axes.figure.colorbar(image, ax=axes, label=name, shrink=0.7, pad=0.12)
     else:
-        width = 0.04 * (max(1.0, extent[1] / extent[0]) if axes.get_aspect() == 1 else 1)
-        bar = axes.figure.colorbar(image, cax=axes.inset_axes((1 + 0.8 * width, 0, width, 1)), label=name)
+        bar_width = 0.04 * (max(1.0, height / width) if axes.get_aspect() == 1 else 1)
+        bar = axes.figure.colorbar(image, cax=axes.inset_axes((1 + 0.8 * bar_width, 0, bar_width, 1)), label=name)
+        bar.ax.xaxis.set_visible(False)  # it is empty, but would be measured
     bar.ax.ticklabel_format(useOffset=False)
 
 
-def _draw_plane(axes: Any, mesh: LinearMesh, values: np.ndarray, scale: Normalize) -> tuple[Any, Update]:
-    grid, look = as_full_grid(mesh), {"cmap": COLOURS, "norm": scale}
-    if grid is None:
-        axes.margins(0)
-        shading = axes.tripcolor(*mesh.points.T, mesh.triangles(), values, shading="gouraud", rasterized=True, **look)
-        return shading, shading.set_array
-    # An image is drawn many times faster than triangles.
-    x, y, nodes = grid
-    even_x, even_y = _evenly_spaced(x), _evenly_spaced(y)
+def _draw_plane(axes: Any, mesh: LinearMesh, values: np.ndarray, scale: Normalize) -> tuple[Any, _Update]:
+    """Shade the triangles of a flat mesh. A grid is drawn as an image, which is many times faster."""
+    if mesh.grid:
+        return _draw_grid(axes, mesh.grid, values, scale)
+    axes.margins(0)
+    shading = axes.tripcolor(
+        *mesh.points.T, mesh.simplices(), values, shading="gouraud", rasterized=True, cmap=COLOURS, norm=scale
+    )
+    return shading, shading.set_array
+
+
+def _draw_grid(axes: Any, grid: Grid, values: np.ndarray, scale: Normalize) -> tuple[Any, _Update]:
+    """Draw a tensor-product grid as an image, with bilinear interpolation between its nodes."""
+    x, y = map(_evenly_spaced, (grid.x, grid.y))
 
     def pixels(values: np.ndarray) -> np.ndarray:
-        return as_even_rows(as_even_rows(values[nodes], y, len(even_y)).T, x, len(even_x)).T
+        return _resampled_rows(_resampled_rows(values[grid.nodes], grid.y, y).T, grid.x, x).T
 
     # The pixels' centres are the nodes, so half of each outer pixel is cut off.
-    extent = [end for line in (even_x, even_y) for end in (1.5 * line[0] - line[1] / 2, 1.5 * line[-1] - line[-2] / 2)]
-    look |= {"interpolation": "bilinear", "interpolation_stage": "data"}
-    image = axes.imshow(pixels(values), origin="lower", aspect="auto", extent=extent, **look)
+    extent = [end for line in (x, y) for end in (1.5 * line[0] - line[1] / 2, 1.5 * line[-1] - line[-2] / 2)]
+    style = {"cmap": COLOURS, "norm": scale, "interpolation": "bilinear", "interpolation_stage": "data"}
+    image = axes.imshow(pixels(values), origin="lower", aspect="auto", extent=extent, **style)
     axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
     return image, lambda values: image.set_data(pixels(values))
 
 
 def _evenly_spaced(positions: np.ndarray) -> np.ndarray:
-    """These if they are, and else enough to show them all."""
-    gaps, length = np.diff(positions), positions[-1] - positions[0]
+    """Return the positions if they are evenly spaced, and else enough evenly spaced ones to resolve them."""
+    gaps = np.diff(positions)
     if np.ptp(gaps) < 1e-6 * gaps.min():
         return positions
-    count = max(min(math.ceil(3 * length / gaps.min()), _PIXELS), len(positions))
+    count = max(min(math.ceil(3 * np.ptp(positions) / gaps.min()), _MOST_PIXELS), len(positions))
     return np.linspace(positions[0], positions[-1], count)
 
 
-def _draw_surface(axes: Any, mesh: LinearMesh, values: np.ndarray, scale: Normalize) -> tuple[Any, Update]:
-    triangles = mesh.triangles()
+def _resampled_rows(rows: np.ndarray, positions: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Interpolate rows linearly from their positions to the wanted ones."""
+    places = np.interp(wanted, positions, np.arange(len(positions)))
+    index = np.minimum(places.astype(int), len(positions) - 2)
+    return rows[index] + (places - index)[:, None] * (rows[index + 1] - rows[index])
+
+
+def _draw_surface(axes: Any, mesh: LinearMesh, values: np.ndarray, scale: Normalize) -> tuple[Any, _Update]:
+    """Draw a surface in three dimensions, with each triangle in the colour of its mean value."""
+    triangles = mesh.simplices()
     surface = axes.plot_trisurf(
         *mesh.points.T, triangles=triangles, cmap=COLOURS, norm=scale, antialiased=False, rasterized=True
     )

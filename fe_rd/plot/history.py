@@ -1,4 +1,4 @@
-"""Pictures of time: profiles, space-time plots, series and paths in the phase plane."""
+"""Pictures of a run's history: profiles, space-time plots, series and paths in the phase plane."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,20 +8,19 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from .fields import COLOURS, colour_scale
+from .fields import COLOURS, colour_scale, label_curves
 
 # Up to here each frame gets a dot, so that a curve through too few of them shows as such.
 _MOST_DOTS = 120
 
 
 def draw_profiles(axes: Axes, x: np.ndarray, profiles: np.ndarray, times: Sequence[float], name: str) -> None:
+    """Draw a curve against x for each time. Later ones are darker."""
     order = np.argsort(x)
     colours = colormaps[COLOURS](np.linspace(0.9, 0, len(times)))
     for profile, time, colour in zip(profiles, times, colours, strict=True):
         axes.plot(x[order], profile[order], color=colour, label=f"t = {time:g}")
-    axes.set(xlabel="x", ylabel=name)
-    axes.margins(x=0)
-    axes.ticklabel_format(useOffset=False)
+    label_curves(axes, "x", name)
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small", frameon=False)
 
 
@@ -34,9 +33,11 @@ def draw_space_time(
     along: str = "x",
     has_bar: bool = True,
 ) -> None:
-    """`values` is times × positions, with NaN where there is no domain. Time runs upwards."""
+    """Draw values that are given as times × positions, with NaN outside the domain. Time runs upwards."""
     scale = colour_scale(np.nanmin(values), np.nanmax(values))
-    image = axes.pcolormesh(_edges(positions), _edges(times), values, cmap=COLOURS, norm=scale, rasterized=True)
+    image = axes.pcolormesh(
+        _cell_edges(positions), _cell_edges(times), values, cmap=COLOURS, norm=scale, rasterized=True
+    )
     axes.set(xlabel=along, ylabel="t")
     if has_bar:
         axes.figure.colorbar(image, ax=axes, label=name).ax.ticklabel_format(useOffset=False)
@@ -45,24 +46,22 @@ def draw_space_time(
 def draw_series(
     axes: Axes, times: np.ndarray, values: np.ndarray, name: str, band: tuple[np.ndarray, np.ndarray] | None = None
 ) -> None:
-    """With the `band` from minimum to maximum, the values are means."""
+    """Draw values against time. With a `band` from minimum to maximum, the values are labelled as means."""
     (line,) = axes.plot(times, values, marker="." if len(times) <= _MOST_DOTS else None, markersize=4)
     if band is not None:
         shade = axes.fill_between(times, *band, color=line.get_color(), alpha=0.2, linewidth=0)
         axes.legend([line, shade], ["mean", "minimum to maximum"], fontsize="small", ncols=2)
-    axes.set(xlabel="t", ylabel=name)
-    axes.margins(x=0)
-    axes.ticklabel_format(useOffset=False)
+    label_curves(axes, "t", name)
 
 
 def draw_path(axes: Any, times: np.ndarray, states: np.ndarray, names: Sequence[str]) -> None:
-    """`states` is times × 2. The colour tells the time."""
-    look = {"cmap": COLOURS, "norm": colour_scale(times[0], times[-1])}
+    """Draw a path in the phase plane, coloured by time. `states` is times × 2."""
+    style = {"cmap": COLOURS, "norm": colour_scale(times[0], times[-1])}
     path = LineCollection(list(np.stack([states[:-1], states[1:]], axis=1)), linewidths=1.2, zorder=3)
-    path.set(array=(times[:-1] + times[1:]) / 2, **look)
+    path.set(array=(times[:-1] + times[1:]) / 2, **style)
     axes.add_collection(path)
     if len(times) <= _MOST_DOTS:
-        axes.scatter(*states.T, c=times, s=8, zorder=3, **look)
+        axes.scatter(*states.T, c=times, s=8, zorder=3, **style)
     axes.plot(*states[0], "o", color="k", markerfacecolor="w", label="start", zorder=4)
     axes.plot(*states[-1], "s", color="k", label="end", zorder=4)
     axes.set(xlabel=names[0], ylabel=names[1])
@@ -71,5 +70,6 @@ def draw_path(axes: Any, times: np.ndarray, states: np.ndarray, names: Sequence[
     axes.figure.colorbar(path, ax=axes, label="t")
 
 
-def _edges(centres: np.ndarray) -> np.ndarray:
+def _cell_edges(centres: np.ndarray) -> np.ndarray:
+    """Return the edges of the cells around these centres. The outer cells end at their centres."""
     return np.concatenate([centres[:1], (centres[:-1] + centres[1:]) / 2, centres[-1:]])

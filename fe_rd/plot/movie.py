@@ -1,4 +1,4 @@
-"""A changing figure as a GIF or an MP4."""
+"""Writing a changing figure as a GIF or an MP4."""
 
 import shutil
 import subprocess
@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colormaps, colors
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from ..errors import InputError, SolverError
 from .fields import COLOURS
+from .figures import rendered
 
 _DPI = 100
 _FASTEST_GIF = 50  # frames a second; viewers slow down any GIF that asks for more
@@ -23,37 +23,38 @@ Writer = Callable[[Iterator[Image.Image], Path, float], None]
 
 
 def writer_for(path: Path, fps: float) -> Writer:
+    """Choose the writer by the path's suffix, and check that it can write at this rate."""
     suffix = path.suffix.lower()
     if suffix not in (".gif", ".mp4"):
         raise InputError(f'a movie is a .gif or an .mp4, as in "movie.gif", not "{path.name}".')
     if suffix == ".mp4":
-        _ffmpeg()
+        _ffmpeg()  # so that a missing program is reported before any drawing
         return _write_mp4
     if not 0.01 <= fps <= _FASTEST_GIF:
         raise InputError(f"a GIF shows from 0.01 to {_FASTEST_GIF} frames a second. Change fps, or save an MP4.")
     return _write_gif
 
 
-def rendered(figure: Any, show_frame: Callable[[int], None], count: int) -> Iterator[Image.Image]:
-    canvas = FigureCanvasAgg(figure)
+def images_of(figure: Any, show_frame: Callable[[int], None], count: int) -> Iterator[Image.Image]:
+    """Yield an image of the figure after each call of `show_frame`, for the frames from 0 to `count` - 1."""
     figure.set_dpi(_DPI)
     figure.draw_without_rendering()
-    # Laid out once, so that nothing jumps.
+    # The layout is made once, so that nothing jumps.
     figure.set_layout_engine("none")
     for frame in range(count):
         show_frame(frame)
-        canvas.draw()
-        yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        yield rendered(figure)
 
 
 def _write_gif(images: Iterator[Image.Image], path: Path, fps: float) -> None:
+    """Write a GIF that loops. The format counts a frame's duration in hundredths of a second."""
     palette = _palette()
     frames = (image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images)
     next(frames).save(path, save_all=True, append_images=frames, duration=10 * round(100 / fps), loop=0, optimize=False)
 
 
 def _palette() -> Image.Image:
-    """The same for all frames, or colours would flicker: the colour map, greys for text, and a line's tints."""
+    """Make one palette for all frames, lest colours flicker: the colour map, greys for text, and a line's tints."""
     entries = [
         colormaps[COLOURS](np.linspace(0, 1, 216))[:, :3],
         np.linspace((0, 0, 0), (1, 1, 1), 24),
@@ -65,10 +66,11 @@ def _palette() -> Image.Image:
 
 
 def _write_mp4(images: Iterator[Image.Image], path: Path, fps: float) -> None:
+    """Encode the images with ffmpeg."""
     # Players want even sides and yuv420p. The codec is ffmpeg's choice: H.264 where it has it.
-    target = "-vf pad=ceil(iw/2)*2:ceil(ih/2)*2:color=white -pix_fmt yuv420p -crf 18 -q:v 2 -movflags +faststart"
-    words = f"-y -nostdin -loglevel error -framerate {fps:f} -i %d.png {target}".split()
-    # Through files: the solver's libraries can make a broken pipe end the whole program.
+    options = "-vf pad=ceil(iw/2)*2:ceil(ih/2)*2:color=white -pix_fmt yuv420p -crf 18 -q:v 2 -movflags +faststart"
+    words = f"-y -nostdin -loglevel error -framerate {fps:f} -i %d.png {options}".split()
+    # The images go through files, since the solver's libraries can make a broken pipe end the whole program.
     with tempfile.TemporaryDirectory(prefix="fe_rd-movie-") as folder:
         for number, image in enumerate(images):
             image.save(Path(folder, f"{number}.png"), compress_level=1)
@@ -78,7 +80,9 @@ def _write_mp4(images: Iterator[Image.Image], path: Path, fps: float) -> None:
 
 
 def _ffmpeg() -> str:
-    if found := shutil.which(Path(sys.executable).with_name("ffmpeg")) or shutil.which("ffmpeg"):
+    """Find ffmpeg beside the Python interpreter, or else on the search path."""
+    found = shutil.which(Path(sys.executable).with_name("ffmpeg")) or shutil.which("ffmpeg")
+    if found:
         return str(found)
     raise InputError(
         'an MP4 needs the program ffmpeg, and none was found. Install it ("conda install ffmpeg" or '

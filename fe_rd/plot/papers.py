@@ -15,23 +15,25 @@ from numpy.polynomial import Polynomial
 
 from . import figures
 
-# By a tile's shape: its width and height in inches, and the most in a row.
-_SHAPES = {"square": (3.3, 3.0, 4), "strip": (6.6, 2.3, 2), "chart": (4.6, 4.2, 3)}
+# By a tile's shape: its width and height in inches, and the most tiles in a row.
+_INCHES = {"square": (3.3, 3.0), "strip": (6.6, 2.3), "chart": (4.6, 4.2)}
+_MOST_COLUMNS = {"square": 4, "strip": 2, "chart": 3}
 
 
 @dataclass(frozen=True)
 class Tile:
+    """One panel of a sheet. `draw` takes its axes, and `shape` is "square", "strip" or "chart"."""
+
     title: str
     draw: Callable[[Any], object]
     shape: str = "chart"
 
 
 def save_sheet(groups: Sequence[Sequence[Tile]], path: Path) -> None:
-    """Each group of tiles, and each change of shape, starts a new row."""
+    """Draw the tiles on one sheet, and save it. Each group of tiles, and each change of shape, starts a new row."""
     blocks = [list(run) for group in groups for _, run in itertools.groupby(group, lambda tile: tile.shape)]
     grids = [_grid(block) for block in blocks]
-    widths = [columns * _SHAPES[block[0].shape][0] for block, (_, columns) in zip(blocks, grids, strict=True)]
-    heights = [rows * _SHAPES[block[0].shape][1] for block, (rows, _) in zip(blocks, grids, strict=True)]
+    widths, heights = (np.fliplr(grids) * [_INCHES[block[0].shape] for block in blocks]).T
     with matplotlib.rc_context({"font.size": 10, "axes.titlesize": 11, "legend.columnspacing": 0.8}):
         figure = figures.new_figure((max(widths), sum(heights)), is_managed=False)
         parts = figure.subfigures(len(blocks), 1, height_ratios=heights, squeeze=False)[:, 0]
@@ -47,17 +49,19 @@ def save_sheet(groups: Sequence[Sequence[Tile]], path: Path) -> None:
 
 
 def _grid(block: Sequence[Tile]) -> tuple[int, int]:
-    rows = math.ceil(len(block) / _SHAPES[block[0].shape][2])
+    """Return the rows and the columns over which a block of like tiles is spread most evenly."""
+    rows = math.ceil(len(block) / _MOST_COLUMNS[block[0].shape])
     return rows, math.ceil(len(block) / rows)
 
 
 def unlabel(axes: Axes) -> None:
-    """Leaves more room for a map, whose title says what it is."""
+    """Remove the axes' names, to leave more room for a map whose title says what it is."""
     for each in (axes, *axes.child_axes):
         each.set(xlabel="", ylabel="")
 
 
 def draw_determinant(axes: Axes, parabola: Polynomial) -> None:
+    """Draw the determinant det(J - k²D) of two species against k², and mark its roots."""
     roots = parabola.roots().real
     k2 = np.linspace(0, roots.sum(), 200)
     axes.axhline(0, color="0.3", linewidth=0.8)
@@ -67,6 +71,7 @@ def draw_determinant(axes: Axes, parabola: Polynomial) -> None:
 
 
 def draw_profile(axes: Axes, x: np.ndarray, fields: Mapping[str, np.ndarray]) -> None:
+    """Draw the densities of several species against x."""
     order = np.argsort(x)
     for name, values in fields.items():
         axes.plot(x[order], values[order], linewidth=0.6, label=name)
@@ -75,7 +80,7 @@ def draw_profile(axes: Axes, x: np.ndarray, fields: Mapping[str, np.ndarray]) ->
 
 
 def draw_orbits(axes: Axes, paths: Mapping[str, np.ndarray], bounds: Sequence[float]) -> None:
-    """`paths` has frames × orbits for each of two species."""
+    """Draw orbits on logarithmic axes, with the region below `bounds`. Each path is frames × orbits."""
     (first, x), (second, y) = paths.items()
     corner = (x.min() / 2, y.min() / 2)
     width, height = np.subtract(bounds, corner)
@@ -88,6 +93,7 @@ def draw_orbits(axes: Axes, paths: Mapping[str, np.ndarray], bounds: Sequence[fl
 
 
 def draw_distances(axes: Axes, curves: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> None:
+    """Draw relative distances from equilibrium against time, on a logarithmic scale."""
     for (label, (times, distances)), style in zip(curves.items(), itertools.cycle(("-", "--"))):
         axes.semilogy(times, distances, style, linewidth=2, label=label)
     axes.set(xlabel="t", ylabel="relative distance from equilibrium")
@@ -103,11 +109,15 @@ def draw_threshold(
     printed: np.ndarray,
     runs: Sequence[tuple[Any, Any, bool]],
 ) -> None:
-    """Each run is its value of `name`, its d22, and whether it grew."""
+    """Draw the true and the printed critical d22 against a parameter.
+
+    Each run is marked. It is given as its value of the parameter, its d22, and whether it grew.
+    """
     axes.plot(values, true, linewidth=2, label="determinant")
     axes.plot(values, printed, "--", linewidth=2, label="paper")
     for value, d22, grows in runs:
-        axes.plot(value, d22, "^" if grows else "v", color="C3" if grows else "k", label="grows" if grows else "decays")
+        marker, colour, label = ("^", "C3", "grows") if grows else ("v", "k", "decays")
+        axes.plot(value, d22, marker, color=colour, label=label)
     axes.set(xlabel=name, ylabel="critical d22", xlim=(values[0], values[-1]), ylim=(0, None))
     axes.locator_params(nbins=5)
     figures.legend_below(axes)

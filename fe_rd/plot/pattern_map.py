@@ -1,4 +1,4 @@
-"""A sweep's thumbnails side by side, with the lines of linear theory over them."""
+"""The map of a sweep: its thumbnails side by side, with the thresholds of linear theory over them."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,7 +11,8 @@ from PIL import Image, ImageDraw
 from .thumbnails import PIXELS
 
 _LINES = {"turing": ("Turing", "#D55E00", "-"), "hopf": ("Hopf", "k", "--"), "wave": ("wave", "#CC79A7", "-.")}
-_CELL, _LONGEST = 1.3, 12.0  # inches
+_LARGEST_CELL = 1.3  # inches
+_LONGEST_SIDE = 12.0  # inches
 # However many runs there are, the map takes about the same memory.
 _MOSAIC_PIXELS = 1600
 _SMALLEST_LABELLED = 0.55  # inches
@@ -19,6 +20,7 @@ _MOST_TICKS = 20
 
 
 def figure_size(shape: Sequence[int]) -> tuple[float, float]:
+    """Return the size in inches for a sweep with so many values of each parameter."""
     columns, rows = (*shape, 1)[:2]
     return max(4.5, columns * _cell_inches(shape) + 1), rows * _cell_inches(shape) + 1.4
 
@@ -30,15 +32,20 @@ def draw_map(
     lines: Mapping[str, Sequence[Any]],
     species: str,
 ) -> None:
-    """Cell (i, j) is centred on the point (i, j), whatever its values. The last parameter changes fastest."""
+    """Draw the map. Cell (i, j) is centred on the point (i, j), whatever its parameters' values.
+
+    `cells` has each run's thumbnail and a word for its outcome, with the last parameter changing fastest.
+    `lines` has the thresholds of each kind, as polylines in the parameters.
+    """
     shape = [len(values) for values in parameters.values()]
     columns, rows = (*shape, 1)[:2]
     side = int(np.clip(_MOSAIC_PIXELS / max(shape), 3, PIXELS))
     gap = side // 50 + 1
-    mosaic, inner = Image.new("RGB", (columns * side, rows * side), "white"), (side - 2 * gap,) * 2
+    inner = (side - 2 * gap, side - 2 * gap)
+    mosaic = Image.new("RGB", (columns * side, rows * side), "white")
     for run, (thumbnail, word) in enumerate(cells):
         column, row = divmod(run, rows)
-        tile = _mark(word) if thumbnail is None else thumbnail
+        tile = _placeholder(word) if thumbnail is None else thumbnail
         mosaic.paste(tile.resize(inner, Image.Resampling.BOX), (column * side + gap, (rows - 1 - row) * side + gap))
         if _cell_inches(shape) >= _SMALLEST_LABELLED:
             box = {"facecolor": "w", "alpha": 0.85, "linewidth": 0, "pad": 1}
@@ -46,52 +53,52 @@ def draw_map(
             axes.text(column, row - 0.45, word, ha="center", va="bottom", size=size, bbox=box, parse_math=False)
     extent = (-0.5, columns - 0.5, -0.5, rows - 0.5)
     axes.imshow(mosaic, extent=extent, interpolation_stage="data")
-    _draw_lines(axes, list(parameters.values()), lines)
+    _draw_thresholds(axes, list(parameters.values()), lines)
     axes.set(xlim=extent[:2], ylim=extent[2:], yticks=[])
     axes.set_title(f"{species}, each run on its own colour scale", size="medium", parse_math=False)
     for axis, (name, values) in zip((axes.xaxis, axes.yaxis), parameters.items(), strict=False):
         ticks = range(0, len(values), math.ceil(len(values) / _MOST_TICKS))
-        axis.set_ticks(ticks, [_labels(values)[tick] for tick in ticks])
+        axis.set_ticks(ticks, [_tick_labels(values)[tick] for tick in ticks])
         axis.set_label_text(name, parse_math=False)
 
 
 def _cell_inches(shape: Sequence[int]) -> float:
-    return min(_CELL, _LONGEST / max(shape))
+    return min(_LARGEST_CELL, _LONGEST_SIDE / max(shape))
 
 
-def _labels(values: Sequence[float]) -> list[str]:
-    """With digits enough to tell them apart."""
+def _tick_labels(values: Sequence[float]) -> list[str]:
+    """Format the values with enough digits to tell them apart."""
     labels = ([f"{value:.{digits}g}" for value in values] for digits in range(4, 18))
     return next(each for each in labels if len(set(each)) == len(values))
 
 
-def _mark(word: str) -> Image.Image:
-    """A cross for a failure; nothing for a run still to come, or too large to draw."""
+def _placeholder(word: str) -> Image.Image:
+    """Draw a cross for a failed run, and a blank for one that is still to come or too large to draw."""
     tile = Image.new("RGB", (PIXELS, PIXELS), "#FBE3E0" if word == "failed" else "white")
-    near, far = 0.3 * PIXELS, 0.7 * PIXELS
-    for ends in ((near, near, far, far), (near, far, far, near)) if word == "failed" else ():
-        ImageDraw.Draw(tile).line(ends, "#B00020", PIXELS // 20)
+    if word == "failed":
+        for ends in ((0.3, 0.3, 0.7, 0.7), (0.3, 0.7, 0.7, 0.3)):
+            ImageDraw.Draw(tile).line([share * PIXELS for share in ends], "#B00020", PIXELS // 20)
     return tile
 
 
-def _draw_lines(axes: Any, values: list[Sequence[float]], lines: Mapping[str, Sequence[Any]]) -> None:
+def _draw_thresholds(axes: Any, values: list[Sequence[float]], lines: Mapping[str, Sequence[Any]]) -> None:
+    """Draw the Turing, Hopf and wave lines, with a legend above the map."""
     handles = {}
     for kind, (label, colour, style) in _LINES.items():
         for line in lines.get(kind, ()):
-            x, y, *_ = [*map(_places, np.transpose(line), values), np.zeros(1)]
+            x, y, *_ = [*map(_map_coordinates, np.transpose(line), values), np.zeros(1)]
             if len(line) == 1:  # a threshold of one parameter runs across the row or column
                 across = np.array([-0.5, 0.5])
                 x, y = (x.repeat(2), across) if len(values[0]) > 1 else (across, y.repeat(2))
-            rim = [patheffects.withStroke(linewidth=4.5, foreground="w")]
-            look = {"color": colour, "linewidth": 2.2, "path_effects": rim, "label": f"{label} line"}
-            (handles[kind],) = axes.plot(x, y, style, **look)
+            halo = [patheffects.withStroke(linewidth=4.5, foreground="w")]
+            (handles[kind],) = axes.plot(x, y, style, color=colour, lw=2.2, path_effects=halo, label=f"{label} line")
     if handles:
         place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 2.0}
         axes.legend(handles=list(handles.values()), ncols=3, frameon=False, fontsize="small", **place)
 
 
-def _places(points: np.ndarray, values: Sequence[float]) -> np.ndarray:
-    """On the map's scale, which is linear between one run's value and the next."""
+def _map_coordinates(points: np.ndarray, values: Sequence[float]) -> np.ndarray:
+    """Convert a parameter to the map's scale, which is linear between one run's value and the next."""
     if len(values) == 1:
         return np.zeros(len(points))
     padded = [2 * values[0] - values[1], *values, 2 * values[-1] - values[-2]]

@@ -1,17 +1,17 @@
-"""A field's variance over wavenumbers."""
+"""The picture of a field's power spectrum."""
 
 import numpy as np
 from matplotlib.axes import Axes
 
 
 def draw_spectrum(axes: Axes, k: np.ndarray, power: np.ndarray, title: str) -> None:
+    """Draw the variance per unit of ln k against the wavenumber k, and mark its peak."""
     axes.plot(k, power)
     axes.fill_between(k, power, alpha=0.2, linewidth=0)
     if power.any():
         peak = k[power.argmax()]
-        axes.axvline(
-            peak, color="0.3", linestyle=":", label=f"peak at k = {peak:.3g}, wavelength {2 * np.pi / peak:.3g}"
-        )
+        label = f"peak at k = {peak:.3g}, wavelength {2 * np.pi / peak:.3g}"
+        axes.axvline(peak, color="0.3", linestyle=":", label=label)
         axes.legend(fontsize="small")
     else:
         axes.text(0.5, 0.5, "uniform", transform=axes.transAxes, ha="center")

@@ -1,4 +1,4 @@
-"""Points and lines in a result's domain, as users name them, and the values there."""
+"""Checking the points and lines that users name in a result's domain, and sampling fields there."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,11 +10,12 @@ from ..plot.mesh.geometry import LinearMesh
 
 _LINE_SAMPLES = 1000
 
+# A function from nodal values to the values at some places.
 Sampler = Callable[[np.ndarray], np.ndarray]
 
 
 def at_point(mesh: LinearMesh, given: Any) -> tuple[str, Sampler]:
-    """The place in words, and what takes nodal values there."""
+    """Check a point. Return it in words, and the sampler for it."""
     from ..plot.mesh.sampling import Samples
 
     point = _checked_point(given, mesh)
@@ -26,20 +27,20 @@ def at_point(mesh: LinearMesh, given: Any) -> tuple[str, Sampler]:
 
 
 def along_line(mesh: LinearMesh, given: Any) -> tuple[np.ndarray, str, Sampler]:
-    """Positions on the line, their label, and what takes nodal values there."""
-    if given is None and mesh.cell_type == "interval":
+    """Check a line. Return positions along it, the label of their axis, and the sampler for them."""
+    if given is None and mesh.is_interval:
         order = np.argsort(mesh.points[:, 0])
         return mesh.points[order, 0], "x", lambda values: values[order]
-    from ..plot.fields import is_surface
+    if mesh.is_surface:
+        return _along_surface(mesh, given)
     from ..plot.mesh.sampling import Samples
 
-    if is_surface(mesh):
-        return _along_surface(mesh, given)
     start, end = _checked_line(given, mesh)
     places = np.linspace(start, end, _LINE_SAMPLES)
     samples = Samples(mesh, places)
     if not samples.are_inside.any():
-        raise InputError(f"the line from {point_text(start)} to {point_text(end)} misses the domain, {_span(mesh)}.")
+        first, last, low, high = map(point_text, (start, end, *mesh.bounds))
+        raise InputError(f"the line from {first} to {last} misses the domain, which lies between {low} and {high}.")
     if np.count_nonzero(end - start) > 1:
         label = f"distance from {point_text(start)} towards {point_text(end)}"
         return np.linalg.norm(places - start, axis=1), label, samples
@@ -50,34 +51,39 @@ def along_line(mesh: LinearMesh, given: Any) -> tuple[np.ndarray, str, Sampler]:
 
 
 def _along_surface(mesh: LinearMesh, given: Any) -> tuple[np.ndarray, str, Sampler]:
-    """Between the nodes nearest the ends; by default from the least x to the greatest."""
-    from ..plot.mesh.surface_path import SurfacePath
+    """Follow a surface between the nodes nearest a line's ends, by default from the least x to the greatest."""
+    from ..plot.mesh.surface_path import shortest_section
 
     if given is None:
-        along = mesh.points[:, 0 if np.ptp(mesh.points[:, 0]) > 1e-9 * np.ptp(mesh.points) else 1]
-        start, end = int(along.argmin()), int(along.argmax())
+        along = mesh.points[:, 0 if mesh.extent[0] > 1e-9 * np.ptp(mesh.points) else 1]
+        start = int(along.argmin())
+        end = int(along.argmax())
     else:
         ends = _checked_line(given, mesh)
         for point in ends:
-            at_point(mesh, point)
+            at_point(mesh, point)  # refuses a point that is off the surface
         start, end = (_nearest_node(mesh, point) for point in ends)
-    decimals = 3 - int(np.ceil(np.log10(np.ptp(mesh.points, axis=0).max())))
+    decimals = 3 - int(np.ceil(np.log10(mesh.extent.max())))
     first, last = map(point_text, mesh.points[[start, end]].round(decimals))
-    if start == end or not len((path := SurfacePath(mesh, start, end)).places):
+    path = None if start == end else shortest_section(mesh, start, end)
+    if path is None:
         raise InputError(f"no plane cut of the surface leads from {first} to {last}. Give the line other ends.")
     middle = point_text(path.places[np.searchsorted(path.distances, path.distances[-1] / 2)].round(decimals))
     return path.distances, f"distance from {first} to {last},\nby way of {middle}", path
 
 
 def middle_node(mesh: LinearMesh) -> np.ndarray:
-    return mesh.points[_nearest_node(mesh, (mesh.points.min(axis=0) + mesh.points.max(axis=0)) / 2)]
+    """Return the coordinates of the node nearest the middle of the bounding box."""
+    return mesh.points[_nearest_node(mesh, mesh.bounds.mean(axis=0))]
 
 
 def example_point(mesh: LinearMesh) -> list[float]:
+    """Return a point of the domain with few digits, for error messages."""
     return [float(f"{value:.3g}") for value in middle_node(mesh)]
 
 
 def point_text(point: Sequence[float] | np.ndarray) -> str:
+    """Format a point, with 0 for coordinates that are only rounding errors."""
     rounding = 1e-12 * np.abs(point).max()
     return "(" + ", ".join(f"{value if abs(value) > rounding else 0:.6g}" for value in point) + ")"
 
@@ -87,6 +93,7 @@ def _nearest_node(mesh: LinearMesh, point: np.ndarray) -> int:
 
 
 def _checked_point(given: Any, mesh: LinearMesh) -> np.ndarray:
+    """Convert what the user gave to finite coordinates of the mesh's dimension."""
     try:
         point = np.array(given, dtype=float).reshape(mesh.points.shape[1])
     except (TypeError, ValueError):
@@ -97,8 +104,8 @@ def _checked_point(given: Any, mesh: LinearMesh) -> np.ndarray:
 
 
 def _checked_line(given: Any, mesh: LinearMesh) -> np.ndarray:
-    """Its two ends. By default it runs along x, through the middle."""
-    low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
+    """Return the two ends of a line. By default it runs along x, through the middle."""
+    low, high = mesh.bounds
     if given is None:
         ends = np.array([low + high, low + high]) / 2
         ends[:, 0] = low[0], high[0]
@@ -108,7 +115,3 @@ def _checked_line(given: Any, mesh: LinearMesh) -> np.ndarray:
         if np.any(ends[0] != ends[1]):
             return ends
     raise InputError(f"a line is two different points, such as {point_text(low)} and {point_text(high)}.")
-
-
-def _span(mesh: LinearMesh) -> str:
-    return f"which lies between {point_text(mesh.points.min(axis=0))} and {point_text(mesh.points.max(axis=0))}"

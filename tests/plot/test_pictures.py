@@ -17,7 +17,7 @@ from fe_rd.plot import movie
 from fe_rd.plot.mesh import sizes
 from fe_rd.plot.mesh.geometry import LinearMesh
 from fe_rd.plot.mesh.sampling import Samples
-from fe_rd.plot.mesh.surface_path import SurfacePath
+from fe_rd.plot.mesh.surface_path import shortest_section
 
 TIMES = np.array([0, 0.5, 1, 3])
 
@@ -118,7 +118,7 @@ def test_a_path_on_a_flat_sheet_is_straight_even_along_its_rim(start, end):
     (x, y), node = np.mgrid[:5, :5].reshape(2, -1), np.arange(25).reshape(5, 5)
     cells = np.stack([node[:-1, :-1], node[1:, :-1], node[1:, 1:], node[:-1, 1:]], axis=-1).reshape(-1, 4)
     points = np.column_stack([0.6 * x, y, 0.8 * x])
-    path = SurfacePath(LinearMesh(points, cells, "quadrilateral"), start, end)
+    path = shortest_section(LinearMesh(points, cells, "quadrilateral"), start, end)
     assert path.distances[-1] == pytest.approx(np.linalg.norm(points[end] - points[start]))
     assert path(y) == pytest.approx(y[start] + (y[end] - y[start]) * path.distances / path.distances[-1])
 

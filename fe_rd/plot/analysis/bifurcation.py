@@ -1,15 +1,14 @@
-"""Verdicts along branches of equilibria, and over a plane of two parameters."""
+"""Bifurcation diagrams of uniform equilibria, along one parameter and over a plane of two."""
 
-import itertools
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from ..figures import legend_below
+from ..figures import legend_below, stretches
 
 if TYPE_CHECKING:
     from ...theory.thresholds.continuation import Axis
@@ -26,7 +25,7 @@ _STYLES = {
     "ill-posed": ("#999999", ":"),
     "no positive equilibrium": ("#DDDDDD", ":"),
 }
-# Of different sizes, so that points which nearly coincide all show.
+# The sizes differ, so that points which nearly coincide all show.
 _MARKERS = {"turing": ("s", 6), "hopf": ("o", 13), "wave": ("D", 6), "fold": ("^", 8), "crossing": ("X", 8)}
 
 
@@ -37,19 +36,18 @@ def draw_branches(
     axis: "Axis",
     species: str,
 ) -> None:
+    """Draw branches of equilibria, each given as its points and their verdicts, and mark the bifurcation points."""
     for points, verdicts in curves:
-        for verdict, run in itertools.groupby(range(len(points)), key=verdicts.__getitem__):
-            places = list(run)
+        for verdict, part in stretches(verdicts):
             colour, style = _STYLES[verdict]
-            axes.plot(*points[places[0] : places[-1] + 2].T, style, color=colour, linewidth=2.2, label=_named(verdict))
+            axes.plot(*points[part].T, style, color=colour, linewidth=2.2, label=_capitalised(verdict))
     for kind, value, level in marks:
-        name, _, rest = kind.partition(" ")
+        name, _, qualifier = kind.partition(" ")
         marker, size = _MARKERS[name]
-        look: dict[str, Any] = {
-            "markersize": size + 3 * bool(rest),
-            "markerfacecolor": "none" if rest or name == "hopf" else "k",
-        }
-        axes.plot(value, level, marker, color="k", label=f"{_named(name)} point {rest}".strip(), **look)
+        size += 3 if qualifier else 0
+        face = "none" if qualifier or name == "hopf" else "k"
+        label = f"{_capitalised(name)} point {qualifier}".strip()
+        axes.plot(value, level, marker, color="k", markersize=size, markerfacecolor=face, label=label)
     _set_axis(axes, "x", axis)
     axes.set_ylabel(f"{species} at equilibrium")
     legend_below(axes)
@@ -62,15 +60,19 @@ def draw_regions(
     points: Sequence[np.ndarray],
     parameters: Sequence["Axis"],
 ) -> None:
+    """Shade each verdict's region, and draw the threshold lines and the Turing-Hopf points.
+
+    A region is given as its rings and a place for its name. Without a place, the name goes into the legend.
+    """
     for verdict, (rings, place) in regions.items():
         outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
-        label = _named(verdict) if place is None else None
+        label = _capitalised(verdict) if place is None else None
         axes.add_patch(PathPatch(outline, facecolor=_STYLES[verdict][0], alpha=0.3, linewidth=0, label=label))
         if place is not None:
-            axes.text(place[0], place[1], _named(verdict), ha="center", va="center")
+            axes.text(place[0], place[1], _capitalised(verdict), ha="center", va="center")
     for kind, pieces in lines.items():
         for piece in pieces:
-            axes.plot(*piece.T, _STYLES[kind][1], color="k", linewidth=1.4, label=f"{_named(kind)} line")
+            axes.plot(*piece.T, _STYLES[kind][1], color="k", linewidth=1.4, label=f"{_capitalised(kind)} line")
     for point in points:
         axes.plot(*point, "o", color="k", markerfacecolor="w", markersize=8, label="Turing-Hopf point")
     for name, axis in zip("xy", parameters, strict=True):
@@ -78,10 +80,12 @@ def draw_regions(
     legend_below(axes)
 
 
-def _named(verdict: str) -> str:
+def _capitalised(verdict: str) -> str:
+    """Capitalise the verdicts that are people's names."""
     return verdict.title() if verdict in ("turing", "hopf", "turing-hopf") else verdict
 
 
 def _set_axis(axes: Axes, name: str, axis: "Axis") -> None:
+    """Give the x or the y axis a parameter's name, scale and range."""
     scale = "log" if axis.is_logarithmic else "linear"
     axes.set(**{f"{name}label": axis.name, f"{name}scale": scale, f"{name}lim": (axis.low, axis.high)})

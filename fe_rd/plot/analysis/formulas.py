@@ -7,13 +7,15 @@ from matplotlib.mathtext import MathTextParser
 
 
 def draw_formulas(axes: Axes, lines: Sequence[str]) -> None:
-    """Each line is made small enough to fit, and shown as its source if Matplotlib cannot set it."""
+    """Typeset each line small enough to fit. A line that Matplotlib cannot set is shown as its source."""
     axes.set_axis_off()
     room = 72 * 0.95 * axes.get_figure(root=True).get_figwidth()  # type: ignore[union-attr]
     for index, line in enumerate(lines):
         try:
-            text, width = f"${line}$", MathTextParser("path").parse(f"${line}$").width
+            text = f"${line}$"
+            width = MathTextParser("path").parse(text).width
         except ValueError:
-            text, width = line, 6 * len(line)
+            text = line
+            width = 6 * len(line)
         size = 10 * min(1.2, room / width)
         axes.text(0, 1 - (index + 0.5) / len(lines), text, fontsize=size, va="center", in_layout=False)

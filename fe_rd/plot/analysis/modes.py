@@ -1,4 +1,4 @@
-"""A sheet of a domain's modes."""
+"""A sheet of the eigenfunctions of a domain's Laplacian."""
 
 import math
 from collections.abc import Sequence
@@ -6,20 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from ..fields import draw_field, is_surface
-from ..figures import new_figure
+from ..fields import draw_field
+from ..figures import new_figure, projection
 from ..mesh.geometry import LinearMesh
 
 
 def draw_modes(
     pictures: Sequence[tuple[np.ndarray, np.ndarray, str, np.ndarray]], titles: Sequence[str], is_managed: bool
 ) -> list[Any]:
+    """Draw each mode, given as points, cells, cell type and values, in a panel of a new figure. Return the panels."""
     columns = min(3, len(pictures))
     rows = math.ceil(len(pictures) / columns)
     figure = new_figure((4 * columns, 3.4 * rows), is_managed)
     panels = []
-    for place, ((*geometry, values), title) in enumerate(zip(pictures, titles, strict=True), start=1):
-        mesh = LinearMesh(*geometry)  # type: ignore[arg-type]
-        panels.append(figure.add_subplot(rows, columns, place, projection="3d" if is_surface(mesh) else None))
+    for place, ((points, cells, cell_type, values), title) in enumerate(zip(pictures, titles, strict=True), start=1):
+        mesh = LinearMesh(points, cells, cell_type)
+        panels.append(figure.add_subplot(rows, columns, place, projection=projection(mesh)))
         draw_field(panels[-1], mesh, values / np.abs(values).max(), "amplitude", title)
     return panels

@@ -1,1 +1,4 @@
-"""The geometry that pictures need: linear cells, and values between their nodes."""
+"""The geometry that pictures need: linear cells, their sections, and values between their nodes.
+
+Nothing here imports Matplotlib.
+"""
