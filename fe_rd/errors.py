@@ -11,14 +11,17 @@ class InputError(ValueError):
 
 
 class SolverError(RuntimeError):
-    """The computation failed. The command line exits with status 1."""
+    """The computation failed. The command line exits with status 1.
 
-    # That of the run as it stood, if one had begun.
+    Attributes:
+        summary: The summary of the run as it stood, or None if no run had begun.
+    """
+
     summary: dict[str, Any] | None = None
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C or SIGTERM, raised once the run has put its results in order."""
+    """The run was stopped by Ctrl-C or SIGTERM. This is raised once it has put its results in order."""
 
     def __init__(self, summary: dict[str, Any]) -> None:
         super().__init__()
@@ -37,15 +40,20 @@ def located(place: str | None) -> Iterator[None]:
         raise InputError(f"{place}{separator}{error}") from None
 
 
+def printable(text: str) -> str:
+    """Replace the characters that cannot be shown by spaces, so that columns stay."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
 def closest(word: str, known: Iterable[str]) -> str | None:
-    """The known word that `word` is most likely a slip for."""
+    """Return the known word that `word` is most likely a slip for, if any is near."""
     by_lower_case = {name.lower(): name for name in known}
     matches = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.6)
     return by_lower_case[matches[0]] if matches else None
 
 
 def unknown(kind: str, word: object, known: Iterable[str]) -> InputError:
-    """The error for a word that is not among the known ones."""
+    """Make the error for a word that is not among the known ones. `kind` says what it should have named."""
     names = list(known)
     if match := closest(str(word), names):
         advice = f'Did you mean "{match}"?'

@@ -1,4 +1,4 @@
-"""SymPy → C. Symbols are printed by a table that the caller makes, so no user's name reaches the code."""
+"""Printing SymPy expressions as C. The caller's table names the symbols, so no user's name reaches the code."""
 
 import math
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ _LONGEST_REPEATED = 200  # characters
 
 
 def to_c(expression: sympy.Expr, names: Mapping[sympy.Symbol, str]) -> str:
-    """A C expression that needs no further brackets."""
+    """Print an expression as C that needs no further brackets."""
     if expression.is_Symbol:
         return names[expression]
     if expression.is_Atom:
@@ -32,16 +32,22 @@ def to_c(expression: sympy.Expr, names: Mapping[sympy.Symbol, str]) -> str:
 
 
 def _power(base: str, exponent: sympy.Expr, names: Mapping[sympy.Symbol, str]) -> str:
-    """Small whole and half powers as products, which are many times faster than pow."""
+    """Print a power. Small whole and half powers become products, which are many times faster than pow."""
     if not (exponent.is_Rational and exponent.q <= 2 and abs(exponent) <= _LONGEST_PRODUCT):
         return f"pow({base}, {to_c(exponent, names)})"
     whole, half = divmod(abs(exponent.p), exponent.q)
-    product = "(" + " * ".join(["{0}"] * whole + ["sqrt({0})"] * half) + ")"
+    factors = ["{0}"] * whole
+    if half:
+        factors.append("sqrt({0})")
+    product = f"({' * '.join(factors)})"
     return _filled(product if exponent > 0 else f"(1.0 / {product})", [base])
 
 
 def _filled(template: str, parts: list[str]) -> str:
-    """A long part that stands twice is named first, or the code would double with each level of nesting."""
+    """Fill a template's places with the parts' code.
+
+    A long part that stands twice is named first, or the code would double with each level of nesting.
+    """
     named = {
         index: f"part{index}_{len(part)}"
         for index, part in enumerate(parts)

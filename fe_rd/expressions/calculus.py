@@ -1,4 +1,4 @@
-"""Derivatives in a form that stays finite wherever it can."""
+"""Symbolic derivatives, in a form that stays finite wherever it can."""
 
 import functools
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from .functions import Call, where
 
 
 def jacobian(expressions: Sequence[sympy.Expr], variables: Sequence[sympy.Symbol]) -> list[list[sympy.Expr]]:
-    """Return the matrix of ∂ expressions[i] / ∂ variables[j]."""
+    """Return the matrix whose entry i, j is ∂ expressions[i] / ∂ variables[j]."""
     return [gradient(expression, tuple(variables)) for expression in expressions]
 
 
@@ -20,24 +20,28 @@ def gradient(expression: sympy.Expr, variables: tuple[sympy.Symbol, ...]) -> lis
 
 
 def _derivative(expression: sympy.Expr, variable: sympy.Symbol) -> sympy.Expr:
-    """SymPy's own, which tidies at every level, takes a tenth of a small run's time."""
+    """Differentiate by the sum, product, power and chain rules.
+
+    SymPy's own `diff` tidies at every level, which would take a tenth of a small run's time.
+    """
     if expression.is_Atom:
         return sympy.S.One if expression == variable else sympy.S.Zero
     parts = expression.args
-    slopes = {i: slope for i, part in enumerate(parts) if (slope := _derivative(part, variable)) != 0}
-    if expression.is_Add or not slopes:
-        return sympy.Add(*slopes.values())
+    derivatives = [_derivative(part, variable) for part in parts]
+    nonzero = {i: inner for i, inner in enumerate(derivatives) if inner != 0}
+    if expression.is_Add or not nonzero:
+        return sympy.Add(*nonzero.values())
     if expression.is_Mul:
-        return sympy.Add(*(sympy.Mul(*parts[:i], slope, *parts[i + 1 :]) for i, slope in slopes.items()))
-    if expression.is_Pow and 1 not in slopes:
-        return sympy.Mul(parts[1], parts[0] ** (parts[1] - 1), slopes[0])
+        return sympy.Add(*(sympy.Mul(*parts[:i], inner, *parts[i + 1 :]) for i, inner in nonzero.items()))
+    if expression.is_Pow and 1 not in nonzero:
+        return sympy.Mul(parts[1], parts[0] ** (parts[1] - 1), nonzero[0])
     if isinstance(expression, Call) and not isinstance(expression, where):
-        return sympy.Add(*(expression.fdiff(i + 1) * slope for i, slope in slopes.items()))
+        return sympy.Add(*(expression.fdiff(i + 1) * inner for i, inner in nonzero.items()))
     return expression.diff(variable)
 
 
 def _with_joined_powers(expression: sympy.Expr) -> sympy.Expr:
-    """u·u^(n - 1) can be 0·∞ at u = 0."""
+    """Join powers of one base, since u·u^(n - 1) can be 0·∞ at u = 0."""
     if any(not power.exp.is_Number for power in expression.atoms(sympy.Pow)):
         return expression.replace(lambda part: part.is_Mul, lambda part: sympy.powsimp(part, combine="exp"))
     return expression

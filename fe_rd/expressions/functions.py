@@ -23,9 +23,11 @@ class Call(sympy.Function):
     partials: Callable[..., Sequence[Any]]
 
     def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        """Return the partial derivative by one argument, which SymPy counts from 1."""
         return sympy.sympify(type(self).partials(*self.args)[argindex - 1], strict=True)
 
     def _eval_evalf(self, precision: int) -> None:
+        """Keep SymPy from evaluating the call by mpmath's function of the same name."""
         return None
 
 
@@ -36,27 +38,32 @@ def define(
     c: str | None = None,
     arity: int = 1,
 ) -> type[Call]:
+    """Define a function of `arity` arguments.
+
+    `numeric` evaluates it on arrays, and `partials` gives its derivative by each argument, by default 0. `c` is a
+    format string of the arguments' code, by default a call of the C function of the same name.
+    """
     template = c or f"{name}({', '.join('{}' for _ in range(arity))})"
     members = {"arity": arity, "numeric": numeric, "c_template": template, "partials": partials, "__module__": __name__}
     return type(name, (Call,), members)
 
 
-def _test(name: str, numeric: Callable[..., Any], c: str, arity: int = 2) -> type[Call]:
-    """Conditions are numbers too: 1 where they hold, 0 elsewhere."""
+def _condition(name: str, numeric: Callable[..., Any], c: str, arity: int = 2) -> type[Call]:
+    """Define a comparison or a logical operation. Its value is a number: 1 where it holds, and 0 elsewhere."""
     return define(name, lambda *values: numeric(*values) * 1.0, c=f"(({c}) ? 1.0 : 0.0)", arity=arity)
 
 
-less = _test("less", np.less, "{} < {}")
-at_most = _test("at_most", np.less_equal, "{} <= {}")
-equal = _test("equal", np.equal, "{} == {}")
-both = _test("both", np.logical_and, "({} != 0) & ({} != 0)")
-either = _test("either", np.logical_or, "({} != 0) | ({} != 0)")
-negation = _test("negation", np.logical_not, "{} == 0", arity=1)
+less = _condition("less", np.less, "{} < {}")
+at_most = _condition("at_most", np.less_equal, "{} <= {}")
+equal = _condition("equal", np.equal, "{} == {}")
+both = _condition("both", np.logical_and, "({} != 0) & ({} != 0)")
+either = _condition("either", np.logical_or, "({} != 0) | ({} != 0)")
+negation = _condition("negation", np.logical_not, "{} == 0", arity=1)
 CONDITIONS = (less, at_most, equal, both, either, negation)
 
 
 class where(Call):
-    """`where(condition, a, b)`. The branch not taken may be undefined, and so may its derivative."""
+    """The choice `where(condition, a, b)`. The branch not taken may be undefined, and so may its derivative."""
 
     arity = 3
     numeric = np.where
@@ -118,7 +125,7 @@ FUNCTIONS: dict[str, tuple[int | None, Callable[..., sympy.Expr]]] = {
     "sech": (1, lambda a: 1 / cosh(a)),
 }
 
-# Spatial operators stay unevaluated here; the canonical form gives them their meaning.
+# Spatial operators stay unevaluated here; `problem` gives them their meaning.
 laplace, div, grad, dot, mean, vector = map(sympy.Function, ("laplace", "div", "grad", "dot", "mean", "vector"))
 # As in w·∇u or D·∇u: the dot product of two vectors, and otherwise the plain one.
 dotted = sympy.Function("dotted")
@@ -135,19 +142,20 @@ _NOT_SMOOTH = ("where", "floor", "ceil", "mod", "sign", "measured", "at_place")
 
 
 def has_jumps(expression: sympy.Expr, variables: Sequence[sympy.Symbol]) -> bool:
-    """Whether its derivative by these variables could miss a part of its change."""
+    """Tell whether the derivative by these variables could miss a part of the expression's change."""
     return any(type(call).__name__ in _NOT_SMOOTH and call.has(*variables) for call in expression.atoms(Call))
 
 
 def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
-    """base^exponent. Numbers are tried in floating point first: SymPy would spend forever on 9^9^9."""
+    """Build base^exponent. Numbers are tried in floating point first: SymPy would spend forever on 9^9^9."""
     factor, rest = base.as_coeff_Mul()
     if not exponent.is_Number:
         # SymPy would in time take 9^(u + 1e9) apart, and work out 9^1e9.
         is_at_risk = abs(factor) != 1 and any(abs(each) > LARGEST_EXPONENT for each in exponent.atoms(sympy.Number))
         return exp(exponent * log(base)) if is_at_risk else base**exponent
     if rest != 1 and factor < 0:
-        factor, rest = -factor, -rest
+        factor = -factor
+        rest = -rest
     value = math.pow(factor, exponent)
     if value == 0 and factor != 0 and rest != 1:
         raise OverflowError
@@ -156,5 +164,5 @@ def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
 
 
 def number(value: float) -> sympy.Rational:
-    """The decimal that a float prints as, exactly, so that like terms cancel."""
+    """Return the decimal that a float prints as, as an exact fraction, so that like terms cancel."""
     return sympy.Rational(repr(float(value)))

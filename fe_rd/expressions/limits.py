@@ -1,4 +1,4 @@
-"""How large an expression may be. Each limit keeps SymPy or the compiler from running out of time, stack or memory."""
+"""Limits on an expression's size, which keep SymPy and the compiler from running out of time, stack or memory."""
 
 import sys
 
@@ -17,10 +17,14 @@ _MOST_BITS = 10_000  # of a fraction; SymPy keeps them exact
 
 
 def checked(expression: sympy.Expr) -> sympy.Expr:
-    """A part that stands many times is visited once, so that this is quick however large the whole."""
+    """Return the expression if it is within the limits, or raise an InputError.
+
+    A part that stands many times is visited once, so this is quick however large the whole.
+    """
     sizes: dict[int, tuple[int, int]] = {}
 
     def measure(part: sympy.Expr, depth: int) -> tuple[int, int]:
+        """Count the parts and the levels of a subtree that lies `depth` levels down."""
         if id(part) not in sizes and depth <= MOST_LEVELS:
             _check_part(part)
             inner = [measure(argument, depth + 1) for argument in part.args]
@@ -45,6 +49,7 @@ def checked(expression: sympy.Expr) -> sympy.Expr:
 
 
 def _check_part(part: sympy.Expr) -> None:
+    """Check the limits that concern a single number, product or power."""
     if part.is_Atom and not part.is_Symbol:
         if not part.is_Rational or abs(part.p) // part.q > sys.float_info.max:
             raise InputError("a part of the expression is not a finite real number.")

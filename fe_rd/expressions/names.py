@@ -1,4 +1,4 @@
-"""Which names users may define, and the symbols that the reserved ones stand for."""
+"""The names that users may define, and the symbols that the reserved ones stand for."""
 
 import unicodedata
 from collections.abc import Iterable
@@ -27,16 +27,17 @@ _RESERVED = {
 
 
 def normalised(name: str) -> str:
+    """Return the form in which names are compared, Unicode's NFKC, in which D₁₂ is D12."""
     return unicodedata.normalize("NFKC", name)
 
 
 def is_raised(character: str) -> bool:
-    """Superscripts are exponents, though normalisation would make u² the name u2."""
+    """Tell whether a character is a superscript. Those are exponents, though normalisation would make u² a name."""
     return unicodedata.decomposition(character).startswith("<super>")
 
 
 def definable(name: object, taken: Iterable[str] = ()) -> str:
-    """`name`, normalised, if a species or parameter may be called so."""
+    """Return the normalised name if a species or parameter may be called so, or raise an InputError."""
     if not isinstance(name, str) or not normalised(name).isidentifier() or any(map(is_raised, name)):
         raise InputError(f'"{name}" is not a name. Use letters, digits and _, starting with a letter.')
     name = normalised(name)
@@ -52,4 +53,5 @@ def definable(name: object, taken: Iterable[str] = ()) -> str:
 
 
 def describe_point(point: Iterable[float]) -> str:
+    """Write a point for a message, as in "x = 1, y = 2"."""
     return ", ".join(f"{axis} = {round(value, 12) + 0.0:.6g}" for axis, value in zip("xyz", point, strict=False))

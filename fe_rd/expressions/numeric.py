@@ -21,13 +21,13 @@ _OPERATIONS: dict[type, Callable[[Any, Any], Any]] = {
 
 
 def evaluate(expression: sympy.Expr, values: Values) -> Any:
-    """The value, with arrays broadcast. Undefined points come out as NaN or infinity, for the caller to judge."""
+    """Evaluate with the arrays broadcast. Undefined points come out as NaN or infinity, for the caller to judge."""
     with np.errstate(all="ignore"):
         return _evaluator(expression)(values)
 
 
 def evaluate_all(expressions: Any, values: Values) -> np.ndarray:
-    """A list or matrix of expressions as one array, whose last axes are those of the list or matrix."""
+    """Evaluate a list or matrix of expressions into one array, whose last axes are those of the list or matrix."""
     table = np.array(expressions, dtype=object)
     shape = np.broadcast_shapes(*{getattr(value, "shape", ()) for value in values.values()})
     result = np.empty((*shape, table.size))
@@ -38,12 +38,13 @@ def evaluate_all(expressions: Any, values: Values) -> np.ndarray:
 
 
 def to_float(number: sympy.Expr) -> float:
-    """A SymPy number as a float; NaN if it is not real."""
+    """Convert a SymPy number to a float, or to NaN if it is not real."""
     return float(number) if number.is_extended_real else math.nan
 
 
 @functools.lru_cache(maxsize=4096)
 def _evaluator(expression: sympy.Expr) -> Callable[[Values], Any]:
+    """Turn an expression into nested functions of the symbols' values, so that its tree is walked only once."""
     if expression.is_Symbol and expression != PI:
         return lambda values: values[expression]
     if expression.is_Atom:
@@ -56,7 +57,8 @@ def _evaluator(expression: sympy.Expr) -> Callable[[Values], Any]:
     # Differentiating a power brings in SymPy's own logarithm.
     if isinstance(expression, sympy.log):
         return lambda values: np.log(parts[0](values))
-    operation, first, rest = _OPERATIONS[expression.func], parts[0], parts[1:]
+    operation = _OPERATIONS[expression.func]
+    first, *rest = parts
 
     def fold(values: Values) -> Any:
         result = first(values)

@@ -10,7 +10,10 @@ from .limits import checked
 
 
 def substituted(expression: sympy.Expr, meanings: Mapping[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
-    """SymPy's own substitution would work out p^p^p exactly where p comes to 9."""
+    """Replace symbols by their meanings, and check the result against the limits.
+
+    SymPy's own substitution would work out p^p^p exactly where p comes to 9.
+    """
 
     def rebuilt(part: sympy.Expr) -> sympy.Expr:
         if part.is_Atom:
@@ -22,7 +25,7 @@ def substituted(expression: sympy.Expr, meanings: Mapping[sympy.Symbol, sympy.Ex
 
     try:
         return checked(rebuilt(expression))
-    except (ValueError, OverflowError, ZeroDivisionError) as error:
-        if isinstance(error, InputError):
-            raise
+    except InputError:
+        raise
+    except (ValueError, OverflowError, ZeroDivisionError):
         raise InputError("with its parameters written out, a power in it is not a finite real number.") from None

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-from ..errors import InputError
+from ..errors import InputError, printable
 from .limits import DEEPEST_BRACKETS, MOST_CHARACTERS
 from .names import KEYWORDS, is_raised, normalised
 
@@ -28,64 +28,76 @@ _ADVICE = {
     "\\": "Write it without LaTeX, as in gamma*u/(1 + u).",
     **dict.fromkeys("{}", "Group with ( ), and write a subscript as in D12."),
 }
-_CONTEXT = 60
+_CHANGE_OF_DEPTH = {"(": 1, "[": 1, ")": -1, "]": -1}
+_CONTEXT = 60  # characters that an error shows on either side of its place
 
 
 @dataclass(frozen=True)
 class Token:
+    """A number, name or sign in its plain spelling, with the column at which it begins, counted from 0."""
+
     kind: Literal["number", "name", "sign", "end"]
     text: str
     column: int
 
 
 def error_at(text: str, column: int, message: str) -> InputError:
-    """An error that shows its place in the text."""
+    """Make an error that shows its place in the text."""
     start = max(0, column - _CONTEXT)
-    shown = "".join(c if c.isprintable() else " " for c in text[start : column + _CONTEXT])
+    shown = printable(text[start : column + _CONTEXT])
     return InputError(f"{message}\n    {shown}\n    {' ' * (column - start)}^ column {column + 1}")
 
 
 def tokenise(text: str) -> list[Token]:
+    """Split an expression into tokens, of which the last has the kind "end"."""
     if len(text) > MOST_CHARACTERS:
         raise InputError(
             f"the expression has {len(text):,} characters, and the most is {MOST_CHARACTERS:,}. "
             "Name its parts as parameters."
         )
     tokens: list[Token] = []
-    plain, start = "".join(map(_plain, text)), 0
+    plain = "".join(map(_plain, text))
+    start = 0
     for are_raised, run in itertools.groupby(text, is_raised):
         end = start + len(list(run))
         inner = _tokens(text, plain[:end], start)
-        if are_raised and not (len(inner) == 1 and inner[0].kind == "number"):
-            inner = [Token("sign", "(", start), *inner, Token("sign", ")", end - 1)]
-        tokens += [Token("sign", "^", start)] * are_raised + inner
+        tokens += _as_exponent(inner, start, end) if are_raised else inner
         if are_raised and plain[end:].lstrip().startswith(("^", "**", ".")):
             raise error_at(text, end, "syntax error: write this exponent with ^ and brackets, as in u^(2.5).")
         start = end
     depth = 0
     for token in tokens:
-        depth += (token.text in ("(", "[")) - (token.text in (")", "]"))
+        depth += _CHANGE_OF_DEPTH.get(token.text, 0)
         if depth > DEEPEST_BRACKETS:
             raise error_at(text, token.column, f"brackets are nested too deeply. The most is {DEEPEST_BRACKETS}.")
     return [*tokens, Token("end", "", len(text))]
 
 
+def _as_exponent(tokens: list[Token], start: int, end: int) -> list[Token]:
+    """Spell the tokens of a superscript with ^, and in brackets unless they are a single number."""
+    if len(tokens) == 1 and tokens[0].kind == "number":
+        return [Token("sign", "^", start), *tokens]
+    return [Token("sign", "^", start), Token("sign", "(", start), *tokens, Token("sign", ")", end - 1)]
+
+
 def _plain(character: str) -> str:
-    """One character for one, so that columns stay."""
+    """Respell a typeset character in plain text, one character for one, so that columns stay."""
     plain = _TYPESET.get(character) or normalised(character)
     return _TYPESET.get(plain, plain) if len(plain) == 1 else character
 
 
 def _tokens(text: str, plain: str, column: int) -> list[Token]:
+    """Split `plain` into tokens from `column` on. `text` is what was typed, for errors."""
     tokens = []
     while column < len(plain):
-        character, end = plain[column], column + 1
+        character = plain[column]
+        end = column + 1
         if character.isspace():
             pass
         elif match := _NUMBER.match(plain, column):
             tokens.append(Token("number", match[0], column))
             end = match.end()
-            if not text[column:end].isascii() and any("₀" <= digit <= "₉" for digit in text[column:end]):
+            if any("₀" <= digit <= "₉" for digit in text[column:end]):
                 raise error_at(text, column, "syntax error: a subscript belongs right after its name, as in D₁₂.")
         elif match := _SIGN.match(plain, column):
             tokens.append(Token("sign", _SPELLINGS.get(match[0], match[0]), column))

@@ -1,4 +1,4 @@
-"""Tables of numbers, as spreadsheets and people save them. What has two readings is refused, with its line."""
+"""Reading tables of numbers as spreadsheets and people save them. What has two readings is refused, with its line."""
 
 import csv
 import math
@@ -25,83 +25,94 @@ _LINES_SAMPLED = 60
 
 
 def plain_title(title: str) -> str:
-    """Without its case, or a unit in brackets."""
+    """Return a column's title in lower case, and without a unit in brackets."""
     return re.split(r"[(\[]", title)[0].strip().casefold()
 
 
 def coordinate_of(title: str) -> str | None:
-    """The x, y, z, t, lon or lat that a column's title stands for."""
+    """Return the x, y, z, t, lon or lat that a column's title stands for, if any."""
     word = re.split(r"[\s/]|_(?:deg|dd|k?m)", plain_title(title))[0]
     return word if word in ("x", "y", "z", "t", "lon", "lat") else _COORDINATES.get(word)
 
 
 @dataclass(frozen=True)
 class Table:
+    """A table's header and rows of data, with the cells still as text."""
+
     header: list[str]  # empty if there is none
     rows: list[Row]
     separator: str
 
     @property
     def numeric_columns(self) -> list[int]:
-        """Those that hold a number anywhere."""
+        """List the columns that hold a number anywhere."""
         width = max(len(cells) for _, cells in self.rows)
         return [i for i in range(width) if any(_is_number(cell) for _, cells in self.rows for cell in cells[i : i + 1])]
 
     def axes(self, besides: int | None = None) -> dict[str, int]:
-        """The column of each coordinate that the header names."""
+        """Find the column of each coordinate that the header names, leaving out the column `besides`."""
         axes: dict[str, int] = {}
         for column, title in enumerate(self.header):
-            if column != besides and (axis := coordinate_of(title)) and axes.setdefault(axis, column) != column:
+            axis = coordinate_of(title)
+            if axis is None or column == besides:
+                continue
+            if axis in axes:
                 raise InputError(f'both "{self.header[axes[axis]]}" and "{title}" stand for {axis}. Rename one.')
+            axes[axis] = column
         return axes
 
     def numbers(self, columns: Sequence[int]) -> np.ndarray:
-        """rows × columns, with NaN for a gap."""
+        """Read these columns as an array of rows × columns, with NaN for a gap."""
         texts = [[cells[i] if i < len(cells) else "" for _, cells in self.rows] for i in columns]
+        values = []
         for column in texts:
-            doubtful = self._doubtful_marks(column, texts)
-            for (line, _), cell in zip(self.rows, column, strict=True):
-                if cell.lower() not in _GAPS and (fault := _fault(cell, doubtful)):
-                    raise InputError(f'line {line}: "{cell[:40]}" {fault}')
-        values = [[math.nan if c.lower() in _GAPS else float(c.replace(",", ".")) for c in column] for column in texts]
+            ambiguous = self._ambiguous_marks(column, texts)
+            values.append([_value(cell, line, ambiguous) for (line, _), cell in zip(self.rows, column, strict=True)])
         return np.array(values).T
 
-    def _doubtful_marks(self, column: list[str], columns: list[list[str]]) -> str:
-        """Those that, before three digits, could as well set off thousands as decimals."""
-
-        def is_decimal(mark: str) -> bool:
-            return any(mark in cell and not _THOUSANDS.fullmatch(cell) for each in columns for cell in each)
-
-        has_point, has_comma = is_decimal("."), is_decimal(",")
-        if has_point or has_comma:
-            return "," * has_point + "." * has_comma
+    def _ambiguous_marks(self, column: list[str], columns: list[list[str]]) -> str:
+        """Return the marks that, before three digits in this column, could set off either thousands or decimals."""
+        # Where one mark is plainly a decimal mark somewhere, the other one may set off thousands.
+        marks = ""
+        for decimal, other in (".,", ",."):
+            if any(decimal in cell and not _THOUSANDS.fullmatch(cell) for each in columns for cell in each):
+                marks += other
+        if marks:
+            return marks
         if self.separator != ";":
             return ","
         # Semicolons come from countries that write 1,5 and 1.000.
         return "" if all("." in cell for cell in column if cell.lower() not in _GAPS) else "."
 
 
-def _fault(cell: str, doubtful_marks: str) -> str | None:
+def _value(cell: str, line: int, ambiguous_marks: str) -> float:
+    """Read one cell as a number, or as NaN for a gap."""
+    if cell.lower() in _GAPS:
+        return math.nan
     grouped = _THOUSANDS.fullmatch(cell)
     if not _NUMBER.fullmatch(cell):
-        return "has a thousands separator. Save the numbers without." if grouped else "is not a number."
-    if grouped and grouped[1] in doubtful_marks:
-        return (
-            f"could be {cell.replace(grouped[1], '')} or {float(cell.replace(',', '.')):g}. "
+        fault = "has a thousands separator. Save the numbers without." if grouped else "is not a number."
+        raise InputError(f'line {line}: "{cell[:40]}" {fault}')
+    value = float(cell.replace(",", "."))
+    if grouped and grouped[1] in ambiguous_marks:
+        raise InputError(
+            f'line {line}: "{cell[:40]}" could be {cell.replace(grouped[1], "")} or {value:g}. '
             "Save the numbers without thousands separators, and with one decimal mark throughout."
         )
-    return None if math.isfinite(float(cell.replace(",", "."))) else "is too large."
+    if not math.isfinite(value):
+        raise InputError(f'line {line}: "{cell[:40]}" is too large.')
+    return value
 
 
 def read_csv(path: Path) -> Table:
+    """Read a table, finding its separator and header, and leaving out comments and a last row of totals."""
     text = read_text(path).translate(_PLAIN)
     lines = [(number, line) for number, line in enumerate(text.split("\n"), start=1) if line.strip(',;|" \t\xa0')]
     if not lines:
         raise InputError("the file is empty.")
     sample = [line for _, line in lines[:_LINES_SAMPLED] + lines[-_LINES_SAMPLED:]]
-    separator = max("\t;|, ", key=lambda mark: _fitness([_cells(line, mark) for line in sample]))
-    rows = [(number, _cells(line, separator)) for number, line in lines]
-    header, rows = _header_and_data(rows)
+    separator = max("\t;|, ", key=lambda mark: _separator_score([_cells(line, mark) for line in sample]))
+    header, rows = _header_and_data([(number, _cells(line, separator)) for number, line in lines])
     if not rows:
         raise InputError("it has no row with two numbers or more.")
     if len(rows) > 1 and any(cell.lower().rstrip(":") in _SUMMARIES for cell in rows[-1][1]):
@@ -115,51 +126,60 @@ def read_csv(path: Path) -> Table:
 
 
 def _cells(line: str, separator: str) -> list[str]:
+    """Split a line into its cells."""
     if separator == " ":  # a unit stays with its title
         return [cell.strip('"') for cell in re.findall(r'"[^"]*"|#\s*\S+|\S+(?:\s+[(\[][^\s\d]\S*)?', line)]
     try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
     except csv.Error:
-        cells = [line]
-    return [cell.strip() for cell in cells]
+        return [line.strip()]
 
 
 def _is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell) or _THOUSANDS.fullmatch(cell))
 
 
-def _count(cells: list[str]) -> int:
+def _count_numbers(cells: list[str]) -> int:
     return sum(map(_is_number, cells))
 
 
-def _fitness(rows: list[list[str]]) -> tuple[int, int]:
-    """The right separator gives the most rows of numbers, and the fewest scraps among them."""
-    numeric = [cells for cells in rows if _count(cells) >= 2]
-    return len(numeric), -sum(len(list(filter(None, cells))) - _count(cells) for cells in numeric)
+def _separator_score(rows: list[list[str]]) -> tuple[int, int]:
+    """Score a split of the lines: the right one gives the most rows of numbers, and the fewest scraps among them."""
+    numeric = [cells for cells in rows if _count_numbers(cells) >= 2]
+    return len(numeric), -sum(len(list(filter(None, cells))) - _count_numbers(cells) for cells in numeric)
 
 
 def _is_comment(cells: list[str]) -> bool:
-    """A spreadsheet's errors, such as #REF!, are none."""
+    """Tell whether a row is a comment. A spreadsheet's error, such as #REF!, is not."""
     return bool(cells) and cells[0].startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/A", cells[0])
 
 
+def _is_data(cells: list[str], least: int) -> bool:
+    return _count_numbers(cells) >= least and not _is_comment(cells)
+
+
 def _header_and_data(rows: list[Row]) -> tuple[list[str], list[Row]]:
-    """Titles, notes and units may stand about the header, which NumPy writes as a comment."""
-    first = next((i for i, (_, cells) in enumerate(rows) if _count(cells) >= 2 and not _is_comment(cells)), len(rows))
+    """Split the rows into the header, which may be missing, and the data.
+
+    The header is the row that names the most coordinates. Titles, notes and units may stand about it, and it may be a
+    comment, as NumPy writes it.
+    """
+    first = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells, least=2)), len(rows))
     candidates = []
     for index, (_, cells) in enumerate(rows[:_LINES_SAMPLED]):
         titles = [cell.lstrip("# ") for cell in cells]
         axes = set(map(coordinate_of, titles)) - {None}
-        is_plain = index < first and not _count(titles) and len(list(filter(None, titles))) > 1
+        is_plain = index < first and not _count_numbers(titles) and len(list(filter(None, titles))) > 1
         fits = not _is_comment(cells) or (index < first < len(rows) and len(cells) == len(rows[first][1]))
         if fits and len(axes) >= (1 if is_plain else 2):
             candidates.append((len(axes), index < first, index, titles))
     if candidates:
         *_, place, header = max(candidates)
-        start = next((i for i in range(place + 1, len(rows)) if _count(rows[i][1])), len(rows))
+        start = next((i for i in range(place + 1, len(rows)) if _count_numbers(rows[i][1])), len(rows))
     else:
         # A first row with a slip in it is no header.
-        header, start = [], first
-        while 0 < start < len(rows) and _count(rows[start - 1][1]) and not _is_comment(rows[start - 1][1]):
+        header = []
+        start = first
+        while 0 < start < len(rows) and _is_data(rows[start - 1][1], least=1):
             start -= 1
     return header, [row for row in rows[start:] if not _is_comment(row[1])]
