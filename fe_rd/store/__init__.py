@@ -1,1 +1,5 @@
-"""The result folder. Arrays go in and come out; docs/results.md describes the files."""
+"""The result folder: claiming it, and writing and reading its files. docs/results.md describes them.
+
+Arrays go in and come out, so this needs no DOLFINx, and reading needs no MPI. Every file is written so that a kill or
+a full disk leaves what came before readable.
+"""

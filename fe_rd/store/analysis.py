@@ -15,6 +15,7 @@ FORMULAS = "formulas.tex"
 
 
 def write_analysis(folder: Path, summary: Mapping[str, Any]) -> None:
+    """Write the summary of an analysis, and its formulas as LaTeX if it has any."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         replace_text(folder / SUMMARY, [json.dumps({"format": FORMAT, **summary}, indent=2), "\n"])

@@ -1,4 +1,4 @@
-"""Whether a run's output will fit the disk."""
+"""Checking that a run's output will fit the disk."""
 
 import contextlib
 import os
@@ -9,13 +9,18 @@ from ..errors import InputError
 from .folder import HDF5
 
 # Bytes besides the values: a frame's XML, twice while it is replaced, its row, and HDF5's index.
-_PER_FRAME, _PER_FIELD = 1000, 900
-# In frames: two checkpoints while one replaces the other.
+# tests/store/test_faults.py holds the estimate to within 20 % above a folder's real size.
+_PER_FRAME = 1000
+_PER_FIELD = 900
+# The size of two checkpoints, while one replaces the other, in frames.
 _CHECKPOINTS = 14
 
 
 def check_room(folder: Path, frames: int, species: int, nodes: int, mesh_bytes: int) -> None:
-    """`frames` and the mesh are all that the folder is to hold, in the place of any that it holds now."""
+    """Refuse a run whose output would not fit.
+
+    `frames` and the mesh are all that the folder is to hold, in the place of any that it holds now.
+    """
     frame = species * (8 * nodes + _PER_FIELD) + _PER_FRAME
     fixed = mesh_bytes + _CHECKPOINTS * frame
     try:

@@ -25,7 +25,7 @@ CASE = "case.toml"
 INPUTS = "inputs.h5"
 CHECKPOINT = "checkpoint.h5"
 CHECK = "check"  # a result folder of its own
-# In the order in which they are removed: none is left without those that it needs.
+# The files are removed in this order, so that none is left without those that it needs.
 _FILES = (SUMMARY, PICTURE, CHECKPOINT, XDMF, HDF5, SERIES, INPUTS, CASE)
 
 _CASE_HEADING = "# Written by fe_rd"
@@ -39,6 +39,7 @@ def check_free(folder: Path, overwrite: bool) -> None:
 
 
 def _check_contents(folder: Path, overwrite: bool, was_abandoned: bool) -> None:
+    """Refuse files that are not fe_rd's, and earlier results unless they are to be replaced or never began."""
     present = [name for name in _FILES if os.path.lexists(folder / name)]
     if present and not _is_ours(folder):
         raise InputError(
@@ -68,19 +69,20 @@ def claim(folder: Path, overwrite: bool, case: str) -> FolderLock:
 
 
 def remove_results(folder: Path) -> None:
+    """Remove all the files that fe_rd wrote, and no others."""
     _remove(folder, _FILES)
 
 
 def remove_ending(folder: Path) -> None:
-    """What describes the end of a run that is to go on."""
+    """Remove the files that describe the end of a run that is now to go on."""
     _remove(folder, (SUMMARY, PICTURE))
 
 
 def _remove(folder: Path, names: Iterable[str]) -> None:
-    """With the drafts that a kill has left, and the check of what is removed."""
+    """Remove these files, any drafts that a kill has left, and the finer run that checked the results."""
     check = folder / CHECK
     if _was_checked(folder) and _is_ours(check) and not check.is_symlink():
-        is_abandoned(check)
+        is_abandoned(check)  # refuses if the check is still running
         _remove(check, (LOCK, *_FILES))
         with contextlib.suppress(OSError):  # the user has put something there
             check.rmdir()
@@ -89,18 +91,21 @@ def _remove(folder: Path, names: Iterable[str]) -> None:
 
 
 def _was_checked(folder: Path) -> bool:
+    """Tell whether the summary records a check on a finer mesh."""
     with contextlib.suppress(OSError, ValueError, TypeError):
         return "check" in json.loads((folder / SUMMARY).read_bytes())
     return False
 
 
 def case_text(tables: Mapping[str, Any]) -> str:
+    """Write a case's tables as TOML, under the heading that marks a folder as fe_rd's."""
     heading = f"{_CASE_HEADING} {__version__}. Repeat the run with: fe-rd run {CASE} --out FOLDER"
     return f"{heading}\n\n{tomlkit.dumps(tables)}"
 
 
 @contextlib.contextmanager
 def refusing_unwritable(folder: Path, advice: str) -> Iterator[None]:
+    """Report a failure to write as an InputError, for use before a run has begun."""
     try:
         yield
     except OSError as error:
@@ -108,18 +113,20 @@ def refusing_unwritable(folder: Path, advice: str) -> Iterator[None]:
 
 
 def _is_ours(folder: Path) -> bool:
+    """Tell whether fe_rd wrote the folder's case file."""
     with contextlib.suppress(OSError), (folder / CASE).open("rb") as file:
         return _CASE_HEADING.encode() in file.readline(100)
     return False
 
 
 def draft_of(path: Path) -> Path:
+    """Return the hidden name under which a file is written before it is put in place."""
     return path.with_name(f".draft-{path.name}")
 
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A path to write to, which then takes the place of `path` in one step."""
+    """Yield a path to write to, which then takes the place of `path` atomically."""
     draft = draft_of(path)
     try:
         yield draft
@@ -129,16 +136,19 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def replace_text(path: Path, pieces: Iterable[str]) -> None:
+    """Write a text file from its pieces, atomically."""
     with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
         file.writelines(pieces)
 
 
 def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
+    """Write summary.json, atomically."""
     replace_text(folder / SUMMARY, [json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False), "\n"])
 
 
 @contextlib.contextmanager
 def writing_to(folder: Path) -> Iterator[None]:
+    """Report a failure to write as a SolverError, for use once a run has begun."""
     try:
         yield
     except OSError as error:
@@ -150,5 +160,6 @@ def writing_to(folder: Path) -> Iterator[None]:
 
 
 def check_format(found: object, path: Path) -> None:
+    """Refuse a file of a format that this release does not read."""
     if found != FORMAT:
         raise InputError(f"{path} has format {found}, and this fe_rd reads format {FORMAT}. Upgrade fe_rd.")

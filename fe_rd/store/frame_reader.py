@@ -15,6 +15,8 @@ from .xdmf import frame_path, read_times
 
 
 class FrameReader:
+    """A result folder's solution file, with its times and the facts about its mesh. It keeps no file open."""
+
     def __init__(self, folder: Path) -> None:
         if not (folder / XDMF).is_file():
             cause = f"it holds no {XDMF}" if folder.is_dir() else "there is no such folder"
@@ -33,24 +35,27 @@ class FrameReader:
 
     @contextmanager
     def opened(self) -> Iterator[h5py.File]:
+        """Open the file, and refuse it if another run has replaced it since."""
         with hdf5.reading(self._path) as file:
             if file.attrs["run"] != self._run:
                 raise InputError(f"another run has replaced the results in {self.folder}. Load them again.")
             yield file
 
     def array(self, path: str) -> np.ndarray:
+        """Read a whole dataset."""
         with self.opened() as file:
             return file[path][()]
 
 
 class Frames:
-    """One species as frames × nodes. Indexing reads only the frames that it names; `np.asarray` reads all."""
+    """One species as a lazy array of frames × nodes. Indexing reads the frames that it names; `np.asarray`, all."""
 
     ndim = 2
     dtype = np.dtype(float)
 
     def __init__(self, reader: FrameReader, species: int) -> None:
-        self._reader, self._species = reader, species
+        self._reader = reader
+        self._species = species
         self.shape = (len(reader.times), reader.nodes)
 
     def __len__(self) -> int:

@@ -28,10 +28,12 @@ from .xdmf import CELLS, POINTS, WEIGHTS, Grid, frame_path, xdmf_text
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-_BATCH = 1024
+_BATCH = 1024  # frames that are declared at a time
 _BYTES_AHEAD = 2**17  # small frames get their space together
-# Rewriting the XML for every frame would take time as the square of their number. Past so many, it gets a share.
-_ALWAYS_LISTED, _LISTING_SHARE = 200, 0.1
+# Rewriting the XML for every frame would take time as the square of their number. So past this many frames, it is
+# rewritten only as often as takes this share of the time.
+_ALWAYS_LISTED = 200
+_LISTING_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,7 @@ class MeshSlab:
 
 
 def create_solution(folder: Path, species: Sequence[str], mesh: MeshSlab, comm: Intracomm) -> None:
-    """With no frames yet."""
+    """Create the solution file with its mesh, and no frames yet. This is collective."""
 
     def describe(file: h5py.File) -> None:
         file.attrs.update(species=list(species), run=uuid.uuid4().hex)
@@ -59,18 +61,25 @@ def create_solution(folder: Path, species: Sequence[str], mesh: MeshSlab, comm: 
 
 
 class FrameWriter:
-    """Adds frames after those at `times`, in the place of any later ones. This rank's slabs have `nodes` values."""
+    """A writer that adds frames after those at `times`, in the place of any later ones. Its methods are collective.
+
+    `planned` is the number of frames that the whole run is to have, and this rank's slabs have `nodes` values.
+    """
 
     def __init__(self, folder: Path, times: Iterable[float], planned: int, nodes: int, comm: Intracomm) -> None:
-        self._folder, self._comm, self._planned = folder, comm, planned
+        self._folder = folder
+        self._comm = comm
+        self._planned = planned
         self.times = array.array("d", times)
         self._first_node = sum(comm.allgather(nodes)[: comm.rank])
-        self.run, self._grid = on_root(comm, self._described)
+        self.run, self._grid = on_root(comm, self._read_description)
         self._offsets: dict[int, list[int]] = {}
         # Rank 0 alone keeps these.
-        self._listed, self._next_listing = 0, 0.0
+        self._listed = 0
+        self._next_listing = 0.0
 
     def write(self, time: float, slabs: Sequence[np.ndarray]) -> None:
+        """Write a frame from this rank's slab of each species. Readers see it after `list_frames`."""
         frame = len(self.times)
         if frame not in self._offsets:
             self._offsets = on_root(self._comm, lambda: self._make_room(frame))
@@ -79,6 +88,8 @@ class FrameWriter:
         self.times.append(time)
 
     def list_frames(self, may_wait: bool = False) -> None:
+        """List the frames so far in the XML. With `may_wait`, put that off while it is over its share of the time."""
+
         def replace_xml() -> None:
             began = clock.monotonic()
             if self._listed < len(self.times) and not (may_wait and began < self._next_listing):
@@ -90,22 +101,28 @@ class FrameWriter:
         on_root(self._comm, replace_xml)
 
     def close(self) -> None:
+        """List all the frames, and remove the datasets that were declared for frames that never came."""
         self.list_frames()
         on_root(self._comm, self._drop_unwritten)
 
-    def _described(self) -> tuple[str, Grid]:
+    def _read_description(self) -> tuple[str, Grid]:
+        """Read the run's identifier and the sizes of its mesh."""
         with hdf5.reading(self._folder / HDF5) as file:
-            species, cell_type = list(map(str, file.attrs["species"])), str(file["mesh"].attrs["cell_type"])
+            species = list(map(str, file.attrs["species"]))
+            cell_type = str(file["mesh"].attrs["cell_type"])
             return str(file.attrs["run"]), Grid(species, len(file[WEIGHTS]), cell_type, *file[CELLS].shape)
 
     def _paths(self, frame: int) -> list[str]:
         return [frame_path(index, frame) for index in range(len(self._grid.species))]
 
     def _make_room(self, first: int) -> dict[int, list[int]]:
+        """Give space to the frames from `first` on, and return each one's offsets in the file, by species."""
+
         def frames_from(frame: int, count: int) -> range:
             return range(frame, max(min(frame + count, self._planned), frame + 1))
 
-        grid, offsets = self._grid, {}
+        grid = self._grid
+        offsets = {}
         with hdf5.updating(self._folder / HDF5) as file:
             for frame in frames_from(first, min(_BYTES_AHEAD // (8 * grid.nodes * len(grid.species)), 64)):
                 if self._paths(frame)[0] not in file:

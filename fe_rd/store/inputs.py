@@ -1,4 +1,4 @@
-"""inputs.h5: what a run was given that its case file cannot hold: the mesh, starts, and tables of measurements."""
+"""inputs.h5 holds what a run was given and its case file cannot hold: the mesh, starts, and measurements."""
 
 from __future__ import annotations
 
@@ -23,7 +23,9 @@ _NAMED = ("boundaries", "regions", "fields")
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    # As `MeshArrays` has it, with this rank's slab of the points and the cells; and `survey`, a table of facts.
+    """One rank's share of the contents of inputs.h5."""
+
+    # The fields of `MeshArrays`, with this rank's slab of the points and the cells, and `survey`, a table of facts.
     mesh: Mapping[str, Any] | None = None
     # This rank's slab of the nodes, and by species its slab of the start.
     points: np.ndarray | None = None
@@ -32,7 +34,9 @@ class Inputs:
 
 
 def write_inputs(path: Path, inputs: Inputs, comm: Intracomm) -> None:
-    mesh, starts = inputs.mesh or {}, inputs.starts
+    """Write the file from all ranks' shares. This is collective."""
+    mesh = inputs.mesh or {}
+    starts = inputs.starts
     arrays: dict[str, np.ndarray | Fields] = {f"mesh/{key}": mesh[key] for key in ("points", "cells") if mesh}
     if starts:
         assert inputs.points is not None
@@ -54,17 +58,19 @@ def write_inputs(path: Path, inputs: Inputs, comm: Intracomm) -> None:
 
 
 def read_survey(path: Path) -> dict[str, Any] | None:
+    """Read the facts about the stored mesh, or None if there are none."""
     with hdf5.reading(path) as file:
         return json.loads(file["mesh/survey"][()]) if "mesh/survey" in file else None
 
 
 def read_mesh(path: Path, part: int = 0, parts: int = 1) -> dict[str, Any]:
-    """What `MeshArrays` needs, with one slab of the points and the cells. The first part has the names."""
+    """Read what `MeshArrays` needs, with one of `parts` slabs of points and cells. The first part gets the names."""
     with hdf5.reading(path) as file:
         group = file["mesh"]
         mesh: dict[str, Any] = {key: str(group.attrs[key]) for key in ("cell_type", "variant")}
         for key in ("points", "cells"):
-            mesh[key] = group[key][len(group[key]) * part // parts : len(group[key]) * (part + 1) // parts]
+            rows = len(group[key])
+            mesh[key] = group[key][rows * part // parts : rows * (part + 1) // parts]
         if part == 0:
             mesh |= {title: _read_named(group, title) for title in _NAMED}
             mesh["aliases"] = json.loads(group["aliases"][()]) if "aliases" in group else {}
@@ -72,11 +78,13 @@ def read_mesh(path: Path, part: int = 0, parts: int = 1) -> dict[str, Any]:
 
 
 def read_tables(path: Path) -> dict[str, bytes]:
+    """Read each parameter's file of measurements, as the bytes that it had."""
     with hdf5.reading(path) as file:
         return {name: data.tobytes() for name, data in _read_named(file, "tables").items()}
 
 
 def read_start(path: Path, species: str, numbers: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Read a species' initial values at the nodes with these numbers, which must lie at these points."""
     with hdf5.reading(path) as file:
         names = list(file["initial"].attrs["species"]) if "initial" in file else []
         if species not in names:
@@ -89,12 +97,13 @@ def read_start(path: Path, species: str, numbers: np.ndarray, points: np.ndarray
 
 
 def _write_named(file: h5py.File, path: str, arrays: Mapping[str, np.ndarray]) -> None:
-    """By number, since a name may hold a slash."""
+    """Store arrays by number, beside a list of their names, since a name may hold a slash."""
     if arrays:
         file[f"{path}/names"] = json.dumps(list(arrays))
         file[path].update({str(number): array for number, array in enumerate(arrays.values())})
 
 
 def _read_named(group: h5py.Group, path: str) -> dict[str, np.ndarray]:
+    """Read what `_write_named` stored."""
     names = json.loads(group[f"{path}/names"][()]) if path in group else []
     return {name: group[f"{path}/{number}"][()] for number, name in enumerate(names)}

@@ -1,4 +1,4 @@
-"""series.csv: one row for each frame."""
+"""series.csv holds one row of statistics, probes and integrals for each frame."""
 
 import csv
 import itertools
@@ -12,12 +12,13 @@ from ..errors import InputError
 
 
 def is_standard_column(name: str, species: Sequence[str]) -> bool:
-    """The other columns are integrals."""
+    """Tell whether a column is the time, or a species' statistic or probe. The other columns are integrals."""
     match = re.fullmatch(r"(.+)_(mean|min|max|probe\d+)", name)
     return name == "time" or (match is not None and match[1] in species)
 
 
 def append_row(path: Path, row: Mapping[str, float]) -> None:
+    """Append a frame's row, after the header if the file is new."""
     with path.open("a", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         if file.tell() == 0:
@@ -26,7 +27,7 @@ def append_row(path: Path, row: Mapping[str, float]) -> None:
 
 
 def read_series(path: Path, rows: int) -> dict[str, np.ndarray]:
-    """The columns of the first `rows` rows. After a kill there may be more, for frames that are not whole."""
+    """Read the columns of the first `rows` rows. After a kill there may be more, for frames that are not whole."""
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
             lines = csv.reader(file)
@@ -40,6 +41,6 @@ def read_series(path: Path, rows: int) -> dict[str, np.ndarray]:
 
 
 def keep_rows(path: Path, rows: int) -> None:
-    """Cut off the later ones."""
+    """Cut the file off after its header and its first `rows` rows."""
     with path.open("r+b") as file:
         file.truncate(sum(map(len, itertools.islice(file, rows + 1))))

@@ -42,13 +42,17 @@ def write_file(
     comm: Intracomm,
     heading: int = 0,
 ) -> None:
-    """A new file. An array's rows are those of all ranks, in order. On rank 0, `describe` adds what else it holds."""
-    counts = np.array(
-        comm.allgather([each.nodes if isinstance(each, Fields) else len(each) for each in arrays.values()])
-    )
-    totals, firsts = counts.sum(axis=0).tolist(), counts[: comm.rank].sum(axis=0).tolist()
+    """Write a new file, in which each array's rows are those of all ranks, in order. This is collective.
+
+    On rank 0, `describe` adds whatever else the file holds.
+    """
+    own_counts = [each.nodes if isinstance(each, Fields) else len(each) for each in arrays.values()]
+    counts = np.array(comm.allgather(own_counts))
+    totals = counts.sum(axis=0).tolist()
+    firsts = counts[: comm.rank].sum(axis=0).tolist()
 
     def lay_out() -> list[int]:
+        """Create the file with empty datasets, and return their offsets."""
         with hdf5.creating(path, heading) as file:
             offsets = []
             for (name, each), total in zip(arrays.items(), totals, strict=True):
@@ -69,7 +73,7 @@ def write_file(
 
 
 def write_slabs(path: Path, slabs: Iterable[tuple[int, np.ndarray]], comm: Intracomm) -> None:
-    """Each at its offset in bytes."""
+    """Write each slab at its offset in bytes, one rank after another."""
 
     def write_own() -> None:
         with path.open("r+b", buffering=0) as file:

@@ -10,18 +10,22 @@ from typing import Any
 
 
 def write_at(descriptor: int, data: Any, offset: int) -> None:
-    """All of it: one call may write less, and never writes more than 2 GB."""
+    """Write all of the data at an offset. One system call may write less, and never writes more than 2 GB."""
     left = memoryview(data).cast("B")
     while left:
         written = os.pwrite(descriptor, left, offset)
-        left, offset = left[written:], offset + written
+        left = left[written:]
+        offset += written
 
 
 class StagedFile(io.RawIOBase):
+    """A view of an open file in which changes to the old contents reach the disk only at `commit`."""
+
     def __init__(self, descriptor: int) -> None:
-        self._descriptor, self._position = descriptor, 0
+        self._descriptor = descriptor
+        self._position = 0
         self._old_size = self._size = os.fstat(descriptor).st_size
-        self._held: list[tuple[int, bytes]] = []
+        self._held: list[tuple[int, bytes]] = []  # the offset and data of each write that is held back
         self._error: OSError | None = None
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
@@ -33,10 +37,13 @@ class StagedFile(io.RawIOBase):
         return self._size
 
     def readinto(self, buffer: Any) -> int:
-        start, count = self._position, len(buffer)
+        """Read from the disk, with the writes that are held back laid over it."""
+        start = self._position
+        count = len(buffer)
         data = bytearray(os.pread(self._descriptor, count, start).ljust(count, b"\0"))
         for offset, held in self._held:
-            first, stop = max(offset, start), min(offset + len(held), start + count)
+            first = max(offset, start)
+            stop = min(offset + len(held), start + count)
             if first < stop:
                 data[first - start : stop - start] = held[first - offset : stop - offset]
         memoryview(buffer).cast("B")[:] = data
@@ -44,12 +51,15 @@ class StagedFile(io.RawIOBase):
         return count
 
     def write(self, buffer: Any) -> int:
-        data, start = memoryview(buffer).cast("B"), self._position
+        """Write what lies past the old end, and hold back the rest. An error is kept from HDF5 until `commit`."""
+        data = memoryview(buffer).cast("B")
+        start = self._position
         held = len(data) if self._error else max(self._old_size - start, 0)
         try:
             write_at(self._descriptor, data[held:], start + held)
         except OSError as error:
-            self._error, held = error.with_traceback(None), len(data)
+            self._error = error.with_traceback(None)
+            held = len(data)
         if held:
             self._held.append((start, bytes(data[:held])))
         self._position += len(data)
@@ -57,7 +67,7 @@ class StagedFile(io.RawIOBase):
         return len(data)
 
     def commit(self) -> None:
-        """After an error the file is as it was."""
+        """Write what was held back. If a write has failed, restore the file as it was and raise that error."""
         try:
             if self._error:
                 raise self._error

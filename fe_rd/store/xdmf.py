@@ -12,17 +12,21 @@ from xml.parsers import expat
 from ..errors import InputError
 from .folder import HDF5
 
-POINTS, CELLS, WEIGHTS = "/mesh/points", "/mesh/cells", "/mesh/weights"
+POINTS = "/mesh/points"
+CELLS = "/mesh/cells"
+WEIGHTS = "/mesh/weights"  # the lumped mass
 _TOPOLOGY = {"interval": "Polyline"}
 
 
 def frame_path(species: int, frame: int) -> str:
-    """By number, so that no name has to be a valid path."""
+    """Return the dataset of a species' frame. Both go by number, so that no name has to be a valid path."""
     return f"/species/{species}/{frame}"
 
 
 @dataclass(frozen=True)
 class Grid:
+    """The names and sizes that the XML states for every frame."""
+
     species: Sequence[str]
     nodes: int
     cell_type: str
@@ -31,6 +35,7 @@ class Grid:
 
 
 def xdmf_text(grid: Grid, times: Sequence[float]) -> Iterator[str]:
+    """Yield the XML for the frames at these times, in pieces."""
     topology = _TOPOLOGY.get(grid.cell_type, grid.cell_type.capitalize())
     mesh = (
         f'<Topology TopologyType="{topology}" NumberOfElements="{grid.cells}" NodesPerElement="{grid.corners}">'
@@ -49,7 +54,7 @@ def xdmf_text(grid: Grid, times: Sequence[float]) -> Iterator[str]:
 
 
 def read_times(path: Path) -> list[float]:
-    """The XML is the record of which frames are whole."""
+    """Read the frames' times from the XML, which is the record of which frames are whole."""
     times = []
 
     def note(tag: str, attributes: dict[str, str]) -> None:
@@ -67,6 +72,7 @@ def read_times(path: Path) -> list[float]:
 
 
 def _item(path: str, dimensions: str, kind: str = "Float") -> str:
+    """Write the element that points to a dataset."""
     return (
         f'<DataItem Dimensions="{dimensions}" NumberType="{kind}" Precision="8" Format="HDF">{HDF5}:{path}</DataItem>'
     )
