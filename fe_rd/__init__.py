@@ -70,6 +70,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> _typing.Any:
+    """Import a public name on its first use."""
     if name not in _HOMES:
         raise AttributeError(f"module 'fe_rd' has no attribute {name!r}")
     with _collector_paused():

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 @contextlib.contextmanager
 def collector_paused() -> Iterator[None]:
-    """For imports of large libraries, whose objects it would search in vain again and again."""
+    """Pause the garbage collector while large libraries are imported, whose objects it would search in vain."""
     if not gc.isenabled():
         yield
         return
@@ -23,6 +23,6 @@ def collector_paused() -> Iterator[None]:
 
 
 def return_freed_memory() -> None:
-    """After set-up. glibc keeps the gaps between the arrays that remain, though large arrays cannot use them."""
+    """Hand freed memory back after set-up. glibc would keep the gaps, though large arrays cannot use them."""
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         trim(0)

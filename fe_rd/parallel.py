@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 T = TypeVar("T")
-_TURN = 30117  # a message tag that a user's script is unlikely to have
+_TURN_TAG = 30117  # a message tag that a user's script is unlikely to have
 
 
 @contextmanager
@@ -43,19 +43,19 @@ def on_root(comm: Intracomm, task: Callable[[], T]) -> T:
 
 
 def in_turns(comm: Intracomm, task: Callable[[], object]) -> None:
-    """Run `task` on one rank after another."""
+    """Run `task` on one rank after another, and raise on all of them what it raised on any."""
     with failing_together(comm):
         if comm.rank > 0:
-            comm.recv(source=comm.rank - 1, tag=_TURN)
+            comm.recv(source=comm.rank - 1, tag=_TURN_TAG)
         try:
             task()
         finally:
             if comm.rank + 1 < comm.size:
-                comm.send(None, dest=comm.rank + 1, tag=_TURN)
+                comm.send(None, dest=comm.rank + 1, tag=_TURN_TAG)
 
 
 def launched_rank() -> int | None:
-    """This process's rank if an MPI launcher started it, found without starting MPI."""
+    """Return this process's rank if an MPI launcher started it. This does not start MPI."""
     for variable in ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK"):
         if os.environ.get(variable, "").isdigit():
             return int(os.environ[variable])

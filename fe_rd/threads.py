@@ -1,4 +1,7 @@
-"""MPI ranks are the parallelism. Library threads on top of them oversubscribe the cores, at up to 20 times the cost."""
+"""Keeping numerical libraries to one thread, unless the user has chosen a number.
+
+MPI ranks are the parallelism. Library threads on top of them oversubscribe the cores, at up to 20 times the cost.
+"""
 
 import contextlib
 import functools
@@ -10,13 +13,13 @@ _USER_HAS_CHOSEN = any(variable in os.environ for variable in _VARIABLES)
 
 
 def default_to_one_thread() -> None:
-    """For the libraries that are yet to be loaded."""
+    """Limit the libraries that are yet to be loaded."""
     if not _USER_HAS_CHOSEN:
         os.environ.update(dict.fromkeys(_VARIABLES, "1"))
 
 
 def one_thread() -> contextlib.AbstractContextManager[Any]:
-    """For those loaded before fe_rd was, as by a script that begins with `import numpy`."""
+    """Limit, within a block, the libraries that were loaded before fe_rd, as by a script's `import numpy`."""
     return contextlib.nullcontext() if _USER_HAS_CHOSEN else _controller().limit(limits=1)
 
 

@@ -1,4 +1,4 @@
-"""Where a run's time goes, for --profile. Time within a part that is inside another counts for the inner one."""
+"""Measuring where a run's time goes, for --profile. Time in nested parts counts for the innermost one."""
 
 import functools
 import time
@@ -12,16 +12,21 @@ T = TypeVar("T")
 
 
 class Profile:
+    """The seconds spent in each named part, and the number of its calls."""
+
     def __init__(self, rest: str) -> None:
         self.seconds: defaultdict[str, float] = defaultdict(float)
         self.calls: Counter[str] = Counter()
-        self._part, self._since = rest, time.perf_counter()
+        self._part = rest
+        self._since = time.perf_counter()
 
     def switch_to(self, part: str) -> str:
-        """Gives the part that was running."""
-        before, now = self._part, time.perf_counter()
+        """Count the time from now on for `part`, and return the part that was running."""
+        before = self._part
+        now = time.perf_counter()
         self.seconds[before] += now - self._since
-        self._part, self._since = part, now
+        self._part = part
+        self._since = now
         return before
 
 
@@ -30,15 +35,17 @@ _running: list[Profile] = []
 
 @contextmanager
 def profiling(rest: str) -> Iterator[Profile]:
-    """`rest` names the time outside all parts."""
-    _running.append(profile := Profile(rest))
+    """Profile the `timed` functions within a block. `rest` names the time outside all of them."""
+    _running.append(Profile(rest))
     try:
-        yield profile
+        yield _running[-1]
     finally:
         _running.pop().switch_to(rest)
 
 
 def timed(part: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
+    """Make a decorator that counts a function's time for `part` while a profile is running."""
+
     def decorate(function: Callable[P, T]) -> Callable[P, T]:
         @functools.wraps(function)
         def measured(*arguments: P.args, **keywords: P.kwargs) -> T:

@@ -9,7 +9,10 @@ _UNITS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
 def seconds_of(given: object) -> float:
-    """Not "10:30", which is minutes to one queue and hours to another."""
+    """Read a length of time, such as 90, "12h" or "2-00:00:00", as seconds.
+
+    "10:30" is refused, since it is minutes to one queue and hours to another.
+    """
     if not isinstance(given, str):
         return checks.positive(given)
     text = given.strip().lower()

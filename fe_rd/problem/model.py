@@ -1,4 +1,4 @@
-"""A model as users type it."""
+"""`Model`: the equations and parameters as users type them."""
 
 from collections import ChainMap
 from collections.abc import Callable, Mapping, Sequence
@@ -16,33 +16,49 @@ _MOST_ENTRIES = {"equations": 50, "parameters": 5000}
 
 
 class Model:
-    """Species with the right sides of their equations, and the parameters that those use.
+    """A model is a set of species with the right sides of their equations, and the parameters that those use.
 
         Model({"u": "D*laplace(u) + u*(1 - u)"}, parameters={"D": 0.1})
 
-    A parameter is a number, or an expression in other parameters, species, x, y, z and t. It may also be a vector, a
-    matrix, or a table: values by region, {"field": "depth"}, {"file": "depth.csv"}, or a flow.
+    Args:
+        equations: The time derivative of each species, by the species' name.
+        parameters: The value of each parameter, by its name. A value is a number, or an expression in other
+            parameters, species, x, y, z and t. It may also be a vector, a matrix, or a table: values by region,
+            `{"field": "depth"}`, `{"file": "depth.csv"}`, or a flow.
     """
 
     def __init__(self, equations: Mapping[str, str | float], parameters: Mapping[str, Parameter] | None = None) -> None:
-        self._equations = {
-            name: str(value) for name, value in _entries("equations", equations, {}, checks.number_or_text).items()
-        }
+        self._equations = _entries("equations", equations, {}, lambda value: str(checks.number_or_text(value)))
         if not self._equations:
             raise InputError('[equations]: there are none. Give one for each species, as in u = "laplace(u) - u".')
-        self._parameters = _entries(
-            "parameters", {} if parameters is None else parameters, self._equations, checked_parameter
-        )
+        parameters = {} if parameters is None else parameters
+        self._parameters = _entries("parameters", parameters, self._equations, checked_parameter)
         self._pde = parse_equations(self._equations, self._parameters)
 
     @classmethod
     def named(cls, name: str, /, **parameters: Parameter) -> "Model":
-        """A model from the catalogue, with any of its parameters changed."""
+        """Take a model from the catalogue, which `fe-rd list` shows.
+
+        Args:
+            name: The entry's name, such as "schnakenberg".
+            **parameters: Values in the place of the entry's own.
+
+        Returns:
+            The model.
+        """
         entry = catalogue.tables(name)
         return cls(entry["equations"], entry.get("parameters")).with_parameters(parameters)
 
     def with_parameters(self, changes: Mapping[str, Parameter] | None = None, /, **keywords: Parameter) -> "Model":
-        """A copy with other parameter values. The mapping is for names such as `lambda`."""
+        """Copy the model with other values for some of its parameters.
+
+        Args:
+            changes: New values by name. This serves for names that cannot be keywords, such as `lambda`.
+            **keywords: New values as keywords.
+
+        Returns:
+            The copy. The model itself is unchanged.
+        """
         parameters = dict(self._parameters)
         for name, value in (checks.table(changes or {}) | keywords).items():
             parameters[checks.choice("parameter", normalised(str(name)), self._parameters)] = value
@@ -50,14 +66,17 @@ class Model:
 
     @property
     def species(self) -> tuple[str, ...]:
+        """The species' names, in the order of the equations."""
         return tuple(self._equations)
 
     @property
     def equations(self) -> Mapping[str, str]:
+        """The right side of each species' equation as text, in a read-only mapping."""
         return MappingProxyType(self._equations)
 
     @property
     def parameters(self) -> Mapping[str, Parameter]:
+        """The value of each parameter, in a read-only mapping."""
         return MappingProxyType(self._parameters)
 
     def __repr__(self) -> str:
@@ -68,6 +87,7 @@ class Model:
 
 
 def _entries(title: str, given: object, taken: Mapping[str, object], check: Callable[[object], Any]) -> dict[str, Any]:
+    """Check the table `title`: its size, that each name is valid and not `taken`, and each value by `check`."""
     entries: dict[str, Any] = {}
     with located(f"[{title}]"):
         table = checks.table(given)

@@ -1,1 +1,5 @@
-"""A domain as users describe it: shapes, files, and the recipe that says how to mesh them."""
+"""Domains as users describe them, before any mesh exists.
+
+The public `Domain` holds a `Recipe`: a geometry from `shapes`, with the choices of how to mesh it. `meshing` carries
+the recipe out.
+"""

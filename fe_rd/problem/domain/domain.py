@@ -1,4 +1,4 @@
-"""A domain as users describe it."""
+"""`Domain`: where a model is solved, as users describe it."""
 
 import dataclasses
 import os
@@ -14,6 +14,8 @@ Points = Sequence[Sequence[float]]
 
 
 class MeshKeywords(TypedDict, total=False):
+    """The keywords that every domain takes."""
+
     h: float | None
     degree: int | None
     cell_type: str | None
@@ -21,18 +23,32 @@ class MeshKeywords(TypedDict, total=False):
 
 
 class ShapeKeywords(MeshKeywords, total=False):
+    """The keywords of a shape that can be moved."""
+
     origin: Numbers | None
 
 
 class BlockKeywords(ShapeKeywords, total=False):
+    """The keywords of an interval, a rectangle or a box."""
+
     cells: int | Sequence[int] | None
 
 
 class Domain:
-    """Where a model is solved: one of the shapes below, a file, or `Domain(mesh)` for any DOLFINx mesh.
+    """A domain is where a model is solved: one of the shapes below, a file, or `Domain(mesh)` for any DOLFINx mesh.
 
-    The keywords are the keys of the case file's [domain]: `h` (a cell's edge), `degree`, `cell_type`, `periodic`,
-    and a shape's `origin`. Intervals, rectangles and boxes also take `cells` in place of `h`.
+    The methods that make a domain take the keys of the case file's [domain] as keywords:
+
+    - `h` is a cell's edge. By default it follows from the predicted wavelength.
+    - `cells` gives the numbers of cells along the axes of an interval, a rectangle or a box, in place of `h`.
+    - `cell_type` is "interval", "triangle", "quadrilateral", "tetrahedron" or "hexahedron", as fits the geometry.
+    - `origin` moves the low corner, or a round shape's centre, from 0.
+    - `degree` and `periodic` are as below.
+
+    Args:
+        mesh: A DOLFINx mesh in double precision.
+        degree: The elements' polynomial degree. By default it is chosen for the type of cell.
+        periodic: True for all axes, or the names of the periodic ones, such as `["x"]`.
     """
 
     def __init__(self, mesh: Any, *, degree: int | None = None, periodic: bool | Sequence[str] | None = None) -> None:
@@ -42,6 +58,7 @@ class Domain:
 
     @classmethod
     def _of(cls, recipe: Recipe) -> "Domain":
+        """Wrap a recipe that has been checked."""
         domain = cls.__new__(cls)
         domain._recipe = recipe
         return domain
@@ -55,64 +72,172 @@ class Domain:
         scale: float = 1,
         **mesh: Unpack[MeshKeywords],
     ) -> "Domain":
-        """A mesh, a Gmsh geometry, an outline or a mask image."""
+        """Take the domain from a file, which is read when the domain is meshed.
+
+        Args:
+            path: A mesh, a Gmsh geometry, an outline or a mask image. Its extension tells which.
+            feature: The name or number of the outline to take, in a file that has several.
+            scale: A factor on the file's lengths.
+            **mesh: `h`, `degree`, `cell_type` and `periodic`, as `Domain` describes them.
+
+        Returns:
+            The domain.
+        """
         return cls._of(recipe_from({"file": os.fspath(path), "feature": feature, "scale": scale, **mesh}))
 
     @classmethod
     def interval(cls, size: Numbers, **mesh: Unpack[BlockKeywords]) -> "Domain":
-        """The interval of length `size`, from 0 unless `origin` says otherwise."""
+        """Make an interval.
+
+        Args:
+            size: Its length.
+            **mesh: `origin`, `cells`, `h`, `degree`, `cell_type` and `periodic`, as `Domain` describes them.
+
+        Returns:
+            The domain.
+        """
         return cls._of(recipe_from({"shape": "interval", "size": size, **mesh}))
 
     @classmethod
     def rectangle(cls, size: Numbers, **mesh: Unpack[BlockKeywords]) -> "Domain":
-        """The rectangle of `size = [width, height]`. One number makes a square."""
+        """Make a rectangle.
+
+        Args:
+            size: Its width and height. One number makes a square.
+            **mesh: `origin`, `cells`, `h`, `degree`, `cell_type` and `periodic`, as `Domain` describes them.
+
+        Returns:
+            The domain.
+        """
         return cls._of(recipe_from({"shape": "rectangle", "size": size, **mesh}))
 
     @classmethod
     def box(cls, size: Numbers, **mesh: Unpack[BlockKeywords]) -> "Domain":
-        """The box of `size = [x, y, z]`. One number makes a cube."""
+        """Make a box.
+
+        Args:
+            size: Its lengths along x, y and z. One number makes a cube.
+            **mesh: `origin`, `cells`, `h`, `degree`, `cell_type` and `periodic`, as `Domain` describes them.
+
+        Returns:
+            The domain.
+        """
         return cls._of(recipe_from({"shape": "box", "size": size, **mesh}))
 
     @classmethod
     def disc(cls, radius: float, **mesh: Unpack[ShapeKeywords]) -> "Domain":
-        """Like all round shapes, about 0 unless `origin` says otherwise."""
+        """Make a disc.
+
+        Args:
+            radius: Its radius.
+            **mesh: `origin`, `h`, `degree`, `cell_type` and `periodic`, as `Domain` describes them.
+
+        Returns:
+            The domain.
+        """
         return cls._of(recipe_from({"shape": "disc", "radius": radius, **mesh}))
 
     @classmethod
     def ball(cls, radius: float, **mesh: Unpack[ShapeKeywords]) -> "Domain":
-        """The solid."""
+        """Make a solid ball.
+
+        Args:
+            radius: Its radius.
+            **mesh: `origin`, `h`, `degree`, `cell_type` and `periodic`, as `Domain` describes them.
+
+        Returns:
+            The domain.
+        """
         return cls._of(recipe_from({"shape": "ball", "radius": radius, **mesh}))
 
     @classmethod
     def sphere(cls, radius: float, **mesh: Unpack[ShapeKeywords]) -> "Domain":
-        """The surface."""
+        """Make the surface of a sphere.
+
+        Args:
+            radius: Its radius.
+            **mesh: `origin`, `h`, `degree`, `cell_type` and `periodic`, as `Domain` describes them.
+
+        Returns:
+            The domain.
+        """
         return cls._of(recipe_from({"shape": "sphere", "radius": radius, **mesh}))
 
     @classmethod
     def ellipse(cls, radii: Sequence[float], **mesh: Unpack[ShapeKeywords]) -> "Domain":
-        """With the half-axes along x and y."""
+        """Make a filled ellipse.
+
+        Args:
+            radii: Its half-axes along x and y.
+            **mesh: `origin`, `h`, `degree`, `cell_type` and `periodic`, as `Domain` describes them.
+
+        Returns:
+            The domain.
+        """
         return cls._of(recipe_from({"shape": "ellipse", "radii": radii, **mesh}))
 
     @classmethod
     def annulus(cls, radii: Sequence[float], **mesh: Unpack[ShapeKeywords]) -> "Domain":
-        """Between two radii."""
+        """Make the ring between two circles.
+
+        Args:
+            radii: The inner and the outer radius, in either order.
+            **mesh: `origin`, `h`, `degree`, `cell_type` and `periodic`, as `Domain` describes them.
+
+        Returns:
+            The domain.
+        """
         return cls._of(recipe_from({"shape": "annulus", "radii": radii, **mesh}))
 
     @classmethod
     def torus(cls, radii: Sequence[float], **mesh: Unpack[ShapeKeywords]) -> "Domain":
-        """The surface about the z axis. The smaller radius is that of the tube."""
+        """Make the surface of a torus about the z axis.
+
+        Args:
+            radii: The radii of the tube and of its centre line. The smaller one is the tube's.
+            **mesh: `origin`, `h`, `degree`, `cell_type` and `periodic`, as `Domain` describes them.
+
+        Returns:
+            The domain.
+        """
         return cls._of(recipe_from({"shape": "torus", "radii": radii, **mesh}))
 
     @classmethod
     def polygon(cls, points: Points, holes: Sequence[Points] = (), **mesh: Unpack[MeshKeywords]) -> "Domain":
+        """Make a polygon.
+
+        Args:
+            points: Its corners in order, each as `[x, y]`.
+            holes: The corners of each hole, in the same way.
+            **mesh: `h`, `degree`, `cell_type` and `periodic`, as `Domain` describes them.
+
+        Returns:
+            The domain.
+        """
         return cls._of(recipe_from({"shape": "polygon", "points": points, "holes": holes, **mesh}))
 
     def union(self, *others: "Domain", **mesh: Unpack[MeshKeywords]) -> "Domain":
-        """Also written `a | b`. Without an `h` of its own, it has the smallest of its parts'."""
+        """Join this shape with others, as `a | b` does. By default `h` is the smallest of the parts'.
+
+        Args:
+            *others: The other shapes. All must be flat, or all solid.
+            **mesh: `h`, `degree`, `cell_type` and `periodic`, as `Domain` describes them.
+
+        Returns:
+            The domain.
+        """
         return self._combined("union", others, mesh)
 
     def difference(self, *others: "Domain", **mesh: Unpack[MeshKeywords]) -> "Domain":
-        """Also written `a - b`."""
+        """Cut other shapes out of this one, as `a - b` does. By default `h` is the smallest of the parts'.
+
+        Args:
+            *others: The shapes to cut out. All must be flat, or all solid.
+            **mesh: `h`, `degree`, `cell_type` and `periodic`, as `Domain` describes them.
+
+        Returns:
+            The domain.
+        """
         return self._combined("difference", others, mesh)
 
     def __or__(self, other: "Domain") -> "Domain":
@@ -122,17 +247,21 @@ class Domain:
         return self.difference(other)
 
     def _combined(self, operation: str, others: Sequence["Domain"], mesh: MeshKeywords) -> "Domain":
-        parts, sizes = [], []
+        """Make a union or difference, which is periodic where this shape is unless `mesh` says otherwise."""
+        parts = []
         for domain in (self, *others):
             if not isinstance(domain, Domain) or not isinstance(domain._recipe.geometry, Shape):
                 raise InputError(f"a {operation} takes shapes, not files or meshes.")
             parts.append(domain._recipe.geometry.table())
-            sizes += [domain._recipe.h] if domain._recipe.h else []
+        sizes = [domain._recipe.h for domain in (self, *others) if domain._recipe.h]
         recipe = recipe_from({"shape": operation, "parts": parts, "h": min(sizes, default=None), **mesh})
         return self._of(dataclasses.replace(recipe, periodic=recipe.periodic or self._recipe.periodic))
 
     def __repr__(self) -> str:
         table = self._recipe.table()
-        opening = f"Domain.{table.pop('shape')}(" if "shape" in table else "Domain(mesh, "
-        opening = f"Domain.read({table.pop('file')!r}, " if "file" in table else opening
-        return (opening + ", ".join(f"{key}={value!r}" for key, value in table.items())).removesuffix(", ") + ")"
+        arguments = [f"{key}={value!r}" for key, value in table.items() if key not in ("shape", "file")]
+        if "shape" in table:
+            return f"Domain.{table['shape']}({', '.join(arguments)})"
+        if "file" in table:
+            return f"Domain.read({', '.join([repr(table['file']), *arguments])})"
+        return f"Domain({', '.join(['mesh', *arguments])})"

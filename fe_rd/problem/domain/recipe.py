@@ -1,8 +1,8 @@
-"""A domain as a recipe: it is meshed later, when the communicator is known."""
+"""The recipe for a domain's mesh, which is made later, when the communicator is known."""
 
-import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,37 +22,34 @@ from .shapes import (
     StoredMesh,
 )
 
-# The degrees whose mass matrix is diagonal at no loss of order.
+# Up to these degrees, mass lumping costs no order of accuracy.
 HIGHEST_DEGREE = {"interval": 4, "quadrilateral": 4, "hexahedron": 4, "triangle": 2, "tetrahedron": 1}
-# Most accuracy per second, by benchmarks/elements.py.
+# These give the most accuracy per second, by benchmarks/elements.py.
 DEFAULT_DEGREE = {"interval": 4, "quadrilateral": 4, "hexahedron": 3, "triangle": 2, "tetrahedron": 1}
 
 
 def _combination(operation: str, parts: Any) -> Combination:
     with located("[domain] parts"):
-        tables = [checks.table(part) for part in checks.listed(parts)]
+        tables = checks.each(checks.table, parts)
     return Combination(operation, tuple(map(_shape, tables)))
 
 
 # shape: (what builds it, the key that it needs, the keys that it may have)
 SHAPES: dict[str, tuple[Callable[..., Shape], str, tuple[str, ...]]] = {
+    **{name: (partial(Block.checked, i + 1), "size", ("origin", "cells")) for i, name in enumerate(BLOCK_NAMES)},
     **{
-        name: (functools.partial(Block.checked, i + 1), "size", ("origin", "cells"))
-        for i, name in enumerate(BLOCK_NAMES)
-    },
-    **{
-        name: (functools.partial(Round.checked, name), "radius" if count == 1 else "radii", ("origin",))
+        name: (partial(Round.checked, name), "radius" if count == 1 else "radii", ("origin",))
         for name, (_, _, count) in ROUND_SHAPES.items()
     },
     "polygon": (Polygon.checked, "points", ("holes",)),
-    **{name: (functools.partial(_combination, name), "parts", ()) for name in ("union", "difference")},
+    **{name: (partial(_combination, name), "parts", ()) for name in ("union", "difference")},
 }
 _MESH_KEYS = ("h", "degree", "cell_type", "periodic")
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """None stands for what is left to fe_rd."""
+    """A geometry with the choices of how to mesh it. None stands for a choice that is left to fe_rd."""
 
     geometry: Shape | DomainFile | GivenMesh | StoredMesh
     h: float | None = None
@@ -63,9 +60,11 @@ class Recipe:
 
     @property
     def is_stored_with_results(self) -> bool:
+        """Tell whether the case file has no way to name the mesh, so that the result folder must keep it."""
         return isinstance(self.geometry, GivenMesh | StoredMesh)
 
     def degree_on(self, cell_type: str) -> int:
+        """Return the elements' degree on this type of cell, and refuse one that is too high."""
         if cell_type not in HIGHEST_DEGREE:
             raise InputError(f"[domain]: {cell_type} cells are not supported. Use {', '.join(HIGHEST_DEGREE)}.")
         if self.degree is not None and self.degree > HIGHEST_DEGREE[cell_type]:
@@ -77,22 +76,26 @@ class Recipe:
         return self.degree or min(DEFAULT_DEGREE[cell_type], 4 if isinstance(self.geometry, Shape) else 2)
 
     def periodic_axes(self, dimension: int) -> list[int]:
-        names = "xyz"[:dimension] if self.periodic is True else self.periodic or ()
+        """Return the numbers of the periodic axes, in a space of this dimension."""
+        axes = list("xyz"[:dimension])
+        names = axes if self.periodic is True else self.periodic or ()
         with located("[domain] periodic"):
-            return sorted({"xyz".index(checks.choice("axis", name, list("xyz"[:dimension]))) for name in names})
+            return sorted({axes.index(checks.choice("axis", name, axes)) for name in names})
 
     def table(self) -> dict[str, Any]:
-        """The [domain] table. A ready-made mesh is left for the caller to store and name."""
+        """Return the [domain] table. A ready-made mesh is left for the caller to store and name."""
         chosen = {key: getattr(self, key) for key in ("cells", *_MESH_KEYS) if getattr(self, key) is not None}
         return (self.geometry.table() if isinstance(self.geometry, Shape | DomainFile) else {}) | chosen
 
 
 def checked_degree(degree: object) -> int | None:
+    """Check [domain] degree, which may be None."""
     with located("[domain] degree"):
         return None if degree is None else checks.whole(degree)
 
 
 def checked_periodic(periodic: object) -> bool | tuple[str, ...] | None:
+    """Check [domain] periodic. Return True for all axes, the names of some, or None for none."""
     if periodic is None or isinstance(periodic, bool):
         return periodic or None
     with located("[domain] periodic"):
@@ -101,16 +104,16 @@ def checked_periodic(periodic: object) -> bool | tuple[str, ...] | None:
 
 
 def recipe_from(given: Mapping[str, Any], folder: Path = Path()) -> Recipe:
-    """The recipe that a [domain] table describes. Files are looked for in `folder`."""
+    """Check a [domain] table and make its recipe. Files are looked for in `folder`."""
     with located("[domain]"):
         table = {key: value for key, value in checks.table(given).items() if value is not None}
         if "h" in table and "cells" in table:
             raise InputError('give "h" or "cells", not both.')
         if "shape" in table and "file" in table:
             raise InputError('give "shape" or "file", not both.')
-    degree, periodic = checked_degree(table.get("degree")), checked_periodic(table.get("periodic"))
-    with located("[domain] h"):
-        h = checks.positive(table["h"]) if "h" in table else None
+    degree = checked_degree(table.get("degree"))
+    periodic = checked_periodic(table.get("periodic"))
+    h = _optional(table, "h", checks.positive)
     if "stored" in table:
         with located("[domain]"):
             checks.table(table, ("stored", "degree", "periodic"))
@@ -118,23 +121,27 @@ def recipe_from(given: Mapping[str, Any], folder: Path = Path()) -> Recipe:
     if "file" in table:
         return Recipe(_file(table, folder), h, None, degree, _cell_type(table, HIGHEST_DEGREE), periodic)
     geometry = _shape(table)
-    with located("[domain] cells"):
-        cells = (
-            tuple(map(checks.whole, checks.per_axis(table["cells"], geometry.dimension))) if "cells" in table else None
-        )
+    cells = _optional(table, "cells", lambda n: checks.each(checks.whole, checks.per_axis(n, geometry.dimension)))
     cell_type = _cell_type(table, geometry.cell_types) or geometry.cell_types[0]
     recipe = Recipe(geometry, h, cells, degree, cell_type, periodic)
+    # These refuse a degree or an axis that the shape does not have.
     recipe.degree_on(cell_type)
     recipe.periodic_axes(len(geometry.bounds.size))
     return recipe
 
 
-def _cell_type(table: Mapping[str, Any], known: Any) -> str | None:
-    with located("[domain] cell_type"):
-        return checks.choice("cell type", table["cell_type"], known) if "cell_type" in table else None
+def _optional(table: Mapping[str, Any], key: str, check: Callable[[Any], Any], default: Any = None) -> Any:
+    """Check a key of [domain] that may be missing."""
+    with located(f"[domain] {key}"):
+        return check(table[key]) if key in table else default
+
+
+def _cell_type(table: Mapping[str, Any], known: Iterable[str]) -> str | None:
+    return _optional(table, "cell_type", lambda name: checks.choice("cell type", name, known))
 
 
 def _shape(table: Mapping[str, Any]) -> Shape:
+    """Check a table that names a shape, and build that shape."""
     with located("[domain]"):
         if "shape" not in table:
             checks.table(
@@ -150,12 +157,10 @@ def _shape(table: Mapping[str, Any]) -> Shape:
 
 
 def _file(table: Mapping[str, Any], folder: Path) -> DomainFile:
+    """Check a table that names a file."""
     with located("[domain]"):
         checks.table(table, ("file", "feature", "scale", *_MESH_KEYS))
-    with located("[domain] scale"):
-        scale = checks.positive(table.get("scale", 1))
-    feature = table.get("feature")
-    with located("[domain] feature"):
-        feature = feature if feature is None or isinstance(feature, str) else checks.whole(feature, least=0)
+    scale = _optional(table, "scale", checks.positive, default=1.0)
+    feature = _optional(table, "feature", lambda name: name if isinstance(name, str) else checks.whole(name, least=0))
     with located("[domain] file"):
         return DomainFile(located_file(folder, table["file"]), feature, scale)

@@ -1,4 +1,11 @@
-"""The geometries that a domain can have. Each shape knows its cell types, the first of which is its default."""
+"""The geometries that a domain can have: shapes, files and ready-made meshes.
+
+Every shape has these members:
+
+- `dimension` is that of its cells, and `cell_types` are those that can mesh it, with the default first;
+- `bounds` is its bounding box, and `measure` its length, area or volume;
+- `table()` gives its keys of [domain], and `checked(…)` builds it from them.
+"""
 
 import math
 from collections.abc import Sequence
@@ -14,17 +21,21 @@ from .. import checks
 BLOCK_NAMES = ("interval", "rectangle", "box")
 SIDES = ("left", "right", "bottom", "top", "back", "front")  # x, y, z: low, high
 _CELL_TYPES = {2: ("triangle", "quadrilateral"), 3: ("tetrahedron",)}
-_LARGEST, _FARTHEST = 1e30, 1e9
+_LARGEST = 1e30  # a length
+_FARTHEST = 1e9  # the origin, in multiples of the size
 Ring = tuple[tuple[float, ...], ...]
 
 
 def _length(value: Any) -> float:
-    if not 1 / _LARGEST <= (length := checks.positive(value)) <= _LARGEST:
+    """Check a length, whose powers must stay within the range of floats."""
+    length = checks.positive(value)
+    if not 1 / _LARGEST <= length <= _LARGEST:
         raise InputError(f"must lie between {1 / _LARGEST:g} and {_LARGEST:g}, not {length:g}. Choose other units.")
     return length
 
 
 def _origin(origin: Any, sizes: Sequence[float]) -> tuple[float, ...]:
+    """Check the origin of a shape that has these sizes along the axes."""
     with located("[domain] origin"):
         point = tuple(map(checks.number, checks.per_axis(origin, len(sizes))))
         if any(abs(place) > _FARTHEST * size for place, size in zip(point, sizes, strict=True)):
@@ -47,6 +58,7 @@ class Block:
 
     @classmethod
     def around(cls, points: Any) -> "Block":
+        """Return the bounding box of the points."""
         return cls(tuple(np.ptp(points, axis=0).tolist()), tuple(np.min(points, axis=0).tolist()))
 
     @property
@@ -67,6 +79,7 @@ class Block:
 
     @property
     def corners(self) -> np.ndarray:
+        """Return the low and the high corner as two rows."""
         return np.array([self.origin, np.add(self.origin, self.size)])
 
     @property
@@ -90,7 +103,7 @@ ROUND_SHAPES = {
 
 @dataclass(frozen=True)
 class Round:
-    """One of `ROUND_SHAPES`, about `origin`. The radii of an annulus or a torus are sorted."""
+    """One of `ROUND_SHAPES`, centred on `origin`. The radii of an annulus or a torus are sorted."""
 
     name: str
     radii: tuple[float, ...]
@@ -100,10 +113,14 @@ class Round:
     def checked(cls, name: str, radius: Any = None, radii: Any = None, origin: Any = 0.0) -> "Round":
         _, space, count = ROUND_SHAPES[name]
         with located(f"[domain] {'radius' if count == 1 else 'radii'}"):
-            values = [_length(value) for value in ([radius] if count == 1 else checks.listed(radii))]
-            if len(values) != count or (name in ("annulus", "torus") and values[0] == values[1]):
-                raise InputError(f"the {name} needs two{' different' * (name != 'ellipse')} radii, such as [1, 2].")
-        return cls(name, tuple(values if name == "ellipse" else sorted(values)), _origin(origin, [max(values)] * space))
+            values = checks.each(_length, [radius] if count == 1 else radii)
+            if name in ("annulus", "torus"):
+                values = tuple(sorted(values))
+                if len(values) != 2 or values[0] == values[1]:
+                    raise InputError(f"the {name} needs two different radii, such as [1, 2].")
+            if len(values) != count:
+                raise InputError(f"the {name} needs two radii, such as [1, 2].")
+        return cls(name, values, _origin(origin, [max(values)] * space))
 
     @property
     def dimension(self) -> int:
@@ -115,15 +132,21 @@ class Round:
 
     @property
     def bounds(self) -> Block:
-        special = {"ellipse": self.radii, "torus": (sum(self.radii), sum(self.radii), self.radii[0])}
-        reach = np.array(special.get(self.name, [max(self.radii)] * len(self.origin)))
-        return Block.around([self.origin - reach, self.origin + reach])
+        half_widths = {"ellipse": self.radii, "torus": (sum(self.radii), sum(self.radii), self.radii[0])}
+        half = np.array(half_widths.get(self.name, [max(self.radii)] * len(self.origin)))
+        return Block.around([self.origin - half, self.origin + half])
 
     @property
     def measure(self) -> float:
-        a, b = self.radii[0], self.radii[-1]
-        factors = {"annulus": (b - a) * (b + a), "ball": 4 / 3 * a * a * a, "sphere": 4 * a * a}
-        return math.pi * (factors | {"torus": 4 * math.pi * a * b}).get(self.name, a * b)
+        a = self.radii[0]
+        b = self.radii[-1]
+        over_pi = {
+            "annulus": (b - a) * (b + a),
+            "ball": 4 / 3 * a * a * a,
+            "sphere": 4 * a * a,
+            "torus": 4 * math.pi * a * b,
+        }
+        return math.pi * over_pi.get(self.name, a * b)
 
     def table(self) -> dict[str, Any]:
         sizes = {"radius": self.radii[0]} if len(self.radii) == 1 else {"radii": list(self.radii)}
@@ -132,6 +155,8 @@ class Round:
 
 @dataclass(frozen=True)
 class Polygon:
+    """A polygon in the plane, with any holes."""
+
     points: Ring
     holes: tuple[Ring, ...]
     dimension = 2
@@ -142,7 +167,7 @@ class Polygon:
         with located("[domain] points"):
             outer = _ring(points)
         with located("[domain] holes"):
-            return cls(outer, tuple(map(_ring, checks.listed(holes))))
+            return cls(outer, checks.each(_ring, holes))
 
     @property
     def bounds(self) -> Block:
@@ -150,6 +175,8 @@ class Polygon:
 
     @property
     def measure(self) -> float:
+        """Compute the area by the shoelace formula."""
+
         def area(ring: Ring) -> float:
             x, y = (np.array(ring) - ring[0]).T
             return abs(float(x @ np.roll(y, 1) - y @ np.roll(x, 1))) / 2
@@ -161,7 +188,8 @@ class Polygon:
 
 
 def _ring(points: Any) -> Ring:
-    ring = tuple(tuple(map(checks.number, checks.per_axis(checks.listed(point), 2))) for point in checks.listed(points))
+    """Check the corners of a closed outline."""
+    ring = checks.each(lambda point: checks.each(checks.number, checks.per_axis(checks.listed(point), 2)), points)
     if len(set(ring)) < 3:
         raise InputError("a ring needs three different points or more, such as [[0, 0], [1, 0], [0, 1]].")
     _length(max(max(axis) - min(axis) for axis in zip(*ring, strict=True)))
@@ -170,7 +198,7 @@ def _ring(points: Any) -> Ring:
 
 @dataclass(frozen=True)
 class Combination:
-    """The union of its parts, or the first less the others."""
+    """The union of its parts, or the difference of the first and the others."""
 
     operation: str
     parts: tuple["Shape", ...]
@@ -190,13 +218,16 @@ class Combination:
 
     @property
     def bounds(self) -> Block:
-        parts = self.parts if self.operation == "union" else self.parts[:1]
-        return Block.around(np.concatenate([part.bounds.corners for part in parts]))
+        return Block.around(np.concatenate([part.bounds.corners for part in self._added_parts]))
+
+    @property
+    def _added_parts(self) -> tuple["Shape", ...]:
+        return self.parts if self.operation == "union" else self.parts[:1]
 
     @property
     def measure(self) -> float:
-        """At most."""
-        return sum(part.measure for part in (self.parts if self.operation == "union" else self.parts[:1]))
+        """Return an upper bound, which takes no account of overlaps."""
+        return sum(part.measure for part in self._added_parts)
 
     def table(self) -> dict[str, Any]:
         return {"shape": self.operation, "parts": [part.table() for part in self.parts]}
@@ -204,7 +235,7 @@ class Combination:
 
 @dataclass(frozen=True)
 class DomainFile:
-    """A mesh, a geometry, an outline or a mask image."""
+    """A file with a mesh, a geometry, an outline or a mask image."""
 
     path: Path
     feature: str | int | None = None
