@@ -1,4 +1,4 @@
-"""Finding and locating the bifurcations within one step.
+"""Detection and location of the bifurcations within one step, by Brent's method on test functions (Kuznetsov 2004).
 
 Where the number of growing modes changes, the real part of the eigenvalue concerned has a root. Where the parameter
 turns back, the tangent's last component has one: that is a fold if an eigenvalue changes sign there, and otherwise the
@@ -6,7 +6,6 @@ tip of a pitchfork, where the branch meets a more symmetric one and goes on as i
 """
 
 import contextlib
-import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -26,26 +25,36 @@ _GAP = 1e-6  # a rate of change that counts as steady, as a share of the typical
 
 @dataclass(frozen=True, eq=False)
 class Bifurcation:
-    kind: str  # fold, branch or hopf
+    """A point of a branch at which modes start or stop growing.
+
+    Attributes:
+        kind: "fold", "branch" or "hopf".
+        kernel: Orthonormal rows that span the critical modes, whose growth rate is 0.
+        frequency: The angular frequency of a Hopf point.
+        is_tip: Whether it is a pitchfork that was reached along its side branch.
+        is_located: False if the branch could not be solved for all the way to it.
+    """
+
+    kind: str
     point: Point
-    # Orthonormal rows that span the modes whose growth rate is 0.
     kernel: np.ndarray
     frequency: float = 0.0
     is_tip: bool = False
-    # False if the branch could not be solved for all the way to it.
     is_located: bool = True
 
     @property
     def multiplicity(self) -> int:
+        """The number of critical modes. A complex pair counts once."""
         return max(len(self.kernel) // (2 if self.kind == "hopf" else 1), 1)
 
 
 def bifurcations_on(arc: Arc) -> Iterator[Bifurcation]:
-    """In order. Nothing follows a tip."""
+    """Yield the arc's bifurcations in order. Nothing follows the tip of a pitchfork."""
     slopes = arc.first.tangent[-1], arc.last.tangent[-1]
     if slopes[0] * slopes[1] >= 0 or max(map(abs, slopes)) < 1e-6:
         yield from _crossings(arc)
         return
+    # The parameter turns back.
     share, is_located = _root(lambda share: arc.tangent(share)[-1], *slopes, 1e-5 / arc.length)
     low, high = max(share - BESIDE / arc.length, 0.0), min(share + BESIDE / arc.length, 1.0)
     before, after = arc.point(low), arc.point(high)
@@ -64,8 +73,9 @@ def bifurcations_on(arc: Arc) -> Iterator[Bifurcation]:
 
 
 def _growth_along_branch(arc: Arc, point: Point) -> float:
-    """Of the mode that is most like the tangent, or -∞ if none that is known is."""
-    equations, pairs = arc.path.equations, point.pairs
+    """Return the growth rate of the mode that is most like the tangent, or -∞ if no known mode is like it."""
+    equations = arc.path.equations
+    pairs = point.pairs
     likeness = np.abs(equations.dot(pairs.vectors, point.tangent[:-1])) * (pairs.values.imag == 0)
     # Near-parallel modes of a Jacobian that is not normal are told apart by their distance from 0.
     candidates = pairs.values.real[likeness > max(0.9 * likeness.max(), 0.3 * equations.norm(point.tangent[:-1]))]
@@ -73,21 +83,23 @@ def _growth_along_branch(arc: Arc, point: Point) -> float:
 
 
 def _crossings(arc: Arc, halvings: int = 0, fold: int = 0) -> list[Bifurcation]:
-    """`fold` is the change in the number of growing modes that a known fold accounts for."""
+    """Locate the branch points and Hopf points, at which eigenvalues cross the imaginary axis.
+
+    `fold` is the change in the number of growing modes that a known fold accounts for.
+    """
     first, last = arc.first.pairs, arc.last.pairs
     if fold and last.growing - first.growing == fold:
         return []
     if halvings < _MOST_HALVINGS and not fold and _trades_modes(arc):
         with contextlib.suppress(NoSolution):
             return [each for half in ((0.0, 0.5), (0.5, 1.0)) for each in _crossings(arc.part(*half), halvings + 1)]
-    found, done = [], set[int]()
+    found = []
+    done: set[int] = set()
     for index in range(*sorted((first.growing, last.growing))):
         if index in done:
             continue
         # An end's eigenvalue may be positive, but too little to count.
-        start, end = (
-            each.growth(index) if index < each.growing else min(each.growth(index), 0) for each in (first, last)
-        )
+        start, end = (min(each.growth(index), np.inf if index < each.growing else 0) for each in (first, last))
         share, point, is_located = _neutral_point(arc, index, start, end)
         index = min(index, len(point.pairs.values) - 1)
         members = _crossing_with(arc, point, index, abs(end - start) / arc.length)
@@ -102,52 +114,62 @@ def _crossings(arc: Arc, halvings: int = 0, fold: int = 0) -> list[Bifurcation]:
 
 
 def _neutral_point(arc: Arc, index: int, start: float, end: float) -> tuple[float, Point, bool]:
-    """Where an eigenvalue with these real parts at the ends has none; and whether that point was reached."""
-    path, equations = arc.path, arc.path.equations
-    share, is_located = _root(functools.partial(_growth_at, arc, index), start, end, 1e-9 / arc.length)
+    """Locate the root of an eigenvalue's real part, which is `start` and `end` at the arc's ends.
+
+    Return its share of the arc, the point there, and whether the root was reached.
+    """
+    equations = arc.path.equations
+
+    def root_on(curve: Arc) -> tuple[float, bool]:
+        return _root(lambda share: curve.point(share).pairs.growth(index), start, end, 1e-9 / arc.length)
+
+    share, is_located = root_on(arc)
     fewer, more = sorted((arc.first.pairs, arc.last.pairs), key=lambda pairs: pairs.growing)
     if is_located or more.values[index].imag:
         return share, arc.point(share), is_located
     # Rounding or the mesh breaks a symmetry, and opens a gap where the branch point would be. The step went across it.
     modes = more.vectors[fewer.growing : more.growing][more.values[fewer.growing : more.growing].imag == 0]
-    across = Arc(path, arc.first, arc.last, equations.orthonormal(modes))
-    share, is_located = _root(functools.partial(_growth_at, across, index), start, end, 1e-9 / arc.length)
+    across = Arc(arc.path, arc.first, arc.last, equations.orthonormal(modes))
+    share, is_located = root_on(across)
     point = across.point(share)
-    rate, sliding = equations.residual(point.z)[0], path.held(point.z)
+    rate = equations.residual(point.z)[0]
+    sliding = arc.path.held(point.z)
     left = equations.norm(rate - equations.dot(sliding, rate) @ sliding)
     return share, point, is_located and left < _GAP * equations.rate
 
 
-def _growth_at(arc: Arc, index: int, share: float) -> float:
-    return arc.point(share).pairs.growth(index)
-
-
 def _trades_modes(arc: Arc) -> bool:
-    """Whether one mode starts to grow as another stops, which their number would not show."""
+    """Tell whether one mode starts to grow as another stops, which their number would not show."""
     equations = arc.path.equations
-    if not (fewer := min(arc.first.pairs.growing, arc.last.pairs.growing)):
+    fewer = min(arc.first.pairs.growing, arc.last.pairs.growing)
+    if not fewer:
         return False
     old, new = (equations.orthonormal(end.pairs.vectors[: end.pairs.growing]) for end in (arc.first, arc.last))
     return bool(np.sum(np.linalg.svd(equations.dot(old, new), compute_uv=False) > 0.7) < fewer)
 
 
 def _crossing_with(arc: Arc, point: Point, index: int, slope: float) -> list[int]:
-    """The eigenvalues that cross together with this one, or whose modes are its own shifted or turned."""
-    equations, values, vectors = arc.path.equations, point.pairs.values, point.pairs.vectors
+    """List the eigenvalues that cross together with this one, or whose modes are its own shifted or turned."""
+    equations = arc.path.equations
+    values, vectors = point.pairs.values, point.pairs.vectors
     gaps = np.hypot(values.real - values[index].real, 1e-2 * (np.abs(values.imag) - abs(values[index].imag)))
     members = (gaps <= _TOGETHER * slope) & ((values.imag == 0) == (values[index].imag == 0))
-    symmetries, is_near = arc.path.symmetries, gaps < 100 * _TOGETHER * slope
-    while np.any(is_near & ~members) and symmetries.broken_by(*vectors[members]):
-        moves = np.vstack([symmetries.moves(vector) for vector in vectors[members]])
+    is_near = gaps < 100 * _TOGETHER * slope
+    while np.any(is_near & ~members) and arc.path.symmetries.broken_by(*vectors[members]):
+        moves = np.vstack([arc.path.symmetries.moves(vector) for vector in vectors[members]])
         shares = np.linalg.norm(equations.dot(vectors, moves), axis=1) / np.sqrt(np.trace(equations.dot(moves, moves)))
-        if not np.any(new := is_near & ~members & (shares > 0.15)):
+        new = is_near & ~members & (shares > 0.15)
+        if not new.any():
             break
         members |= new
     return np.flatnonzero(members).tolist()
 
 
 def _root(function: Callable[[float], float], first: float, last: float, tolerance: float) -> tuple[float, bool]:
-    """Between the shares 0 and 1, where the function has these values; and whether it was reached."""
+    """Find a root between 0 and 1, where the function has the values `first` and `last`.
+
+    Return the best place that could be evaluated, and whether it is a root.
+    """
     known = {0.0: first, 1.0: last}
 
     def remembered(share: float) -> float:

@@ -1,1 +1,5 @@
-"""Eigenvalues on a mesh, by SLEPc: those of the Laplacian, and those of a steady state's Jacobian."""
+"""Eigenvalues on a mesh, by SLEPc.
+
+`eigenvalues.rightmost` judges a steady state's stability, by one `search` or more on its Jacobian.
+`spectra.spectrum_for` gives the Laplacian's modes, and needs no steady state.
+"""

@@ -1,6 +1,6 @@
 """Eigenvalues with their vectors, and how far they can be trusted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,25 +13,33 @@ NEUTRAL = (
 
 @dataclass(frozen=True, eq=False)
 class Eigenpairs:
-    """By falling real part. A complex pair's vectors are the real and imaginary parts of its eigenvector."""
+    """Eigenvalues in the order of falling real part, with their vectors.
+
+    Attributes:
+        vectors: A row for each value. A complex pair's rows are the real and imaginary parts of its eigenvector.
+        noise: A smaller real part counts as 0.
+        is_complete: False if more modes grow than are listed.
+        cluster: The one among the values that stands for many which the search could not tell apart, if any does.
+        is_firm: False if another search gives another leading eigenvalue.
+    """
 
     values: np.ndarray
     vectors: np.ndarray
-    # A smaller real part counts as 0.
     noise: float
-    # False if more grow than are listed.
     is_complete: bool
-    # False if another search gives another leading eigenvalue.
+    cluster: complex | None = None
     is_firm: bool = True
 
     @classmethod
-    def of(cls, values: np.ndarray, vectors: np.ndarray, noise: float, crowd: complex | None) -> "Eigenpairs":
+    def of(cls, values: np.ndarray, vectors: np.ndarray, noise: float, cluster: complex | None) -> "Eigenpairs":
+        """Sort the eigenpairs, and judge whether they include all that grow."""
         order = np.lexsort([-values.imag, -values.real])
-        is_complete = np.sum(values.real > noise) <= MOST_GROWING and (crowd is None or crowd.real < 0)
-        return cls(values[order], vectors[order], noise, bool(is_complete))
+        is_complete = np.sum(values.real > noise) <= MOST_GROWING and (cluster is None or cluster.real < 0)
+        return cls(values[order], vectors[order], noise, bool(is_complete), cluster)
 
     @property
     def growing(self) -> int:
+        """The number of growing modes."""
         return int(np.sum(self.values.real > self.noise))
 
     @property
@@ -40,13 +48,13 @@ class Eigenpairs:
         return bool(np.any(np.abs(self.values) <= 10 * self.noise))
 
     def joined(self, other: "Eigenpairs", chosen: np.ndarray) -> "Eigenpairs":
-        """With the chosen ones of the other, which replace any that they repeat."""
+        """Add the chosen pairs of `other`, which replace any that they repeat."""
         new = other.values[chosen]
         kept = ~np.isclose(self.values[:, None], new, rtol=1e-4, atol=0).any(axis=1)
-        values, vectors = np.append(self.values[kept], new), np.vstack([self.vectors[kept], other.vectors[chosen]])
-        pairs = Eigenpairs.of(values, vectors, self.noise, None)
-        return Eigenpairs(pairs.values, pairs.vectors, self.noise, pairs.is_complete and self.is_complete)
+        vectors = np.vstack([self.vectors[kept], other.vectors[chosen]])
+        pairs = Eigenpairs.of(np.append(self.values[kept], new), vectors, self.noise, None)
+        return replace(pairs, is_complete=pairs.is_complete and self.is_complete)
 
     def growth(self, index: int) -> float:
-        """Past the last one that is known, a negative number."""
+        """Return the real part of the eigenvalue of this rank, or a negative number past the last that is known."""
         return self.values[index].real if index < len(self.values) else -np.abs(self.values).max()

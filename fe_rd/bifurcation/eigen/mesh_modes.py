@@ -1,4 +1,7 @@
-"""The Laplacian's modes on any mesh, by SLEPc."""
+"""The Laplacian's modes on any mesh, by SLEPc's spectrum slicing (Campos and Roman 2012).
+
+They solve K φ = k² M φ, with the stiffness matrix K and the lumped mass M.
+"""
 
 from typing import Any
 
@@ -11,6 +14,7 @@ from ...theory.linear.modes import Modes, Spectrum, weyl_k2
 
 
 def slepc() -> Any:
+    """Import SLEPc, or tell the user how to install it."""
     try:
         from slepc4py import SLEPc
     except ImportError:
@@ -18,10 +22,19 @@ def slepc() -> Any:
     return SLEPc
 
 
+def _solve(solver: Any) -> None:
+    try:
+        solver.solve()
+    except (PETSc.Error, SystemError) as error:  # slepc4py wraps the first in the second
+        raise SolverError("SLEPc did not find the mesh's modes. Try a mesh with better shaped cells.") from error
+
+
 class MeshSpectrum(Spectrum):
-    def __init__(self, discretisation: Discretisation, pinned: np.ndarray | None) -> None:
-        """The modes are zero at the `pinned` nodes, and have zero flux elsewhere."""
-        self._is_free = ~np.isin(np.arange(discretisation.nodes), () if pinned is None else pinned)
+    """The spectrum of the discrete Laplacian."""
+
+    def __init__(self, discretisation: Discretisation, dirichlet: np.ndarray | None) -> None:
+        """Seek modes that are zero at the `dirichlet` nodes, and have zero flux on the rest of the boundary."""
+        self._is_free = ~np.isin(np.arange(discretisation.nodes), () if dirichlet is None else dirichlet)
         self._space = discretisation
         self._measure = discretisation.comm.allreduce(discretisation.weights.sum())
         # Past a few nodes to a wavelength, a mode is the mesh's and not the domain's.
@@ -29,21 +42,25 @@ class MeshSpectrum(Spectrum):
         self._vectors: list[np.ndarray] = []
 
     def k2_of_count(self, count: int) -> float:
+        """Estimate by Weyl's law the k² below which there are `count` modes."""
         return weyl_k2(count, self._measure, self._space.mesh.topology.dim)
 
     def picture(self, modes: Modes, index: int) -> tuple[np.ndarray, np.ndarray, str, np.ndarray]:
+        """Gather a mode from all ranks, as the points, cells, cell type and values that draw it."""
         space = self._space
         slabs = (space.slab_of_nodes()[0], space.linear_cells(), space.slab(self._vectors[index]))
         points, cells, values = (np.concatenate(space.comm.allgather(slab)) for slab in slabs)
         return points, cells, space.cell_type, values
 
     def _compute(self, limit: float) -> Modes:
-        """By spectrum slicing, since SLEPc's default search can drop copies of a multiple eigenvalue."""
+        """Find all modes up to k² = `limit`. SLEPc's default search could drop copies of a multiple eigenvalue."""
         SLEPc = slepc()
         if self._space.comm.size > 1 and not PETSc.Sys.hasExternalPackage("mumps"):
             raise InputError("a mesh's modes on several ranks need PETSc with MUMPS. Use one rank.")
-        matrix, solver = self._symmetric_laplacian(limit), SLEPc.EPS().create(self._space.comm)
-        vector, options = matrix.createVecRight(), PETSc.Options("fe_rd_modes_")
+        matrix = self._symmetric_laplacian(limit)
+        vector = matrix.createVecRight()
+        solver = SLEPc.EPS().create(self._space.comm)
+        options = PETSc.Options("fe_rd_modes_")
         try:
             solver.setOptionsPrefix("fe_rd_modes_")
             solver.setOperators(matrix)
@@ -60,12 +77,7 @@ class MeshSpectrum(Spectrum):
                 options["st_mat_mumps_icntl_13"] = 1  # or MUMPS cannot count the eigenvalues below a shift
                 options["st_mat_mumps_icntl_14"] = 200  # room for the pivoting of an indefinite matrix
             solver.setFromOptions()
-            try:
-                solver.solve()
-            except (PETSc.Error, SystemError) as error:  # slepc4py wraps the first in the second
-                raise SolverError(
-                    "SLEPc did not find the mesh's modes. Try a mesh with better shaped cells."
-                ) from error
+            _solve(solver)
             pairs = [
                 (solver.getEigenpair(i, vector).real, vector.array / np.sqrt(self._space.weights))
                 for i in range(solver.getConverged())
@@ -80,11 +92,12 @@ class MeshSpectrum(Spectrum):
         return Modes(np.array([limit * value if value > 1e-9 else 0.0 for value, _ in pairs]), None, limit)
 
     def _symmetric_laplacian(self, unit: float) -> PETSc.Mat:
-        """M^-½ K M^-½, in units of `unit`."""
-        space, laplacian = self._space, self._space.laplacian
+        """Assemble M^-½ K M^-½, divided by `unit`."""
+        space = self._space
+        laplacian = self._space.laplacian
         roots = laplacian.with_halo(np.sqrt(space.weights))
         links = -laplacian.couplings * roots[laplacian.rows] / roots[laplacian.columns]
-        # A pinned node is cut loose, with an eigenvalue beyond the interval.
+        # A Dirichlet node is cut loose, with an eigenvalue beyond the interval.
         is_free = laplacian.with_halo(self._is_free * 1.0)
         links *= is_free[laplacian.rows] * is_free[laplacian.columns]
         return laplacian.as_matrix(np.where(self._is_free, laplacian.row_sums / unit, 3), links / unit, space.comm)

@@ -1,4 +1,4 @@
-"""A domain's modes: by formula where there is one, and otherwise by SLEPc."""
+"""The Laplacian's modes on a domain: by formula where there is one, and otherwise by SLEPc."""
 
 from collections.abc import Callable, Set
 from typing import TYPE_CHECKING
@@ -14,12 +14,18 @@ if TYPE_CHECKING:
 
 
 def spectrum_for(
-    recipe: Recipe, pinned: Set[str], discretise: Callable[[], tuple["Discretisation", np.ndarray | None]]
+    recipe: Recipe, dirichlet: Set[str], discretise: Callable[[], tuple["Discretisation", np.ndarray | None]]
 ) -> Spectrum:
-    """`pinned` names the parts where the modes are zero. `discretise` gives the mesh, and those parts' nodes."""
+    """Choose how the domain's modes are computed.
+
+    Args:
+        recipe: The domain.
+        dirichlet: The names of the boundary parts on which the modes are zero.
+        discretise: Gives the mesh and those parts' nodes. It is called only if there is no formula.
+    """
     if isinstance(recipe.geometry, Shape):
         periodic = recipe.periodic_axes(recipe.geometry.bounds.dimension)
-        if spectrum := spectrum_by_formula(recipe.geometry, periodic, pinned):
+        if spectrum := spectrum_by_formula(recipe.geometry, periodic, dirichlet):
             return spectrum
     from .mesh_modes import MeshSpectrum
 

@@ -1,9 +1,10 @@
-"""The Jacobian with its dense borders, solved by block elimination and iterative refinement.
+"""Bordered linear systems, by block elimination with iterative refinement (Govaerts and Pryce 1990).
 
     [ shift - J   B ] [ x ]   [ f ]
     [     C       D ] [ m ] = [ g ]
 
-There is a border for each mean(…), each conserved total, each direction that is held, and the parameter.
+J is the sparse part of the Jacobian. There is a dense border for each conserved total, each direction that is held,
+the parameter, and each mean(…), in that order.
 """
 
 import numpy as np
@@ -12,11 +13,11 @@ from .equations import NoSolution, SteadyEquations
 
 # As a share of the typical rate. It gives LU something to divide by where J itself is singular.
 _LEAST_SHIFT = 1e-11
-_NUDGE = 1e-6  # of the parameter's range
+_DIFFERENCE_STEP = 1e-6  # of the parameter's range
 
 
 class Bordered:
-    """It serves until the next one is made."""
+    """The factorised, bordered Jacobian at one point. All share one LU, so each is valid until the next is made."""
 
     def __init__(
         self,
@@ -26,71 +27,81 @@ class Bordered:
         normal: np.ndarray | None = None,
         shift: float = 0.0,
     ) -> None:
-        """Changes are orthogonal to the rows of `held`. With a `normal`, the parameter changes too."""
-        self._equations, self._frees_parameter, self._refinements = equations, normal is not None, 0 if shift else 2
-        slopes = None if normal is None else self._by_parameter(z)
+        """Factorise at z. Changes are orthogonal to the rows of `held`. With a `normal`, the parameter changes too."""
+        self._equations = equations
+        self._frees_parameter = normal is not None
+        self._refinements = 0 if shift else 2
+        if normal is not None:  # first, since it moves the parameter
+            rate_slope, excess_slope = self._parameter_derivatives(z)
         operator = equations.operator(z, shift or _LEAST_SHIFT * equations.rate)
-        algebra, width = equations.system.algebra, len(z) - 1
         if not equations.factors.factorise(equations.system, operator, equations.scales):
             raise NoSolution("the Jacobian is singular or not finite")
 
-        shares, metric = algebra.weights / algebra.measure, equations.metric[:-1]
-        totals = equations.totals
-        # Along these, the rates of change need not vanish.
-        self._loose = equations.orthonormal(np.vstack([totals / metric, held]))
-        self._loose[:, algebra.pinned] = 0
-        columns, rows = [self._loose], [totals, held * metric]
-        if normal is not None and slopes is not None:
-            columns.append(-slopes[0][None])
+        algebra = equations.system.algebra
+        metric = equations.metric[:-1]
+        # The constraints' Lagrange multipliers act along these directions, so there the rates need not vanish.
+        self._slack = equations.orthonormal(np.vstack([equations.totals / metric, held]))
+        self._slack[:, algebra.pinned] = 0
+        columns = [self._slack]
+        rows = [equations.totals, held * metric]
+        if normal is not None:
+            columns.append(-rate_slope[None])
             rows.append(normal[None, :-1] * metric)
-        self._last = sum(map(len, rows)) - 1
+        self._last = sum(map(len, rows)) - 1  # the parameter's border, if it has one
         if operator.coupling:
-            columns.append(-operator.coupling.effects.reshape(len(operator.coupling.effects), width))
-            rows.append((operator.coupling.causes * shares).reshape(len(operator.coupling.causes), width))
+            shares = algebra.weights / algebra.measure
+            columns.append(-operator.coupling.effects.reshape(len(operator.coupling.effects), len(metric)))
+            rows.append((operator.coupling.causes * shares).reshape(len(operator.coupling.causes), len(metric)))
         self._columns, self._rows = np.vstack(columns), np.vstack(rows)
         if len(self._columns) != len(self._rows):
             raise NoSolution("the conserved totals change in number")
         self._corner = -np.diag(np.arange(len(self._rows)) > self._last).astype(float)
-        if normal is not None and slopes is not None:
-            self._corner[: len(totals), self._last], self._corner[self._last, self._last] = slopes[1], normal[-1]
+        if normal is not None:
+            self._corner[: len(equations.totals), self._last] = excess_slope
+            self._corner[self._last, self._last] = normal[-1]
 
         self._solved = np.reshape([equations.factors.solve(column) for column in self._columns], self._columns.shape)
         try:
-            self._inverse = np.linalg.inv(self._corner - equations.summed(self._rows @ self._solved.T))
+            self._schur_inverse = np.linalg.inv(self._corner - equations.summed(self._rows @ self._solved.T))
         except np.linalg.LinAlgError:
             raise NoSolution("the Jacobian is singular") from None
 
     def unbalanced(self, rate: np.ndarray) -> np.ndarray:
-        """The part of the rates that has to vanish."""
-        return rate - self._equations.dot(self._loose, rate) @ self._loose
+        """Project the rates onto the part that has to vanish."""
+        return rate - self._equations.dot(self._slack, rate) @ self._slack
 
     def change(self, rate: np.ndarray, excess: np.ndarray | tuple[()] = (), advance: float = 0.0) -> np.ndarray:
-        """The change of z that cancels `rate` and the totals' `excess`, and goes `advance` along the normal."""
-        given = np.zeros(len(self._rows))
-        given[: len(excess)] = np.negative(excess)
+        """Solve for the step that cancels `rate` and the totals' `excess`, and goes `advance` along the normal."""
+        g = np.zeros(len(self._rows))
+        g[: len(excess)] = np.negative(excess)
         if self._frees_parameter:
-            given[self._last] = advance
+            g[self._last] = advance
         with np.errstate(all="ignore"):
-            x, m = self._eliminated(rate, given)
-            for _ in range(self._refinements if len(given) else 0):
-                left = rate - self._equations.factors.product(x) - m @ self._columns
-                missed = given - self._equations.summed(self._rows @ x) - self._corner @ m
-                x, m = (old + new for old, new in zip((x, m), self._eliminated(left, missed), strict=True))
+            x, m = self._eliminate(rate, g)
+            for _ in range(self._refinements if len(g) else 0):
+                f_left = rate - self._equations.factors.product(x) - m @ self._columns
+                g_left = g - self._equations.summed(self._rows @ x) - self._corner @ m
+                dx, dm = self._eliminate(f_left, g_left)
+                x, m = x + dx, m + dm
         return np.append(x, m[self._last] if self._frees_parameter else 0.0)
 
-    def _eliminated(self, f: np.ndarray, g: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _eliminate(self, f: np.ndarray, g: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Solve once for x and m, through the Schur complement."""
         x = self._equations.factors.solve(f)
         if not len(g):
             return x, g
-        m = self._inverse @ (g - self._equations.summed(self._rows @ x))
+        m = self._schur_inverse @ (g - self._equations.summed(self._rows @ x))
         return x - m @ self._solved, m
 
-    def _by_parameter(self, z: np.ndarray) -> list[np.ndarray]:
-        """By a difference towards the middle of the range, outside which the model may mean nothing."""
+    def _parameter_derivatives(self, z: np.ndarray) -> list[np.ndarray]:
+        """Differentiate the rates and the totals' excess by the parameter.
+
+        The difference is taken towards the middle of the range, outside which the model may mean nothing.
+        """
         nudged = z.copy()
-        nudged[-1] += _NUDGE if z[-1] < 0.5 else -_NUDGE
-        here, there = (self._equations.residual(point) for point in (nudged, z))
-        if not np.isfinite(self._equations.norm(here[0])):
+        nudged[-1] += _DIFFERENCE_STEP if z[-1] < 0.5 else -_DIFFERENCE_STEP
+        there, here = (self._equations.residual(point) for point in (nudged, z))
+        if not np.isfinite(self._equations.norm(there[0])):
             raise NoSolution("the equations are not finite")
         with np.errstate(all="ignore"):
-            return [(a - b) / (nudged[-1] - z[-1]) for a, b in zip(here, there, strict=True)]
+            return [(a - b) / (nudged[-1] - z[-1]) for a, b in zip(there, here, strict=True)]

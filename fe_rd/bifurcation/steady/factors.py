@@ -1,4 +1,4 @@
-"""LU of the Jacobian's sparse part, by PETSc."""
+"""The LU factorisation of shift - J, where J is the Jacobian's sparse part, by PETSc."""
 
 from collections.abc import Callable
 
@@ -12,29 +12,34 @@ from ...solver.engines.compiled.system import System
 from ...solver.engines.compiled.vectors import Algebra
 from ...solver.engines.petsc.factored import ShiftedMatrix, has_parallel_lu, parallel_lu
 
-_SOUND = 1e-11  # a solve's backward error
+_MOST_BACKWARD_ERROR = 1e-11
 
 
 class Factors:
-    """They serve until the next `factorise`. Vectors are flattened states."""
+    """LU factors, which are valid until the next `factorise`. Vectors are flattened states.
 
-    def __init__(self, pinned_rate: float) -> None:
-        """The row of a prescribed value is `pinned_rate` times its misfit, whatever the shift."""
-        self._pinned_rate = pinned_rate
+    Attributes:
+        norm: The matrix's greatest row sum, in the species' scales.
+        diagonal: The magnitudes of its diagonal entries.
+    """
+
+    def __init__(self, dirichlet_rate: float) -> None:
+        """Start without a matrix. A Dirichlet node's row is `dirichlet_rate` times its misfit, whatever the shift."""
+        self._dirichlet_rate = dirichlet_rate
         self._algebra: Algebra | None = None
         self._objects: list[PETSc.Object] = []
         self._pivots = False
-        self.norm = 0.0  # the matrix's greatest row sum, in the species' scales
+        self.norm = 0.0
 
     def factorise(self, system: System, operator: Shifted, scales: np.ndarray) -> bool:
-        """False if the matrix is singular or not finite."""
+        """Factorise the operator in the species' scales. Return False if it is singular or not finite."""
         algebra = system.algebra
         if algebra is not self._algebra:
             self._set_up(system)
         self._scales = scales
         self._matrix.fill(operator, scales)
         weights = algebra.zeros() + 1
-        weights.flat[algebra.pinned] = self._pinned_rate / operator.shift
+        weights.flat[algebra.pinned] = self._dirichlet_rate / operator.shift
         self._right.array[:] = weights.T.ravel()
         self._matrix.petsc.diagonalScale(self._right)
         self._matrix.petsc.getDiagonal(self._left)
@@ -46,24 +51,30 @@ class Factors:
         if self._pivots or not has_parallel_lu():
             return False
         # PETSc's own LU is several times faster, but does not pivot.
-        self._pivots, self._algebra = True, None
+        self._pivots = True
+        self._algebra = None
         return self.factorise(system, operator, scales)
 
     def solve(self, rhs: np.ndarray) -> np.ndarray:
+        """Solve with the matrix."""
         return self._through(self._lu.apply, rhs)
 
-    def solve_transposed(self, rhs: np.ndarray) -> np.ndarray:
-        squares = np.repeat(self._scales**2, len(rhs) // len(self._scales))
-        return self._through(self._lu.applyTranspose, rhs * squares) / squares
+    def solve_transposed(self, rows: np.ndarray) -> np.ndarray:
+        """Solve with the transposed matrix, for each row as a right-hand side."""
+        squares = np.repeat(self._scales**2, rows.shape[1] // len(self._scales))
+        return np.reshape([self._through(self._lu.applyTranspose, row * squares) / squares for row in rows], rows.shape)
 
     def product(self, x: np.ndarray) -> np.ndarray:
+        """Multiply by the matrix."""
         return self._through(self._matrix.petsc.mult, x)
 
     def destroy(self) -> None:
+        """Free the PETSc objects."""
         for item in self._objects:
             item.destroy()
 
     def _set_up(self, system: System) -> None:
+        """Create the matrix and the solver for the system's sparsity pattern."""
         self.destroy()
         self._algebra = algebra = system.algebra
         if algebra.comm.size > 1 and not has_parallel_lu():
@@ -85,18 +96,20 @@ class Factors:
         self._trial = np.array([noise(0, index, algebra.numbers) for index in range(algebra.species)]).T.ravel()
 
     def _is_sound(self) -> bool:
-        self.norm = size = self._matrix.petsc.norm(PETSc.NormType.INFINITY)
-        if not np.isfinite(size):
+        """Solve for a random right-hand side, and tell whether the backward error is small."""
+        self.norm = self._matrix.petsc.norm(PETSc.NormType.INFINITY)
+        if not np.isfinite(self.norm):
             return False
         self._right.array[:] = self._trial
         self._lu.setFailedReason(0)
         self._lu.apply(self._right, self._left)
-        allowed = _SOUND * size * self._left.norm()
+        allowed = _MOST_BACKWARD_ERROR * self.norm * self._left.norm()
         self._right.scale(-1)
         self._matrix.petsc.multAdd(self._left, self._right, self._right)
         return bool(self._right.norm() <= allowed < np.inf)
 
     def _through(self, operation: Callable[[PETSc.Vec, PETSc.Vec], None], vector: np.ndarray) -> np.ndarray:
+        """Apply a PETSc operation, whose vectors are ordered by node and scaled, to a flattened state."""
         self._right.array[:] = (vector.reshape(len(self._scales), -1).T / self._scales).ravel()
         operation(self._right, self._left)
         return (self._left.array_r.reshape(-1, len(self._scales)) * self._scales).T.ravel()

@@ -1,4 +1,8 @@
-"""Newton's method: from near a steady state, and from afar."""
+"""Newton's method for the steady equations:  J δ = -F(u),  u ← u + λ δ.
+
+Near a solution it is the chord method, with λ = 1. From afar, λ follows the natural monotonicity test (Deuflhard 2004).
+If that fails, pseudo-transient continuation takes over: (σ - J) δ = F(u), with a falling σ (Kelley and Keyes 1998).
+"""
 
 import contextlib
 import math
@@ -7,30 +11,29 @@ import numpy as np
 
 from .bordered import Bordered
 from .equations import NoSolution, SteadyEquations
-from .sizes import scales_at
+from .scales import scales_at
 from .symmetry import Symmetries
 
-# Lengths of a step: one that ends the iteration, and one that does so if rounding lets it get no shorter.
-_CONVERGED, _STALLED = 1e-10, 1e-6
-_NEAR = 1e-4
-_MOST_ITERATIONS = {"near": 20, "damped": 40, "relaxed": 300}
-# Of a pattern's amplitude, in the reactions' time. Below it, sliding is the mesh's doing.
+# These are lengths of a step.
+_CONVERGED = 1e-10
+_STALLED = 1e-6  # it ends the iteration if rounding lets the steps get no shorter
+_NEAR = 1e-4  # the chord method takes over
+_MOST_ITERATIONS = {"chord": 20, "damped": 40, "pseudo-transient": 300}
+# A share of a pattern's amplitude, in the reactions' time. Slower sliding is the mesh's doing.
 _TRAVELS = 3e-3
 
 
 def corrected(
-    equations: SteadyEquations,
-    guess: np.ndarray,
-    held: np.ndarray,
-    normal: np.ndarray | None = None,
-    jacobian: Bordered | None = None,
+    equations: SteadyEquations, guess: np.ndarray, held: np.ndarray, normal: np.ndarray | None = None
 ) -> np.ndarray:
-    """The steady state on the plane through `guess` with this normal, or without one at the same parameter.
+    """Find the steady state on the plane through `guess` with this normal, or without one at the same parameter.
 
-    A Jacobian is kept for as long as it converges well.
+    The steps are orthogonal to the rows of `held`. A Jacobian is kept for as long as it converges well.
     """
-    z, last = guess, math.inf
-    for _ in range(_MOST_ITERATIONS["near"]):
+    z = guess
+    last = math.inf
+    jacobian = None
+    for _ in range(_MOST_ITERATIONS["chord"]):
         rate, excess = equations.residual(z)
         if not math.isfinite(equations.norm(rate)):
             raise NoSolution("the equations are not finite")
@@ -59,16 +62,16 @@ def corrected(
 
 
 def steady_near(equations: SteadyEquations, symmetries: Symmetries) -> np.ndarray:
-    """From the equations' guess, by damped steps; or if they fail, by implicit steps in time that grow longer."""
+    """Find a steady state from the equations' guess, by damped steps or else by pseudo-transient continuation."""
     scales = equations.scales
     with contextlib.suppress(NoSolution):
         return _polished(equations, symmetries, _damped(equations, symmetries))
     equations.set_scales(scales_at(equations, equations.guess, scales))
-    return _polished(equations, symmetries, _relaxed(equations, symmetries))
+    return _polished(equations, symmetries, _pseudo_transient(equations, symmetries))
 
 
 def travels(equations: SteadyEquations, z: np.ndarray, held: np.ndarray) -> bool:
-    """Whether the state is steady only to an observer who moves with it."""
+    """Tell whether the state is steady only to an observer who moves with it along the `held` directions."""
     if not len(held):
         return False
     statistics = equations.system.algebra.statistics(equations.state(z))
@@ -77,6 +80,7 @@ def travels(equations: SteadyEquations, z: np.ndarray, held: np.ndarray) -> bool
 
 
 def _polished(equations: SteadyEquations, symmetries: Symmetries, z: np.ndarray) -> np.ndarray:
+    """Converge fully from near a steady state, and take the species' scales from that state."""
     z = corrected(equations, z, symmetries.held(z))
     # A guess of the wrong size must not decide what counts as small. A species that has vanished has no size.
     sizes = equations.system.algebra.statistics(equations.state(z)).size
@@ -85,16 +89,19 @@ def _polished(equations: SteadyEquations, symmetries: Symmetries, z: np.ndarray)
 
 
 def _damped(equations: SteadyEquations, symmetries: Symmetries) -> np.ndarray:
-    """A step counts if the next one, with the same Jacobian, is shorter (Deuflhard's natural monotonicity test)."""
-    z, damping = equations.guess, 1.0
+    """Approach a steady state by damped steps. One is accepted if the next, with the same Jacobian, is shorter."""
+    z = equations.guess
+    damping = 1.0
     for _ in range(_MOST_ITERATIONS["damped"]):
         jacobian = Bordered(equations, z, symmetries.held(z))
         step = jacobian.change(*equations.residual(z))
-        if (length := equations.norm(step)) < _NEAR:
+        length = equations.norm(step)
+        if length < _NEAR:
             return z + step if length > _STALLED else z
         damping = min(1.0, 4 * damping)
         while not equations.norm(jacobian.change(*equations.residual(z + damping * step))) < (1 - damping / 4) * length:
-            if (damping := damping / 2) < 1e-4:
+            damping /= 2
+            if damping < 1e-4:
                 raise NoSolution("Newton's method does not converge")
         z = z + damping * step
         # Beside the scale of a tiny guess, no step would ever be short.
@@ -103,9 +110,11 @@ def _damped(equations: SteadyEquations, symmetries: Symmetries) -> np.ndarray:
     raise NoSolution("Newton's method does not converge")
 
 
-def _relaxed(equations: SteadyEquations, symmetries: Symmetries) -> np.ndarray:
-    z, shift = equations.guess, equations.rate
-    for _ in range(_MOST_ITERATIONS["relaxed"]):
+def _pseudo_transient(equations: SteadyEquations, symmetries: Symmetries) -> np.ndarray:
+    """Approach a steady state by linearly implicit Euler steps of length 1 / shift, which grow as it settles."""
+    z = equations.guess
+    shift = equations.rate
+    for _ in range(_MOST_ITERATIONS["pseudo-transient"]):
         step = Bordered(equations, z, symmetries.held(z, 0), shift=shift).change(*equations.residual(z))
         length = equations.norm(step) / max(1.0, equations.norm(z[:-1]))
         if not length < 0.3 or not math.isfinite(equations.norm(equations.residual(z + step)[0])):

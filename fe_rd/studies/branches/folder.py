@@ -19,14 +19,17 @@ SUMMARY = "branches.json"
 TABLE = "branches.csv"
 DIAGRAM = "branches.png"
 _BRANCH = re.compile(r"branch-\d+")
-_KINDS = {"branch": int, "point": int, "kind": str, "stable": lambda cell: cell == "True", "growing": int}
+# How a column's cells are read, if they are not floats.
+_PARSERS = {"branch": int, "point": int, "kind": str, "stable": lambda cell: cell == "True", "growing": int}
 
 
 def branch_folder(folder: Path, branch: int) -> Path:
+    """Return the result folder of one branch."""
     return folder / f"branch-{branch}"
 
 
 def check_free(folder: Path, overwrite: bool) -> None:
+    """Refuse a folder whose files must not be replaced."""
     results.check_free(folder, overwrite)
     present = [name for name in (SUMMARY, TABLE, DIAGRAM, "branch-0") if os.path.lexists(folder / name)]
     if present and not os.path.lexists(folder / results.CASE):
@@ -34,7 +37,7 @@ def check_free(folder: Path, overwrite: bool) -> None:
 
 
 def claim(folder: Path, overwrite: bool, case: str) -> FolderLock:
-    """Earlier branches are removed, but nothing that the user has put among them."""
+    """Lock the folder and write the case's text. Remove earlier branches, but nothing that the user has put there."""
     check_free(folder, overwrite)
     lock = results.claim(folder, overwrite, case)
     with results.refusing_unwritable(folder, "Name another folder."):
@@ -49,12 +52,13 @@ def claim(folder: Path, overwrite: bool, case: str) -> FolderLock:
 
 
 def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
-    results.replace_text(
-        folder / SUMMARY, [json.dumps({"format": FORMAT, **summary}, indent=2, ensure_ascii=False), "\n"]
-    )
+    """Replace branches.json."""
+    text = json.dumps({"format": FORMAT, **summary}, indent=2, ensure_ascii=False)
+    results.replace_text(folder / SUMMARY, [text, "\n"])
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
+    """Read branches.json, and check its format."""
     if not (folder / SUMMARY).is_file():
         cause = f"it holds no {SUMMARY}" if folder.is_dir() else "there is no such folder"
         raise InputError(f"{folder} is not a folder of branches: {cause}.")
@@ -69,9 +73,10 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 
 def read_table(folder: Path) -> dict[str, list[Any]]:
+    """Read the columns of branches.csv."""
     try:
         with (folder / TABLE).open(encoding="utf-8-sig", newline="") as file:
             header, *rows = csv.reader(file)
-        return {name: [_KINDS.get(name, float)(row[i]) for row in rows] for i, name in enumerate(header)}  # type: ignore[operator]
+        return {name: [_PARSERS.get(name, float)(row[i]) for row in rows] for i, name in enumerate(header)}  # type: ignore[operator]
     except (OSError, ValueError, IndexError, csv.Error) as error:
         raise InputError(f"{folder / TABLE} cannot be read: {error}") from None

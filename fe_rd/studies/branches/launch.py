@@ -1,4 +1,4 @@
-"""`branches`: check the request, claim the folder, and see the survey through."""
+"""The function `branches`, which checks the request, claims the folder, and runs the continuation."""
 
 import contextlib
 import os
@@ -24,37 +24,52 @@ from . import folder as files
 from .record import Record
 from .report import Branches, Span
 
-DEFAULT_BRANCHES, DEFAULT_STEPS, DEFAULT_STEP = 8, 200, 0.05
-
 
 def branches(
     case: Source,
     domain: Domain | None = None,
     *,
     vary: Mapping[str, Sequence[float] | str],
-    max_branches: int = DEFAULT_BRANCHES,
-    max_steps: int = DEFAULT_STEPS,
-    step: float = DEFAULT_STEP,
+    max_branches: int = 8,
+    max_steps: int = 200,
+    step: float = 0.05,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     progress: bool = True,
     comm: MPI.Intracomm | None = None,
     **settings: Any,
 ) -> Branches:
-    """Follow the steady state near the start as one parameter goes from one value to another, and then the branches
-    that leave it.
+    """Follow a steady state as one parameter varies, and then the branches that leave it.
 
         branches(model, domain, vary={"d": (0.04, 0.003)}, out="out/branches")
 
-    In place of a model and a domain, give a case, or a result to start from its last frame. The settings are those of
-    `simulate`. `max_branches` does not count the first, and `max_steps` counts for each way along a branch.
-    `step` is the longest, as a share of the range or of the species' sizes.
+    Args:
+        case: A `Model`, a `Case` or a case file, whose start is the guess at the first steady state. It may also be a
+            run's `Result` or folder, whose last frame is then the guess.
+        domain: The domain. A model needs one, and it replaces that of a case.
+        vary: One parameter with its first and last value, as a pair or as the text "FROM:TO".
+        max_branches: The greatest number of branches besides the first.
+        max_steps: The greatest number of steps each way along a branch.
+        step: The longest step, as a share of the range or of the species' sizes.
+        out: The folder to write. By default it is a temporary one.
+        overwrite: Whether to replace earlier results in that folder.
+        progress: Whether to print what is found. Warnings are printed in any case.
+        comm: The MPI communicator, as for `simulate`.
+        **settings: The settings of `simulate`, such as `initial` and `boundary`.
+
+    Returns:
+        The branches, with their bifurcations, patterns and diagram.
+
+    Raises:
+        InputError: If the request is faulty, or nothing depends on the parameter.
+        SolverError: If the first branch cannot be begun.
     """
     case = case_of(case, domain, settings)
     name, ends = _checked_range(vary, case.model)
     limits, most = _checked_limits(max_branches, max_steps, step)
     problem = SteadyProblem(case._updated(parameters={name: ends[0]}), comm)
-    comm, folder = problem.comm, problem.folder_for(out)
+    comm = problem.comm
+    folder = problem.folder_for(out)
     on_root(comm, lambda: files.check_free(folder, overwrite))
     with one_thread(), contextlib.ExitStack() as held:
         problem.set_up(Span(name, *sorted(ends)), float(ends[0] > ends[1]))
@@ -62,21 +77,21 @@ def branches(
         if not problem.equations.depend_on_parameter:
             raise InputError(f"nothing depends on {name}, so there is no branch to follow. Vary another parameter.")
         start = problem.solved()
-        survey = Exploration(problem.equations, problem.symmetries, limits, most)
-        record = Record(problem, survey, folder, ends, progress)
+        exploration = Exploration(problem.equations, problem.symmetries, limits, most)
+        record = Record(problem, exploration, folder, ends, progress)
         *lines, mesh = opening_lines(problem.run)
         for line in (*lines, mesh.partition("; scheme")[0]):
             record.say(line)
         record.say_warnings()
         held.enter_context(problem.claimed(folder, lambda text: files.claim(folder, overwrite, text)))
         with deferred_interrupts(comm) as is_interrupted:
-            for _ in survey.steps(start):
+            for _ in exploration.steps(start):
                 record.after_step()
                 if is_interrupted():
                     status = "interrupted"
                     break
             else:
-                status = "finished" if len(survey.branches) > 1 or _has_points(survey) else "failed"
+                status = "failed" if _failed_at_once(exploration) else "finished"
             record.finish(status)
         report = Branches(folder)
         report._draws = comm.rank == 0
@@ -91,24 +106,27 @@ def branches(
     return report
 
 
-def _has_points(survey: Exploration) -> bool:
-    first = survey.branches[0].halves[0]
-    return len(first.rows) > 1 or first.ending != "failed"
+def _failed_at_once(exploration: Exploration) -> bool:
+    """Tell whether branch 0 failed before its first step was done."""
+    first = exploration.branches[0].halves[0]
+    return len(exploration.branches) == 1 and len(first.rows) <= 1 and first.ending == "failed"
 
 
 def _draw(report: Branches) -> None:
+    """Save the diagram in the folder."""
     with replacing(report.folder / files.DIAGRAM) as draft:
         report.plot(save=draft)
 
 
 def _checked_range(vary: Any, model: Model) -> tuple[str, tuple[float, float]]:
+    """Return the name of the parameter, and its first and last value."""
     if not isinstance(vary, Mapping) or len(vary) != 1:
         raise InputError('vary: give one parameter and its range, as in vary={"d": (0.04, 0.003)}.')
     ((key, given),) = vary.items()
     name = checks.choice("parameter", normalised(str(key)), model.parameters)
     with located(f"the range of {name}"):
-        ends = given.split(":") if isinstance(given, str) else list(given) if checks.is_list(given) else []
-        if len(ends) != 2:
+        ends = given.split(":") if isinstance(given, str) else given
+        if not checks.is_list(ends) or len(ends) != 2:
             raise InputError(f"expected where it starts and ends, as in 0.04:0.003, not {given!r}.")
         first, last = map(checks.number, ends)
         if abs(first - last) <= 1e-9 * abs(first):
@@ -117,11 +135,13 @@ def _checked_range(vary: Any, model: Model) -> tuple[str, tuple[float, float]]:
 
 
 def _checked_limits(max_branches: object, max_steps: object, step: object) -> tuple[Limits, int]:
+    """Return the limits of each branch, and the limit on their number."""
     with located("max_branches"):
         most = checks.whole(max_branches, least=0)
     with located("max_steps"):
         steps = checks.whole(max_steps)
     with located("step"):
-        if not 1e-5 <= (length := checks.number(step)) <= 0.5:
+        length = checks.number(step)
+        if not 1e-5 <= length <= 0.5:
             raise InputError(f"must lie between 1e-5 and 0.5, not {length:g}. It is a share of the range.")
     return Limits(steps, length), most

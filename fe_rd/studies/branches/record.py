@@ -1,10 +1,11 @@
-"""Putting a survey's branches into files and words, as they are found."""
+"""The files and messages of an exploration, which are written as its branches are found."""
 
 import functools
 import time
 from pathlib import Path
 from typing import Any
 
+from ...bifurcation.continuation.bifurcations import Bifurcation
 from ...bifurcation.continuation.exploration import Branch, Exploration
 from ...bifurcation.continuation.tracing import Row, Trace
 from ...parallel import on_root
@@ -18,102 +19,124 @@ _PAUSE = 5.0  # seconds between lines of progress
 
 
 class Record:
+    """Watches an exploration. It prints its progress, and saves each branch when it ends."""
+
     def __init__(
-        self, problem: SteadyProblem, survey: Exploration, folder: Path, ends: tuple[float, float], chats: bool
+        self, problem: SteadyProblem, exploration: Exploration, folder: Path, ends: tuple[float, float], progress: bool
     ) -> None:
-        self._problem, self._survey, self._folder, self._ends = problem, survey, folder, ends
+        self._problem = problem
+        self._exploration = exploration
+        self._folder = folder
+        self._ends = ends
         assert problem.equations.axis
-        self._name, self._value = problem.equations.axis.name, problem.equations.value
+        self._name = problem.equations.axis.name
+        self._value = problem.equations.value
+        self._place = problem.equations.place
         is_root = problem.comm.rank == 0
-        self.say, self._warn = Progress(speaks=is_root and chats).say, Progress(speaks=is_root).say
+        self.say = Progress(speaks=is_root and progress).say
+        self._warn = Progress(speaks=is_root).say
         self._began = self._spoke = time.monotonic()
         self._table: list[dict[str, Any]] = []
         self._branches: list[dict[str, Any]] = []
         self._bifurcations: list[dict[str, Any]] = []
-        self._told: set[int] = set()
+        self._announced: set[int] = set()
         self._warned = 0
 
     def after_step(self) -> None:
-        self._save(self._survey.branches[:-1], "running")
-        branch = self._survey.branches[-1]
+        """Save the branches that have ended, and report on the one that is being followed."""
+        self._save(self._exploration.branches[:-1], "running")
+        branch = self._exploration.branches[-1]
         rows = branch.halves[-1].rows
-        self._tell_of(branch)
+        self._announce(branch)
         if time.monotonic() - self._spoke > _PAUSE:
             self._spoke = time.monotonic()
-            self.say(f"Branch {branch.number}: point {len(rows)}, at {self._place(rows[-1])}")
+            self.say(f"Branch {branch.number}: point {len(rows)}, at {self._place(rows[-1].z)}")
 
     def finish(self, status: str) -> None:
-        self._save(self._survey.branches, status)
+        """Save what is left, with the final status."""
+        self._save(self._exploration.branches, status)
         self._write_tables(status)
 
     def say_warnings(self) -> None:
+        """Print the warnings that are new, and add the exploration's to the run's."""
         warnings = self._problem.run.warnings
-        warnings += [each for each in self._survey.warnings if each not in warnings]
+        warnings += [each for each in self._exploration.warnings if each not in warnings]
         for warning in warnings[self._warned :]:
             self._warn(f"Warning: {warning}")
         self._warned = len(warnings)
 
-    def _tell_of(self, branch: Branch) -> None:
+    def _announce(self, branch: Branch) -> None:
+        """Print the branch's bifurcations that are new."""
         for row in (row for half in branch.halves for row in half.rows):
-            if row.bifurcation and id(row) not in self._told:
-                self._told.add(id(row))
-                self.say(f"Branch {branch.number}: {NAMES[row.bifurcation.kind]} at {self._place(row)}")
+            if row.bifurcation and id(row) not in self._announced:
+                self._announced.add(id(row))
+                self.say(f"Branch {branch.number}: {NAMES[row.bifurcation.kind]} at {self._place(row.z)}")
 
     def _save(self, branches: list[Branch], status: str) -> None:
+        """Write the patterns and table rows of those branches that are not yet saved."""
         for branch in branches[len(self._branches) :]:
-            self._tell_of(branch)
-            rows, folder = branch.rows, files.branch_folder(self._folder, branch.number)
+            self._announce(branch)
+            rows = branch.rows
             measures = [self._problem.measures(row.z) for row in rows]
-            self._list(branch, rows, measures)
+            self._tabulate(branch, rows, measures)
             if rows:
+                folder = files.branch_folder(self._folder, branch.number)
                 on_root(self._problem.comm, functools.partial(folder.mkdir, exist_ok=True))
                 self._problem.write_states(folder, [row.z for row in rows], measures)
                 self._problem.write_summary(folder, {})
             self._write_tables(status)
-            # To free their memory.
             for half in branch.halves:
-                half.rows = []
-            self._told.clear()
+                half.rows = []  # to free their memory
+            self._announced.clear()
 
-    def _list(self, branch: Branch, rows: list[Row], measures: list[dict[str, float]]) -> None:
+    def _tabulate(self, branch: Branch, rows: list[Row], measures: list[dict[str, float]]) -> None:
+        """Add a branch to the table and to the summary, and warn if its patterns are too sharp for the mesh."""
         own = {id(row) for half in branch.halves for row in half.rows}
         for number, (row, measured) in enumerate(zip(rows, measures, strict=True)):
-            place, found = {"branch": branch.number, "point": number}, row.bifurcation
-            kind = "" if found is None else found.kind if id(row) in own else "junction"
+            place = {"branch": branch.number, "point": number}
+            kind = "junction" if row.bifurcation else ""
+            if row.bifurcation and id(row) in own:
+                kind = row.bifurcation.kind
+                self._list_bifurcation(place, row.bifurcation)
             stability = {"stable": not row.growing, "growing": row.growing}
             leading = {"growth": row.leading.real, "frequency": abs(row.leading.imag)}
             fixed = place | {"value": self._value(row.z), "kind": kind} | stability | leading
             # An integral may be called "value".
-            self._table.append(fixed | {key + "_" * (key in fixed): value for key, value in measured.items()})
-            if found and id(row) in own:
-                facts = {"kind": kind, "value": fixed["value"], "multiplicity": found.multiplicity}
-                self._bifurcations.append(place | facts | ({"frequency": found.frequency} if kind == "hopf" else {}))
-                if not found.is_located:
-                    self._survey.warnings.append(
-                        f"The {NAMES[kind]} of branch {branch.number} near {self._place(row)} is only roughly located. "
-                        "The mesh may break the symmetry that makes it. Try a smaller h or step."
-                    )
+            self._table.append(fixed | {f"{key}_" if key in fixed else key: value for key, value in measured.items()})
         if sharp := [self._value(row.z) for row in rows if self._problem.equations.is_too_sharp(row.z)]:
-            self._survey.warnings.append(
+            self._exploration.warnings.append(
                 f"Branch {branch.number} has patterns too sharp for the mesh, for {self._name} from {min(sharp):.4g} "
                 f"to {max(sharp):.4g}. What it does there may be the mesh's doing. Try a smaller h."
             )
-        ends = [self._end_of(branch, half) for half in reversed(branch.halves)]
         origin = None if branch.origin is None else self._value(branch.origin.point.z)
+        ends = [self._end_of(branch, half, origin) for half in reversed(branch.halves)]
         self._branches.append({"branch": branch.number, "points": len(rows), "origin": origin, "ends": ends})
 
-    def _end_of(self, branch: Branch, half: Trace) -> dict[str, Any]:
-        last = half.arrival[0].point if half.arrival else half.rows[-1] if half.rows else None
-        last = last or (branch.origin.point if branch.origin else None)
-        value, reason = self._value(last.z) if last else self._ends[0], half.reason or ENDINGS[half.ending]
+    def _list_bifurcation(self, place: dict[str, int], found: Bifurcation) -> None:
+        """Add a bifurcation to the summary. `place` has the numbers of its branch and point."""
+        facts = place | {"kind": found.kind, "value": self._value(found.point.z), "multiplicity": found.multiplicity}
+        self._bifurcations.append(facts | {"frequency": found.frequency} if found.kind == "hopf" else facts)
+        if not found.is_located:
+            self._exploration.warnings.append(
+                f"The {NAMES[found.kind]} of branch {place['branch']} near {self._place(found.point.z)} is only "
+                "roughly located. The mesh may break the symmetry that makes it. Try a smaller h or step."
+            )
+
+    def _end_of(self, branch: Branch, half: Trace, origin: float | None) -> dict[str, Any]:
+        """Print where and why one half of a branch ends, and return that for the summary."""
+        value = self._ends[0] if origin is None else origin
+        if half.rows:
+            value = self._value(half.arrival[0].point.z if half.arrival else half.rows[-1].z)
+        reason = half.reason or ENDINGS[half.ending]
         line = f"Branch {branch.number} ends at {self._name} = {value:.7g}: {reason}."
         if half.ending in ("failed", "steps"):
-            self._survey.warnings.append(line)
+            self._exploration.warnings.append(line)
         else:
             self.say(line)
         return {"status": half.ending, "value": value, "reason": reason}
 
     def _write_tables(self, status: str) -> None:
+        """Replace branches.csv and branches.json."""
         self.say_warnings()
         run = self._problem.run
         summary = {
@@ -125,7 +148,7 @@ class Record:
             "seconds": round(time.monotonic() - self._began, 3),
             "branches": self._branches,
             "bifurcations": self._bifurcations,
-            "has_more": self._survey.is_cut_short,
+            "has_more": self._exploration.is_cut_short,
             "warnings": run.warnings,
         }
 
@@ -135,6 +158,3 @@ class Record:
             files.write_summary(self._folder, summary)
 
         on_root(run.comm, write)
-
-    def _place(self, row: Row) -> str:
-        return f"{self._name} = {self._value(row.z):.7g}"

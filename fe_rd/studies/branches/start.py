@@ -9,11 +9,12 @@ from ...solver.discrete.noise import noise
 
 
 class PointStart(FrameStart):
-    """With noise, since an unstable state would otherwise wait for rounding errors to leave it."""
+    """A branch's pattern plus noise, without which an unstable state would wait for rounding errors to leave it."""
 
     def __init__(self, patterns: Result, point: int, level: float, seed: int) -> None:
         super().__init__(patterns._reader, point)
-        self._level, self._seed = level, seed
+        self._level = level
+        self._seed = seed
         sizes = {name: np.abs(patterns._limits(name, [point])).max() for name in patterns.species}
         self._largest = max(sizes.values()) or 1.0
         self._absent = {name for name, size in sizes.items() if size <= 1e-13 * self._largest}
@@ -21,6 +22,7 @@ class PointStart(FrameStart):
     def values(
         self, species: str, numbers: np.ndarray, points: np.ndarray, projection: Projection | None
     ) -> np.ndarray:
+        """Return a species' noisy values at the nodes. An absent species gets a small positive amount."""
         values = super().values(species, numbers, points, projection)
         draw = self._level * noise(self._seed, self.reader.species.index(species), numbers)
         return values + self._largest * np.abs(draw) if species in self._absent else values * (1 + draw)
