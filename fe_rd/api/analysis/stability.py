@@ -364,7 +364,7 @@ def _band_rows(equilibrium: Linearisation) -> list[tuple[str, str]]:
         rows.append(("fastest mode", f"the longest wave, with a growth rate of up to {fastest.growth:.6g}"))
     if equilibrium.dispersion.direction is not None:
         vector = ", ".join(f"{round(part, 4) + 0.0:g}" for part in equilibrium.dispersion.direction)
-        moves = equilibrium.dispersion.drift is not None and fastest.frequency and has_wavelength
+        moves = equilibrium.dispersion.advection is not None and fastest.frequency and has_wavelength
         speed = f", travelling that way at {fastest.frequency / math.sqrt(fastest.k2):.6g}" if moves else ""
         rows.append(("its direction", f"({vector}){speed}"))
     return rows

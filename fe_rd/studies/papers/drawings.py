@@ -13,7 +13,7 @@ from ...plot import papers
 from ...plot.analysis.phase import draw_phase_plane
 from ...plot.history import draw_space_time
 from ...plot.papers import Tile
-from ...theory.kinetics.orbits import Flow
+from ...theory.kinetics.orbits import Orbits
 from . import analysis_checks, measures
 from .figures import is_lettered
 from .finding import by_name
@@ -48,10 +48,10 @@ def wide_phase(trials: Trials, corner: Sequence[float], duration: float) -> list
     window = np.array([[0, 0], corner], dtype=float)
     grid = np.stack(np.meshgrid(*np.linspace(1e-6 * window[1], window[1], 400).T), axis=-1)
     rates = (grid, states.kinetics.rates(grid))
-    flow = Flow(states, window[1])
+    orbits = Orbits(states, window[1])
     times = np.linspace(0, duration, 3000)
     starts = window[1] * [[0.1, 0.01], [0.99, 0.002], [0.99, 0.2], [0.9, 0.8], [0.4, 0.95]]
-    paths = [flow.follow(start, duration, 1e-6, dense_output=True).sol(times).T for start in starts]
+    paths = [orbits.follow(start, duration, 1e-6, dense_output=True).sol(times).T for start in starts]
     equilibria = [(np.array([*each["values"].values()]), each["type"]) for each in trial.analysis.equilibria]
     names = trial.case.model.species
     return _chart(trial, lambda axes: draw_phase_plane(axes, window, rates, paths, [], equilibria, names))

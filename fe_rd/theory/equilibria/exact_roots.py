@@ -1,8 +1,14 @@
-"""Every real zero of rational kinetics in one or two species, by resultants and exact root isolation.
+"""Elimination by resultants (Cox, Little and O'Shea 1992), for rational kinetics in one or two species.
 
-The degree is bounded before any algebra is done, so this cannot hang.
+Let p(u, v) and q(u, v) be the numerators of the reactions. At each common zero,
+
+    Res_v(p, q)(u) = 0  and  Res_u(p, q)(v) = 0.
+
+The real roots of both are isolated in exact arithmetic, and every pair of them is tried, so no zero is missed.
+The degrees are bounded before the costly algebra begins, so it cannot hang.
 """
 
+import functools
 import itertools
 import math
 
@@ -10,14 +16,22 @@ import numpy as np
 import sympy
 
 from ...expressions.functions import number
-from ...expressions.numeric import evaluate
+from ...expressions.numeric import Values, evaluate
 from .roots import Kinetics
 
-_MOST_SOLUTIONS = 80  # the product of the degrees
+_MOST_SOLUTIONS = 80  # Bézout's bound, which is the product of the degrees
 
 
+class _NotRational(OverflowError):
+    """An expression is no rational function of modest degree."""
+
+
+@functools.lru_cache(maxsize=32)
 def exact_roots(kinetics: Kinetics) -> np.ndarray | None:
-    """Sorted. None if the kinetics are beyond this method, or their zeros are not isolated."""
+    """Return every real zero, sorted, or None if the kinetics are beyond this method or the zeros are not isolated.
+
+    The answer is remembered for each `Kinetics` object, and must not be changed.
+    """
     species = kinetics.pde.species
     if len(species) > 2:
         return None
@@ -35,15 +49,15 @@ def exact_roots(kinetics: Kinetics) -> np.ndarray | None:
     if len(species) == 2:
         if sympy.gcd(*numerators).total_degree() > 0:
             return None
-        eliminants = [_eliminant(numerators, gone, kept) for kept, gone in (species, species[::-1])]
+        eliminants = [_eliminant(numerators, eliminated, kept) for kept, eliminated in (species, species[::-1])]
     candidates = np.reshape(list(itertools.product(*map(_real_roots, eliminants))), (-1, len(species)))
     return candidates[kinetics.are_roots(candidates)]
 
 
 def _as_fraction(
-    expression: sympy.Expr, species: tuple[sympy.Symbol, ...], values: dict
+    expression: sympy.Expr, species: tuple[sympy.Symbol, ...], values: Values
 ) -> tuple[sympy.Poly, sympy.Poly]:
-    """Numerator and denominator. Raises OverflowError if there are none of modest degree."""
+    """Write an expression as a numerator and a denominator, both polynomials in the species."""
     one = sympy.Poly(1, *species, domain="QQ")
     if expression in species:
         return one * expression, one
@@ -52,43 +66,48 @@ def _as_fraction(
     if expression.is_Pow and not expression.exp.has(*species):
         exponent = _as_rational(expression.exp, values)
         if not exponent.is_Integer or abs(exponent) > 12:
-            raise OverflowError
-        top, bottom = _as_fraction(expression.base, species, values)[:: 1 if exponent >= 0 else -1]
-        factors = [(top, bottom)] * abs(int(exponent))
+            raise _NotRational
+        base = _as_fraction(expression.base, species, values)
+        parts = [base if exponent >= 0 else base[::-1]] * abs(int(exponent))
     elif expression.is_Add or expression.is_Mul:
-        factors = [_as_fraction(part, species, values) for part in expression.args]
+        parts = [_as_fraction(part, species, values) for part in expression.args]
     else:
-        raise OverflowError
-    numerator, denominator = one * int(not expression.is_Add), one
-    for top, bottom in factors:
+        raise _NotRational
+    numerator = 0 * one if expression.is_Add else one
+    denominator = one
+    for top, bottom in parts:
         numerator = numerator * bottom + top * denominator if expression.is_Add else numerator * top
         denominator *= bottom
         if max(numerator.total_degree(), denominator.total_degree()) > 16:
-            raise OverflowError
+            raise _NotRational
     return numerator, denominator
 
 
-def _as_rational(expression: sympy.Expr, values: dict) -> sympy.Rational:
+def _as_rational(expression: sympy.Expr, values: Values) -> sympy.Rational:
+    """Evaluate an expression without species as an exact fraction."""
     if expression.is_Rational:
         return expression
-    if not math.isfinite(value := evaluate(expression, values)):
-        raise OverflowError
+    value = evaluate(expression, values)
+    if not math.isfinite(value):
+        raise _NotRational
     return number(value)
 
 
-def _eliminant(numerators: list[sympy.Poly], gone: sympy.Symbol, kept: sympy.Symbol) -> sympy.Poly:
-    """A polynomial in `kept` that is zero at every common zero."""
+def _eliminant(numerators: list[sympy.Poly], eliminated: sympy.Symbol, kept: sympy.Symbol) -> sympy.Poly:
+    """Return a polynomial in `kept` alone that vanishes at every common zero of the two numerators."""
     for numerator in numerators:
-        if numerator.degree(gone) == 0:
+        if numerator.degree(eliminated) == 0:
             return sympy.Poly(numerator.as_expr(), kept)
-    first, second = (numerator.reorder(gone, kept).clear_denoms(convert=True)[1] for numerator in numerators)
+    first, second = (numerator.reorder(eliminated, kept).clear_denoms(convert=True)[1] for numerator in numerators)
     return sympy.Poly(first.resultant(second), kept)
 
 
 def _real_roots(polynomial: sympy.Poly) -> list[float]:
-    simple, roots = polynomial.sqf_part(), []
-    for (low, high), _ in simple.intervals(fast=True):
+    """Isolate the distinct real roots, and refine each to the precision of a float."""
+    square_free = polynomial.sqf_part()
+    roots = set()
+    for (low, high), _ in square_free.intervals(fast=True):
         while high - low > max(abs(low), abs(high)) / 10**17:
-            low, high = simple.refine_root(low, high, eps=max(abs(low), abs(high)) / 10**18, fast=True)
-        roots.append(float((low + high) / 2))
-    return sorted(set(roots))
+            low, high = square_free.refine_root(low, high, eps=max(abs(low), abs(high)) / 10**18, fast=True)
+        roots.add(float((low + high) / 2))
+    return sorted(roots)

@@ -83,7 +83,7 @@ def densities_among(
         means = {symbol: evaluate(integrand, elsewhere) for symbol, integrand in pde.means.items()}
         local = replace(kinetics, pde=replace(pde, means={}, constants={**pde.constants, **means}))
         without_each = states * (1 - np.eye(count))
-        rates, terms = (np.diagonal(each(without_each), axis1=1, axis2=2) for each in (local.rates, local.sizes))
+        rates, terms = (np.diagonal(each(without_each), axis1=1, axis2=2) for each in (local.rates, local.term_sizes))
         is_harvested = np.all(rates == rates[0], axis=0) & (sizes > 0) & or_harvested
         turns_negative = candidates & np.any(rates < -1e-12 * terms, axis=0) & ~is_harvested
         if not turns_negative.any():

@@ -1,7 +1,12 @@
-"""Zeros of the reactions, by Newton's method from many starts at once.
+"""Multistart Newton's method for the zeros of the reactions f, in logarithmic variables.
 
-Each start keeps its signs: u = s·exp(w), with s in {1, 0, -1} by species. So one method finds the zeros
-on the axes too, never steps across a pole at 0, and does not care for the species' units.
+Each start keeps its signs: u = s·exp(w), with s in {1, 0, -1} by species. So one method finds the zeros on the axes
+too, never steps across a pole at 0, and does not depend on the species' units. With A = ∂f/∂w, a step solves
+
+    (AᵀA + εI) Δw = -Aᵀf
+
+This is damped least squares (Levenberg 1944), since the zeros may form a family, and on an axis there are more
+equations than unknowns.
 """
 
 import functools
@@ -25,7 +30,7 @@ _ITERATIONS = 120
 
 @dataclass(frozen=True, eq=False)
 class Kinetics:
-    """The reactions at one place and time. States have the species along their last axis."""
+    """The reactions f(u) at one place and time. States have the species along their last axis."""
 
     pde: Equations
     point: Sequence[Any] = (0.0,)
@@ -33,38 +38,51 @@ class Kinetics:
 
     @property
     def count(self) -> int:
+        """The number of species."""
         return len(self.pde.species)
 
     def with_constants(self, changes: Mapping[str, Any]) -> "Kinetics":
+        """Return the kinetics at other values of constant parameters, which may be arrays."""
         return Kinetics(self.pde.with_constants(changes), self.point, self.time)
 
+    def at_time(self, time: Any) -> "Kinetics":
+        """Return the kinetics at another time, or at an array of times."""
+        return Kinetics(self.pde, self.point, time)
+
+    def evaluate(self, expressions: Any, states: np.ndarray) -> np.ndarray:
+        """Evaluate a list or matrix of expressions in these states, at this place and time."""
+        return evaluate_all(expressions, self.pde.values(states, self.point, self.time))
+
     def rates(self, states: np.ndarray) -> np.ndarray:
-        return evaluate_all(self.pde.reaction, self.pde.values(states, self.point, self.time))
+        """Evaluate f."""
+        return self.evaluate(self.pde.reaction, states)
 
     def jacobians(self, states: np.ndarray) -> np.ndarray:
-        return evaluate_all(self.pde.jacobian, self.pde.values(states, self.point, self.time))
+        """Evaluate ∂f/∂u."""
+        return self.evaluate(self.pde.jacobian, states)
 
-    def sizes(self, states: np.ndarray) -> np.ndarray:
-        """What each rate would be if none of its terms cancelled."""
-        return evaluate_all(
-            [_term_size(reaction) for reaction in self.pde.reaction], self.pde.values(states, self.point, self.time)
-        )
+    def term_sizes(self, states: np.ndarray) -> np.ndarray:
+        """Evaluate what each rate would be if none of its terms cancelled."""
+        return self.evaluate([_term_size(reaction) for reaction in self.pde.reaction], states)
 
     def are_roots(self, states: np.ndarray) -> np.ndarray:
-        rates, sizes = self.rates(states), self.sizes(states)
+        """Mark the states at which every rate is zero to rounding."""
+        rates = self.rates(states)
+        sizes = self.term_sizes(states)
         return np.all((rates == 0) | ((np.abs(rates) <= _RESIDUAL * sizes) & np.isfinite(sizes)), axis=-1)
 
-    def relative(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The rates and their derivatives by w, as shares of the terms' sizes."""
+    def scaled_system(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return f and ∂f/∂w, with each equation divided by the size of its terms."""
         with np.errstate(all="ignore"):
-            sizes = self.sizes(states)
+            sizes = self.term_sizes(states)
             sizes[sizes == 0] = 1
-            slopes = self.jacobians(states) * states[..., None, :] / sizes[..., None]
-            return self.rates(states) / sizes, np.where(np.isfinite(slopes), slopes, 0)
+            jacobians = self.jacobians(states) * states[..., None, :] / sizes[..., None]
+            return self.rates(states) / sizes, np.where(np.isfinite(jacobians), jacobians, 0)
 
 
 @functools.lru_cache(maxsize=1024)
 def _term_size(expression: sympy.Expr) -> sympy.Expr:
+    """Build the expression to which this one's rounding error is proportional."""
     if expression.is_Add or expression.is_Mul:
         return expression.func(*map(_term_size, expression.args))
     if expression.is_Pow and expression.exp.is_positive:
@@ -72,82 +90,75 @@ def _term_size(expression: sympy.Expr) -> sympy.Expr:
     if isinstance(expression, where):
         return where(expression.args[0], *map(_term_size, expression.args[1:]))
     if isinstance(expression, Call):  # log(K/u) is zero by a cancellation within it
-        slopes = (
-            absolute(expression.fdiff(i)) * _term_size(part)
-            for i, part in enumerate(expression.args, start=1)
-            if expression.fdiff(i) != 0
-        )
-        return absolute(expression) + sympy.Add(*slopes)
+        slopes = [(expression.fdiff(i), part) for i, part in enumerate(expression.args, start=1)]
+        return absolute(expression) + sum(absolute(slope) * _term_size(part) for slope, part in slopes if slope != 0)
     return absolute(expression)
 
 
 def newton(kinetics: Kinetics, starts: np.ndarray) -> np.ndarray:
-    """The roots that the starts lead to, with repeats."""
-    states, finished = starts.copy(), []
-    identity = np.eye(kinetics.count)
-    # Every other start solves f/u = 0, whose iterates do not drift to the axes.
+    """Return the roots that the starts lead to, with repeats. A start that leads to none is dropped."""
+    states = starts
+    converged = []
+    # Every other start solves f/u = 0, whose iterates do not slide towards the axes.
     per_capita = np.arange(len(states)) % 2
     for _ in range(_ITERATIONS):
-        rates, slopes = kinetics.relative(states)
-        alive = np.isfinite(rates).all(axis=1)
-        states, rates, slopes, per_capita = states[alive], rates[alive], slopes[alive], per_capita[alive]
-        slopes -= (per_capita[:, None] * rates * (states != 0))[:, :, None] * identity
-        states, length = _newton_step(states, rates, slopes)
-        settled = length < 1e-14
-        finished.append(states[settled])
+        rates, jacobians = kinetics.scaled_system(states)
+        is_finite = np.isfinite(rates).all(axis=1)
+        states, rates, jacobians, per_capita = (each[is_finite] for each in (states, rates, jacobians, per_capita))
+        jacobians -= (per_capita[:, None] * rates * (states != 0))[:, :, None] * np.eye(kinetics.count)
+        states, length = _newton_step(states, rates, jacobians)
+        has_converged = length < 1e-14
+        converged.append(states[has_converged])
         in_range = np.all((states == 0) | ((np.abs(states) > _SMALLEST) & (np.abs(states) < _LARGEST)), axis=1)
-        states, per_capita = states[in_range & ~settled], per_capita[in_range & ~settled]
+        states, per_capita = (each[in_range & ~has_converged] for each in (states, per_capita))
         if not len(states):
             break
-    candidates = np.concatenate([*finished, states])
+    candidates = np.concatenate([*converged, states])
     candidates = candidates[kinetics.are_roots(candidates) & ~_have_underflowed(kinetics, candidates)]
     return _onto_axes(kinetics, candidates)
 
 
 def polished(kinetics: Kinetics, starts: np.ndarray, iterations: int = 12) -> np.ndarray:
-    """The root near each start, or NaN. The constants may be arrays, with a value for each start."""
+    """Return the root near each start, or NaN. The constants may be arrays, with a value for each start."""
     states = starts
     for _ in range(iterations):
-        rates, slopes = kinetics.relative(states)
-        states, length = _newton_step(states, np.where(np.isfinite(rates), rates, 0), slopes)
+        rates, jacobians = kinetics.scaled_system(states)
+        states, length = _newton_step(states, np.where(np.isfinite(rates), rates, 0), jacobians)
         if not np.any(length > 1e-13):
             break
     return np.where((kinetics.are_roots(states) & (length < 1e-4))[..., None], states, np.nan)
 
 
-def _newton_step(states: np.ndarray, rates: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The next states, and the length of the full step.
-
-    By least squares, since the zeros may form a family and the axes have more equations than unknowns.
-    """
-    slopes = np.clip(slopes, -1e50, 1e50)
-    normal = slopes.mT @ slopes
+def _newton_step(states: np.ndarray, rates: np.ndarray, jacobians: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Take a step of at most 2 in w. Return the new states, and the length that the step had before that limit."""
+    jacobians = np.clip(jacobians, -1e50, 1e50)
+    normal = jacobians.mT @ jacobians
     damping = 1e-15 * np.trace(normal, axis1=-2, axis2=-1) + 1e-100
     normal += damping[..., None, None] * np.eye(states.shape[-1])
-    steps = np.linalg.solve(normal, -slopes.mT @ rates[..., None])[..., 0]
+    steps = np.linalg.solve(normal, -jacobians.mT @ rates[..., None])[..., 0]
     length = np.abs(steps).max(axis=-1)
     return states * np.exp(steps / np.maximum(1, length / 2)[..., None]), length
 
 
 def _have_underflowed(kinetics: Kinetics, states: np.ndarray) -> np.ndarray:
-    """u·exp(-u) is 0 in floating point for all large u, and has no root there."""
-    is_there = kinetics.sizes(np.ones(kinetics.count)) != 0
-    return np.any((kinetics.sizes(states) < 1e-200) & is_there & (states != 0).all(axis=1)[:, None], axis=1)
+    """Mark the false roots that underflow makes: u·exp(-u) is 0 in floating point for all large u."""
+    has_terms = kinetics.term_sizes(np.ones(kinetics.count)) != 0
+    return np.any((kinetics.term_sizes(states) < 1e-200) & has_terms & (states != 0).all(axis=1)[:, None], axis=1)
 
 
 def _onto_axes(kinetics: Kinetics, roots: np.ndarray) -> np.ndarray:
-    """Zero the values too small to matter: a multiple root on an axis is only ever approached."""
+    """Zero the values that are too small to matter, since a multiple root on an axis is only ever approached."""
     for species in range(kinetics.count):
         zeroed, halved = roots.copy(), roots.copy()
         zeroed[:, species] = 0
         halved[:, species] /= 2
-        is_idle = (np.abs(roots[:, species]) < 1e-6) & kinetics.are_roots(zeroed) & kinetics.are_roots(halved)
-        roots = np.where(is_idle[:, None], zeroed, roots)
+        is_negligible = (np.abs(roots[:, species]) < 1e-6) & kinetics.are_roots(zeroed) & kinetics.are_roots(halved)
+        roots = np.where(is_negligible[:, None], zeroed, roots)
     return roots
 
 
 def scattered_starts(count: int, signs: Sequence[int]) -> np.ndarray:
-    """Seeded starts over many orders of magnitude, each species with one of the given signs."""
+    """Draw seeded starts over many orders of magnitude. Each of the `count` species has one of the given signs."""
     random = np.random.default_rng(0)
     number = min(250 * count * len(signs), 6000, _MOST_ENTRIES // count**2)
     decades = random.choice([1.0, 1.0, 3.0, 3.0, 10.0], (number, 1))
@@ -157,13 +168,10 @@ def scattered_starts(count: int, signs: Sequence[int]) -> np.ndarray:
 
 
 def starts_around(roots: np.ndarray) -> np.ndarray:
-    """Starts between and beside known roots, where those with narrow basins hide."""
-    random, number = (
-        np.random.default_rng(len(roots)),
-        min(200 * len(roots), 3000, _MOST_ENTRIES // roots.shape[1] ** 2),
-    )
+    """Draw seeded starts between and beside known roots, to find those whose basins are narrow."""
+    random = np.random.default_rng(len(roots))
+    number = min(200 * len(roots), 3000, _MOST_ENTRIES // roots.shape[1] ** 2)
     first, second = roots[random.integers(len(roots), size=(2, number))]
-    between = np.where(
-        np.sign(first) == np.sign(second), first + random.uniform(size=(number, 1)) * (second - first), first
-    )
+    between = first + random.uniform(size=(number, 1)) * (second - first)
+    between = np.where(np.sign(first) == np.sign(second), between, first)
     return between * np.exp(10 ** random.uniform(-4, 0, (number, 1)) * random.normal(size=between.shape))

@@ -1,5 +1,14 @@
-"""The kinetics alone, as ordinary differential equations: trajectories, limit cycles, and forced periodic states."""
+"""Periodic orbits of the kinetics u' = f(u, t), by single shooting (Kuznetsov 2004).
 
+With φ_T(u) the state that u reaches after a time T, Newton's method solves
+
+    φ_T(u) - u = 0
+
+using the monodromy matrix ∂φ_T/∂u, whose eigenvalues are the Floquet multipliers. Under forcing, T is given. For a
+limit cycle it is an unknown, and a phase condition keeps u on the plane across the orbit.
+"""
+
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -7,131 +16,149 @@ from typing import Any
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from ...expressions.numeric import evaluate_all
 from ..linear.uniform import UniformStates
 
 _MOST_EVALUATIONS = 40_000  # of one integration, so that none can hang
 
 
-class Lost(Exception):
+class TrajectoryLost(Exception):
     """The trajectory left the model's range, or is too hard to follow."""
 
 
 @dataclass(frozen=True, eq=False)
 class Cycle:
+    """A limit cycle of the kinetics."""
+
     period: float
     states: np.ndarray  # samples × species
-    multiplier: float  # the largest in size, besides the 1 along the cycle
+    multiplier: float  # the largest Floquet multiplier in size, besides the 1 along the cycle
 
 
-class Flow:
-    """With a `period` the reactions are forced; without, they stay as at t = 0."""
+class Orbits:
+    """The trajectories of the kinetics. Distances are measured in units of `sizes`, by species.
+
+    With a `period` the reactions are forced. Without one, they stay as they are at t = 0.
+    """
 
     def __init__(self, states: UniformStates, sizes: np.ndarray, period: float | None = None) -> None:
-        self._pde, self._point, self._free = states.kinetics.pde, states.kinetics.point, states.free
-        self.sizes, self._is_forced = sizes, period is not None
-        self._longest_step = period / 250 if period else np.inf  # so as not to step over a short season
+        self._kinetics = states.kinetics
+        self._free = states.free
+        self.sizes = sizes
+        self._period = period
 
-    def rate(self, time: float, state: np.ndarray) -> np.ndarray:
-        return evaluate_all(self._pde.reaction, self._pde.values(state, self._point, time * self._is_forced))
+    def _rate(self, time: float, state: np.ndarray) -> np.ndarray:
+        return self._kinetics.at_time(time if self._period else 0.0).rates(state)
 
-    def jacobian(self, time: Any, state: np.ndarray) -> np.ndarray:
-        return evaluate_all(self._pde.jacobian, self._pde.values(state, self._point, time * self._is_forced))
+    def _norm(self, change: np.ndarray) -> Any:
+        """Return the maximum norm over the species, which run along the last axis, in units of their sizes."""
+        return np.max(np.abs(change) / self.sizes, axis=-1)
 
     def follow(self, start: np.ndarray, duration: float, tolerance: float = 1e-6, **options: Any) -> Any:
-        return self._integrate(self.rate, start, duration, tolerance, 1e-4 * self.sizes, **options)
+        """Integrate from t = 0, and return the solution of `solve_ivp`, which takes the `options`."""
+        return self._integrate(self._rate, start, duration, tolerance, 1e-4 * self.sizes, **options)
 
-    def with_monodromy(self, start: np.ndarray, duration: float) -> tuple[np.ndarray, np.ndarray]:
-        """The state after `duration`, and its derivative by the start."""
+    def _with_monodromy(self, start: np.ndarray, duration: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the state after `duration`, and its derivative by the start, from the variational equation."""
         count = len(start)
 
-        def both(time: float, joined: np.ndarray) -> np.ndarray:
+        def variational(time: float, joined: np.ndarray) -> np.ndarray:
+            kinetics = self._kinetics.at_time(time if self._period else 0.0)
             state, derivative = joined[:count], joined[count:].reshape(count, count)
-            return np.concatenate([self.rate(time, state), (self.jacobian(time, state) @ derivative).ravel()])
+            return np.append(kinetics.rates(state), kinetics.jacobians(state) @ derivative)
 
         # The derivative only steers Newton's method, and needs fewer digits.
-        floors = np.concatenate([1e-4 * self.sizes, 1e2 * np.outer(self.sizes, 1 / self.sizes).ravel()])
-        end = self._integrate(both, np.concatenate([start, np.eye(count).ravel()]), duration, 1e-10, floors).y[:, -1]
+        floors = np.append(1e-4 * self.sizes, 1e2 * np.outer(self.sizes, 1 / self.sizes))
+        end = self._integrate(variational, np.append(start, np.eye(count)), duration, 1e-10, floors).y[:, -1]
         return end[:count], end[count:].reshape(count, count)
 
-    def forced_state(self, guess: np.ndarray, period: float) -> np.ndarray | None:
-        """A state that returns after one period of the forcing: near the guess, or where the guess leads."""
+    def forced_state(self, guess: np.ndarray, period: float) -> np.ndarray:
+        """Find a state that returns after one period of the forcing, near the guess or where the guess leads.
+
+        Raises TrajectoryLost if none is found.
+        """
         for _ in range(4):
             state = guess
-            for _ in range(10):
-                try:
-                    end, monodromy = self.with_monodromy(state, period)
-                except Lost:
-                    break
-                if np.max(np.abs(end - state) / self.sizes) < 1e-9:
-                    return state
-                state = (
-                    state + self._free @ np.linalg.lstsq((np.eye(len(state)) - monodromy) @ self._free, end - state)[0]
-                )
-                if np.any(state * guess < 0) and guess.min() > 0:
-                    break
+            with contextlib.suppress(TrajectoryLost):
+                for _ in range(10):
+                    end, monodromy = self._with_monodromy(state, period)
+                    if self._norm(end - state) < 1e-9:
+                        return state
+                    change = np.linalg.lstsq((np.eye(len(state)) - monodromy) @ self._free, end - state)[0]
+                    state = state + self._free @ change
+                    if np.any(state * guess < 0) and guess.min() > 0:
+                        break
             guess = self.follow(guess, 8 * period).y[:, -1]
-        return None
+        raise TrajectoryLost
 
-    def cycle_from(self, start: np.ndarray, time_scale: float, known: list[Cycle]) -> Cycle | None:
-        """The new cycle, if any, that a trajectory tends to. A negative time scale looks for one that repels."""
-        state, duration, watched = start, 8 * time_scale, self._most_mobile(start, time_scale)
+    def cycle_from(self, state: np.ndarray, time_scale: float, known: list[Cycle]) -> Cycle | None:
+        """Find the cycle that a trajectory tends to, unless it is known. A negative time scale seeks one that repels.
+
+        The maxima of the species that moves most are a Poincaré section, whose returns give the guess for shooting.
+        """
+        watched = np.argmax(np.ptp(self.follow(state, time_scale).y, axis=1) / self.sizes)
 
         def peak(time: float, state: np.ndarray) -> float:
-            return self.rate(time, state)[watched] * np.sign(time_scale)
+            return self._rate(time, state)[watched] * np.sign(time_scale)
 
         peak.direction = -1  # type: ignore[attr-defined]
+        duration = 8 * time_scale
         for _ in range(9):
             path = self.follow(state, duration, events=peak)
-            state, times, peaks = path.y[:, -1], path.t_events[0], path.y_events[0]
-            if np.max(np.abs(self.rate(0, state) * time_scale) / self.sizes) < 1e-6:
+            state = path.y[:, -1]
+            if self._norm(self._rate(0, state) * time_scale) < 1e-6:
                 return None
+            times, peaks = path.t_events[0], path.y_events[0]
             if len(times) >= 3:
-                if any(_lies_on(peaks[-1], cycle, self.sizes) for cycle in known):
+                if self._lies_on(peaks[-1], known):
                     return None
                 # An orbit may peak more than once in a period.
-                back = 2 + np.argmin(np.max(np.abs(peaks[-2::-1][:4] - peaks[-1]) / self.sizes, axis=1))
-                if cycle := self._shoot(peaks[-1], times[-1] - times[-back]):
-                    return None if any(_lies_on(cycle.states[0], other, self.sizes) for other in known) else cycle
+                back = 2 + np.argmin(self._norm(peaks[-2::-1][:4] - peaks[-1]))
+                cycle = self._shoot(peaks[-1], times[-1] - times[-back])
+                if cycle:
+                    return None if self._lies_on(cycle.states[0], known) else cycle
             duration *= 1.5 if len(times) >= 3 else 3
         return None
 
-    def _most_mobile(self, start: np.ndarray, time_scale: float) -> int:
-        return int(np.argmax(np.ptp(self.follow(start, time_scale).y, axis=1) / self.sizes))
+    def _lies_on(self, state: np.ndarray, cycles: list[Cycle]) -> bool:
+        """Say whether a state is within a hundredth of its extent from one of the cycles."""
+        return any(self._norm(c.states - state).min() < 0.01 * self._norm(np.ptp(c.states, axis=0)) for c in cycles)
 
     def _shoot(self, state: np.ndarray, period: float) -> Cycle | None:
-        """Newton's method for a state and a period, keeping the state on the plane across the flow."""
-        first_speed = np.linalg.norm(self.rate(0, state) / self.sizes)
+        """Refine a guess of a state on a cycle and its period. None if that leads to no isolated cycle."""
+        first_speed = np.linalg.norm(self._rate(0, state) / self.sizes)
         for _ in range(8):
-            end, monodromy = self.with_monodromy(state, period)
-            velocity = self.rate(0, state) / self.sizes
-            if np.linalg.norm(velocity) < 0.05 * first_speed:
+            end, monodromy = self._with_monodromy(state, period)
+            velocity = self._rate(0, state) / self.sizes
+            speed = float(np.linalg.norm(velocity))
+            if speed < 0.05 * first_speed:
                 return None  # it is closing in on an equilibrium
-            multipliers = np.linalg.eigvals(self._free.T @ monodromy @ self._free)
-            others = np.abs(np.delete(multipliers, np.abs(multipliers - 1).argmin())) ** np.sign(period)
-            if np.max(np.abs(end - state) / self.sizes) < 1e-8 * min(1, abs(period) * np.linalg.norm(velocity)) + 3e-10:
-                if abs(others.max() - 1) < 1e-4:
-                    return None  # one of a family of closed orbits, as about a centre
-                path = self.follow(state, period, 1e-10, dense_output=True).sol
-                # The guess may have been several turns of the cycle.
-                turns = max(
-                    n for n in range(1, 5) if n == 1 or np.max(np.abs(path(period / n) - state) / self.sizes) < 1e-6
-                )
-                states = path(np.linspace(0, period / turns, 20_001)).T
-                return Cycle(abs(period) / turns, states, float(others.max() ** (1 / turns)))
-            columns = np.column_stack([(monodromy - np.eye(len(state))) @ self._free, period * self.rate(0, end)])
-            across = np.append(velocity / np.linalg.norm(velocity) / self.sizes @ self._free, 0)
-            change = np.linalg.lstsq(
-                np.vstack([columns / self.sizes[:, None], across]), np.append((state - end) / self.sizes, 0)
-            )[0]
-            if abs(change[-1]) > 0.2 or np.max(np.abs(self._free @ change[:-1]) / self.sizes) > 0.5:
+            if self._norm(end - state) < 1e-8 * min(1, abs(period) * speed) + 3e-10:
+                return self._cycle(state, period, monodromy)
+            columns = np.column_stack([(monodromy - np.eye(len(state))) @ self._free, period * self._rate(0, end)])
+            phase_condition = np.append(velocity / speed / self.sizes @ self._free, 0)
+            matrix = np.vstack([columns / self.sizes[:, None], phase_condition])
+            change = np.linalg.lstsq(matrix, np.append((state - end) / self.sizes, 0))[0]
+            if abs(change[-1]) > 0.2 or self._norm(self._free @ change[:-1]) > 0.5:
                 return None
-            state, period = state + self._free @ change[:-1], period * (1 + change[-1])
+            state = state + self._free @ change[:-1]
+            period *= 1 + change[-1]
         return None
+
+    def _cycle(self, state: np.ndarray, period: float, monodromy: np.ndarray) -> Cycle | None:
+        """Describe one turn of the closed orbit through a state. None if it is one of a family, as about a centre."""
+        multipliers = np.linalg.eigvals(self._free.T @ monodromy @ self._free)
+        largest = np.max(np.abs(np.delete(multipliers, np.abs(multipliers - 1).argmin())) ** np.sign(period))
+        if abs(largest - 1) < 1e-4:
+            return None
+        path = self.follow(state, period, 1e-10, dense_output=True).sol
+        # The guess may have been several turns of the cycle.
+        turns = max((n for n in (2, 3, 4) if self._norm(path(period / n) - state) < 1e-6), default=1)
+        return Cycle(abs(period) / turns, path(np.linspace(0, period / turns, 20_001)).T, float(largest ** (1 / turns)))
 
     def _integrate(
         self, rate: Callable, start: np.ndarray, duration: float, tolerance: float, floors: np.ndarray, **options: Any
     ) -> Any:
+        """Run LSODA. The tolerance is relative to the values, or to the `floors` where those are larger."""
         calls = 0
 
         def guarded(time: float, state: np.ndarray) -> np.ndarray:
@@ -140,27 +167,15 @@ class Flow:
             values = rate(time, state)
             is_far = np.any(np.abs(state[: len(self.sizes)]) > 1e5 * self.sizes)
             if calls > _MOST_EVALUATIONS or is_far or not np.isfinite(values).all():
-                raise Lost
+                raise TrajectoryLost
             return values
 
+        longest_step = self._period / 250 if self._period else np.inf  # so as not to step over a short season
+        options |= {"max_step": longest_step, "rtol": tolerance, "atol": tolerance * floors}
         try:
-            solution = solve_ivp(
-                guarded,
-                (0, duration),
-                start,
-                "LSODA",
-                max_step=self._longest_step,
-                rtol=tolerance,
-                atol=tolerance * floors,
-                **options,
-            )
+            solution = solve_ivp(guarded, (0, duration), start, "LSODA", **options)
         except ValueError:  # an event could not be located
-            raise Lost from None
+            raise TrajectoryLost from None
         if not solution.success:
-            raise Lost
+            raise TrajectoryLost
         return solution
-
-
-def _lies_on(state: np.ndarray, cycle: Cycle, sizes: np.ndarray) -> bool:
-    extent = np.max(np.ptp(cycle.states, axis=0) / sizes)
-    return bool(np.min(np.max(np.abs(cycle.states - state) / sizes, axis=1)) < 0.01 * extent)

@@ -1,4 +1,4 @@
-"""Which of a domain's modes grow."""
+"""Mode selection on a bounded domain: the dispersion relation at the Laplacian's eigenvalues k² (Murray 2003)."""
 
 import math
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .bands import STATIONARY, UNIFORM, WAVE, intervals
+from .dispersion import at_largest
 from .medium import Medium, sample_directions
 from .modes import Modes, Spectrum
 from .verdicts import Linearisation
@@ -15,41 +16,50 @@ _MODES_OF_UNBOUNDED_BAND = 200
 
 @dataclass(frozen=True, eq=False)
 class DomainGrowth:
+    """A domain's modes, and how fast each grows from one equilibrium."""
+
     modes: Modes
     rates: np.ndarray  # each mode's leading eigenvalue
-    unstable: np.ndarray  # places in `modes`, fastest first
-    is_complete: bool
+    unstable: np.ndarray  # indices into `modes`, fastest first
+    is_complete: bool  # whether every mode that grows is among them
     # Why the domain cannot hold the pattern that the plane would have, if it cannot.
     obstacle: str | None
 
     @property
     def patterned(self) -> np.ndarray:
+        """The unstable modes without the uniform one."""
         return self.unstable[self.modes.k2[self.unstable] > 0]
 
     def label(self, index: int) -> str:
+        """Name a mode by its wave numbers or, if it has none, by its index."""
         return f"no. {index}" if self.modes.indices is None else f"({', '.join(map(str, self.modes.indices[index]))})"
 
 
 def domain_growth(equilibrium: Linearisation, spectrum: Spectrum, medium: Medium) -> DomainGrowth:
+    """Compute the growth rates of the domain's modes, up to the end of the last unstable band in any direction."""
     growing = equilibrium.pieces.bands(STATIONARY, WAVE, UNIFORM)
-    for direction in sample_directions(medium.dimension) if medium.dimension > 1 else ():
-        growing = sorted(growing + intervals(medium.along(direction)).bands(STATIONARY, WAVE, UNIFORM))
+    if medium.dimension > 1:
+        for direction in sample_directions(medium.dimension):
+            growing += intervals(medium.along(direction)).bands(STATIONARY, WAVE, UNIFORM)
     highest = max((high for _, high in growing), default=0.0)
-    wanted = highest if highest < math.inf else 2 * growing[-1][0] + spectrum.k2_of_count(_MODES_OF_UNBOUNDED_BAND)
+    wanted = highest if highest < math.inf else 2 * max(growing)[0] + spectrum.k2_of_count(_MODES_OF_UNBOUNDED_BAND)
     modes = spectrum.up_to(wanted)
     eigenvalues = medium.eigenvalues(spectrum.wave_vectors(modes) if medium.dimension else np.sqrt(modes.k2)[:, None])
-    rates = eigenvalues[np.arange(len(eigenvalues)), eigenvalues.real.argmax(axis=1)]
+    rates = at_largest(eigenvalues, eigenvalues.real)
+    # In single precision, rates that differ only by rounding tie, and keep the modes' order.
     order = np.argsort(-rates.real.astype(np.float32), kind="stable")
     unstable = order[rates.real[order] > equilibrium.dispersion.noise]
     is_complete = modes.complete_to >= highest
-    fits = any(np.any((modes.k2 > low) & (modes.k2 < high)) for low, high in equilibrium.bands)
-    fits = bool(modes.k2[unstable].any()) if medium.dimension else fits
+    has_mode_in_band = any(np.any((modes.k2 > low) & (modes.k2 < high)) for low, high in equilibrium.bands)
+    fits = modes.k2[unstable].any() if medium.dimension else has_mode_in_band
     obstacle = _obstacle(equilibrium, modes) if equilibrium.forms_patterns and is_complete and not fits else None
     return DomainGrowth(modes, rates, unstable, is_complete, obstacle)
 
 
 def _obstacle(equilibrium: Linearisation, modes: Modes) -> str:
-    lowest, highest = modes.k2[modes.k2 > 0].min(initial=modes.complete_to), equilibrium.bands[-1][1]
+    """Explain why no mode lies in the unstable band."""
+    lowest = modes.k2[modes.k2 > 0].min(initial=modes.complete_to)
+    highest = equilibrium.bands[-1][1]
     if lowest < highest:
         return (
             "No mode of this domain falls in the narrow unstable band. A slightly different size would hold a pattern."

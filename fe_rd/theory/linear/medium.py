@@ -1,6 +1,11 @@
-"""Growth that depends on direction. A wave exp(ik·x) on a uniform state grows with the eigenvalues of
+"""The dispersion relation with anisotropic diffusion and advection, in which growth depends on direction.
 
-J - |k|² D - Σ (k·E_de k) D_de - i Σ k_d W_d
+A small wave exp(ik·x + λt) on a uniform state grows at the rates λ that are the eigenvalues of
+
+    J - |k|² D - Σ (k·E_de k) D_de - i Σ k_d W_d
+
+where E_de has ones at (d, e) and (e, d). The fastest wave is found by sampling rays of wave vectors, and then by a
+pattern search (Hooke and Jeeves 1961).
 """
 
 import itertools
@@ -13,74 +18,77 @@ import numpy as np
 from ...expressions.numeric import Values, evaluate_all
 from ...problem.equations import Equations
 from ...problem.terms.term import Axes
-from .dispersion import Dispersion, size_of
+from .dispersion import Dispersion, at_largest, positive_or_one, size_of
 from .well_posed import are_ill_posed
 
-_MODELS_AT_ONCE = 256
+_MODELS_AT_ONCE = 256  # to bound the memory of the search
 
 
 def transport_at(pde: Equations, values: Values) -> dict[Axes, np.ndarray]:
+    """Evaluate the transport matrices. Their keys are () for D, (d,) for W_d and (d, e) for D_de."""
     return {axes: evaluate_all(matrix, values) for axes, matrix in pde.transport.items()}
 
 
 def sample_directions(dimension: int) -> np.ndarray:
-    """Unit vectors, the axes first. Opposite directions grow alike, so they cover half of all."""
+    """Return unit vectors as rows, the axes first. Opposite directions grow alike, so they cover only half of all."""
     if dimension <= 1:
         return np.ones((1, 1))
     if dimension == 2:
         angles = math.pi / 12 * np.array([1, 2, 3, 4, 5, 7, 8, 9, 10, 11])
         return np.vstack([np.eye(2), np.column_stack([np.cos(angles), np.sin(angles)])])
-    heights, angles = (np.arange(40) + 0.5) / 40, np.arange(40) * math.pi * (3 - math.sqrt(5))
+    # A Fibonacci lattice on the upper hemisphere.
+    heights = (np.arange(40) + 0.5) / 40
+    angles = np.arange(40) * math.pi * (3 - math.sqrt(5))
     radii = np.sqrt(1 - heights**2)
     return np.vstack([np.eye(3), np.column_stack([radii * np.cos(angles), radii * np.sin(angles), heights])])
 
 
 def weight_of(axes: Axes, k: np.ndarray) -> np.ndarray:
-    """The factor of the matrix with these axes, for wave vectors along the last axis of `k`."""
+    """Return the factor of the matrix with these axes, |k|², k_d or k·E_de k, for k along the last axis."""
     return (k**2).sum(axis=-1) if not axes else k[..., list(axes)].prod(axis=-1) * len(set(axes))
 
 
 @dataclass(frozen=True, eq=False)
 class Medium:
-    """The matrices may be stacks, for many models at once."""
+    """A model linearised about a uniform state. The matrices may be stacks, for many models at once."""
 
     jacobian: np.ndarray
     transport: Mapping[Axes, np.ndarray]
-    # That of the uniform mode, if it differs.
+    # The Jacobian of the uniform mode, if it differs.
     uniform: np.ndarray | None
-    # 0 if all directions are alike.
+    # The length of the wave vectors, or 0 if the model is isotropic.
     dimension: int
 
     def eigenvalues(self, k: np.ndarray) -> np.ndarray:
-        """For wave vectors as the rows of `k`."""
-        matrices = self._matrices(k)
+        """Return all λ for each wave vector, which is a row of `k`."""
+        matrices = self._symbol(k)
         if self.uniform is not None:
             matrices = np.where(k.any(axis=-1)[..., None, None], matrices, self.uniform[..., None, :, :])
         return np.linalg.eigvals(matrices).astype(complex)
 
     def along(self, direction: np.ndarray) -> Dispersion:
-        def total(is_drift: bool) -> np.ndarray:
-            chosen = (pair for pair in self.transport.items() if (len(pair[0]) == 1) == is_drift)
-            return sum((weight_of(axes, direction)[..., None, None] * each for axes, each in chosen), 0 * self.jacobian)
-
-        has_drift = any(len(axes) == 1 for axes in self.transport)
-        return Dispersion(self.jacobian, total(False), total(True) if has_drift else None, self.uniform, direction)
+        """Return the dispersion relation of the waves along a unit vector."""
+        parts = {axes: weight_of(axes, direction)[..., None, None] * each for axes, each in self.transport.items()}
+        diffusion = sum((part for axes, part in parts.items() if len(axes) != 1), 0 * self.jacobian)
+        advective = [part for axes, part in parts.items() if len(axes) == 1]
+        advection = sum(advective, 0 * self.jacobian) if advective else None
+        return Dispersion(self.jacobian, diffusion, advection, self.uniform, direction)
 
     def fastest(self) -> Dispersion:
-        """Along the direction of the highest peak of growth, and the way that its waves travel."""
+        """Return the dispersion relation along the direction of the highest peak of growth."""
         if not self.dimension:
             return Dispersion(self.jacobian, self.transport[()], uniform=self.uniform)
-        shape, count = self.jacobian.shape[:-2], self.jacobian.shape[-1]
         stacks = [np.nan_to_num(each, posinf=0, neginf=0) for each in (self.jacobian, *self.transport.values())]
-        stacks = [each.reshape(-1, count, count) for each in stacks]
+        stacks = [each.reshape(-1, *self.jacobian.shape[-2:]) for each in stacks]
         directions = np.empty((len(stacks[0]), self.dimension))
         for first in range(0, len(directions), _MODELS_AT_ONCE):
             jacobian, *transport = (each[first : first + _MODELS_AT_ONCE] for each in stacks)
-            some = Medium(jacobian, dict(zip(self.transport, transport, strict=True)), None, self.dimension)
-            directions[first : first + _MODELS_AT_ONCE] = some._fastest_directions()
-        return self.along(directions.reshape(*shape, self.dimension))
+            batch = Medium(jacobian, dict(zip(self.transport, transport, strict=True)), None, self.dimension)
+            directions[first : first + _MODELS_AT_ONCE] = batch._fastest_directions()
+        return self.along(directions.reshape(*self.jacobian.shape[:-2], self.dimension))
 
-    def _matrices(self, k: np.ndarray) -> np.ndarray:
+    def _symbol(self, k: np.ndarray) -> np.ndarray:
+        """Evaluate the module's matrix, the Fourier symbol, for each row of `k`."""
         matrices = self.jacobian[..., None, :, :]
         for axes, each in self.transport.items():
             weight = weight_of(axes, k) * (1j if len(axes) == 1 else 1)
@@ -88,55 +96,65 @@ class Medium:
         return matrices
 
     def _leading(self, k: np.ndarray) -> np.ndarray:
-        """For models × … × axes."""
-        matrices = self._matrices(k.reshape(len(k), -1, self.dimension))
-        eigenvalues = _of_two(matrices) if matrices.shape[-1] == 2 else np.linalg.eigvals(matrices)
-        return np.take_along_axis(eigenvalues, eigenvalues.real.argmax(axis=-1)[..., None], -1).reshape(k.shape[:-1])
+        """Return the λ of largest real part, for wave vectors of the shape models × … × axes."""
+        matrices = self._symbol(k.reshape(len(k), -1, self.dimension))
+        eigenvalues = _eigenvalues_2x2(matrices) if matrices.shape[-1] == 2 else np.linalg.eigvals(matrices)
+        return at_largest(eigenvalues, eigenvalues.real).reshape(k.shape[:-1])
 
     def _fastest_directions(self) -> np.ndarray:
-        rays, models = sample_directions(self.dimension), np.arange(len(self.jacobian))
+        """Find each model's fastest direction, pointing the way that its waves travel.
+
+        A direction in which diffusion is ill-posed goes before all others.
+        """
+        rays = sample_directions(self.dimension)
         rate = size_of(self.jacobian)
-        spread = sum(size_of(each) for axes, each in self.transport.items() if len(axes) != 1)
-        unit = np.sqrt(np.where(rate > 0, rate, 1) / np.where(spread > 0, spread, 1))
-        lengths = unit[:, None, None] * np.geomspace(3e-3, 3e3, 41) * np.ones((len(rays), 1))
-        growth = self._leading(lengths[..., None] * rays[:, None]).real
+        lengths, has_peak, growth = self._peaks_along(rays, rate)
         # Peaks at a finite wavelength go before the longest waves, which grow alike in all directions.
+        heights = np.where(has_peak | ~has_peak.any(axis=1, keepdims=True), growth, -np.inf)
+        best = np.argmax(heights >= heights.max(axis=1, keepdims=True) - 1e-12 * rate[:, None], axis=1)
+        models = np.arange(len(best))
+        k = self._pattern_search(lengths[models, best, None] * rays[best], has_peak[models, best], 1e-14 * rate)
+        directions = k / np.linalg.norm(k, axis=1, keepdims=True)
+        advection = self.along(directions).advection
+        if advection is not None and advection.any():
+            directions[self._leading(k).imag > 0] *= -1
+        for ray in rays:
+            directions[are_ill_posed(self.along(ray).diffusion)] = ray
+        return directions + 0.0  # which turns -0 into 0
+
+    def _peaks_along(self, rays: np.ndarray, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return, for models × rays, the |k| of the highest peak, whether there is a peak, and the growth there."""
+        diffusivity = sum(size_of(each) for axes, each in self.transport.items() if len(axes) != 1)
+        unit = np.sqrt(positive_or_one(rate) / positive_or_one(np.asarray(diffusivity)))
+        trials = unit[:, None, None] * np.geomspace(3e-3, 3e3, 41) * np.ones((len(rays), 1))
+        growth = self._leading(trials[..., None] * rays[:, None]).real
         rises = np.diff(growth, append=-np.inf) > 1e-13 * rate[:, None, None]
         peaks = np.where(rises[..., :-1] & ~rises[..., 1:], growth[..., 1:], -np.inf)
         has_peak = peaks.max(axis=-1) > -np.inf
-        length = np.take_along_axis(lengths, np.where(has_peak, peaks.argmax(axis=-1) + 1, 20)[..., None], -1)
+        lengths = np.where(has_peak, at_largest(trials[..., 1:], peaks), trials[..., 20])
         for width in 0.35 / 3 ** np.arange(4):
-            trials = length * np.exp(np.linspace(-width, width, 7) * has_peak[..., None])
+            trials = lengths[..., None] * np.exp(np.linspace(-width, width, 7) * has_peak[..., None])
             growth = self._leading(trials[..., None] * rays[:, None]).real
-            length = np.take_along_axis(trials, growth.argmax(axis=-1)[..., None], -1)
-        heights = np.where(has_peak | ~has_peak.any(axis=1, keepdims=True), growth.max(axis=-1), -np.inf)
-        best = np.argmax(heights >= heights.max(axis=1, keepdims=True) - 1e-12 * rate[:, None], axis=1)
-        k = self._climbed(length[models, best] * rays[best], has_peak[models, best], 1e-14 * rate)
-        directions = k / np.linalg.norm(k, axis=1, keepdims=True)
-        directions *= np.where(self._leading(k).imag > 0, -1, 1)[:, None] if self._drifts_along(directions) else 1
-        for ray in rays:
-            directions[are_ill_posed(self.along(ray).diffusion)] = ray
-        return directions + 0.0
+            lengths = at_largest(trials, growth)
+        return lengths, has_peak, growth.max(axis=-1)
 
-    def _drifts_along(self, directions: np.ndarray) -> bool:
-        drift = self.along(directions).drift
-        return drift is not None and bool(drift.any())
-
-    def _climbed(self, k: np.ndarray, is_peak: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        """By a pattern search about each wave vector."""
+    def _pattern_search(self, k: np.ndarray, is_peak: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """Move each wave vector that lies near a peak of growth to its top."""
         moves = np.array(list(itertools.product((0, 1, -1), repeat=self.dimension)))
-        step, models = 0.1 * np.linalg.norm(k, axis=1) * is_peak, np.arange(len(k))
+        step = 0.1 * np.linalg.norm(k, axis=1) * is_peak
         for _ in range(50 if self.dimension > 1 else 0):
             trials = k[:, None] + step[:, None, None] * moves
             growth = self._leading(trials).real
             best = np.where(growth.max(axis=1) > growth[:, 0] + noise, growth.argmax(axis=1), 0)
-            k, step = trials[models, best], step * np.where(best == 0, 0.4, 0.95)
+            k = trials[np.arange(len(k)), best]
+            step = step * np.where(best == 0, 0.4, 0.95)
         return k
 
 
-def _of_two(matrices: np.ndarray) -> np.ndarray:
-    """The eigenvalues of 2 × 2 matrices, many times faster than LAPACK's and without cancellation."""
+def _eigenvalues_2x2(matrices: np.ndarray) -> np.ndarray:
+    """Solve the characteristic quadratic without cancellation, which is many times faster than LAPACK."""
     a, b, c, d = (matrices[..., i, j] for i in (0, 1) for j in (0, 1))
-    centre, root = (a + d) / 2, np.sqrt(((a - d) / 2) ** 2 + b * c + 0j)
+    centre = (a + d) / 2
+    root = np.sqrt(((a - d) / 2) ** 2 + b * c + 0j)
     larger = centre + np.where((centre * root.conj()).real < 0, -root, root)
     return np.stack([larger, (a * d - b * c) / np.where(larger == 0, 1, larger)], axis=-1)

@@ -1,14 +1,17 @@
-"""The cell size that a model needs."""
+"""The choice of the cell size h from the lengths that linear theory predicts.
+
+The nodes lie h/degree apart. They have to resolve the fastest wavelength and the shortest unstable one or, if no
+wave grows, the width √(D/rate) of a front.
+"""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from .verdicts import Linearisation
 
 # Nodes to the fastest wavelength, and to the shortest unstable one, which tells how sharp the pattern gets.
+# tests/api/test_advice.py checks the meshes and the warnings that follow from these.
 _ENOUGH_NODES = (13, 7)
 _TOO_FEW_NODES = (7, 3.5)
 _MORE_NODES_BY_DEGREE = {1: 1.8, 2: 1.15, 3: 1.1, 4: 1.0}
@@ -22,13 +25,14 @@ _MOST_PLAIN_NODES = {1: 20_000, 2: 512, 3: 64}
 class Scales:
     """The lengths that linear theory predicts. Each is infinite if there is none."""
 
-    fastest: float = math.inf
-    shortest: float = math.inf
+    fastest: float = math.inf  # the wavelength that grows fastest
+    shortest: float = math.inf  # the shortest wavelength that grows
     # How far the slowest species diffuses in the reactions' time: about the width of a front.
     front: float = math.inf
 
     @classmethod
     def of(cls, equilibria: Sequence[Linearisation]) -> "Scales":
+        """Take the least of each length over these equilibria."""
         patterned = [each for each in equilibria if each.forms_patterns and each.bands[-1][1] < math.inf]
         return cls(
             min((each.fastest.wavelength for each in patterned), default=math.inf),
@@ -36,31 +40,35 @@ class Scales:
             min(map(_front_width, equilibria), default=math.inf),
         )
 
-    def spacing(self, nodes: tuple[float, float]) -> float:
+    def _spacing(self, nodes: tuple[float, float]) -> float:
+        """Return the distance between nodes that puts so many in the fastest and in the shortest wavelength."""
         return min(self.fastest / nodes[0], self.shortest / nodes[1])
 
     def needed_size(self, degree: int) -> float:
-        return degree * self.spacing(_ENOUGH_NODES) / _MORE_NODES_BY_DEGREE[degree]
+        """Return the largest h at which elements of this degree resolve the wavelengths."""
+        return degree * self._spacing(_ENOUGH_NODES) / _MORE_NODES_BY_DEGREE[degree]
 
     def cell_size(self, size: tuple[float, ...], degree: int, largest: float = math.inf) -> tuple[float, str]:
-        """A size that reads well in a case file, and the sentence that says how it was chosen."""
-        longest, dimension = degree * max(size), len(size)
+        """Choose h for a domain with these sides. Return it to three digits, with a sentence on how it was chosen."""
+        longest = degree * max(size)
+        dimension = len(size)
         if self.shortest < math.inf:
             h = min(self.needed_size(degree), longest / _FEWEST_NODES[dimension])
             reason = f"for a predicted wavelength of {self.fastest if self.fastest < math.inf else self.shortest:.3g}."
         else:
-            for_fronts = max(
-                0.7 * degree * self.front / _MORE_NODES_BY_DEGREE[degree], longest / _MOST_PLAIN_NODES[dimension]
-            )
+            finest = longest / _MOST_PLAIN_NODES[dimension]
+            for_fronts = max(0.7 * degree * self.front / _MORE_NODES_BY_DEGREE[degree], finest)
             h = min(for_fronts, longest / _PLAIN_NODES[dimension])
             basis = f"fronts about {self.front:.2g} wide" if h == for_fronts else "the domain's size"
             reason = f"from {basis}, with no wavelength to predict it from. Try a smaller h to check it."
         if largest < h:
-            h, reason = largest, "to follow the shore."
+            h = largest
+            reason = "to follow the shore."
         return float(f"{h:.3g}"), f"Chose h = {h:.3g} {reason}"
 
     def coarseness_warning(self, h: float, degree: int) -> str | None:
-        if h / degree <= self.spacing(_TOO_FEW_NODES):
+        """Return a warning if a mesh of this h and degree cannot resolve the unstable band."""
+        if h / degree <= self._spacing(_TOO_FEW_NODES):
             return None
         return (
             f"The mesh is too coarse for the unstable band: its nodes lie {h / degree:.3g} apart, and waves down to a "
@@ -71,6 +79,5 @@ class Scales:
 
 def _front_width(equilibrium: Linearisation) -> float:
     dispersion = equilibrium.dispersion
-    spreads = np.abs(np.linalg.eigvals(dispersion.diffusion))
-    spreads = spreads[spreads > 1e-14 * spreads.max()]
-    return math.sqrt(spreads.min() / dispersion.rate) if len(spreads) and dispersion.rate else math.inf
+    slowest = dispersion.diffusivities.min(initial=math.inf)
+    return math.sqrt(slowest / dispersion.rate) if dispersion.rate else math.inf

@@ -1,17 +1,23 @@
-"""What the linearisation about an equilibrium amounts to."""
+"""The classification of an equilibrium: its kind of instability, its fastest wave, and its type without diffusion.
+
+The instabilities are those of Cross and Hohenberg (1993): "turing" is stationary with k > 0, "hopf" is oscillatory
+with k = 0, and "wave" is oscillatory with k > 0.
+"""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from .bands import STATIONARY, WAVE, Intervals, intervals, turns
+from ..bracketing import highest_point
+from .bands import STATIONARY, WAVE, Intervals, are_complex, intervals
 from .dispersion import NOISE, Dispersion
 
 
 @dataclass(frozen=True)
 class Peak:
+    """A maximum of the growth rate over k²."""
+
     k2: float  # infinite if ever shorter waves grow ever faster
     growth: float
     frequency: float
@@ -23,10 +29,13 @@ class Peak:
 
 @dataclass(frozen=True, eq=False)
 class Linearisation:
+    """An equilibrium, with all that linear theory says about it on the infinite plane."""
+
     state: np.ndarray
     dispersion: Dispersion
     pieces: Intervals
     verdict: str
+    # The ranges of k² in which stationary or travelling waves grow.
     bands: list[tuple[float, float]]
     # The fastest mode in the bands or, if there are none, of all.
     fastest: Peak
@@ -37,11 +46,12 @@ class Linearisation:
 
 
 def linearisation(state: np.ndarray, dispersion: Dispersion) -> Linearisation:
+    """Analyse one equilibrium, whose dispersion relation must be finite and well posed."""
     pieces = intervals(dispersion)
     bands = pieces.bands(STATIONARY, WAVE)
-    peaks = [_peak(dispersion.of_waves, *band) for band in bands or [(0.0, math.inf)]]
+    peaks = [_highest_peak(dispersion.of_waves, *band) for band in bands or [(0.0, math.inf)]]
     if not bands and dispersion.uniform is not None:
-        peaks.append(_wave(dispersion, 0.0, 0.0))
+        peaks.append(Peak(0.0, *_growth_and_frequency(dispersion, 0.0)))
     fastest = max(peaks, key=lambda peak: peak.growth)
     verdict = str(verdicts(pieces))
     if verdict == "stable" and fastest.growth > -dispersion.noise:
@@ -50,50 +60,40 @@ def linearisation(state: np.ndarray, dispersion: Dispersion) -> Linearisation:
 
 
 def verdicts(pieces: Intervals) -> np.ndarray:
-    leading, hopf = pieces.uniform.real.max(axis=-1), pieces.is_past_hopf
+    """Name the instability of each model. The first condition that holds decides."""
+    leading = pieces.uniform.real.max(axis=-1)
+    hopf = pieces.is_past_hopf
     turing, wave = ((pieces.kinds == kind).any(axis=-1) for kind in (STATIONARY, WAVE))
-    return np.select(
-        [(leading > NOISE) & ~hopf, turing & hopf, turing, wave, hopf, leading > -NOISE],
-        ["unstable", "turing-hopf", "turing", "wave", "hopf", "marginal"],
-        "stable",
-    )
+    conditions = [(leading > NOISE) & ~hopf, turing & hopf, turing, wave, hopf, leading > -NOISE]
+    return np.select(conditions, ["unstable", "turing-hopf", "turing", "wave", "hopf", "marginal"], default="stable")
 
 
 def equilibrium_type(dispersion: Dispersion) -> str:
-    """For the kinetics alone."""
+    """Name the equilibrium's type in the kinetics alone, such as "saddle" or "stable focus"."""
     eigenvalues = dispersion.eigenvalues(0.0)
-    rising, falling = eigenvalues.real > dispersion.noise, eigenvalues.real < -dispersion.noise
-    is_turning = turns(eigenvalues)
-    if rising.any() and falling.any():
-        return "saddle-focus" if is_turning.any() else "saddle"
-    if not (rising | falling).all():
-        return "centre" if is_turning[~rising & ~falling].all() else "degenerate"
-    return f"{'unstable' if rising.any() else 'stable'} {'focus' if is_turning.any() else 'node'}"
+    grows = eigenvalues.real > dispersion.noise
+    decays = eigenvalues.real < -dispersion.noise
+    oscillates = are_complex(eigenvalues)
+    if grows.any() and decays.any():
+        return "saddle-focus" if oscillates.any() else "saddle"
+    if not (grows | decays).all():
+        return "centre" if oscillates[~grows & ~decays].all() else "degenerate"
+    return f"{'unstable' if grows.any() else 'stable'} {'focus' if oscillates.any() else 'node'}"
 
 
-def _peak(dispersion: Dispersion, low: float, high: float) -> Peak:
+def _highest_peak(dispersion: Dispersion, low: float, high: float) -> Peak:
+    """Find the fastest wave with k² between `low` and `high`."""
     wide = dispersion.samples(400)
     top = high if high < math.inf else 1e3 * max(wide[-1], low)
     k2 = np.unique([*np.linspace(low, top, 60), *wide[(wide > low) & (wide < top)]])
     growth = dispersion.growth(k2)
     best = int(np.argmax(growth >= growth.max() - 1e-14 * dispersion.rate))
     if high == math.inf and best > 0 and growth[-1] > growth[best] - 1e-7 * dispersion.rate:
-        where, at = math.inf, 10 * top
-    else:
-        where = at = highest_point(dispersion.growth, k2, best) if best or low else 0.0
-    return _wave(dispersion, where, at)
+        return Peak(math.inf, *_growth_and_frequency(dispersion, 10 * top))
+    fastest = highest_point(dispersion.growth, k2, best) if best or low else 0.0
+    return Peak(fastest, *_growth_and_frequency(dispersion, fastest))
 
 
-def _wave(dispersion: Dispersion, k2: float, evaluated_at: float) -> Peak:
-    leading = max(dispersion.eigenvalues(evaluated_at), key=lambda eigenvalue: eigenvalue.real)
-    return Peak(k2, float(leading.real), abs(float(leading.imag)))
-
-
-def highest_point(
-    function: Callable[[np.ndarray], np.ndarray], points: np.ndarray, best: int, rounds: int = 9
-) -> float:
-    """Close in on the maximum next to `points[best]`."""
-    for _ in range(rounds):
-        points = np.linspace(points[max(best - 1, 0)], points[min(best + 1, len(points) - 1)], 13)
-        best = int(function(points).argmax())
-    return float(points[best])
+def _growth_and_frequency(dispersion: Dispersion, k2: float) -> tuple[float, float]:
+    leading = max(dispersion.eigenvalues(k2), key=lambda eigenvalue: eigenvalue.real)
+    return float(leading.real), abs(float(leading.imag))

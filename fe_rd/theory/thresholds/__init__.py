@@ -1,1 +1,5 @@
-"""How stability changes with parameters: branches of equilibria, critical points and diagrams."""
+"""Bifurcations of uniform equilibria.
+
+`continuation` follows the equilibria in one parameter, and `critical_points` locates the bifurcations along them.
+`diagram` maps stability over two parameters.
+"""

@@ -1,13 +1,19 @@
-"""Branches of uniform equilibria as one parameter varies, by pseudo-arclength, round folds too."""
+"""Pseudo-arclength continuation (Keller 1977) of uniform equilibria in one parameter p, which passes folds.
+
+From a point z = (u, p) with the tangent t, a step of length s predicts z + s·t. Newton's method then solves
+
+    f(z') = 0,   t·(z' - z) = s
+
+and the secant from z to z' is the next tangent.
+"""
 
 import itertools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..equilibria.search import find_equilibria
+from ..equilibria.search import Signs, find_equilibria
 from ..linear.uniform import UniformStates
 
 _STEP = 1 / 160  # of the parameter's range
@@ -18,7 +24,7 @@ _MOST_POINTS = 3000
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """A parameter's range as the interval from 0 to 1; logarithmic if it spans decades."""
+    """A parameter's range, mapped onto shares from 0 to 1. The map is logarithmic if the range spans decades."""
 
     name: str
     low: float
@@ -29,47 +35,59 @@ class Axis:
         return self.low > 0 and self.high > 50 * self.low
 
     def value(self, share: np.ndarray | float) -> np.ndarray:
+        """Return the parameter's value at this share of the range."""
         if self.is_logarithmic:
             return self.low * np.power(self.high / self.low, share)
         return self.low + np.multiply(share, self.high - self.low)
 
     def share(self, value: float) -> float:
+        """Return the share of the range at which the parameter has this value."""
         if self.is_logarithmic:
             return math.log(max(value, 1e-12 * self.low) / self.low) / math.log(self.high / self.low)
         return (value - self.low) / (self.high - self.low)
 
 
 class Branch:
-    """A point is the species that are not zero along the branch, as weight·asinh(u/scale), and then the axis' share."""
+    """A curve of equilibria through one seed.
+
+    A point of it holds weight·asinh(u/scale) for each species that is not zero all along, and then the axis' share.
+    """
 
     def __init__(self, states: UniformStates, axis: Axis, state: np.ndarray, share: float) -> None:
-        self._states, self.axis = states, axis
+        self._states = states
+        self.axis = axis
         # A species that is zero stays so if its equation allows, which keeps the branch on its axis.
-        elsewhere = states.with_constants({axis.name: axis.value(np.array([0.317, 0.683]))})
+        elsewhere = self._model_at(np.array([0.317, 0.683]))
         self.is_free = (state != 0) | np.any(elsewhere.equations.rates(1.1 * state) != 0, axis=0)
         self._scales = 0.01 * np.where(state != 0, np.abs(state), 1)[self.is_free]
-        self.points = [self.point_of(state, share)]
+        self.points = [self._point_of(state, share)]
         self.is_cut_short = False
 
-    def point_of(self, state: np.ndarray, share: float) -> np.ndarray:
+    def _point_of(self, state: np.ndarray, share: float) -> np.ndarray:
         return np.append(_STATE_WEIGHT * np.arcsinh(state[self.is_free] / self._scales), share)
 
     def state(self, point: np.ndarray) -> np.ndarray:
+        """Return all species' values at a point."""
         state = np.zeros(len(self.is_free))
         state[self.is_free] = self._scales * np.sinh(point[:-1] / _STATE_WEIGHT)
         return state
 
     def model(self, point: np.ndarray) -> UniformStates:
-        return self._states.with_constants({self.axis.name: self.axis.value(point[-1])})
+        """Return the model with the parameter's value at a point."""
+        return self._model_at(point[-1])
+
+    def _model_at(self, share: np.ndarray) -> UniformStates:
+        return self._states.with_constants({self.axis.name: self.axis.value(share)})
 
     def between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray | None:
-        """The point of the branch half way from one to another."""
+        """Return the point of the branch half way between two others, or None if Newton's method fails."""
         return self._corrected((first + second) / 2, second - first)
 
     def passes_through(self, state: np.ndarray, share: float) -> bool:
+        """Say whether an equilibrium, at this share of the axis, lies on the branch."""
         if state[~self.is_free].any():
             return False
-        point = self.point_of(state, share)
+        point = self._point_of(state, share)
         if np.linalg.norm(self.points[0] - point) < 1e-7:
             return True
         for first, second in itertools.pairwise(self.points):
@@ -82,31 +100,34 @@ class Branch:
         return False
 
     def trace(self, allows_negative: bool) -> None:
+        """Fill `points` by following the branch both ways from its seed."""
         start = self.points[0]
-        slopes = self._linearised(start)[1]
-        tangent = np.linalg.svd(slopes)[2][-1] if slopes.size else np.ones(1)
+        jacobian = self._scaled_system(start)[1]
+        tangent = np.linalg.svd(jacobian)[2][-1] if jacobian.size else np.ones(1)
         forward = self._follow(start, tangent, allows_negative)
         is_closed = len(forward) > 2 and forward[-1] is start
         backward = [] if is_closed else self._follow(start, -tangent, allows_negative)
         self.points = [*backward[::-1], start, *forward]
 
     def _follow(self, start: np.ndarray, tangent: np.ndarray, allows_negative: bool) -> list[np.ndarray]:
+        """Step one way until the branch leaves the range, runs off to infinity, meets an axis or closes."""
         points: list[np.ndarray] = []
-        point, step = start, _STEP
+        point = start
+        step = _STEP
         while len(points) < _MOST_POINTS and step > 1e-10:
             new = self._corrected(point + step * tangent, tangent)
             is_smooth = new is not None and np.linalg.norm(new - point - step * tangent) < 0.15 * step
-            if new is not None and is_smooth and not allows_negative and new[:-1].min(initial=0) < 0:
-                if step < 1e-7:  # it has met an axis
-                    return points
-                is_smooth = False
-            if new is None or not is_smooth:
+            turns_negative = new is not None and not allows_negative and new[:-1].min(initial=0) < 0
+            if is_smooth and turns_negative and step < 1e-7:  # it has met an axis
+                return points
+            if new is None or not is_smooth or turns_negative:
                 step /= 2
                 continue
             tangent = (new - point) / np.linalg.norm(new - point)
             if len(points) > 8 and 0 < (start - point) @ tangent <= step and np.linalg.norm(start - new) < 1.05 * step:
                 return [*points, start]
-            points.append(point := new)
+            point = new
+            points.append(point)
             step = min(2 * step, _STEP)
             if not 0 <= point[-1] <= 1 or np.abs(point[:-1]).max(initial=0) > 25 * _STATE_WEIGHT:
                 return points
@@ -114,39 +135,38 @@ class Branch:
         self.is_cut_short |= 1e-6 < point[-1] < 1 - 1e-6 and np.abs(point[:-1]).min(initial=1) > 1e-5
         return points
 
-    def _linearised(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The equations and their slopes, as shares of their terms' sizes."""
-        state, free = self.state(point), self.is_free
-        shares = point[-1] + np.array([0, 1e-7])
-        equations = self._states.with_constants({self.axis.name: self.axis.value(shares)}).equations
+    def _scaled_system(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return f and ∂f/∂z, with each equation divided by its largest derivative. ∂f/∂p is a finite difference."""
+        state = self.state(point)
+        equations = self._model_at(point[-1] + np.array([0, 1e-7])).equations
         with np.errstate(all="ignore"):
-            rates = equations.rates(state)[:, free]
+            rates = equations.rates(state)[:, self.is_free]
             stretch = self._scales * np.cosh(point[:-1] / _STATE_WEIGHT) / _STATE_WEIGHT
-            slopes = np.column_stack(
-                [equations.jacobians(state)[0][free][:, free] * stretch, (rates[1] - rates[0]) / 1e-7]
-            )
-            sizes = np.abs(slopes).max(axis=1, initial=1e-300)
-            return rates[0] / sizes, np.nan_to_num(slopes / sizes[:, None])
+            by_state = equations.jacobians(state)[0][np.ix_(self.is_free, self.is_free)] * stretch
+            jacobian = np.column_stack([by_state, (rates[1] - rates[0]) / 1e-7])
+            sizes = np.abs(jacobian).max(axis=1, initial=1e-300)
+            return rates[0] / sizes, np.nan_to_num(jacobian / sizes[:, None])
 
-    def _corrected(self, guess: np.ndarray, direction: np.ndarray) -> np.ndarray | None:
-        """Newton's method within the plane across `direction`."""
-        point, normal = guess, direction / np.linalg.norm(direction)
+    def _corrected(self, point: np.ndarray, direction: np.ndarray) -> np.ndarray | None:
+        """Move a point onto the branch by Newton's method, within the plane across `direction`. None if that fails."""
+        normal = direction / np.linalg.norm(direction)
         for _ in range(8):
-            rates, slopes = self._linearised(point)
+            rates, jacobian = self._scaled_system(point)
             if not np.isfinite(rates).all():
                 return None
-            change = np.linalg.lstsq(np.vstack([slopes, normal]), np.append(-rates, 0), rcond=1e-13)[0]
-            if (size := np.linalg.norm(change)) > 0.1:
+            change = np.linalg.lstsq(np.vstack([jacobian, normal]), np.append(-rates, 0), rcond=1e-13)[0]
+            if np.linalg.norm(change) > 0.1:
                 return None
             point = point + change
-            if size < 1e-9:
+            if np.linalg.norm(change) < 1e-9:
                 return point if np.abs(rates).max(initial=0) < 1e-8 else None
         return None
 
 
-def all_branches(states: UniformStates, axis: Axis, signs: Sequence[int]) -> list[Branch]:
-    """Those through the equilibria at several values. A closed branch that lies between two of them is missed."""
+def all_branches(states: UniformStates, axis: Axis, signs: Signs) -> list[Branch]:
+    """Trace the branches through the equilibria at several values. A closed one between two of them is missed."""
     branches: list[Branch] = []
+    # The inner seeds are moved off the round values, at which bifurcations tend to lie. The middle comes first.
     shares = np.linspace(1e-6, 1 - 1e-6, _SEEDS) + np.pad(np.full(_SEEDS - 2, 0.0113), 1)
     for share in np.roll(shares, _SEEDS // 2 + 1):
         for state in find_equilibria(states.with_constants({axis.name: axis.value(share)}).equations, signs).isolated:

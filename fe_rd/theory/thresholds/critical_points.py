@@ -1,6 +1,10 @@
-"""The points along a branch of equilibria at which its stability changes.
+"""Detection of bifurcations along a branch of equilibria, by test functions (Kuznetsov 2004).
 
-Each kind has a count that changes there. Bisection finds the change, and what lies on its two sides names it.
+    fold or crossing   the sign of det J
+    Hopf               the sign of det(2J ⊙ I), the bialternate product
+    Turing, wave       the number of positive roots k² of the same two determinants of J - k²D, or else of bands
+
+Bisection finds where a test function changes, and what lies on the two sides tells whether stability changes there.
 """
 
 import functools
@@ -12,34 +16,37 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..kinetics.hopf import is_supercritical
-from ..linear.bands import STATIONARY, WAVE, intervals, pair_crossings, pair_sums, zero_crossings
+from ..linear.bands import STATIONARY, WAVE, bialternate, intervals, pair_crossings, zero_crossings
 from ..linear.well_posed import are_ill_posed
 from .continuation import Branch
 
-# The domain's mode that lies in a band of k², if there is one.
+# Given the ends of a band, it returns the k² of a mode of the domain that lies in it, if there is one.
 ModeFinder = Callable[[float, float], float | None]
-_CODES = {"turing": STATIONARY, "wave": WAVE}
+_BAND_KINDS = {"turing": STATIONARY, "wave": WAVE}
 
 
 @dataclass(frozen=True, eq=False)
 class Threshold:
+    """A bifurcation point, at which the parameter has this `value`."""
+
     kind: str  # turing, hopf, wave, fold; or crossing, where two branches meet
     value: float
     k2: float
     frequency: float
     state: np.ndarray
-    supercritical: bool | None = None
-    is_of_domain: bool = False
+    supercritical: bool | None = None  # of a Hopf point
+    is_of_domain: bool = False  # whether it is where a domain's first mode turns unstable, and not the plane
 
 
 class Sample:
-    """A point of a branch, linearised."""
+    """A point of a branch, with the model linearised there."""
 
     def __init__(self, branch: Branch, point: np.ndarray) -> None:
-        self.point, self.state, self.model = point, branch.state(point), branch.model(point)
+        self.point = point
+        self.state = branch.state(point)
+        self.model = branch.model(point)
         self.value = float(branch.axis.value(point[-1]))
         self.dispersion = self.model.dispersion(self.state)
-        self.matrices = (self.dispersion.jacobian, self.dispersion.diffusion)
         self.is_finite = bool(self.dispersion.is_finite)
 
     @functools.cached_property
@@ -48,16 +55,18 @@ class Sample:
 
     @functools.cached_property
     def kinetics(self) -> np.ndarray:
+        """The uniform mode's Jacobian, without the zero eigenvalues of conserved totals."""
         return self.model.restricted(self.dispersion.kinetics)
 
     def roots(self, kind: str) -> np.ndarray:
-        roots = zero_crossings(*self._deflated) if kind == "turing" else pair_crossings(*self.matrices)
+        """Return the positive k² at which an eigenvalue is zero ("turing") or two sum to zero ("wave")."""
+        J, D = self.dispersion.jacobian, self.dispersion.diffusion
+        roots = zero_crossings(*self._deflated(J, D)) if kind == "turing" else pair_crossings(J, D)
         return roots[roots < np.inf]
 
-    @functools.cached_property
-    def _deflated(self) -> tuple[np.ndarray, np.ndarray]:
-        """J and D without the root k² = 0 of each conserved total, which rounding moves to either side."""
-        (J, D), free = self.matrices, self.model.free
+    def _deflated(self, J: np.ndarray, D: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Remove from J - k²D the root k² = 0 of each conserved total, which rounding moves to either side."""
+        free = self.model.free
         if free.shape == J.shape or np.linalg.det(D) == 0:
             return J, D
         totals = np.linalg.svd(free)[0][:, free.shape[1] :].T
@@ -65,102 +74,109 @@ class Sample:
         return np.vstack([free.T @ J, rows]), np.vstack([free.T @ D, 0 * rows])
 
     def bands(self, kind: str) -> list[tuple[float, float]]:
-        return intervals(self.dispersion).bands(_CODES[kind]) if self.is_well_posed else []
+        """Return the unstable bands of this kind."""
+        return intervals(self.dispersion).bands(_BAND_KINDS[kind]) if self.is_well_posed else []
 
     def growing(self, k2: float) -> int:
+        """Count the eigenvalues at this k² that have a positive real part."""
         return int(np.sum(self.dispersion.eigenvalues(k2).real > 0))
 
     def threshold(self, kind: str, k2: float, is_of_domain: bool = False) -> Threshold:
+        """Describe this point as a bifurcation. Its frequency is that of the pair nearest to the imaginary axis."""
         dispersion = self.dispersion if kind == "hopf" else self.dispersion.of_waves
         eigenvalues = dispersion.eigenvalues(k2) if kind in ("hopf", "wave") and k2 < math.inf else np.zeros(1)
-        turning = eigenvalues[eigenvalues.imag != 0]
-        frequency = abs(float(turning[np.abs(turning.real).argmin()].imag)) if len(turning) else 0.0
+        pairs = eigenvalues[eigenvalues.imag != 0]
+        frequency = abs(float(pairs[np.abs(pairs.real).argmin()].imag)) if len(pairs) else 0.0
         supercritical = is_supercritical(self.model, self.state) if kind == "hopf" else None
         return Threshold(kind, self.value, float(k2), frequency, self.state, supercritical, is_of_domain)
 
 
-def thresholds_along(branch: Branch, samples: list[Sample], find_mode: ModeFinder | None) -> list[Threshold]:
-    def changes(count: Callable[[Sample], object]) -> Iterator[tuple[Sample, Sample, Sample, Sample]]:
-        """Two samples a rounding error apart, between the two neighbours that they were found from."""
-        counted = [(sample, count(sample)) for sample in samples]
-        for left, right in itertools.pairwise(counted):
-            for first, second in _bisected(branch, count, left, right):
-                yield left[0], first, second, right[0]
+def thresholds_along(branch: Branch, samples: list[Sample], find_mode: ModeFinder | None) -> Iterator[Threshold]:
+    """Yield the bifurcations between a branch's samples. With `find_mode`, yield those of the domain too."""
 
-    found = []
+    def changes(test: Callable[..., object], *arguments: object) -> Iterator[tuple[Sample, Sample, Sample, Sample]]:
+        """Yield, for each change of test(sample, *arguments), two samples a rounding error apart.
+
+        They stand between the two neighbouring samples from which they were found.
+        """
+        remembered = functools.cache(lambda sample: test(sample, *arguments))
+        for before, after in itertools.pairwise(samples):
+            for first, second in _bisected(branch, remembered, before, after):
+                yield before, first, second, after
+
     for before, first, _, after in changes(lambda sample: np.linalg.det(sample.kinetics) > 0):
         if np.abs(np.linalg.eigvals(first.kinetics)).min() < 1e-5 * max(before.dispersion.rate, after.dispersion.rate):
             turns_back = (before.value - first.value) * (after.value - first.value) > 0
-            found.append(first.threshold("fold" if turns_back else "crossing", 0.0))
-    for _, first, _, _ in changes(lambda sample: np.linalg.det(pair_sums(sample.kinetics)) > 0):
+            yield first.threshold("fold" if turns_back else "crossing", 0.0)
+    for _, first, _, _ in changes(lambda sample: np.linalg.det(bialternate(sample.kinetics)) > 0):
         if _has_imaginary_pair(first, 0.0):
-            found.append(first.threshold("hopf", 0.0))
-    is_plain = all(sample.dispersion.is_plain for sample in samples)
-    for kind in () if is_plain else _CODES:
-        for _, first, second, _ in changes(lambda sample, kind=kind: len(sample.bands(kind))):  # type: ignore[misc]
-            if (born := _at_onset(kind, first, second)) is not None:
-                found.append(born)
-    for kind in ("turing", "wave")[: 0 if not is_plain else 1 if len(branch.is_free) == 1 else 2]:
-        for before, first, second, after in changes(lambda sample, kind=kind: len(sample.roots(kind))):  # type: ignore[misc]
-            if (k2 := _newborn_band(kind, before, first, second, after)) is not None:
-                found.append(first.threshold(kind, k2))
+            yield first.threshold("hopf", 0.0)
+    is_classical = all(sample.dispersion.is_classical for sample in samples)
+    for kind in _BAND_KINDS:
+        if is_classical:
+            for bracket in changes(lambda sample, kind: len(sample.roots(kind)), kind):
+                k2 = _critical_k2(kind, *bracket)
+                if k2 is not None:
+                    yield bracket[1].threshold(kind, k2)
+        else:
+            for _, first, second, _ in changes(lambda sample, kind: len(sample.bands(kind)), kind):
+                yield from _marginal_band(kind, first, second)
     if find_mode is not None:
         for _, first, second, _ in changes(lambda sample: _unstable_mode(sample, find_mode) is not None):
             mode = _unstable_mode(first, find_mode) or _unstable_mode(second, find_mode)
             assert mode is not None
             if np.abs(first.dispersion.eigenvalues(mode[1]).real).min() < 1e-6 * first.dispersion.rate:
-                found.append(first.threshold(*mode, is_of_domain=True))
-    return found
+                yield first.threshold(*mode, is_of_domain=True)
 
 
 def _bisected(
-    branch: Branch, count: Callable[[Sample], object], left: tuple[Sample, object], right: tuple[Sample, object]
+    branch: Branch, test: Callable[[Sample], object], left: Sample, right: Sample
 ) -> Iterator[tuple[Sample, Sample]]:
-    if left[1] == right[1]:
+    """Yield the narrowest bracket of each change of a test function between two samples."""
+    if test(left) == test(right):
         return
-    is_narrow = np.linalg.norm(left[0].point - right[0].point) < 4e-15
-    point = None if is_narrow else branch.between(left[0].point, right[0].point)
-    # Rounding can keep Newton's method from coming any closer.
-    is_inside = point is not None and all(
-        np.linalg.norm(point - end.point) < 0.9 * np.linalg.norm(left[0].point - right[0].point)
-        for end, _ in (left, right)
-    )
-    if point is None or not is_inside or not (sample := Sample(branch, point)).is_finite:
-        yield left[0], right[0]
-        return
-    middle = (sample, count(sample))
-    yield from _bisected(branch, count, left, middle)
-    yield from _bisected(branch, count, middle, right)
+    middle = _midpoint(branch, left.point, right.point)
+    if middle is None or not middle.is_finite:
+        yield left, right
+    else:
+        yield from _bisected(branch, test, left, middle)
+        yield from _bisected(branch, test, middle, right)
+
+
+def _midpoint(branch: Branch, left: np.ndarray, right: np.ndarray) -> Sample | None:
+    """Sample the branch between two points. None if rounding keeps Newton's method from coming any closer."""
+    width = np.linalg.norm(left - right)
+    point = None if width < 4e-15 else branch.between(left, right)
+    if point is not None and all(np.linalg.norm(point - end) < 0.9 * width for end in (left, right)):
+        return Sample(branch, point)
+    return None
 
 
 def _has_imaginary_pair(sample: Sample, k2: float) -> bool:
-    """Two eigenvalues also sum to zero at a saddle, where nothing happens."""
+    """Tell a pair ±iω from a neutral saddle ±λ, whose eigenvalues sum to zero too but where nothing happens."""
     eigenvalues = sample.dispersion.eigenvalues(k2)
-    return bool(
-        np.any(
-            (eigenvalues.imag > 1e-6 * sample.dispersion.rate) & (np.abs(eigenvalues.real) < 1e-5 * eigenvalues.imag)
-        )
-    )
+    oscillates = eigenvalues.imag > 1e-6 * sample.dispersion.rate
+    return bool(np.any(oscillates & (np.abs(eigenvalues.real) < 1e-5 * eigenvalues.imag)))
 
 
-def _newborn_band(kind: str, before: Sample, first: Sample, second: Sample, after: Sample) -> float | None:
-    """The k² at which a band of growing waves appears between `first` and `second`, if that is what happened."""
+def _critical_k2(kind: str, before: Sample, first: Sample, second: Sample, after: Sample) -> float | None:
+    """Return the k² at which an unstable band appears between `first` and `second`, if that is what happened."""
     if not (first.is_well_posed and second.is_well_posed):
         return None
-    if len(first.roots(kind)) > len(second.roots(kind)):
-        before, first, second, after = after, second, first, before
     fewer, more = first.roots(kind), second.roots(kind)
+    if len(fewer) > len(more):
+        return _critical_k2(kind, after, second, first, before)
     if len(more) - len(fewer) == 2:
-        twin = np.argmin(np.diff(more) / more[1:])
-        k2 = (more[twin] + more[twin + 1]) / 2
-        is_double = more[twin + 1] - more[twin] < 1e-3 * k2
-        # The other way for two roots to appear is that a band splits.
-        is_born = is_double and min(second.growing(0.98 * k2), second.growing(1.02 * k2)) < max(
-            after.growing(k2), second.growing(k2), first.growing(k2)
-        )
-        return k2 if is_born and (kind == "turing" or _has_imaginary_pair(second, k2)) else None
-    scale = second.dispersion.rate / (second.dispersion.spread or 1)
+        closest = np.argmin(np.diff(more) / more[1:])
+        k2 = (more[closest] + more[closest + 1]) / 2
+        is_double = more[closest + 1] - more[closest] < 1e-3 * k2
+        # The other way for two roots to appear is that a band splits. Then no more grows at k2 than beside it.
+        beside = min(second.growing(0.98 * k2), second.growing(1.02 * k2))
+        is_new = is_double and beside < max(sample.growing(k2) for sample in (after, second, first))
+        return k2 if is_new and (kind == "turing" or _has_imaginary_pair(second, k2)) else None
+    scale = second.dispersion.rate / (second.dispersion.diffusivity or 1)
     if kind == "turing" and len(more) - len(fewer) == 1:
+        # With a species that does not diffuse, a band can come in from the shortest waves.
         is_immobile = all(np.linalg.det(side.dispersion.diffusion) == 0 for side in (before, after))
         if more[-1] > 1e8 * scale and is_immobile:
             return math.inf
@@ -171,26 +187,25 @@ def _newborn_band(kind: str, before: Sample, first: Sample, second: Sample, afte
     return None
 
 
-def _at_onset(kind: str, first: Sample, second: Sample) -> Threshold | None:
-    """With drift, anisotropy or means: the band that one sample has more, if it is only just unstable."""
+def _marginal_band(kind: str, first: Sample, second: Sample) -> list[Threshold]:
+    """Return the threshold of the band that one sample has more than the other, if it is only just unstable.
+
+    This serves with advection, anisotropy or means, where the roots of the determinants do not bound the bands.
+    """
+    if first.is_well_posed != second.is_well_posed:
+        return []
     sample = max(first, second, key=lambda sample: len(sample.bands(kind)))
     for low, high in sample.bands(kind):
-        k2 = 0.0 if low == 0 else (low + high) / 2
         probes = np.linspace(low, min(high, 10 * low + sample.dispersion.typical_k2), 5)
-        if first.is_well_posed == second.is_well_posed and (
-            sample.dispersion.of_waves.growth(probes).max() < 1e-8 * sample.dispersion.rate
-        ):
-            return sample.threshold(kind, k2)
-    return None
+        if sample.dispersion.of_waves.growth(probes).max() < 1e-8 * sample.dispersion.rate:
+            return [sample.threshold(kind, 0.0 if low == 0 else (low + high) / 2)]
+    return []
 
 
 def _unstable_mode(sample: Sample, find_mode: ModeFinder) -> tuple[str, float] | None:
-    """A mode of the domain that grows though the uniform state has no such instability."""
+    """Return the kind and k² of a mode of the domain that grows, though the uniform state has no such instability."""
     if not sample.is_well_posed or np.sum(np.linalg.eigvals(sample.kinetics).real > sample.dispersion.noise) % 2:
         return None
     pieces = intervals(sample.dispersion)
-    for kind, code in _CODES.items():
-        for band in pieces.bands(code):
-            if (k2 := find_mode(*band)) is not None:
-                return kind, k2
-    return None
+    modes = ((kind, find_mode(*band)) for kind, code in _BAND_KINDS.items() for band in pieces.bands(code))
+    return next(((kind, k2) for kind, k2 in modes if k2 is not None), None)

@@ -1,9 +1,11 @@
-"""The amplitude equations at a Turing point. With u = ū + a Σ (A_j exp(ik_j·x) + c.c.) and μ = (P - P_c)/P_c,
+"""The amplitude (Landau) equations at a Turing point, to third order (Cross and Hohenberg 1993; Hoyle 2006).
+
+With u = ū + a Σ (A_j exp(ik_j·x) + c.c.) and μ = (P - P_c)/P_c for the parameter P,
 
     τ A₁' = μ A₁ + q Ā₂Ā₃ - (g|A₁|² + h(|A₂|² + |A₃|²)) A₁
 
 Let L(k) = J - k²D, with L a = 0 = b L at the critical k, and b·a = 1. Two waves force a correction w = -L⁻¹ F(a, a),
-and three drive the critical mode at the rate b·[F(a, a, a) + Σ F(a, w)], with F as in coupling.py.
+and three drive the critical mode at the rate b·[F(a, a, a) + Σ F(a, w)], with F as in interactions.py.
 """
 
 import math
@@ -23,14 +25,16 @@ _FORCING_ANGLES = (180, 0, 90, 60, 120)
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
+    """The coefficients of the amplitude equations."""
+
     tau: float
     q: float
     g: float
-    # As the literature has it, with no correction at the critical wavelength.
+    # This is h as the literature has it, with no correction at the critical wavelength.
     h: float
-    # With the part of that correction that lies in the damped modes, which need not be small when q is.
+    # This includes the part of that correction that lies in the damped modes, which need not be small when q is.
     h_full: float
-    # In the place of h, for waves at 90° and at 30°.
+    # These take the place of h for waves at 90° and at 30°.
     h_squares: float
     h_30: float
     mode: np.ndarray
@@ -39,24 +43,29 @@ class Expansion:
 
     @property
     def is_supercritical(self) -> bool | None:
+        """Whether stripes saturate. None if g is zero."""
         return self.g / self.tau > 0 if self.g else None
 
 
 def expansion_at(onset: Onset) -> Expansion:
+    """Compute the coefficients at a Turing point, or raise NoExpansion with the reason why there are none."""
     with np.errstate(invalid="ignore"):
         return _Reduction(onset).expansion()
 
 
 class _Reduction:
+    """The projection of the model onto the critical modes. Waves are named by their angle in degrees."""
+
     def __init__(self, onset: Onset) -> None:
-        self._onset, self._coupling = onset, Interactions(onset.states.kinetics.pde, onset.state)
-        self._mode, self._adjoint = onset.mode, onset.adjoint
+        self._onset = onset
+        self._forcing = Interactions(onset.states.kinetics.pde, onset.state).of
 
     def expansion(self) -> Expansion:
+        """Compute all coefficients."""
         self._check_totals()
         corrections = {angle: self._correction(self._wave(0), self._wave(angle)).shape for angle in _FORCING_ANGLES}
-        quadratic = float(self._adjoint @ self._coupling.of(self._wave(60), self._wave(-60)))
-        cubic = [self._damping(0) / 2, self._damping(120, is_full=False), *map(self._damping, (120, 90, 30))]
+        quadratic = float(self._onset.adjoint @ self._forcing(self._wave(60), self._wave(-60)))
+        cubic = [self._cubic(0) / 2, self._cubic(120, is_full=False), *map(self._cubic, (120, 90, 30))]
         if not np.isfinite([quadratic, *cubic]).all():
             raise NoExpansion("the equations have no third derivative at the equilibrium")
         if quadratic**2 <= ZERO**2 * self._onset.dispersion.rate * np.abs(cubic).max():
@@ -64,52 +73,63 @@ class _Reduction:
         tau = 1 / self._onset.growth_slope
         q, g, h, h_full, h_squares, h_30 = (tau * rate + 0.0 for rate in (quadratic, *cubic))
         sizes = {angle: self._onset.share_of_mode(shape) for angle, shape in corrections.items()}
-        return Expansion(tau, q, g, h, h_full, h_squares, h_30, self._mode, sizes)
+        return Expansion(tau, q, g, h, h_full, h_squares, h_30, self._onset.mode, sizes)
 
     def _wave(self, degrees: float, shape: np.ndarray | None = None) -> Wave:
+        """Return the wave of critical length at this angle. Its shape is the critical mode, unless one is given."""
         angle = math.radians(degrees)
         k = math.sqrt(self._onset.k2) * np.array([math.cos(angle), math.sin(angle)])
-        return Wave(self._mode if shape is None else shape, k)
+        return Wave(self._onset.mode if shape is None else shape, k)
 
-    def _damping(self, degrees: float, is_full: bool = True) -> float:
-        """Of a wave, by another at this angle."""
+    def _cubic(self, degrees: float, is_full: bool = True) -> float:
+        """Return the rate at which a wave is damped by another at this angle.
+
+        Unless `is_full`, the corrections of critical wavelength are left out.
+        """
         waves = [self._wave(0), self._wave(degrees), self._wave(degrees + 180)]
-        drives = [self._coupling.of(*waves)]
+        drives = [self._forcing(*waves)]
         for j, wave in enumerate(waves):
             correction = self._correction(*waves[:j], *waves[j + 1 :])
             if is_full or not self._is_critical(correction.k):
-                drives.append(self._coupling.of(wave, correction))
-        parts = np.array(drives) * self._adjoint
+                drives.append(self._forcing(wave, correction))
+        parts = np.array(drives) * self._onset.adjoint
         return 0.0 if abs(parts.sum()) < ZERO * np.abs(parts.sum(axis=1)).sum() else -float(parts.sum())
 
     def _is_critical(self, k: np.ndarray) -> bool:
         return math.isclose(k @ k, self._onset.k2)
 
     def _correction(self, *waves: Wave) -> Wave:
-        force, k = self._coupling.of(*waves), waves[0].k + waves[1].k
-        dispersion, free = self._onset.dispersion, self._onset.states.free
+        """Return the second-order correction w that two waves force."""
+        force = self._forcing(*waves)
+        k = waves[0].k + waves[1].k
+        dispersion = self._onset.dispersion
         if do_cancel(waves):
+            free = self._onset.states.free
             return Wave(-free @ self._solved(free.T @ dispersion.kinetics @ free, free.T @ force, k), 0 * k)
-        matrix = dispersion.jacobian - (k @ k) * dispersion.diffusion
+        matrix = dispersion.symbol(k @ k)
         if self._is_critical(k):
             # The force along the mode is q. Damping the mode changes nothing else, and makes the matrix regular.
-            projection = np.outer(self._mode, self._adjoint)
-            matrix, force = matrix - dispersion.rate * projection, force - projection @ force
+            projection = np.outer(self._onset.mode, self._onset.adjoint)
+            matrix = matrix - dispersion.rate * projection
+            force = force - projection @ force
         return Wave(-self._solved(matrix, force, k), k)
 
     def _solved(self, matrix: np.ndarray, force: np.ndarray, k: np.ndarray) -> np.ndarray:
+        """Solve for the response to a force, unless the mode with this wave vector is resonant."""
         if np.abs(scipy.linalg.eigvals(matrix)).min(initial=np.inf) < 1e-9 * self._onset.dispersion.rate:
             raise NoExpansion(f"the pattern forces the mode with k² = {round(k @ k, 12):.6g}, which is neutral too")
         return np.linalg.solve(matrix, force)
 
     def _check_totals(self) -> None:
-        """A total that only uniform states keep would drift for ever under a pattern."""
-        free = self._onset.states.free
-        totals = scipy.linalg.null_space(free.T).T
-        random, sizes = np.random.default_rng(0), self._onset.sizes
-        for angles in [(0, 180), (0, 120, 240)] if len(totals) else []:
+        """Refuse a total that only uniform states conserve, since a pattern would change it for ever."""
+        totals = scipy.linalg.null_space(self._onset.states.free.T).T
+        if not len(totals):
+            return
+        random = np.random.default_rng(0)
+        sizes = self._onset.sizes
+        for angles in [(0, 180), (0, 120, 240)]:
             waves = [self._wave(angle, sizes * random.uniform(0.5, 1, len(sizes))) for angle in angles]
-            force = self._coupling.of(*waves)
+            force = self._forcing(*waves)
             noise = 1e-9 * np.abs(totals) @ (np.abs(force) + self._onset.dispersion.rate * sizes)
             if np.any(np.abs(totals @ force) > noise):
                 raise NoExpansion(

@@ -1,4 +1,6 @@
-"""The steady solutions of the amplitude equations, and where each is stable.
+"""Pattern selection: the steady solutions of the amplitude equations, and where each is stable (Hoyle 2006).
+
+    stripes  μ = g R²      squares  μ = (g + h_90) R²      hexagons  μ = (g + 2h) R² - q R
 
 Each is n waves of one amplitude R. It is tested against all waves of the critical length at multiples of 30° to its
 own, which holds the square and the hexagonal lattice. Every such growth rate has the form R(αR + β).
@@ -14,7 +16,10 @@ Range = tuple[float, float]
 
 @dataclass(frozen=True)
 class Planform:
-    """Steady where μ/τ = cubic·R² - quadratic·R. A negative R is a pattern only for hexagons: the opposite kind."""
+    """A pattern of so many `waves`, which is steady where μ/τ = cubic·R² - quadratic·R.
+
+    A negative R is another pattern only for hexagons, where it turns spots into holes.
+    """
 
     waves: int
     tau: float
@@ -26,20 +31,23 @@ class Planform:
     distortion: float
 
     def mu(self, amplitude: float) -> float:
+        """Return the μ at which the pattern is steady with this amplitude."""
         if amplitude == math.inf:
             return math.copysign(math.inf, self.tau * self.cubic)
         return self.tau * (self.cubic * amplitude - self.quadratic) * amplitude
 
 
 def planforms(expansion: Expansion) -> dict[str, Planform]:
-    tau, w = expansion.tau, expansion.corrections
+    """Return stripes, squares and hexagons, by name."""
+    tau = expansion.tau
     q = abs(expansion.q / tau)
     g, h, h_90, h_30 = (each / tau for each in (expansion.g, expansion.h_full, expansion.h_squares, expansion.h_30))
     noise = ZERO * max(map(abs, (g, h, h_90, h_30)))
-    # Along the pattern itself, and then against waves that it lacks or that upset its balance.
+    # The first rate is along the pattern itself. The others are of waves that it lacks or that upset its balance.
     stripes = _all_negative(noise, (-g, 0), (g - h, q), (g - h_90, 0), (g - h_30, 0))
     squares = _all_negative(noise, (-g - h_90, 0), (h_90 - g, 0), (g + h_90 - h - h_30, q))
     hexagons = _all_negative(noise, (-2 * (g + 2 * h), q), (h - g, -q), (g + 2 * h - h_90 - 2 * h_30, -q))
+    w = expansion.corrections
     own = (w[180] + w[0]) / 2
     return {
         "stripes": Planform(1, tau, g, 0, stripes, own),
@@ -49,7 +57,7 @@ def planforms(expansion: Expansion) -> dict[str, Planform]:
 
 
 def _all_negative(noise: float, *lines: tuple[float, float]) -> Range | None:
-    """The R > 0 at which αR + β < 0 for each (α, β)."""
+    """Return the range of R > 0 in which αR + β < 0 for each (α, β). An α within the noise counts as zero."""
     lines = tuple((alpha if abs(alpha) > noise else 0.0, beta) for alpha, beta in lines)
     if any(alpha == 0 and beta >= 0 for alpha, beta in lines):
         return None

@@ -1,5 +1,10 @@
-"""How far from a Turing point its amplitude equations can be trusted: in the parameter, and in the amplitude."""
+"""The range of validity of the amplitude equations, in the parameter and in the amplitude.
 
+In μ they hold while the critical waves alone grow, at a rate near μ/τ. In the amplitude they hold while the
+second-order correction stays small, densities stay far from zero, and no formula of the model switches.
+"""
+
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -7,12 +12,14 @@ import numpy as np
 
 from ...expressions.functions import CONDITIONS, ceil, floor, sign
 from ...expressions.numeric import evaluate_all
+from ..bracketing import bisect
 from ..equilibria.invariants import densities_among
 from .interactions import partial_derivatives, values_with_means
 from .onset import NoExpansion, Onset
 from .planforms import Planform, Range
 
-# The share by which a neglected term may change one that is kept.
+# The share by which a neglected term may change one that is kept. tests/api/analysis/test_amplitude_runs.py compares
+# the end of the trusted range with a simulation.
 _TOLERANCE = 1 / 3
 # The share by which a pattern may change a density.
 _SWING = 1 / 2
@@ -22,33 +29,44 @@ _FORCED = (2 - math.sqrt(3), 2)
 
 @dataclass(frozen=True)
 class Limit:
+    """One end of the range of μ in which the equations hold."""
+
     mu: float
     # What happens beyond it: hopf, uniform, waves, curvature or end; None if nothing was found.
     cause: str | None
 
 
 class Trust:
+    """The limits within which a Turing point's amplitude equations hold.
+
+    `limits` are the two ends in μ, and `obstacle` says why they fail even at μ = 0, if they do. `switch` is the
+    height of a pattern at which the model changes its formula.
+    """
+
     def __init__(self, onset: Onset) -> None:
-        self._onset, self._samples = onset, onset.dispersion.samples(120)
+        self._onset = onset
+        self._k2 = np.append(onset.dispersion.samples(120), onset.k2 * np.array([*_FORCED, 3, 4]))
         self.switch = _height_of_first_switch(onset)
         self._height = min(self.switch, _height_for_densities(onset))
         self.obstacle = self._obstacle(0.0)
         self.limits = (self._limit(-1), self._limit(1))
 
     def largest_amplitude(self, planform: Planform) -> float:
+        """Return the largest amplitude R of this pattern that can be trusted."""
         by_distortion = _TOLERANCE / planform.distortion if planform.distortion else math.inf
         return min(by_distortion, self._height / (2 * planform.waves))
 
     def is_large_at_onset(self, planform: Planform) -> bool:
-        """Whether the quadratic term alone takes the pattern beyond what can be trusted."""
+        """Say whether the quadratic term alone takes the pattern beyond what can be trusted."""
         return planform.cubic > 0 and planform.quadratic / planform.cubic > self.largest_amplitude(planform)
 
     def holds(self, planform: Planform, amplitude: float) -> bool:
+        """Say whether the steady pattern of this amplitude can be trusted."""
         is_near = self.limits[0].mu < planform.mu(amplitude) < self.limits[1].mu
         return is_near and abs(amplitude) <= self.largest_amplitude(planform) and not self.is_large_at_onset(planform)
 
     def stable_part(self, planform: Planform) -> Range | None:
-        """The μ at which the pattern is stable, and that can be trusted."""
+        """Return the range of μ in which the pattern is both stable and to be trusted."""
         largest = self.largest_amplitude(planform)
         if planform.stable is None or planform.stable[0] >= largest or self.is_large_at_onset(planform):
             return None
@@ -57,33 +75,30 @@ class Trust:
         return (low, high) if low < high else None
 
     def _limit(self, side: int) -> Limit:
+        """Find the first obstacle on the side of μ that has this sign."""
         if self.obstacle:
             return Limit(0.0, self.obstacle)
         # In steps that double, up to the μ at which the pattern would grow faster than anything reacts.
-        good, reach = 0.0, 4 * side * self._onset.dispersion.rate / abs(self._onset.growth_slope)
-        for bad in reach * 0.5 ** np.arange(20, -1, -1):
-            if cause := self._obstacle(bad):
-                break
-            good = bad
-        else:
-            return Limit(float(good), None)
-        for _ in range(14):
-            middle = (good + bad) / 2
-            found = self._obstacle(middle)
-            good, bad, cause = (good, middle, found) if found else (middle, bad, cause)
-        return Limit(float(good), cause)
+        reach = 4 * side * self._onset.dispersion.rate / abs(self._onset.growth_slope)
+        for good, bad in itertools.pairwise([0.0, *reach * 0.5 ** np.arange(20, -1, -1)]):
+            if self._obstacle(bad):
+                good, bad = bisect(lambda mu: not self._obstacle(mu), good, bad, 14)
+                return Limit(float(good), self._obstacle(bad))
+        return Limit(float(reach), None)
 
     def _obstacle(self, mu: float) -> str | None:
+        """Name the cause for which linear theory departs from the expansion at this μ, if it does."""
         onset = self._onset
-        if (dispersion := onset.dispersion_at(mu)) is None:
+        dispersion = onset.dispersion_at(mu)
+        if dispersion is None:
             return "end"
         noise = 1e-8 * dispersion.rate
         uniform = np.linalg.eigvals(onset.states.restricted(dispersion.kinetics))
-        if len(growing := uniform[uniform.real > -noise]):
+        growing = uniform[uniform.real > -noise]
+        if len(growing):
             return "hopf" if growing.imag.any() else "uniform"
-        k2 = np.append(self._samples, onset.k2 * np.array([*_FORCED, 3, 4]))
-        rates = dispersion.eigenvalues(k2)
-        is_own = ((_FORCED[0] * onset.k2 < k2) & (k2 < _FORCED[1] * onset.k2))[:, None] & (rates.imag == 0)
+        rates = dispersion.eigenvalues(self._k2)
+        is_own = ((_FORCED[0] * onset.k2 < self._k2) & (self._k2 < _FORCED[1] * onset.k2))[:, None] & (rates.imag == 0)
         if np.any((rates.real > noise) & ~is_own) or np.any((rates.real > noise).sum(axis=1) > 1):
             return "waves"
         predicted = mu * onset.growth_slope
@@ -92,17 +107,17 @@ class Trust:
 
 
 def _height_for_densities(onset: Onset) -> float:
-    """No limit for species that can change sign: the size of their equilibrium means nothing."""
-    moves = (
-        (onset.mode != 0) & (onset.state > 0) & densities_among(onset.state >= 0, onset.states.kinetics, onset.state)
-    )
-    if not moves.any():
-        return math.inf
-    return _SWING * float(np.abs(onset.state[moves] / onset.mode[moves]).min())
+    """Find how far the state can move along the mode before a density has changed by too large a share.
+
+    Species that can change sign set no limit, since the size of their equilibrium means nothing.
+    """
+    are_densities = densities_among(onset.state >= 0, onset.states.kinetics, onset.state)
+    moves = are_densities & (onset.mode != 0) & (onset.state > 0)
+    return _SWING * float(np.abs(onset.state[moves] / onset.mode[moves]).min(initial=math.inf))
 
 
 def _height_of_first_switch(onset: Onset) -> float:
-    """How far the state can move along the mode before a `where`, `min`, `abs` or the like changes its formula."""
+    """Find how far the state can move along the mode before a `where`, `min` or the like changes its formula."""
     pde = onset.states.kinetics.pde
     variables = (*pde.species, *pde.means)
     slopes = [slope for entry in pde.entries for slope in partial_derivatives(entry, variables, 1).values()]
