@@ -1,4 +1,11 @@
-"""`amplitude`: which pattern forms at each Turing point, and where it is stable."""
+"""The report of `Stability.amplitude`: which pattern forms at each Turing point, and where it is stable.
+
+Three waves at 120° obey the amplitude equations (Cross and Hohenberg 1993)
+
+    τ A₁' = μ A₁ + q Ā₂Ā₃ - (g|A₁|² + h(|A₂|² + |A₃|²)) A₁,
+
+with μ the relative distance from the point. `theory/weakly_nonlinear/` derives the coefficients.
+"""
 
 import functools
 import math
@@ -15,12 +22,12 @@ from ...theory.weakly_nonlinear.onset import NoExpansion, Onset
 from ...theory.weakly_nonlinear.planforms import Planform, Range, planforms
 from ...theory.weakly_nonlinear.trust import Trust
 from .ranges import checked_axis
-from .report import Report, Table, by_species, finite
+from .report import CRITICALITY, Report, Section, Table, by_species, finite
 from .subject import Subject
 from .thresholds import Thresholds
 
 _COEFFICIENTS = ("tau", "q", "g", "h", "h_full", "h_squares", "h_30")
-_ONSETS = {True: "supercritical", False: "subcritical", None: "degenerate"}
+# Why the expansion stops being valid, by the `cause` of a limit of `Trust`.
 _CAUSES = {
     "hopf": "the uniform state oscillates too (a Hopf instability)",
     "uniform": "the uniform state is unstable without diffusion",
@@ -33,22 +40,25 @@ _WEAK_DAMPING = 0.02
 
 
 class Amplitude(Report):
+    """The amplitude equations at each Turing point in a range. Its figure shows the patterns' heights."""
+
     def __init__(self, subject: Subject, parameter: str, low: float, high: float) -> None:
         axis = checked_axis(subject.model, parameter, low, high)
         states = subject.varying({axis.name: float(axis.value(0.5))})
-        _refuse_uneven(states.kinetics.pde)
-        thresholds = Thresholds(subject, parameter, low, high).summary
-        turing = [point for point in thresholds["critical"] if point["kind"] == "turing"]
+        _require_symmetry(states.kinetics.pde)
+        thresholds = Thresholds(subject, parameter, low, high)
+        turing = [point for point in thresholds.summary["critical"] if point["kind"] == "turing"]
         self._points: list[TuringPoint] = []
-        self._notes = [note for note in thresholds["notes"] if not note.startswith("On this domain")]
-        if thresholds["critical"] and not turing:
+        self._notes = thresholds._notes(mention_first_mode=False)
+        if thresholds.summary["critical"] and not turing:
             self._notes.append(
                 f"There is no Turing point for {axis.name} from {axis.low:g} to {axis.high:g}, so there are no "
                 "amplitude equations. --critical lists the other thresholds."
             )
         omitted: dict[str, list[str]] = defaultdict(list)
         for point in turing:
-            k2, state = math.inf if point["k2"] is None else point["k2"], np.array([*point["values"].values()])
+            k2 = math.inf if point["k2"] is None else point["k2"]
+            state = np.array([*point["values"].values()])
             try:
                 self._points.append(TuringPoint(Onset(states, axis, point["value"], k2, state)))
             except NoExpansion as reason:
@@ -60,9 +70,10 @@ class Amplitude(Report):
 
     @functools.cached_property
     def summary(self) -> dict[str, Any]:
+        """The list `amplitude`, with each Turing point's coefficients and its patterns' stable ranges; and `notes`."""
         return {"amplitude": [point.entry() for point in self._points], "notes": self._notes}
 
-    def _sections(self) -> list[Table | str]:
+    def _sections(self) -> list[Section]:
         return [*(section for point in self._points for section in point.sections()), *self._notes]
 
     def _draw(self, axes: Any) -> None:
@@ -76,15 +87,17 @@ class Amplitude(Report):
 
 
 class TuringPoint:
+    """One Turing point's amplitude equations, their patterns, and how far they can be trusted."""
+
     def __init__(self, onset: Onset) -> None:
-        self.onset, self.expansion, self.trust = onset, expansion_at(onset), Trust(onset)
+        self.onset = onset
+        self.expansion = expansion_at(onset)
+        self.trust = Trust(onset)
         self.planforms = planforms(self.expansion)
-        self._names, self._parameter = onset.states.kinetics.pde.names, onset.axis.name
+        self._names = onset.states.kinetics.pde.names
 
     def entry(self) -> dict[str, Any]:
-        def ends(span: Range | None) -> list[float | None] | None:
-            return None if span is None else [finite(end) for end in span]
-
+        """Describe the point for the summary."""
         return {
             "value": self.onset.value,
             "k2": self.onset.k2,
@@ -93,13 +106,15 @@ class TuringPoint:
             "mode": by_species(self._names, self.onset.mode),
             "supercritical": self.expansion.is_supercritical,
             "hexagons": self._hexagons(),
-            "stable": {name: ends(self._stable(each)) for name, each in self.planforms.items()},
-            "trusted": {name: ends(self._trusted(each)) for name, each in self.planforms.items()},
+            "stable": {name: _range_entry(self._stable(each)) for name, each in self.planforms.items()},
+            "trusted": {name: _range_entry(self._trusted(each)) for name, each in self.planforms.items()},
             "notes": self._notes(),
         }
 
-    def sections(self) -> list[Table | str]:
-        onset, name = self.onset, self._parameter
+    def sections(self) -> list[Section]:
+        """List the point's tables and notes."""
+        onset = self.onset
+        name = onset.axis.name
         kinds = ", ".join(f"{kind} of {species}" for species, kind in self._hexagons().items() if kind)
         rows = [
             ("equilibrium", describe(self._names, onset.state, digits=7)),
@@ -108,7 +123,7 @@ class TuringPoint:
             ("equation", "τ A₁' = μA₁ + q Ā₂Ā₃ - (g|A₁|² + h(|A₂|² + |A₃|²))A₁"),
             *((key.replace("tau", "τ"), f"{getattr(self.expansion, key):.7g}") for key in _COEFFICIENTS),
             ("waves grow", f"{'above' if self.expansion.tau * onset.unit > 0 else 'below'} this {name}"),
-            ("stripes are", _ONSETS[self.expansion.is_supercritical]),
+            ("stripes are", CRITICALITY[self.expansion.is_supercritical]),
             ("hexagons are", kinds or "spots or holes alike, since q = 0"),
         ]
         ranges = [
@@ -122,31 +137,35 @@ class TuringPoint:
         ]
 
     def _hexagons(self) -> dict[str, str | None]:
+        """Say for each species whether its hexagons are "spots" or "holes", or None if neither is preferred."""
         signs = np.sign(self.expansion.q * self.expansion.tau * self.onset.mode)
         return {name: {1: "spots", -1: "holes"}.get(sign) for name, sign in zip(self._names, signs, strict=True)}
 
     def _stable(self, planform: Planform) -> Range | None:
+        """Return the range of the parameter in which a pattern is stable, if it has one."""
         return planform.stable and self._values(*map(planform.mu, planform.stable))
 
     def _trusted(self, planform: Planform) -> Range | None:
+        """Return the part of that range in which the equations can be trusted, if there is one."""
         part = self.trust.stable_part(planform)
         return part and self._values(*part)
 
     def _values(self, *mus: float) -> Range:
+        """Convert two values of μ to a range of the parameter."""
         low, high = sorted(map(self.onset.value_at, mus))
         return low, high
 
     def _notes(self) -> list[str]:
-        notes = [*self._on_linear_theory(), *self._on_saturation()]
+        """Say what limits the equations at this point."""
+        leader = self._names[self.onset.leader]
+        notes = [*self._linear_notes(), *self._saturation_notes()]
         if self.trust.switch < math.inf:
             notes.append(
-                f"A where, min, abs or the like changes its formula when {self._names[self.onset.leader]} is about "
+                f"A where, min, abs or the like changes its formula when {leader} is about "
                 f"{self.trust.switch:.2g} from its equilibrium. Larger patterns are not trusted."
             )
         if self.onset.leader:
-            notes.append(
-                f"{self._names[0]} has no part in the critical mode, so A is that of {self._names[self.onset.leader]}."
-            )
+            notes.append(f"{self._names[0]} has no part in the critical mode, so A is that of {leader}.")
         if self.onset.states.free.shape[1] < len(self._names):
             notes.append(
                 "A total is conserved. On a domain of many wavelengths it can gather in one part, and so break up a "
@@ -154,14 +173,17 @@ class TuringPoint:
             )
         return notes
 
-    def _on_linear_theory(self) -> list[str]:
+    def _linear_notes(self) -> list[str]:
+        """Say where linear theory rules the expansion out, and whether a Hopf point is close."""
         if self.trust.obstacle:
             return [f"Nothing here can be trusted: at this point {_CAUSES[self.trust.obstacle]}."]
-        onset, sides = self.onset, []
-        for word, limit in zip(("below", "above"), self.trust.limits[:: 1 if onset.unit > 0 else -1], strict=True):
+        onset = self.onset
+        limits = self.trust.limits if onset.unit > 0 else reversed(self.trust.limits)
+        sides = []
+        for word, limit in zip(("below", "above"), limits, strict=True):
             value = onset.value_at(limit.mu)
             if limit.cause and (onset.axis.low <= value <= onset.axis.high or limit.mu * onset.growth_slope > 0):
-                sides.append(f"{word} {self._parameter} = {value:.5g}, where {_CAUSES[limit.cause]}")
+                sides.append(f"{word} {onset.axis.name} = {value:.5g}, where {_CAUSES[limit.cause]}")
         notes = [f"The expansion fails {', and '.join(sides)}."] if sides else []
         rates = np.linalg.eigvals(onset.states.restricted(onset.dispersion.kinetics))
         if np.any(-rates.real < _WEAK_DAMPING * np.abs(rates.imag)):
@@ -171,7 +193,8 @@ class TuringPoint:
             )
         return notes
 
-    def _on_saturation(self) -> list[str]:
+    def _saturation_notes(self) -> list[str]:
+        """Say if the cubic terms fail to stop a pattern's growth, or if the quadratic term is too large."""
         notes = []
         if self.expansion.is_supercritical is None:
             notes.append("g is zero, so terms beyond these equations decide whether stripes stop growing.")
@@ -197,30 +220,31 @@ class TuringPoint:
         return notes
 
 
+def _range_entry(span: Range | None) -> list[float | None] | None:
+    return None if span is None else [finite(end) for end in span]
+
+
 def _range_text(span: Range | None) -> str:
     if span is None:
         return "nowhere"
     low, high = span
-    return (
-        f"above {low:.7g}"
-        if high == math.inf
-        else f"below {high:.7g}"
-        if low == -math.inf
-        else f"{low:.7g} to {high:.7g}"
+    if high == math.inf:
+        return f"above {low:.7g}"
+    return f"below {high:.7g}" if low == -math.inf else f"{low:.7g} to {high:.7g}"
+
+
+def _require_symmetry(pde: Equations) -> None:
+    """Refuse a model that is not autonomous, homogeneous and isotropic."""
+    if pde.depends_on_time:
+        fault = "coefficients that depend on time. Give them constant values, as with --set"
+    elif not pde.symbols.isdisjoint(pde.place):
+        fault = "coefficients that depend on position. Give them constant values, as with --set"
+    elif any(term.is_first_order for term in pde.edge_terms):
+        fault = "drift. Take that term out"
+    elif pde.directions > 0:
+        fault = "anisotropic diffusion. Write a number in the place of the matrix"
+    else:
+        return
+    raise InputError(
+        f"amplitude equations need all times, places and directions to be alike, but the model has {fault}."
     )
-
-
-def _refuse_uneven(pde: Equations) -> None:
-    faults = {
-        "coefficients that depend on time. Give them constant values, as with --set": pde.depends_on_time,
-        "coefficients that depend on position. Give them constant values, as with --set": not pde.symbols.isdisjoint(
-            pde.place
-        ),
-        "drift. Take that term out": any(term.is_first_order for term in pde.edge_terms),
-        "anisotropic diffusion. Write a number in the place of the matrix": pde.directions > 0,
-    }
-    for fault, is_present in faults.items():
-        if is_present:
-            raise InputError(
-                f"amplitude equations need all times, places and directions to be alike, but the model has {fault}."
-            )

@@ -1,13 +1,14 @@
 """The files of a sweep, and how its folder is claimed. A run counts as done once its outcome is written."""
 
 import contextlib
-import fcntl
 import json
 import os
 import shutil
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
+
+import filelock
 
 from ..._version import __version__
 from ...errors import InputError
@@ -81,7 +82,7 @@ def claimed(folder: Path, grid: Grid, species: list[str], case: Mapping[str, Any
         try:
             _refuse_foreign_files(folder)
             folder.mkdir(parents=True, exist_ok=True)
-            _lock(held.enter_context((folder / _LOCK).open("a")), folder)
+            _lock(folder, held)
             if not os.path.lexists(folder / STATE) or _is_to_replace(folder, grid, case, overwrite):
                 _clear(folder)
                 state = {"version": __version__, "species": species, "vary": grid.values, "case": case}
@@ -98,11 +99,13 @@ def _refuse_foreign_files(folder: Path) -> None:
         raise InputError(f'{folder} holds "{present[0]}", which is no part of a sweep. Name another folder.')
 
 
-def _lock(file: Any, folder: Path) -> None:
-    """Lock an open file until it is closed, or refuse the folder if another sweep has the lock."""
+def _lock(folder: Path, held: contextlib.ExitStack) -> None:
+    """Lock the folder for as long as `held` is open, or refuse it if another sweep has the lock."""
+    (folder / _LOCK).open("a").close()  # a read-only folder must fail here, since errors are passed over below
     try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
+        # A soft lock would outlive a sweep that was killed, and so bar its resumption.
+        held.enter_context(filelock.FileLock(folder / _LOCK, blocking=False, fallback_to_soft=False))
+    except filelock.Timeout:
         raise InputError(f"a sweep is running in {folder}. Wait for it, or name another folder.") from None
     except OSError:
         pass  # some network file systems have no locks
