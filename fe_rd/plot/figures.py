@@ -27,7 +27,8 @@ _WIDE = 0.45  # panels with less height for their width stand one above another
 def new_figure(size: tuple[float, float], is_managed: bool) -> Figure:
     """Make an empty figure of this size in inches."""
     if not is_managed:
-        return Figure(size, layout="constrained")
+        # Without a canvas, a figure allocates a whole image for every text that is measured.
+        return FigureCanvasAgg(Figure(size, layout="constrained")).figure
     from matplotlib import pyplot
 
     return pyplot.figure(figsize=size, layout="constrained")
