@@ -1,4 +1,4 @@
-"""What is analysed: a model's uniform states, which of them comes first, and the domain's spectrum."""
+"""The subject of a stability analysis: a model's equilibria, which of them comes first, and the domain's spectrum."""
 
 from __future__ import annotations
 
@@ -30,12 +30,12 @@ from ...theory.equilibria.search import (
     describe,
     find_equilibria,
 )
+from ...theory.linear.medium import missing_symbol
 from ...theory.linear.modes import Spectrum
-from ...theory.linear.outlook import is_sound
 from ...theory.linear.resolution import Scales
 from ...theory.linear.uniform import UniformStates
-from ...theory.linear.verdicts import Linearisation, linearisation
-from ...theory.linear.well_posed import check_well_posed, described
+from ...theory.linear.verdicts import Linearisation
+from ...theory.linear.well_posed import check_well_posed, is_sound
 from .mesh_growth import MeshGrowth, mesh_growth
 
 if TYPE_CHECKING:
@@ -50,16 +50,30 @@ _FAMILY = "Some equilibria form a family, a curve or surface of them, and those 
 
 
 class Subject:
+    """A model with its linearised equilibria, from which every report of the analysis starts.
+
+    Attributes:
+        states: The uniform states, with any conserved totals held fixed.
+        equilibria: Those to which linear theory applies. The one that the reports are about comes first.
+        signs: The signs that the species of an equilibrium may have.
+        is_named: Whether the user named the first equilibrium.
+        is_exact: Whether algebra found the equilibria, so that none can be missing.
+        is_heterogeneous: Whether transport depends on position. It is then frozen where waves grow fastest.
+        notes: Sentences on what was assumed or left out.
+    """
+
     def __init__(self, model: Model, recipe: Recipe | None, settings: Settings, comm: Intracomm | None) -> None:
-        self.model, self.recipe, self._settings, self._comm = model, recipe, settings, comm
+        self.model = model
+        self.recipe = recipe
+        self._settings = settings
+        self._comm = comm
         self.notes: list[str] = []
         self._conditions = Conditions.parsed(model._pde, settings.boundary)
         pde = model._pde
         _refuse_position(model, recipe)
-        if unknown := pde.terms_without_symbol:
-            raise InputError(
-                f"the stability analysis needs a term's Fourier symbol, and {type(unknown[0]).__name__} has none."
-            )
+        refusal = missing_symbol(pde)
+        if refusal:
+            raise InputError(refusal)
         check_well_posed(pde, 0.0)
         if pde.depends_on_time:
             self.notes.append(
@@ -70,7 +84,8 @@ class Subject:
         if recipe is not None and isinstance(recipe.geometry, Shape):
             check_dimension(pde, recipe.geometry.bounds.dimension)
         named = self._named(kinetics)
-        self.is_named, self._totals_from = named is not None, None
+        self.is_named = named is not None
+        self._totals_from = None
         if len(conserved_totals(pde)):
             self._totals_from = self._initial_means() if named is None else named
             if named is None and self._totals_from is not None and kinetics.are_roots(self._totals_from):
@@ -81,37 +96,39 @@ class Subject:
         self.is_heterogeneous = not pde.symbols.isdisjoint(POSITION)
         if self.is_heterogeneous and states:
             self._freeze_at_fastest_place(states[0])
-        self.equilibria = self._linearised(states)
+        self.equilibria, left_out = self.states.linearised(states)
+        self.notes += left_out
         if named is None and self.equilibria:  # a saddle gives way to one with as many species
             first = min(self.equilibria, key=lambda each: (-np.count_nonzero(each.state), each.verdict == "unstable"))
             self.equilibria.sort(key=lambda each: each is not first)
 
     @property
     def first(self) -> Linearisation:
+        """The equilibrium that the reports are about. An InputError says why there is none."""
         if not self.equilibria:
             raise InputError(f"this analysis needs a uniform equilibrium. {' '.join(self.notes)}")
         return self.equilibria[0]
 
     @property
     def has_flow(self) -> bool:
+        """Whether the model uses a potential flow, which the dispersion relation leaves out."""
         return bool(self.model._pde.flows)
 
     def varying(self, values: dict[str, float]) -> UniformStates:
-        """The states with these parameters made plain numbers, whatever expressions they were."""
+        """Return the uniform states with these parameters made plain numbers, whatever expressions they were."""
         pde = self.model.with_parameters(values)._pde
         return UniformStates.of(Kinetics(pde, self.states.kinetics.point), self._totals_from)
 
     @functools.cached_property
     def spectrum(self) -> Spectrum | None:
-        """With the case's boundary conditions, if all species share them."""
+        """The Laplacian's modes under the case's boundary conditions. None if they are not the model's modes."""
         if self.recipe is None or self.is_heterogeneous:
             return None
         entries = [entry for entry in self._conditions.entries if entry.is_dirichlet or entry.expression != 0]
         parts = {entry.part for entry in entries}
         species = range(len(self.model.species))
-        is_shared = {(entry.part, entry.species) for entry in entries if entry.is_dirichlet} == set(
-            itertools.product(parts, species)
-        )
+        dirichlet = {(entry.part, entry.species) for entry in entries if entry.is_dirichlet}
+        is_shared = dirichlet == set(itertools.product(parts, species))
         is_overridden = len(entries) < len(self._conditions.entries) and parts
         if not is_shared or is_overridden or any(entry.expression.has(*self.model._pde.species) for entry in entries):
             self.notes.append(
@@ -121,7 +138,7 @@ class Subject:
             return None
         # A part of the user's own has no formula, whatever it is called.
         names = {part if self._conditions.parts[part] is None else "" for part in parts}
-        spectrum = spectrum_for(self.recipe, names, self._pinned_mesh)
+        spectrum = spectrum_for(self.recipe, names, self._mesh_and_dirichlet_nodes)
         if not spectrum.suits(self.model._pde.transport) or (parts and self.model._pde.means):
             self.notes.append(
                 f"{LEFT_OUT} With drift or a tilted matrix they need a box that is periodic in "
@@ -135,26 +152,28 @@ class Subject:
         return spectrum
 
     def growth_on_mesh(self, state: np.ndarray) -> MeshGrowth | None:
-        """For a domain that has no `spectrum`."""
+        """Compute the modes that grow from a state by the whole Jacobian, if the domain has no `spectrum`."""
         if self.recipe is None or self.spectrum is not None:
             return None
         return mesh_growth(self.model, self.recipe, self._settings, state, self._comm)
 
     @functools.cached_property
     def _discretised(self) -> tuple[Discretisation, Places]:
+        """The domain's mesh and the coefficient fields at its nodes, which are made only if they are needed."""
         from ...run.prepare.site import Site
 
         assert self.recipe is not None
         used = Starts(self.model._pde, self._settings).symbols | self._conditions.symbols | self.model._pde.symbols
-        recipe, shape = self.recipe, self.recipe.geometry
+        recipe = self.recipe
+        shape = recipe.geometry
         if isinstance(shape, Shape) and shape.dimension == 2 and not (recipe.h or recipe.cells):
             # Enough for the few hundred modes that SLEPc is asked for.
-            recipe = dataclasses.replace(
-                recipe, h=recipe.degree_on(recipe.cell_type or "") * max(shape.bounds.size) / 64
-            )
+            degree = recipe.degree_on(recipe.cell_type or "")
+            recipe = dataclasses.replace(recipe, h=degree * max(shape.bounds.size) / 64)
         return Site(self.model._pde, recipe, used, self._comm).discretised(Scales())
 
-    def _pinned_mesh(self) -> tuple[Discretisation, np.ndarray]:
+    def _mesh_and_dirichlet_nodes(self) -> tuple[Discretisation, np.ndarray]:
+        """Return the mesh, and this rank's nodes at which the first species has a Dirichlet value."""
         from ...solver.space.boundary import Boundary
 
         space, places = self._discretised
@@ -162,18 +181,17 @@ class Subject:
         return space, pinned[pinned < space.nodes]
 
     def _freeze_at_fastest_place(self, state: np.ndarray) -> None:
+        """Take the coefficients of the node, among a sample, at which waves on this state grow fastest."""
         from ...solver.space.coefficients import subset
 
         space, places = self._discretised
         nodes = np.flatnonzero(space.numbers % max(1, space.output_nodes // _PLACES_TRIED) == 0)
-        tried = sorted(
-            entry
-            for entries in space.comm.allgather([(space.numbers[node], subset(places, node)) for node in nodes])
-            for entry in entries
-        )
+        own = [(space.numbers[node], subset(places, node)) for node in nodes]
+        # In the order of the nodes' numbers, the choice does not depend on the number of ranks.
+        tried = sorted(itertools.chain.from_iterable(space.comm.allgather(own)))
 
         def height(point: Places) -> float:
-            """Of the dispersion relation's last peak, which tells places apart even where all are stable."""
+            """Return the highest growth after a rise with k², which tells places apart even where all are stable."""
             dispersion = UniformStates.of(Kinetics(self.model._pde, point)).dispersion(state)
             if not is_sound(dispersion):
                 return -np.inf
@@ -193,22 +211,26 @@ class Subject:
             )
 
     def _named(self, kinetics: Kinetics) -> np.ndarray | None:
+        """Return the equilibrium that the user named, if any."""
         near = self._settings.equilibrium
         return choose_equilibrium(kinetics, near) if near else None
 
     def _initial_means(self) -> np.ndarray | None:
-        """With the noise averaged out."""
+        """Return the species' means in the start, without its noise. None if they cannot be known here."""
         starts = Starts(self.model._pde, self._settings)
         if starts.need_equilibrium:
             return None
-        if starts.are_uniform or self.recipe is None:
-            return starts.rough_means(np.zeros((1, 3))) if starts.are_uniform else None
+        if starts.are_uniform:
+            return starts.rough_means(np.zeros((1, 3)))
+        if self.recipe is None:
+            return None
         space, places = self._discretised
         with failing_together(space.comm):
             totals = starts.expected(places, space.numbers, space.points.shape[1]) @ space.weights
         return space.comm.allreduce(totals) / space.comm.allreduce(space.weights.sum())
 
     def _all_equilibria(self, named: np.ndarray | None) -> list[np.ndarray]:
+        """List the named equilibrium, then the others with the most species first. Note what the search may miss."""
         found = find_equilibria(self.states.equations, self.signs)
         self.is_exact = found.is_exact
         if self._totals_from is not None:
@@ -226,10 +248,9 @@ class Subject:
             has_open_totals = self._totals_from is None and len(conserved_totals(self.model._pde))
             advice += ", or give a start (and a domain) whose totals select one." if has_open_totals else "."
             self.notes.append(_FAMILY if named is not None else f"{_FAMILY} {advice}")
-        others = [
-            state for state in found.isolated if named is None or not np.allclose(state, named, rtol=1e-6, atol=0)
-        ]
-        states = ([] if named is None else [named]) + sorted(others, key=lambda state: -np.count_nonzero(state))
+        states = sorted(found.isolated, key=lambda state: -np.count_nonzero(state))
+        if named is not None:
+            states = [named, *(state for state in states if not np.allclose(state, named, rtol=1e-6, atol=0))]
         if not states and not len(found.family):
             signed = find_equilibria(self.states.equations, ANY_SIGN).isolated
             rows = "; ".join(describe(self.model.species, state) for state in signed[:5])
@@ -237,23 +258,9 @@ class Subject:
             self.notes.append(f"The model has no non-negative uniform equilibrium.{advice}")
         return states
 
-    def _linearised(self, states: list[np.ndarray]) -> list[Linearisation]:
-        results = []
-        for state in states:
-            dispersion = self.states.dispersion(state)
-            place = describe(self.model.species, state)
-            if is_sound(dispersion):
-                results.append(linearisation(state, dispersion))
-            elif dispersion.is_finite:
-                self.notes.append(described(f"At the equilibrium {place} the diffusion matrix", dispersion.diffusion))
-            else:
-                self.notes.append(
-                    f"At the equilibrium {place} the Jacobian is not finite, so linear theory says nothing."
-                )
-        return results
-
 
 def _refuse_position(model: Model, recipe: Recipe | None) -> None:
+    """Refuse coefficients that depend on position, unless they leave uniform states uniform on a given domain."""
     pde = model._pde
     if pde.symbols.isdisjoint(POSITION):
         return
@@ -266,9 +273,9 @@ def _refuse_position(model: Model, recipe: Recipe | None) -> None:
         for symbol, value in pde.definitions.items()
         if value.has(*POSITION) and symbol.name in model.parameters
     ]
-    advice = (
-        f"give {culprits[-1]} a constant value, as with --set {culprits[-1]}=1" if culprits else "make them constant"
-    )
+    advice = "make them constant"
+    if culprits:
+        advice = f"give {culprits[-1]} a constant value, as with --set {culprits[-1]}=1"
     raise InputError(
         "the coefficients depend on position, so the model has no uniform equilibrium to analyse. "
         f"For the conditions at one place, {advice}."

@@ -1,4 +1,4 @@
-"""What a model preserves: weighted totals, the sign of densities, and uniformity."""
+"""The invariants of a model: its linear conservation laws, the sign of its densities, and uniformity."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -16,33 +16,32 @@ _MOST_TERMS = 2000
 
 
 def conserved_totals(pde: Equations, open_species: Iterable[int] = (), is_uniform: bool = True) -> np.ndarray:
-    """Orthonormal rows ℓ with ℓ·f = 0 everywhere, so that ∫ ℓ·u stays constant under zero flux.
+    """Return orthonormal rows ℓ with ℓ·f = 0 everywhere, so that ∫ ℓ·u stays constant under zero flux.
 
-    Found by comparing like terms, not by sampling, which could miss a source that acts in a small place.
-    With means, a uniform state may keep totals that others do not.
+    They are found by comparing like terms, since sampling could miss a source that acts in a small place.
+
+    Args:
+        pde: The equations.
+        open_species: The indices of the species that cross the boundary.
+        is_uniform: Whether only uniform states count. With means, those may keep totals that others do not.
     """
     count = len(pde.species)
     variables = (*pde.species, *POSITION, TIME, *pde.means)
     by_term: dict[sympy.Expr, np.ndarray] = defaultdict(lambda: np.zeros(count))
     for index, reaction in enumerate(pde.reaction if is_uniform else pde.local_reaction):
-        # A mean by itself has the integral of its integrand.
-        alone = (
-            [
+        parts = [reaction]
+        if pde.means:  # a mean by itself has the integral of its integrand
+            parts = [
                 term.xreplace(pde.means) if term.as_independent(*variables, as_Add=False)[1] in pde.means else term
                 for term in _terms(reaction, variables)
             ]
-            if pde.means
-            else [reaction]
-        )
-        for term in (term for part in alone for term in _terms(part, variables)):
+        for term in (term for part in parts for term in _terms(part, variables)):
             factor, varying = term.as_independent(*variables, as_Add=False)
             by_term[varying][index] += evaluate(factor, pde.constants)
     for index in open_species:  # what crosses the boundary is a term like no other
         by_term[sympy.Dummy()][index] = 1
-    rows = np.reshape(
-        [row / np.abs(row).max() for row in by_term.values() if np.isfinite(row).all() and row.any()],
-        (-1, count),
-    )
+    usable = [row for row in by_term.values() if np.isfinite(row).all() and row.any()]
+    rows = np.reshape([row / np.abs(row).max() for row in usable], (-1, count))
     scale = np.abs(rows).max(axis=0, initial=0)
     scale[scale == 0] = 1
     _, values, directions = np.linalg.svd(np.vstack([rows / scale, np.zeros((count, count))]), full_matrices=False)
@@ -50,7 +49,7 @@ def conserved_totals(pde: Equations, open_species: Iterable[int] = (), is_unifor
 
 
 def _terms(expression: sympy.Expr, variables: tuple[sympy.Symbol, ...]) -> list[sympy.Expr]:
-    """The terms of the expression multiplied out, as far as that stays small."""
+    """Multiply an expression out, as far as that stays small, and return its summands."""
     if not expression.has(*variables):
         return [expression]
     if expression.is_Add:
@@ -73,8 +72,13 @@ def _terms(expression: sympy.Expr, variables: tuple[sympy.Symbol, ...]) -> list[
 def densities_among(
     candidates: np.ndarray, kinetics: Kinetics, sizes: np.ndarray, or_harvested: bool = False
 ) -> np.ndarray:
-    """Marks the candidates that no reaction takes from where they are absent, in samples of states of these sizes."""
-    pde, count, random = kinetics.pde, kinetics.count, np.random.default_rng(0)
+    """Mark the candidates that stay non-negative, by quasi-positivity: f_i ≥ 0 wherever u_i = 0.
+
+    That is tested on random states of these `sizes`. With `or_harvested`, a loss at a fixed rate is allowed.
+    """
+    pde = kinetics.pde
+    count = kinetics.count
+    random = np.random.default_rng(0)
     magnitudes = np.where(sizes > 0, sizes, 1) * 10 ** random.uniform(-3, 1, (64, 1, count))
     signs = random.choice([-1, 1], magnitudes.shape)
     while True:
@@ -92,7 +96,7 @@ def densities_among(
 
 
 def keeps_uniform_states(pde: Equations) -> bool:
-    """Whether a uniform state stays so away from the boundary, though coefficients depend on position."""
+    """Say whether a uniform state stays so away from the boundary, though coefficients depend on position."""
     if any(entry.has(*POSITION) for entry in pde.means.values()):
         return False
     random = np.random.default_rng(0)

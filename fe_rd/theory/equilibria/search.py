@@ -15,7 +15,9 @@ from .roots import Kinetics, newton, scattered_starts, starts_around
 
 # The signs that the species of an equilibrium may have.
 Signs = tuple[int, ...]
-POSITIVE, NON_NEGATIVE, ANY_SIGN = (1,), (1, 0), (1, 0, -1)
+POSITIVE = (1,)
+NON_NEGATIVE = (1, 0)
+ANY_SIGN = (1, 0, -1)
 MOST_EQUILIBRIA = 500
 _MOST_LISTED = 12
 _MOST_ROUNDS = 6

@@ -1,4 +1,4 @@
-"""Diffusion that elements of high degree cannot be trusted with."""
+"""Degenerate and discontinuous diffusion, with which elements of high degree cannot be trusted."""
 
 import numpy as np
 import sympy
@@ -10,10 +10,12 @@ from ...problem.equations import Equations
 
 
 def degenerate_species(pde: Equations) -> set[sympy.Symbol]:
-    """Those that diffuse, but not where they are absent. They make sharp fronts."""
-    count, found = len(pde.species), set()
+    """Find the species that diffuse, but not where they are absent, as in a porous medium. They make sharp fronts."""
+    count = len(pde.species)
+    found = set()
     random = np.random.default_rng(0)
-    places, states = random.uniform(-3, 3, (len(pde.place), 32)), 10 ** random.uniform(-2, 1, (32, count))
+    places = random.uniform(-3, 3, (len(pde.place), 32))
+    states = 10 ** random.uniform(-2, 1, (32, count))
     for i, u in enumerate(pde.species):
         own = [matrix[i][i] for axes, matrix in pde.transport.items() if len(axes) != 1]
         if any(entry.has(u) for entry in own):
@@ -27,7 +29,11 @@ def degenerate_species(pde: Equations) -> set[sympy.Symbol]:
 
 
 def needs_degree_one(pde: Equations) -> bool:
-    """A higher degree undershoots at a sharp front, and can turn unstable where a diffusivity jumps within a cell."""
-    coefficients = [each for term in pde.edge_terms if (each := term.diffusivity(pde.species)) is not None]
-    moving = [call for entry in coefficients for call in entry.atoms(sympy.Function) if call.has(TIME, *pde.species)]
+    """Say whether the model needs linear elements.
+
+    A higher degree undershoots at a sharp front, and can turn unstable where a diffusivity jumps within a cell.
+    """
+    diffusivities = [piece.diffusivity(pde.species) for term in pde.terms for piece in term.on_edges()]
+    calls = [call for entry in diffusivities if entry is not None for call in entry.atoms(sympy.Function)]
+    moving = [call for call in calls if call.has(TIME, *pde.species)]
     return bool(degenerate_species(pde)) or any(has_jumps(call, (*pde.species, *pde.place)) for call in moving)

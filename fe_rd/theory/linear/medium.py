@@ -24,6 +24,12 @@ from .well_posed import are_ill_posed
 _MODELS_AT_ONCE = 256  # to bound the memory of the search
 
 
+def missing_symbol(pde: Equations) -> str | None:
+    """Return the sentence that refuses a term without a Fourier symbol, by name. None if every term has one."""
+    names = [type(term).__name__ for term in pde.terms_without_symbol]
+    return f"the stability analysis needs a term's Fourier symbol, and {names[0]} has none." if names else None
+
+
 def transport_at(pde: Equations, values: Values) -> dict[Axes, np.ndarray]:
     """Evaluate the transport matrices. Their keys are () for D, (d,) for W_d and (d, e) for D_de."""
     return {axes: evaluate_all(matrix, values) for axes, matrix in pde.transport.items()}

@@ -1,4 +1,7 @@
-"""The uniform states that bear on a run: for choosing its mesh, and for explaining why it made no pattern."""
+"""Linear theory's advice to a run: the equilibria that its mesh must serve, and why it made no pattern.
+
+A run should pass the same `Kinetics` object at its start and at its end, so that both share one search for equilibria.
+"""
 
 import math
 
@@ -7,59 +10,67 @@ import numpy as np
 from ...expressions.names import POSITION, TIME
 from ..equilibria.roots import Kinetics, newton, polished
 from ..equilibria.search import NON_NEGATIVE, describe, find_equilibria
-from .dispersion import Dispersion
 from .domain_growth import domain_growth
+from .medium import missing_symbol
 from .modes import Spectrum
 from .uniform import UniformStates
 from .verdicts import Linearisation, linearisation
-from .well_posed import are_ill_posed
+from .well_posed import is_sound
 
-
-def is_sound(dispersion: Dispersion) -> bool:
-    return bool(dispersion.is_finite and not are_ill_posed(dispersion.diffusion))
-
-
-def linearised(states: UniformStates, candidates: np.ndarray) -> list[Linearisation]:
-    pairs = [(state, states.dispersion(state)) for state in candidates]
-    return [linearisation(*pair) for pair in pairs if is_sound(pair[1])]
+# A state this near to an equilibrium, as a share of each species' value, needs no search for a nearer one.
+_AT_EQUILIBRIUM = 1e-3
 
 
 def relevant_equilibria(kinetics: Kinetics, chosen: np.ndarray | None, means: np.ndarray | None) -> list[Linearisation]:
-    """The one that the run starts at or, if it starts elsewhere, all that it might come to."""
+    """Linearise the equilibrium `chosen` as a run's start or, if there is none, all that the run might come to.
+
+    The `means` of the start set any conserved totals. Nothing is predicted if a term has no Fourier symbol.
+    """
+    if missing_symbol(kinetics.pde):
+        return []
     states = UniformStates.of(kinetics, means)
-    return linearised(
-        states, find_equilibria(states.equations, NON_NEGATIVE).isolated if chosen is None else chosen[None]
-    )
+    candidates = find_equilibria(states.equations, NON_NEGATIVE).isolated if chosen is None else chosen[None]
+    equilibria, _ = states.linearised(candidates)
+    return equilibria
 
 
 def elsewhere(
     kinetics: Kinetics, equilibria: list[Linearisation], points: np.ndarray, end: float
 ) -> list[Linearisation]:
-    """The same equilibria at other places and times, where a pattern may be much finer."""
+    """Follow the equilibria to these points, and to times up to `end`, where a pattern may be much finer."""
     pde = kinetics.pde
     if pde.symbols.isdisjoint([*POSITION, TIME]):
         return []
-    times, found = np.linspace(0, end, len(points)), {}
+    times = np.linspace(0, end, len(points))
+    at_all_points = Kinetics(pde, tuple(points.T), times)
+    distinct = {}
     for equilibrium in equilibria[:4]:
-        roots = polished(
-            Kinetics(pde, tuple(points.T), times), np.tile(equilibrium.state, (len(points), 1)), iterations=30
-        )
+        roots = polished(at_all_points, np.tile(equilibrium.state, (len(points), 1)), iterations=30)
         for root, point, time in zip(roots, points, times, strict=True):
             dispersion = UniformStates.of(Kinetics(pde, tuple(point), time)).dispersion(root)
             if is_sound(dispersion):
-                found[dispersion.jacobian.tobytes() + dispersion.diffusion.tobytes()] = (root, dispersion)
-    return [linearisation(*pair) for pair in found.values()]
+                distinct[dispersion.jacobian.tobytes() + dispersion.diffusion.tobytes()] = (root, dispersion)
+    return [linearisation(*pair) for pair in distinct.values()]
 
 
 def why_uniform(
     kinetics: Kinetics, spectrum: Spectrum | None, means: np.ndarray, deviation: float, was_perturbed: bool, time: float
 ) -> str:
-    """`deviation` is what is left of a pattern, as a share of the species' size."""
+    """Explain why a run ended without a pattern, in words that can follow a colon.
+
+    Args:
+        kinetics: The run's reactions.
+        spectrum: The domain's modes, or None if they are not the model's.
+        means: The species' means at the end.
+        deviation: What is left of a pattern, as a share of the species' size.
+        was_perturbed: Whether the start differed from a uniform state.
+        time: The time at the end.
+    """
+    refusal = missing_symbol(kinetics.pde)
+    if refusal:
+        return refusal
     states = UniformStates.of(kinetics, means)
-    candidates = np.concatenate(
-        [newton(states.equations, means[None]), find_equilibria(states.equations, NON_NEGATIVE).isolated]
-    )
-    equilibria = linearised(states, candidates[np.argsort(np.linalg.norm(candidates - means, axis=1))[:1]])
+    equilibria, _ = states.linearised(_nearest_equilibrium(states.equations, means))
     if not equilibria:
         return "the model has no non-negative uniform equilibrium to grow a pattern from."
     equilibrium = equilibria[0]
@@ -90,3 +101,11 @@ def why_uniform(
     return (
         "waves should have grown, so the mesh may be too coarse for them, or the start may hold none of their lengths."
     )
+
+
+def _nearest_equilibrium(equations: Kinetics, state: np.ndarray) -> np.ndarray:
+    """Return the equilibrium nearest to a state as an array of one row, or of none if there is none."""
+    candidates = newton(equations, state[None])
+    if not np.isclose(candidates, state, rtol=_AT_EQUILIBRIUM, atol=0).all(axis=1).any():
+        candidates = np.concatenate([candidates, find_equilibria(equations, NON_NEGATIVE).isolated])
+    return candidates[np.argsort(np.linalg.norm(candidates - state, axis=1))[:1]]

@@ -1,34 +1,52 @@
-"""A problem is ill-posed when its diffusion matrix has an eigenvalue with a negative real part."""
+"""The test of well-posedness, which is Petrovskii's condition of parabolicity.
+
+Short waves grow at the rates -k²d, for the eigenvalues d of the diffusion matrix. So a problem is ill-posed if one of
+those has a negative real part.
+"""
 
 import numpy as np
 
 from ...errors import InputError
 from ...problem.equations import Equations
+from ..bracketing import bisect
+from .dispersion import Dispersion
 
 _TIME_SAMPLES = 4001
 
 
 def are_ill_posed(matrices: np.ndarray) -> np.ndarray:
+    """Mark the diffusion matrices that are ill-posed or not finite."""
     finite = np.isfinite(matrices).all(axis=(-2, -1))
     eigenvalues = np.linalg.eigvals(np.where(finite[..., None, None], matrices, 0))
     return ~finite | (eigenvalues.real.min(axis=-1) < -1e-13 * np.abs(eigenvalues).max(axis=-1))
 
 
+def is_sound(dispersion: Dispersion) -> bool:
+    """Say whether linear theory applies: the matrices are finite, and the diffusion is well posed."""
+    return bool(dispersion.is_finite and not are_ill_posed(dispersion.diffusion))
+
+
 def check_well_posed(pde: Equations, end: float) -> None:
-    """Of diffusion that is the same everywhere. Any other is judged at the nodes, or at an equilibrium."""
-    if pde.edge_terms:
+    """Refuse constant diffusion that is ill-posed at some time up to `end`.
+
+    With any other transport the matrix is judged later, at the nodes or at an equilibrium.
+    """
+    if any(term.on_edges() and not term.constant_diffusion() for term in pde.terms):
         return
     times = np.linspace(0, end, _TIME_SAMPLES if pde.diffusion_varies else 1)
-    if (is_bad := are_ill_posed(pde.diffusion_at(times))).any():
+    is_bad = are_ill_posed(pde.diffusion_at(times))
+    if is_bad.any():
         raise InputError(diagnosis(pde, times[is_bad.argmax()]) + _remedy(pde, times))
 
 
 def diagnosis(pde: Equations, time: float) -> str:
+    """Say what is wrong with the constant diffusion at this time."""
     subject = f"At t = {time:.6g} the diffusion matrix" if pde.diffusion_varies else "The diffusion matrix"
     return described(subject, pde.diffusion_at(time))
 
 
 def described(subject: str, matrix: np.ndarray) -> str:
+    """Say what is wrong with an ill-posed matrix, in a sentence that begins with `subject`."""
     rows = ", ".join("[" + ", ".join(f"{entry + 0.0:.6g}" for entry in row) + "]" for row in matrix)
     if not np.isfinite(matrix).all():
         return f"{subject} [{rows}] is not finite. Look for a division by zero in its coefficients."
@@ -40,21 +58,16 @@ def described(subject: str, matrix: np.ndarray) -> str:
 
 
 def _remedy(pde: Equations, times: np.ndarray) -> str:
-    """How far one parameter, of cross-diffusion if possible, has to move towards 0."""
+    """Say how far one parameter, of cross-diffusion if possible, has to move towards 0."""
     entries = [(i == j, entry) for i, row in enumerate(pde.diffusion) for j, entry in enumerate(row)]
     for _, entry in sorted(entries, key=lambda item: item[0]):
         for symbol in sorted(entry.free_symbols & pde.constants.keys(), key=str):
 
-            def is_bad(value: float, name: str = symbol.name) -> bool:
-                changed = pde.with_constants({name: value})
-                return bool(are_ill_posed(changed.diffusion_at(times)).any())
+            def is_good(value: float, name: str = symbol.name) -> bool:
+                return not are_ill_posed(pde.with_constants({name: value}).diffusion_at(times)).any()
 
-            good, bad = 0.0, pde.constants[symbol]
-            if is_bad(good):
-                continue
-            for _ in range(24):
-                middle = (good + bad) / 2
-                good, bad = (good, middle) if is_bad(middle) else (middle, bad)
-            side = "below" if bad > 0 else "above"
-            return f" With the other parameters as they are, {symbol} must be {side} {good:.4g}."
+            if is_good(0.0):
+                good, bad = bisect(is_good, 0.0, pde.constants[symbol], 24)
+                side = "below" if bad > 0 else "above"
+                return f" With the other parameters as they are, {symbol} must be {side} {good:.4g}."
     return " Check the signs of the self-diffusion terms, and make the cross-diffusion weaker."

@@ -26,7 +26,8 @@ from .continuation import Axis
 
 _NODES = 121  # along each axis
 _BISECTIONS = 16
-NONE, ILL_POSED = "no positive equilibrium", "ill-posed"
+NONE = "no positive equilibrium"
+ILL_POSED = "ill-posed"
 # Each line is the edge of a set of verdicts, where it borders on another set.
 _LINES = {
     "turing": (["turing", "turing-hopf"], ["stable", "marginal", "hopf", "wave"]),
