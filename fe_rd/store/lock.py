@@ -14,6 +14,7 @@ import filelock
 from ..errors import InputError
 
 LOCK = ".running"
+_BUSY = "another run is writing to {}."
 _held: weakref.WeakValueDictionary[Path, "FolderLock"] = weakref.WeakValueDictionary()
 
 
@@ -29,8 +30,9 @@ class FolderLock:
             _held[folder].release()
         path = folder / LOCK
         self.was_abandoned = path.exists()
-        path.touch()  # a read-only folder fails here, since `_acquire` passes over errors
-        self._finalizer = weakref.finalize(self, _remove_and_release, _acquire(path), path.stat(), os.getpid())
+        path.touch()  # a read-only folder fails here, since `acquire` passes over errors
+        lock = acquire(path, _BUSY.format(folder))
+        self._finalizer = weakref.finalize(self, _remove_and_release, lock, path.stat(), os.getpid())
         _held[folder] = self
 
     @property
@@ -50,18 +52,21 @@ def is_abandoned(folder: Path) -> bool:
     own = _held.get(folder.resolve())
     if own and own.is_held:
         return False
-    _acquire(folder / LOCK).release()
+    acquire(folder / LOCK, _BUSY.format(folder)).release()
     return True
 
 
-def _acquire(path: Path) -> filelock.BaseFileLock:
-    """Lock the file without waiting. Where the file system has no locks, as on some clusters, go on without."""
+def acquire(path: Path, if_busy: str) -> filelock.BaseFileLock:
+    """Lock the file without waiting, or raise an InputError that begins with the sentence `if_busy`.
+
+    Where the file system has no locks, as on some clusters, go on without.
+    """
     # A soft lock would outlive a run that was killed on another machine, and so bar its resumption.
     lock = filelock.FileLock(path, blocking=False, thread_local=False, fallback_to_soft=False)
     try:
         lock.acquire()
     except filelock.Timeout:
-        raise InputError(f"another run is writing to {path.parent}. Wait for it, or name another folder.") from None
+        raise InputError(f"{if_busy} Wait for it, or name another folder.") from None
     except OSError:
         pass
     return lock

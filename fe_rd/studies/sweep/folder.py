@@ -8,11 +8,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from ..._version import __version__
 from ...errors import InputError
 from ...store.folder import XDMF, replace_text
+from ...store.lock import acquire
 from .grid import Grid
 
 FORMAT = 1
@@ -82,7 +81,9 @@ def claimed(folder: Path, grid: Grid, species: list[str], case: Mapping[str, Any
         try:
             _refuse_foreign_files(folder)
             folder.mkdir(parents=True, exist_ok=True)
-            _lock(folder, held)
+            (folder / _LOCK).open("a").close()  # a read-only folder fails here, since `acquire` passes over errors
+            lock = acquire(folder / _LOCK, f"a sweep is running in {folder}.")
+            held.callback(lock.release)
             if not os.path.lexists(folder / STATE) or _is_to_replace(folder, grid, case, overwrite):
                 _clear(folder)
                 state = {"version": __version__, "species": species, "vary": grid.values, "case": case}
@@ -97,18 +98,6 @@ def _refuse_foreign_files(folder: Path) -> None:
     present = [name for name in (*_FILES, XDMF) if os.path.lexists(folder / name)]
     if present and not os.path.lexists(folder / STATE):
         raise InputError(f'{folder} holds "{present[0]}", which is no part of a sweep. Name another folder.')
-
-
-def _lock(folder: Path, held: contextlib.ExitStack) -> None:
-    """Lock the folder for as long as `held` is open, or refuse it if another sweep has the lock."""
-    (folder / _LOCK).open("a").close()  # a read-only folder must fail here, since errors are passed over below
-    try:
-        # A soft lock would outlive a sweep that was killed, and so bar its resumption.
-        held.enter_context(filelock.FileLock(folder / _LOCK, blocking=False, fallback_to_soft=False))
-    except filelock.Timeout:
-        raise InputError(f"a sweep is running in {folder}. Wait for it, or name another folder.") from None
-    except OSError:
-        pass  # some network file systems have no locks
 
 
 def _is_to_replace(folder: Path, grid: Grid, case: Mapping[str, Any], overwrite: bool) -> bool:
