@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..errors import InputError, closest
 
+# Among all that chardet knows, a short Western text can pass for another language's.
 _ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 _NOT_TEXT = "it is not a text file. Save it as plain text, in UTF-8."
 _CODE_FENCE = re.compile(r"\A(\s*)```[\w-]*[ \t]*(\n.*\n)```\s*\Z", re.DOTALL)
@@ -59,7 +60,11 @@ def decoded(data: bytes) -> str:
     encoding = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)["encoding"]
     if encoding is None:
         raise InputError(_NOT_TEXT)
-    text = data.decode(encoding, errors="replace")
+    return _tidied(data.decode(encoding, errors="replace"))
+
+
+def _tidied(text: str) -> str:
+    """Unify line ends, and drop a code fence and padding or a DOS end mark. Refuse a text with a hole of zeros."""
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(_NOT_TEXT)

@@ -41,3 +41,8 @@ def test_a_picture_and_a_text_with_a_hole_are_refused():
     for data in (picture.getvalue(), b"1,2\n" * 100 + bytes(4) + b"3,4\n"):
         with pytest.raises(rd.InputError, match="not a text file"):
             decoded(data)
+
+
+@pytest.mark.parametrize("mark", [b"\x1a", b"\0\0"])
+def test_an_end_mark_is_dropped(mark):
+    assert decoded(b"1,2\n" * 100 + mark) == "1,2\n" * 100
