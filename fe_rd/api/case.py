@@ -26,7 +26,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A model with, if the file has them, its domain and the settings of a run. Make one with `Case.read`.
+    """A model with, if the file has them, its domain and the settings of a run.
+
+    Make one with `Case.read`. The constructor is not public.
 
     Attributes:
         model: The equations and their parameters.

@@ -102,11 +102,11 @@ mod = define(
     "mod",
     lambda a, b: a - b * np.floor(np.divide(a, b)),
     lambda a, b: [1, -floor(a / b)],
-    "({0} - {1} * floor({0} / {1}))",
-    2,
+    c="({0} - {1} * floor({0} / {1}))",
+    arity=2,
 )
-minimum = define("min", np.minimum, lambda a, b: [less(a, b), at_most(b, a)], "({0} >= {1} ? {1} : {0})", 2)
-maximum = define("max", np.maximum, lambda a, b: [less(b, a), at_most(a, b)], "({0} <= {1} ? {1} : {0})", 2)
+minimum = define("min", np.minimum, lambda a, b: [less(a, b), at_most(b, a)], c="({0} >= {1} ? {1} : {0})", arity=2)
+maximum = define("max", np.maximum, lambda a, b: [less(b, a), at_most(a, b)], c="({0} <= {1} ? {1} : {0})", arity=2)
 
 # name: (number of arguments, or None for two or more; what builds the call)
 FUNCTIONS: dict[str, tuple[int | None, Callable[..., sympy.Expr]]] = {

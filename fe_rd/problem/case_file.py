@@ -128,7 +128,12 @@ def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     for title, change in changes.items():
         if isinstance(base.get(title), dict) and isinstance(change, dict):
             merged[title] = _merged_table(title, base[title], change)
-    # A slip in an overriding parameter's name would otherwise leave the old value in force, unnoticed.
+    _check_new_parameters(base, changes, merged)
+    return merged
+
+
+def _check_new_parameters(base: Mapping[str, Any], changes: Mapping[str, Any], merged: Mapping[str, Any]) -> None:
+    """Refuse a new parameter that nothing uses. It is likely a slip, which would leave the old value in force."""
     old = [normalised(name) for name in base.get("parameters", {})]
     texts = [str(value) for title in _TABLES_WITH_EXPRESSIONS for value in merged.get(title, {}).values()]
     used = {word for text in texts for word in re.findall(r"\w+", normalised(text))}
@@ -136,7 +141,6 @@ def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
         if normalised(name) not in (*old, *used):
             with located("[parameters]"):
                 raise unknown("parameter", name, old)
-    return merged
 
 
 def _merged_table(title: str, kept: dict[str, Any], change: dict[str, Any]) -> dict[str, Any]:

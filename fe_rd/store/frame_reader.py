@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError
 from . import hdf5
 from .folder import HDF5, XDMF
-from .xdmf import frame_path, read_times
+from .xdmf import WEIGHTS, frame_path, read_times
 
 
 class FrameReader:
@@ -27,7 +27,7 @@ class FrameReader:
         with hdf5.reading(self._path) as file:
             self._run = file.attrs["run"]
             self.species = tuple(map(str, file.attrs["species"]))
-            self.nodes = len(file["mesh/weights"])
+            self.nodes = len(file[WEIGHTS])
             self.cell_type = str(file["mesh"].attrs["cell_type"])
             self.dimension = int(file["mesh"].attrs["dimension"])
             self.degree = int(file["mesh"].attrs["degree"])
@@ -65,8 +65,9 @@ class Frames:
         return (self[frame] for frame in range(len(self)))
 
     def __getitem__(self, index: Any) -> np.ndarray:
-        which, nodes = (*index, slice(None))[:2] if isinstance(index, tuple) else (index, slice(None))
-        frames = np.arange(len(self))[which]
+        indices = index if isinstance(index, tuple) else (index,)
+        frames = np.arange(len(self))[indices[0]]
+        nodes = indices[1] if len(indices) > 1 else slice(None)
 
         def read() -> list[np.ndarray]:
             with self._reader.opened() as file:

@@ -29,7 +29,9 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 _BATCH = 1024  # frames that are declared at a time
-_BYTES_AHEAD = 2**17  # small frames get their space together
+# Small frames get their space together, up to this many bytes and frames.
+_BYTES_AHEAD = 2**17
+_MOST_AHEAD = 64
 # Rewriting the XML for every frame would take time as the square of their number. So past this many frames, it is
 # rewritten only as often as takes this share of the time.
 _ALWAYS_LISTED = 200
@@ -122,9 +124,10 @@ class FrameWriter:
             return range(frame, max(min(frame + count, self._planned), frame + 1))
 
         grid = self._grid
+        frame_bytes = 8 * grid.nodes * len(grid.species)
         offsets = {}
         with hdf5.updating(self._folder / HDF5) as file:
-            for frame in frames_from(first, min(_BYTES_AHEAD // (8 * grid.nodes * len(grid.species)), 64)):
+            for frame in frames_from(first, min(_BYTES_AHEAD // frame_bytes, _MOST_AHEAD)):
                 if self._paths(frame)[0] not in file:
                     hdf5.declare(file, itertools.chain(*map(self._paths, frames_from(frame, _BATCH))), grid.nodes)
                 offsets[frame] = [hdf5.offset_of(file, path) for path in self._paths(frame)]

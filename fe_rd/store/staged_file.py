@@ -24,12 +24,14 @@ class StagedFile(io.RawIOBase):
     def __init__(self, descriptor: int) -> None:
         self._descriptor = descriptor
         self._position = 0
-        self._old_size = self._size = os.fstat(descriptor).st_size
+        self._old_size = os.fstat(descriptor).st_size
+        self._size = self._old_size
         self._held: list[tuple[int, bytes]] = []  # the offset and data of each write that is held back
         self._error: OSError | None = None
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._position = offset + (0, self._position, self._size)[whence]
+        origins = {os.SEEK_SET: 0, os.SEEK_CUR: self._position, os.SEEK_END: self._size}
+        self._position = origins[whence] + offset
         return self._position
 
     def truncate(self, size: int | None = None) -> int:
