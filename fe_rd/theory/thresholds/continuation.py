@@ -57,7 +57,7 @@ class Branch:
         self._states = states
         self.axis = axis
         # A species that is zero stays so if its equation allows, which keeps the branch on its axis.
-        elsewhere = self._model_at(np.array([0.317, 0.683]))
+        elsewhere = self.model_at(np.array([0.317, 0.683]))
         self.is_free = (state != 0) | np.any(elsewhere.equations.rates(1.1 * state) != 0, axis=0)
         self._scales = 0.01 * np.where(state != 0, np.abs(state), 1)[self.is_free]
         self.points = [self._point_of(state, share)]
@@ -72,11 +72,8 @@ class Branch:
         state[self.is_free] = self._scales * np.sinh(point[:-1] / _STATE_WEIGHT)
         return state
 
-    def model(self, point: np.ndarray) -> UniformStates:
-        """Return the model with the parameter's value at a point."""
-        return self._model_at(point[-1])
-
-    def _model_at(self, share: np.ndarray) -> UniformStates:
+    def model_at(self, share: np.ndarray) -> UniformStates:
+        """Return the model with the parameter at this share of its range, which is a point's last entry."""
         return self._states.with_constants({self.axis.name: self.axis.value(share)})
 
     def between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray | None:
@@ -138,7 +135,7 @@ class Branch:
     def _scaled_system(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return f and ∂f/∂z, with each equation divided by its largest derivative. ∂f/∂p is a finite difference."""
         state = self.state(point)
-        equations = self._model_at(point[-1] + np.array([0, 1e-7])).equations
+        equations = self.model_at(point[-1] + np.array([0, 1e-7])).equations
         with np.errstate(all="ignore"):
             rates = equations.rates(state)[:, self.is_free]
             stretch = self._scales * np.cosh(point[:-1] / _STATE_WEIGHT) / _STATE_WEIGHT

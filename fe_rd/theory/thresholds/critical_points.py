@@ -44,7 +44,7 @@ class Sample:
     def __init__(self, branch: Branch, point: np.ndarray) -> None:
         self.point = point
         self.state = branch.state(point)
-        self.model = branch.model(point)
+        self.model = branch.model_at(point[-1])
         self.value = float(branch.axis.value(point[-1]))
         self.dispersion = self.model.dispersion(self.state)
         self.is_finite = bool(self.dispersion.is_finite)
