@@ -1,30 +1,26 @@
-"""How a field's variance is spread over wavenumbers.
+"""The power spectrum of a field on any domain: how its variance is spread over wavenumbers.
 
 The waves are the eigenfunctions of the domain's own Laplacian, -Δφ = k²φ, so no shore and no curvature blurs them.
-None is computed: Lanczos steps from the field give the Gauss rule of its spectral measure (Golub and Meurant 2010).
+None is computed, since Lanczos quadrature gives the spectrum. tests/patterns/test_shapes.py holds the constants.
 """
 
 import functools
 import itertools
-from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from .network import Network
+from .graph import MeshGraph
+from .lanczos import GaussRule, Step, lanczos_steps
 
 _BLUR = 0.15  # in ln k
 _BAND = 0.18  # in ln k: a flat window that ends before √2, a lattice's first harmonic
 _LEAST_SHARE = 0.01  # of the variance, in a lesser peak
-# A pattern on a slope has this many times its wavenumber, and this many times the density of the waves around it.
-_SHORTER, _PROMINENCE = 4, 3
+_SHORTER = 4  # a pattern's least wavenumber, over that of the trend that carries it
+_PROMINENCE = 3  # its least density, over that of the waves around it
 _STEPS_PER_RATIO = 10  # of the mesh's highest wavenumber to the peak's
 _STEPS_ON_A_LINE = 160
-_CHUNK = 15000  # entries at a time, which stay in the processor's cache
-_MOST_DENSE = 300  # steps whose Jacobi matrix NumPy solves in less time than SciPy's solver takes to import
-# The diagonal and the off-diagonal of the Jacobi matrix, and some entries of the Lanczos vector.
-_Step = tuple[float, float, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +30,10 @@ class Spectrum:
     k: np.ndarray
     shares: np.ndarray
     eigenvalues: np.ndarray
-    at_walls: Callable[[np.ndarray], np.ndarray]  # the field at the walls, with a factor on each line
-    everywhere: Callable[[np.ndarray], np.ndarray]  # the same at all nodes, for which the steps are repeated
+    rule: GaussRule  # which filters the field, given a factor for each line
 
     def density(self, k: np.ndarray, blur: float = _BLUR) -> np.ndarray:
-        """Per unit of ln k."""
+        """Return the share of the variance per unit of ln k, with each line blurred to a Gaussian."""
         return np.exp(-0.5 * (np.log(k[:, None] / self.k) / blur) ** 2) @ self.shares / (blur * np.sqrt(2 * np.pi))
 
     @functools.cached_property
@@ -53,7 +48,7 @@ class Spectrum:
         return float(best)
 
     def line_between(self, low: float, high: float) -> float | None:
-        """The wavenumber of a narrow peak, such as a lattice has, if there is one in this range."""
+        """Find the wavenumber of a narrow peak, such as a lattice has, if there is one in this range."""
         trials = np.geomspace(low, high, 41)
         heights = self.density(trials, _BLUR / 2)
         inner = 1 + np.flatnonzero((heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:]))
@@ -65,7 +60,7 @@ class Spectrum:
         return float(trials[best]) if is_line else None
 
     def second_peak(self, highest: float) -> float | None:
-        """The wavenumber of much shorter waves that are no tail or overtone of the peak."""
+        """Find the wavenumber of much shorter waves that are no tail or harmonic of the peak, if there are any."""
         trials = np.exp(np.arange(np.log(_SHORTER * self.peak), np.log(highest), _BLUR / 3))
         if not len(trials):
             return None
@@ -76,46 +71,47 @@ class Spectrum:
 
     @property
     def sharpness(self) -> float:
-        """The peak's height: 1 for a single wave."""
+        """The peak's height, which is 1 for a single wave."""
         return float(self.density(np.array([self.peak]), 2 * _BLUR)[0] * 2 * _BLUR * np.sqrt(2 * np.pi))
 
 
-class Waves:
-    """The Laplacian of a network, made symmetric."""
+class Laplacian:
+    """The Laplacian of a mesh in its symmetric form M^(-1/2) K M^(-1/2), with M the lumped mass and K the stiffness."""
 
-    def __init__(self, network: Network) -> None:
-        self._network = network
-        diagonal = network.stiffness.diagonal()
-        rates = diagonal / network.masses
+    def __init__(self, graph: MeshGraph) -> None:
+        self.graph = graph
+        stiffness = graph.stiffness
+        diagonal = stiffness.diagonal()
         # A few tiny cells would set the number of steps. They get more mass, 0.1 % of the whole at most.
-        ceiling = 2 * np.average(rates, weights=network.masses)
-        while np.maximum(diagonal / ceiling - network.masses, 0).sum() > 1e-3 * network.masses.sum():
+        ceiling = 2 * np.average(diagonal / graph.masses, weights=graph.masses)
+        while np.maximum(diagonal / ceiling - graph.masses, 0).sum() > 1e-3 * graph.masses.sum():
             ceiling *= 1.5
-        self._masses = np.maximum(network.masses, diagonal / ceiling)
+        self._masses = np.maximum(graph.masses, diagonal / ceiling)
         self._roots = np.sqrt(self._masses)
-        stiffness = network.stiffness
         entries = np.repeat(self._roots, np.diff(stiffness.indptr))
         entries *= self._roots[stiffness.indices]
         np.divide(stiffness.data, entries, out=entries)
-        self._matrix = matrix = sparse.csr_array((entries, stiffness.indices, stiffness.indptr), stiffness.shape)
-        self._highest = 2 * matrix.diagonal().max()
-        self._most_steps = int(np.clip(3e7 / len(rates), 300, 800))
-        self._walls = np.flatnonzero(network.exposure > 0.1)
-        # Noise has this mean eigenvalue.
-        self.noise_k = float(self._wavenumbers(matrix.diagonal() @ self._masses / self._masses.sum()))
+        self._matrix = sparse.csr_array((entries, stiffness.indices, stiffness.indptr), stiffness.shape)
+        self._highest = 2 * self._matrix.diagonal().max()  # about the highest eigenvalue
+        self._most_steps = int(np.clip(3e7 / len(diagonal), 300, 800))
+        self._boundary = np.flatnonzero(graph.bend > 0.1)
+        # This wavenumber has the mean eigenvalue of white noise.
+        self.noise_k = float(self._wavenumbers(self._matrix.diagonal() @ self._masses / self._masses.sum()))
 
     def spectrum(self, values: np.ndarray, fineness: float = 1) -> Spectrum:
-        """Of values by node that are not all the same."""
+        """Compute the spectrum of nodal values that are not all the same. `fineness` multiplies the steps taken."""
         start = self._normalised(values)
-        if self._network.dimension == 1:
-            return self._by_inverse(start)
-        steps, wanted = _lanczos(self._matrix.dot, start, self._walls), 32
-        coefficients: list[_Step] = []
+        if self.graph.dimension == 1:
+            return self._by_shift_and_invert(start)
+        iteration = lanczos_steps(self._matrix.dot, start, self._boundary)
+        steps: list[Step] = []
+        wanted = 32
         while True:
-            coefficients += itertools.islice(steps, wanted - len(coefficients))
-            spectrum = self._lines(*_gauss_rule(coefficients, self._matrix.dot, start))
+            steps += itertools.islice(iteration, wanted - len(steps))
+            rule = GaussRule(steps, self._matrix.dot, start)
+            spectrum = self._lines(rule.nodes, rule)
             needed = min(fineness * _STEPS_PER_RATIO * self._highest**0.5 / spectrum.peak, self._most_steps)
-            if len(coefficients) < wanted or wanted >= needed:
+            if len(steps) < wanted or wanted >= needed:
                 return spectrum
             wanted = min(16 * int(needed / 16 + 1.5), self._most_steps)
 
@@ -127,42 +123,45 @@ class Waves:
         k = np.linspace(0, 4 * spectrum.peak, 401)[1:]
         return k, spectrum.density(k, _BLUR / 2)
 
-    def wavenumber(self, values: np.ndarray, spectrum: Spectrum, peak: float) -> float:
-        """A peak, refined: k² = (g, -Δu)/(g, u) away from the walls, with g the part of u near the peak.
+    def wavelength(self, values: np.ndarray, spectrum: Spectrum, peak: float) -> float:
+        """Return the wavelength of a peak, refined by a Rayleigh quotient.
 
-        That is exact for a wave that a wall cuts at any phase, which is no eigenfunction and so spreads over many.
+        That is k² = (g, -Δu)/(g, u) away from the boundary, with g the part of u near the peak. It is exact for a wave
+        that the boundary cuts at any phase, which is no eigenfunction and so spreads over many.
         """
-        if self._network.dimension == 1:  # two ends are too few to average out noise
-            return peak
+        if self.graph.dimension == 1:  # two ends are too few to average out noise
+            return 2 * np.pi / peak
         k = peak
         for _ in range(2):  # a strong harmonic draws the peak aside
-            near = np.exp(-0.5 * (np.log(spectrum.k / k) / _BAND) ** 4) / spectrum.k
-            if not (whole := near @ spectrum.shares):
-                return peak
-            all_bending = (near * spectrum.eigenvalues) @ spectrum.shares
-            k = float(self._wavenumbers(all_bending / whole))
-        start, part = self._normalised(values), spectrum.at_walls(near)
-        inside = whole - part @ start[self._walls]
-        bending = all_bending - part @ (self._matrix @ start)[self._walls]
-        if inside < whole / 2 or bending <= 0:
-            return k
-        # Harmonics that crest at a wall would pass for a cut. So the shift is held within the spread of the lines,
-        # which a true cut widens, and it counts for less where harmonics are strong.
+            window = np.exp(-0.5 * (np.log(spectrum.k / k) / _BAND) ** 4) / spectrum.k
+            mass = window @ spectrum.shares
+            if not mass:
+                return 2 * np.pi / peak
+            energy = (window * spectrum.eigenvalues) @ spectrum.shares
+            k = float(self._wavenumbers(energy / mass))
+        start = self._normalised(values)
+        on_boundary = spectrum.rule.kept_entries(window)
+        inner_mass = mass - on_boundary @ start[self._boundary]
+        inner_energy = energy - on_boundary @ (self._matrix @ start)[self._boundary]
+        if inner_mass < mass / 2 or inner_energy <= 0:
+            return 2 * np.pi / k
+        # Harmonics that crest at the boundary would pass for a cut. So the shift is held within the spread of the
+        # lines, which a true cut widens, and it counts for less where harmonics are strong.
         logs = np.log(spectrum.k / k)
-        spread = 2 * np.sqrt((near * logs**2) @ spectrum.shares / whole)
-        shift = np.clip(np.log(self._wavenumbers(bending / inside) / k), -spread, spread)
+        spread = 2 * np.sqrt((window * logs**2) @ spectrum.shares / mass)
+        shift = np.clip(np.log(self._wavenumbers(inner_energy / inner_mass) / k), -spread, spread)
         purity = spectrum.shares[logs < max(shift, 0) + 1.5 * _BAND].sum()
-        return float(k * np.exp(purity**2 * shift))
+        return 2 * np.pi / float(k * np.exp(purity**2 * shift))
 
-    def without_slope(self, values: np.ndarray, spectrum: Spectrum) -> np.ndarray | None:
-        """The short waves alone, if the peak is only a slope or a swell across the domain on which they ride."""
-        if spectrum.peak * max(np.ptp(axis) for axis in self._network.points.T) > 4 * np.pi:
+    def detrended(self, spectrum: Spectrum) -> np.ndarray | None:
+        """Return the field's short waves alone, if its peak is only a trend across the domain, and else None."""
+        if spectrum.peak * max(np.ptp(axis) for axis in self.graph.points.T) > 4 * np.pi:
             return None
         k = spectrum.second_peak(0.7 * self.noise_k)
-        return None if k is None else spectrum.everywhere(-np.expm1(-((2 * spectrum.k / k) ** 4))) / self._roots
+        return None if k is None else spectrum.rule.all_entries(-np.expm1(-((2 * spectrum.k / k) ** 4))) / self._roots
 
     def smoothed(self, values: np.ndarray, k: float) -> np.ndarray:
-        """With the waves that are much shorter than 2π/k damped."""
+        """Damp the waves that are much shorter than 2π/k, by explicit steps of the heat equation."""
         step = 0.8 / self._highest
         scaled = values * self._roots
         for _ in range(min(round(0.15 / k**2 / step), 100)):
@@ -170,76 +169,30 @@ class Waves:
         return scaled / self._roots
 
     def _normalised(self, values: np.ndarray) -> np.ndarray:
+        """Return M^(1/2) (u - mean), scaled to length 1."""
         vector = self._roots * (values - np.average(values, weights=self._masses))
         vector /= np.abs(vector).max()
         return vector / np.linalg.norm(vector)
 
-    def _by_inverse(self, start: np.ndarray) -> Spectrum:
-        """A line may have thousands of nodes to a wave. There it is cheap to solve, which no fineness slows."""
+    def _by_shift_and_invert(self, start: np.ndarray) -> Spectrum:
+        """Compute the spectrum on a line, where a wave may have thousands of nodes but solving is cheap."""
         from scipy.sparse.linalg import splu
 
         shift = max(start @ (self._matrix @ start), 1e-14 * self._highest)
         while True:
             solve = splu((self._matrix / shift + sparse.eye_array(len(start))).tocsc()).solve
-            steps = list(itertools.islice(_lanczos(solve, start, self._walls), _STEPS_ON_A_LINE))
-            inverses, shares, *entries = _gauss_rule(steps, solve, start)
-            spectrum = self._lines(shift * (1 / np.maximum(inverses, 1e-15) - 1), shares, *entries)
+            steps = list(itertools.islice(lanczos_steps(solve, start, self._boundary), _STEPS_ON_A_LINE))
+            rule = GaussRule(steps, solve, start)
+            spectrum = self._lines(shift * (1 / np.maximum(rule.nodes, 1e-15) - 1), rule)
             if not 1e-14 * self._highest < spectrum.peak**2 < shift / 25:
                 return spectrum
             shift = spectrum.peak**2
 
-    def _lines(self, eigenvalues: np.ndarray, shares: np.ndarray, at_walls: Callable, everywhere: Callable) -> Spectrum:
+    def _lines(self, eigenvalues: np.ndarray, rule: GaussRule) -> Spectrum:
         eigenvalues = np.maximum(eigenvalues, 1e-16 * self._highest)
-        return Spectrum(self._wavenumbers(eigenvalues), shares, eigenvalues, at_walls, everywhere)
+        return Spectrum(self._wavenumbers(eigenvalues), rule.weights, eigenvalues, rule)
 
     def _wavenumbers(self, eigenvalues: np.ndarray) -> np.ndarray:
-        """Undo the lag of linear elements, as far as waves of three nodes."""
-        sines = np.minimum(np.sqrt(eigenvalues) * self._network.spacing / 2, 0.87)
+        """Convert eigenvalues to wavenumbers, undoing linear elements' dispersion for waves of three nodes or more."""
+        sines = np.minimum(np.sqrt(eigenvalues) * self.graph.spacing / 2, 0.87)
         return np.sqrt(eigenvalues) * np.arcsin(sines) / sines
-
-
-def _lanczos(apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray, kept: np.ndarray) -> Iterator[_Step]:
-    """A Gauss rule needs no reorthogonalisation."""
-    earlier, vector, beta = np.zeros_like(start), start, 0.0
-    while True:
-        following = apply(vector)
-        alpha = _subtract_and_dot(following, beta, earlier, vector)
-        beta = _subtract_and_dot(following, alpha, vector, following) ** 0.5
-        yield alpha, beta, vector[kept].astype(np.float32)  # in 3-D these outweigh the mesh
-        if beta <= 1e-9 * abs(alpha):
-            return
-        following *= 1 / beta
-        earlier, vector = vector, following
-
-
-def _subtract_and_dot(vector: np.ndarray, factor: float, other: np.ndarray, third: np.ndarray) -> float:
-    """vector -= factor · other, and then its product with the third, in one pass through memory."""
-    total = 0.0
-    for first in range(0, len(vector), _CHUNK):
-        part = slice(first, first + _CHUNK)
-        vector[part] -= factor * other[part]
-        total += vector[part] @ third[part]
-    return float(total)
-
-
-def _gauss_rule(
-    steps: Sequence[_Step], apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, Callable, Callable]:
-    """Nodes and weights, and what gives the start with a factor on each node's part: its kept entries, and all."""
-    alphas, betas, entries = zip(*steps, strict=True)
-    if len(alphas) <= _MOST_DENSE:
-        nodes, vectors = np.linalg.eigh(np.diag(alphas) + np.diag(betas[:-1], -1))
-    else:
-        from scipy.linalg import eigh_tridiagonal
-
-        nodes, vectors = eigh_tridiagonal(alphas, betas[:-1])
-
-    def kept_entries(factors: np.ndarray) -> np.ndarray:
-        terms = map(np.multiply, vectors @ (vectors[0] * factors), entries)
-        return sum(terms, np.zeros(len(entries[0])))
-
-    def all_entries(factors: np.ndarray) -> np.ndarray:
-        again = (step[2] for step in _lanczos(apply, start, np.arange(len(start))))
-        return sum(map(np.multiply, vectors @ (vectors[0] * factors), again), np.zeros(len(start)))
-
-    return nodes, vectors[0] ** 2, kept_entries, all_entries
