@@ -34,6 +34,12 @@ def test_a_polynomial_of_the_first_meshs_degree_arrives_exactly(first, second, d
     assert result["u"][0] == pytest.approx((2 + x[0] + x[-1] / 3 * (len(x) > 1) + x[len(x) // 2] / 2) ** degree, 1e-9)
 
 
+def test_points_are_found_in_cells_so_long_that_many_other_centres_are_nearer():
+    earlier = run(rd.Domain.rectangle([100, 1], cells=[1, 200], cell_type="triangle"), initial={"u": "1 + x + 50*y"})
+    result = run(rd.Domain.rectangle([100, 1], cells=7, degree=2), start_from=earlier.folder)
+    assert result["u"][0] == pytest.approx(1 + result.points @ [1, 50], 1e-9)
+
+
 def test_a_step_gives_no_negative_density_and_no_overshoot():
     earlier = run(rd.Domain.interval(1, cells=3), initial={"u": "where(x < 0.45, 1, 0)"})
     start = run(rd.Domain.interval(1, cells=30), start_from=earlier)["u"][0]
