@@ -82,6 +82,8 @@ def _finish_map(axes: Axes, mesh: LinearMesh, image: Any, name: str) -> None:
     # A thin strip is stretched, since it could not be seen to scale.
     if mesh.is_surface or 1 / 12 < height / width < 12:
         axes.set_aspect("equal")
+        if not mesh.is_surface and height > 2.5 * width:
+            axes.locator_params("x", nbins=2)
     if image is None:
         return
     if mesh.is_surface:

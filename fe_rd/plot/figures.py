@@ -7,11 +7,13 @@ being closed.
 import itertools
 import math
 import os
+import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
@@ -132,14 +134,12 @@ def deliver(figure: Any, save: str | os.PathLike[str] | None, show: bool | None,
 
 def _save_png(figure: Any, path: str | os.PathLike[str]) -> None:
     """Lay the figure out and save it. Left to itself, `savefig` would draw it twice, once for the layout."""
-    engine = figure.get_layout_engine()
     dpi = figure.dpi
-    try:
-        figure.dpi = DPI
-        if engine is not None:
-            engine.execute(figure)
-        figure.set_layout_engine(None)
-        figure.savefig(path, dpi=DPI, pil_kwargs={"compress_level": 1})
-    finally:
-        figure.dpi = dpi
-        figure.set_layout_engine(engine)
+    figure.dpi = DPI
+    figure.get_layout_engine().execute(figure)
+    engine = figure.get_layout_engine()
+    with rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)  # which stands for the user's default
+    figure.savefig(path, dpi=DPI, pil_kwargs={"compress_type": zlib.Z_RLE})  # the quickest compression
+    figure.set_layout_engine(engine)
+    figure.dpi = dpi

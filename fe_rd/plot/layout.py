@@ -43,6 +43,8 @@ class FieldLayout(LayoutEngine):
         fig.subplots_adjust(
             left=left / width / columns, right=1 - right / width / columns, wspace=width / (width - left - right) - 1
         )
+        # Users may go on to change the figure, in ways that only the general layout can follow.
+        fig.set_layout_engine("compressed", wspace=0.08)
 
 
 def _place_name(axes: Any, side: int, em: float) -> float:

@@ -3,12 +3,14 @@
 import json
 import subprocess
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from matplotlib import colormaps, pyplot
+from matplotlib.backends import backend_agg
 from PIL import Image, ImageSequence
 
 import fe_rd as rd
@@ -54,6 +56,29 @@ def test_no_label_is_cut_off(domain, species):
     for name in ("field.png", "strip.png"):
         pixels = np.asarray(Image.open(name).convert("L"))
         assert pixels[[0, -1]].min() == pixels[:, [0, -1]].min() == 255, name
+
+
+def test_measuring_the_labels_allocates_no_images(plane, monkeypatch):
+    allocate = Mock(wraps=backend_agg.RendererAgg)
+    monkeypatch.setattr(backend_agg, "RendererAgg", allocate)
+    plane.plot(save="field.png")
+    assert allocate.call_count == 1
+
+
+def test_a_saved_figure_can_be_changed_and_saved_again(plane):
+    axes = plane.plot("u", save="field.png")
+    axes.set_yticks([])
+    heading = axes.figure.suptitle("Heading")
+    axes.figure.savefig("changed.png")
+    assert heading.get_window_extent().y0 > axes.title.get_window_extent().y1
+
+
+@pytest.mark.parametrize("default", ["figure.autolayout", "figure.constrained_layout.use"])
+def test_a_users_default_layout_changes_no_saved_picture(plane, default):
+    plane.plot(save="plain.png")
+    with pyplot.rc_context({default: True}):
+        plane.plot(save="other.png")
+    assert Path("plain.png").read_bytes() == Path("other.png").read_bytes()
 
 
 def test_snapshots_share_one_colour_scale(plane):
