@@ -1,6 +1,5 @@
-"""What a domain holds: for `fe-rd mesh`."""
+"""The report that `fe-rd mesh` gives of a domain: its sizes and named parts, a picture, and a copy of its mesh."""
 
-import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, located
+from ..meshing.arrays import entity_vertices, unique_rows
+from ..meshing.distribution import own_cells
 from ..parallel import on_root
 from ..problem.domain.recipe import recipe_from
 from ..problem.model import Model
@@ -19,119 +20,109 @@ from ..solver.space.discretisation import Discretisation
 from ..theory.linear.resolution import Scales
 from .case import Case
 
-_STANDARD_PARTS = ("outer", "holes")
+_STANDARD_PARTS = ("outer", "holes")  # which are drawn if no part has a name of its own
+_MESHIO_TYPES = {"interval": "line", "quadrilateral": "quad", "tetrahedron": "tetra"}  # the others are the same
 
 
 class DomainReport:
-    """Collective."""
+    """The facts about a meshed domain. Creating the report and saving it are collective.
+
+    Attributes:
+        summary: What `fe-rd mesh --json` prints.
+    """
 
     def __init__(self, space: Discretisation, notes: list[str], masks: dict[str, np.ndarray]) -> None:
-        """`masks` has the user's own parts of the boundary."""
-        meshed, comm = space.meshed, space.comm
-        self._space, parts = space, meshed.parts | masks
+        """Measure the domain and its parts. `masks` holds the parts of the boundary that a case defines."""
+        self._meshed = meshed = space.meshed
+        total = meshed.comm.allreduce
+        parts = meshed.parts | masks
         self._regions = {name: meshed.region(name) for name in meshed.region_names}
-        named = [name for name in (*meshed.named_parts, *masks) if name in parts]
-        self._drawn = {name: parts[name] for name in named or [name for name in _STANDARD_PARTS if name in parts]}
-        measures, geometry = space.cell_measures(), meshed.mesh.geometry
-        inner = [
-            f'"{name}" lies inside the domain, so it takes no condition.'
-            for name in meshed.named_parts
-            if name not in parts
-        ]
+        self._drawn = {name: parts[name] for name in (*meshed.named_parts, *masks) if name in parts}
+        self._drawn = self._drawn or {name: parts[name] for name in _STANDARD_PARTS if name in parts}
+        inner = [name for name in meshed.named_parts if name not in parts]
+        measures = space.cell_measures()
         self.summary: dict[str, Any] = {
             "dimension": meshed.dimension,
-            "space_dimension": geometry.dim,
-            "cell_type": space.cell_type,
-            "cells": comm.allreduce(space.cells),
-            "nodes": geometry.index_map().size_global,
+            "space_dimension": meshed.mesh.geometry.dim,
+            "cell_type": meshed.mesh.topology.cell_name(),
+            "cells": total(len(measures)),
+            "nodes": meshed.mesh.geometry.index_map().size_global,
             "h": meshed.edge,
-            "measure": comm.allreduce(float(measures.sum())),
+            "measure": total(float(measures.sum())),
             "holes": meshed.holes,
-            "boundaries": {
-                name: comm.allreduce(float(space.boundary_weights(mask).sum())) for name, mask in parts.items()
-            },
-            "regions": {name: comm.allreduce(float(measures[mask].sum())) for name, mask in self._regions.items()},
+            "boundaries": {name: total(float(space.boundary_weights(mask).sum())) for name, mask in parts.items()},
+            "regions": {name: total(float(measures[mask].sum())) for name, mask in self._regions.items()},
             "fields": meshed.field_names,
-            "notes": [*notes, *inner],
+            "notes": [*notes, *(f'"{name}" lies inside the domain, so it takes no condition.' for name in inner)],
             "warnings": [meshed.warning] if meshed.warning else [],
         }
 
     def save(self, folder: Path) -> None:
-        """mesh.png, and mesh.vtu with the regions as numbers."""
-        meshed, comm, geometry = self._space.meshed, self._space.comm, self._space.mesh.geometry
-        corners = geometry.dofmaps[0][: self._space.cells, : self._space.element.linear_cells.shape[1]]
-        own = (
-            geometry.x[corners, : geometry.dim],
-            _labels(self._regions, len(corners), comm),
-            meshed.facet_points,
-            _labels(self._drawn, len(meshed.facets), comm),
-        )
-        parts = comm.gather(own)
+        """Write mesh.png, and mesh.vtu with the regions as numbers."""
+        meshed = self._meshed
+        geometry = meshed.mesh.geometry
+        corners = own_cells(meshed.mesh)[:, : len(entity_vertices(self.summary["cell_type"], 0))]
+        regions = _labels(self._regions, len(corners), meshed.comm)
+        parts = _labels(self._drawn, len(meshed.facets), meshed.comm)
+        by_rank = meshed.comm.gather((geometry.x[corners, : geometry.dim], regions, meshed.facet_points, parts)) or []
+        on_root(meshed.comm, lambda: self._write(folder, *map(np.concatenate, zip(*by_rank, strict=True))))
 
-        def write() -> None:
-            from ..plot.domain import save_domain_picture
+    def _write(
+        self, folder: Path, cells: np.ndarray, regions: np.ndarray, facets: np.ndarray, parts: np.ndarray
+    ) -> None:
+        """Write both files, from the corners and the labels of all cells and of all facets of the boundary."""
+        from ..plot.domain import save_domain_picture
 
-            cells, regions, facets, boundaries = (np.concatenate(column) for column in zip(*parts or (), strict=True))
-            cells, facets = (
-                _round_the_faces(cells, self._space.cell_type),
-                _round_the_faces(facets, self._space.cell_type),
-            )
-            save_domain_picture(
-                folder / "mesh.png",
-                meshed.dimension,
-                (cells, regions, list(self._regions)),
-                (facets, boundaries, list(self._drawn)),
-            )
-            _write_vtu(folder / "mesh.vtu", cells, self._space.cell_type, regions)
-
-        on_root(comm, write)
+        cell_type = self.summary["cell_type"]
+        cells = _in_vtk_order(cells, cell_type)
+        labelled_facets = (_in_vtk_order(facets, cell_type), parts, list(self._drawn))
+        labelled_cells = (cells, regions, list(self._regions))
+        save_domain_picture(folder / "mesh.png", self._meshed.dimension, labelled_cells, labelled_facets)
+        _write_vtu(folder / "mesh.vtu", cells, cell_type, regions)
 
 
 def report_on_file(table: Mapping[str, Any], folder: Path = Path()) -> DomainReport:
-    """`table` is a [domain] table."""
+    """Report on the domain of a [domain] table, whose file is relative to `folder`."""
     site = Site(Model({"u": "0"})._pde, recipe_from(table, folder), set(), None)
     return DomainReport(site.discretised(Scales())[0], site.notes, {})
 
 
 def report_on_case(case: Case) -> DomainReport:
-    """With the mesh that a run of it would have."""
+    """Report on the mesh that a run of the case would have."""
     with located(case._source):
         if case.domain is None:
             raise InputError("[domain]: missing.")
         given = {key: case._keywords.get(key) for key in ("initial", "equilibrium", "boundary")}
         pde = case.model._pde
-        if (
-            case.domain._recipe.h
-            or case.domain._recipe.cells
-            or not any(u in each.free_symbols for each in pde.reaction for u in pde.species)
-        ):
+        recipe = case.domain._recipe
+        if recipe.h or recipe.cells or not any(each.free_symbols & set(pde.species) for each in pde.reaction):
             given["initial"] = dict.fromkeys(pde.names, 1)  # the start has no bearing on the mesh
-        plan = Plan(pde, case.domain._recipe, settings_from(given, pde.names), None)
+        plan = Plan(pde, recipe, settings_from(given, pde.names), None)
         own = {name: selection for name, selection in plan.conditions.parts.items() if selection is not None}
         masks = {name: facets_of(name, selection, pde, plan.discretisation) for name, selection in own.items()}
     return DomainReport(plan.discretisation, plan.notes, masks)
 
 
 def _labels(masks: dict[str, np.ndarray], count: int, comm: Any) -> np.ndarray:
-    """Each item's place among the names, or -1. A small part shows on top of a large one."""
+    """Give each item the index of the mask that it is in, or -1. A small mask shows on top of a large one."""
     labels = np.full(count, -1)
     for index, mask in sorted(enumerate(masks.values()), key=lambda pair: -comm.allreduce(int(pair[1].sum()))):
         labels[mask] = index
     return labels
 
 
-def _round_the_faces(corners: np.ndarray, cell_type: str) -> np.ndarray:
+def _in_vtk_order(corners: np.ndarray, cell_type: str) -> np.ndarray:
+    """Reorder the corners of quadrilaterals and hexahedra, so that they go round each face."""
     is_tensor = cell_type in ("quadrilateral", "hexahedron") and corners.shape[1] >= 4
     return corners[:, [0, 1, 3, 2, 4, 5, 7, 6][: corners.shape[1]]] if is_tensor else corners
 
 
 def _write_vtu(path: Path, corners: np.ndarray, cell_type: str, regions: np.ndarray) -> None:
+    """Write cells that are given by their corners' coordinates, with each point only once."""
     import meshio
 
-    from ..meshing.arrays import numbered_rows
-
-    flat = np.pad(corners.reshape(math.prod(corners.shape[:2]), -1), ((0, 0), (0, 3 - corners.shape[2])))
-    kept, numbers = numbered_rows(flat)
-    kind = {"interval": "line", "quadrilateral": "quad", "tetrahedron": "tetra"}.get(cell_type, cell_type)
+    points = np.pad(corners.reshape(-1, corners.shape[2]), ((0, 0), (0, 3 - corners.shape[2])))
+    kept, numbers = unique_rows(points)
+    cells = [(_MESHIO_TYPES.get(cell_type, cell_type), numbers.reshape(corners.shape[:2]))]
     data = {"region": [regions]} if regions.max() >= 0 else {}
-    meshio.vtu.write(path, meshio.Mesh(flat[kept], [(kind, numbers.reshape(corners.shape[:2]))], cell_data=data))
+    meshio.vtu.write(path, meshio.Mesh(points[kept], cells, cell_data=data))

@@ -1,4 +1,4 @@
-"""A whole mesh as plain arrays, on one rank."""
+"""A whole mesh as plain arrays on one rank, and the reference cells that the arrays refer to."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -12,62 +12,78 @@ DIMENSION = {"interval": 1, "triangle": 2, "quadrilateral": 2, "tetrahedron": 3,
 
 @dataclass(frozen=True, eq=False)
 class MeshArrays:
+    """A mesh of one cell type, with its named parts and fields.
+
+    Attributes:
+        points: The nodes' coordinates, as nodes × axes.
+        cells: Each cell's nodes, in the order of Basix, which has the vertices first.
+        degree: The degree of the cells' geometry. Above 1, they may be curved.
+        variant: Basix's name for the spacing of the nodes within a cell.
+        boundaries: For each name, its facets as rows of vertices.
+        regions: For each name, the numbers of its cells.
+        fields: For each name, its values as cells × vertices.
+        aliases: Under "boundaries" and "regions", the name that each of the file's numbers stands for.
+    """
+
     points: np.ndarray
-    cells: np.ndarray  # in the node order of Basix
+    cells: np.ndarray
     cell_type: str
     degree: int = 1
     variant: str = "equispaced"
-    # By name: facets as rows of vertices; cells by number; and a value for each vertex of each cell.
     boundaries: Mapping[str, np.ndarray] = field(default_factory=dict)
     regions: Mapping[str, np.ndarray] = field(default_factory=dict)
     fields: Mapping[str, np.ndarray] = field(default_factory=dict)
-    # The numbers by which named boundaries and regions also go.
     aliases: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
     @property
     def dimension(self) -> int:
+        """The cells' own dimension, which is 2 for a surface in space."""
         return DIMENSION[self.cell_type]
 
     @property
     def vertices(self) -> np.ndarray:
-        return self.cells[:, : len(reference_cell(self.cell_type)[0])]
+        """The nodes at each cell's corners."""
+        return self.cells[:, : len(entity_vertices(self.cell_type, 0))]
 
     def edge_lengths(self) -> np.ndarray:
-        """cells × edges"""
-        first, second = np.array(reference_cell(self.cell_type)[1]).T
+        """Return the straight distances between the edges' ends, as cells × edges."""
+        first, second = entity_vertices(self.cell_type, 1).T
         return np.linalg.norm(self.points[self.cells[:, first]] - self.points[self.cells[:, second]], axis=2)
 
     def scaled(self, factor: float, shift: np.ndarray | float = 0.0) -> "MeshArrays":
+        """Return the mesh with each point x moved to factor · x + shift."""
         return dataclasses.replace(self, points=factor * self.points + shift)
 
 
-def reference_cell(cell_type: str) -> list[list[list[int]]]:
-    """The vertices of each vertex, edge, face and so on."""
-    return basix.topology(basix.CellType[cell_type])
+def entity_vertices(cell_type: str, dimension: int) -> np.ndarray:
+    """List the reference cell's vertices (dimension 0), edges (1) or faces (2), each as a row of its vertices."""
+    return np.array(basix.topology(basix.CellType[cell_type])[dimension])
 
 
 def lagrange(cell_type: str, degree: int) -> basix.finite_element.FiniteElement:
-    return basix.create_element(
-        basix.ElementFamily.P, basix.CellType[cell_type], degree, basix.LagrangeVariant.equispaced
-    )
+    """Create the Lagrange element with equally spaced nodes, which is the one that mesh files use."""
+    variant = basix.LagrangeVariant.equispaced
+    return basix.create_element(basix.ElementFamily.P, basix.CellType[cell_type], degree, variant)
 
 
 def vertex_weights(cell_type: str, points: np.ndarray) -> np.ndarray:
-    """points × vertices: linear interpolation on the reference cell."""
+    """Return the weights of linear interpolation to points of the reference cell, as points × vertices."""
     return lagrange(cell_type, 1).tabulate(0, np.ascontiguousarray(points))[0, :, :, 0]
 
 
-def numbered_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The place of one of each kind of row, and each row's kind. Many times quicker than numpy.unique with an axis."""
+def unique_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the index and the inverse that `numpy.unique(rows, axis=0)` would, but many times faster."""
     order = np.lexsort(rows.T[::-1])
     is_new = np.ones(len(rows), dtype=bool)
     is_new[1:] = (rows[order[1:]] != rows[order[:-1]]).any(axis=1)
-    kinds = np.empty(len(rows), dtype=np.int64)
-    kinds[order] = np.cumsum(is_new) - 1
-    return order[is_new], kinds
+    inverse = np.empty(len(rows), dtype=np.int64)
+    inverse[order] = np.cumsum(is_new) - 1
+    return order[is_new], inverse
 
 
 def rows_in(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Whether each row has the same set of entries as one of the others."""
-    kinds = numbered_rows(np.sort(np.concatenate([rows, others]), axis=1))[1]
-    return np.isin(kinds[: len(rows)], kinds[len(rows) :])
+    """Mark each row that has the same entries as one of the others, in any order."""
+    if rows.shape[1] != others.shape[1]:
+        return np.zeros(len(rows), dtype=bool)
+    _, numbers = unique_rows(np.sort(np.concatenate([rows, others]), axis=1))
+    return np.isin(numbers[: len(rows)], numbers[len(rows) :])

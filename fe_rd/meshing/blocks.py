@@ -1,4 +1,4 @@
-"""Intervals, rectangles and boxes. Each rank makes its own brick of the grid.
+"""Structured meshes of intervals, rectangles and boxes. Each rank makes its own brick of the grid.
 
 The cells and their numbers are those of DOLFINx's generators, which would also build and partition a graph.
 """
@@ -15,23 +15,27 @@ from mpi4py import MPI
 
 from ..problem.domain.shapes import Block
 
-# The cells in one box of the grid, by its corners. A corner is x + 2y + 4z.
-_CELLS = {
+# The cells in one box of the grid, by its corners. The corner (x, y, z) has the number x + 2y + 4z.
+_CELLS_IN_A_BOX = {
     "interval": [(0, 1)],
     "triangle": [(0, 1, 3), (0, 2, 3)],
     "quadrilateral": [(0, 2, 1, 3)],
     "tetrahedron": [(0, 1, 3, 7), (0, 1, 7, 5), (0, 5, 7, 4), (0, 3, 2, 7), (0, 6, 4, 7), (0, 2, 6, 7)],
     "hexahedron": [(0, 1, 2, 3, 4, 5, 6, 7)],
 }
-_THINNEST_SLAB = 16  # cells
+_THINNEST_SLAB = 16  # boxes; test_ranks_get_slabs_until_those_would_be_thin holds it
 
 
 def cell_counts(block: Block, h: float) -> tuple[int, ...]:
+    """Count the boxes along each axis that come nearest to the size h."""
     return tuple(max(1, round(min(length / h, 1e15))) for length in block.size)
 
 
 def brick_of(rank: int, ranks: int, cells: Sequence[int]) -> list[range]:
-    """A rank's boxes along each axis: a slab across the last, unless that would be thin. It may be empty."""
+    """Find a rank's range of boxes along each axis, by recursive bisection. It may be empty.
+
+    All cuts go across the last axis, unless the slabs would be thin. Then each goes across the longest side.
+    """
     brick = [range(count) for count in cells]
     is_slab = cells[-1] >= _THINNEST_SLAB * ranks
     while ranks > 1:
@@ -39,23 +43,28 @@ def brick_of(rank: int, ranks: int, cells: Sequence[int]) -> list[range]:
         lower = ranks // 2
         cut = math.ceil(len(brick[axis]) * lower / ranks - 0.5) or 1
         if rank < lower:
-            brick[axis], ranks = brick[axis][:cut], lower
+            brick[axis] = brick[axis][:cut]
+            ranks = lower
         else:
-            brick[axis], ranks, rank = brick[axis][cut:], ranks - lower, rank - lower
+            brick[axis] = brick[axis][cut:]
+            ranks -= lower
+            rank -= lower
     return brick
 
 
 def block_mesh(block: Block, cells: tuple[int, ...], cell_type: str, comm: MPI.Intracomm) -> mesh.Mesh:
-    dimension, kinds = len(cells), np.array(_CELLS[cell_type])
+    """Mesh a block with `cells` boxes along each axis. This is collective."""
+    dimension = len(cells)
+    in_a_box = np.array(_CELLS_IN_A_BOX[cell_type])
     boxes = [np.arange(side.start, side.stop) for side in brick_of(comm.rank, comm.size, cells)]
     lines = [np.append(side, side[-1:] + 1) for side in boxes]
-    strides = np.cumprod([1, *np.add(cells[:-1], 1)], dtype=np.int64)
-    vertices = _numbered(lines, strides)
-    corners = (kinds[..., None] >> np.arange(dimension) & 1) @ strides
-    cell_vertices = (_numbered(boxes, strides).reshape(-1, 1, 1) + corners).ravel()
-    # Noise and stored results go by these numbers.
-    order = (cells[1], 1) if cell_type == "quadrilateral" else np.cumprod([1, *cells[:-1]])
-    numbers = (len(kinds) * _numbered(boxes, order).reshape(-1, 1) + np.arange(len(kinds))).ravel()
+    vertex_strides = np.cumprod([1, *np.add(cells[:-1], 1)], dtype=np.int64)
+    vertices = _grid_numbers(lines, vertex_strides)
+    corner_offsets = ((in_a_box[..., None] >> np.arange(dimension)) & 1) @ vertex_strides
+    cell_vertices = (_grid_numbers(boxes, vertex_strides).reshape(-1, 1, 1) + corner_offsets).ravel()
+    # Noise and stored results go by these numbers of the cells.
+    box_strides = (cells[1], 1) if cell_type == "quadrilateral" else np.cumprod([1, *cells[:-1]])
+    numbers = (len(in_a_box) * _grid_numbers(boxes, box_strides).reshape(-1, 1) + np.arange(len(in_a_box))).ravel()
 
     is_outer = np.ones(vertices.shape, dtype=bool)
     is_outer[(slice(1, -1),) * dimension] = False
@@ -64,14 +73,14 @@ def block_mesh(block: Block, cells: tuple[int, ...], cell_type: str, comm: MPI.I
         comm, [mesh.CellType[cell_type]], [cell_vertices.data], [numbers.data], [[]], vertices[is_outer].data, 0
     )
     low, high = block.corners
-    places = [low[axis] + (high[axis] - low[axis]) / cells[axis] * lines[axis] for axis in range(dimension)]
-    points = np.stack(np.meshgrid(*places[::-1], indexing="ij")[::-1], axis=-1)
+    coordinates = [low[axis] + (high[axis] - low[axis]) / cells[axis] * lines[axis] for axis in range(dimension)]
+    points = np.stack(np.meshgrid(*coordinates[::-1], indexing="ij")[::-1], axis=-1)
     shape = fem.coordinate_element(mesh.CellType[cell_type], 1)._cpp_object
     geometry = cpp.mesh.create_geometry(topology, [shape], vertices.ravel(), cell_vertices, points.ravel(), dimension)
     element = basix.ufl.element("Lagrange", cell_type, 1, shape=(dimension,))
     return mesh.Mesh(cpp.mesh.Mesh_float64(comm, topology, geometry), ufl.Mesh(element))
 
 
-def _numbered(indices: Sequence[np.ndarray], strides: Sequence[int] | np.ndarray) -> np.ndarray:
-    """Σ index · stride over a grid, as an array in which x changes fastest."""
+def _grid_numbers(indices: Sequence[np.ndarray], strides: Sequence[int] | np.ndarray) -> np.ndarray:
+    """Compute Σ index · stride over a grid, as an array in which x changes fastest."""
     return functools.reduce(np.add.outer, [side * stride for side, stride in zip(indices, strides, strict=True)][::-1])

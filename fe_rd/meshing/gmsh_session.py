@@ -9,7 +9,7 @@ from ..errors import InputError
 
 @contextmanager
 def gmsh_session(options: dict[str, float]) -> Iterator[Any]:
-    """The gmsh module, with a fresh model. Its errors become InputError."""
+    """Yield the gmsh module, with a fresh model and these options. Gmsh's errors become InputError."""
     try:
         import gmsh
     except (ImportError, OSError) as error:
@@ -18,14 +18,15 @@ def gmsh_session(options: dict[str, float]) -> Iterator[Any]:
     if not is_borrowed:
         gmsh.initialize(readConfigFiles=False, interruptible=False)
     options = {"General.Terminal": 0, "Mesh.MeshSizeMin": 0, "Mesh.MeshSizeFactor": 1, **options}
-    their_options, their_model = {key: gmsh.option.getNumber(key) for key in options}, gmsh.model.getCurrent()
+    their_options = {key: gmsh.option.getNumber(key) for key in options}
+    their_model = gmsh.model.getCurrent()
     try:
         for key, value in options.items():
             gmsh.option.setNumber(key, value)
         gmsh.model.add("fe_rd")
         yield gmsh
     except Exception as error:
-        if type(error) is not Exception:  # which is all that Gmsh raises
+        if type(error) is not Exception:  # Gmsh raises only plain Exception
             raise
         raise InputError(f"Gmsh could not mesh it: {error}") from None
     finally:

@@ -1,4 +1,8 @@
-"""Outlines: checking them, projecting them, and simplifying them for a cell size."""
+"""Outlines: checking them, projecting them, and simplifying them for a cell size.
+
+Narrow channels and spits are removed by a morphological closing and opening. Short segments are then removed by
+collapses that preserve the area.
+"""
 
 import re
 from dataclasses import dataclass
@@ -9,139 +13,138 @@ import shapely
 
 from ..errors import InputError
 from ..problem.domain.shapes import Block, Polygon
-from .geography import Projection, is_geographic, stretch_note
+from .geography import Projection, is_geographic, stretch_notes
 
-# As shares of h: the shortest segment, the narrowest channel or spit, and the side of the smallest island.
-_SHORTEST, _NARROWEST, _SMALLEST = 0.3, 0.12, 0.35
+Rings = list[np.ndarray]  # a polygon's outer ring and then its holes, each without a repeat of its first point
+
+# These are shares of h. test_a_detailed_shore_forces_no_tiny_cells_and_the_change_is_told holds them.
+_SHORTEST = 0.3  # segment
+_NARROWEST = 0.12  # channel or spit
+_SMALLEST = 0.35  # side of a square island
 
 
 @dataclass(frozen=True, eq=False)
 class Outline:
-    area: Any  # a valid shapely polygon, or several
+    """A plane domain that is given by its shore.
+
+    Attributes:
+        area: A valid Shapely polygon, or several.
+        projection: The map from longitude and latitude, if the outline was given in those.
+        notes: Sentences on its repairs and its units.
+    """
+
+    area: Any
     projection: Projection | None
     notes: tuple[str, ...]
 
     @classmethod
     def of(cls, drawn: Any, system: str | None, scale: float) -> "Outline":
-        """`system` names or defines that of the coordinates."""
+        """Check, repair and scale the polygons of a file. `system` names or defines their coordinate system."""
         drawn = shapely.force_2d(drawn)
         if not np.isfinite(shapely.get_coordinates(drawn)).all():
             raise InputError("the outline has coordinates that are not finite.")
-        if system is None or not is_geographic(system):
-            area, notes = _repaired(drawn)
-            notes += _stretch_notes(system, area) if system else ()
-            return cls(shapely.transform(area, lambda points: scale * points), None, notes)
+        if system is not None and is_geographic(system):
+            return cls._projected(drawn, scale)
+        area, notes = _repaired(drawn)
+        if system:
+            notes += stretch_notes(system, shapely.get_coordinates(area.convex_hull))
+        return cls(shapely.transform(area, lambda points: scale * points), None, tuple(notes))
+
+    @classmethod
+    def _projected(cls, drawn: Any, scale: float) -> "Outline":
+        """Project polygons in longitude and latitude about their centroid."""
         lon, lat = shapely.get_coordinates(drawn).T
         if np.abs(lat).max() > 90 or np.abs(lon).max() > 360:
             raise InputError("these are not longitudes and latitudes: latitude must lie within ±90. Are they swapped?")
-        area, notes = _repaired(_in_one_turn(drawn) if np.ptp(lon) > 180 else drawn)
+        area, notes = _repaired(_unwrapped(drawn) if np.ptp(lon) > 180 else drawn)
         # GeoJSON's segments are straight in degrees, and so curved on the map.
         area = shapely.segmentize(area, 0.1)
-        first = Projection(area.centroid.x, area.centroid.y)
-        centre = first.inverse(shapely.get_coordinates(shapely.transform(area, first.forward).centroid))[0]
-        projection = Projection(float(centre[0]), float(centre[1]), scale)
-        unit = "kilometres" + f" times {scale:g}" * (scale != 1)
-        note = f"Lengths are {unit} about lon = {centre[0]:.5f}, lat = {centre[1]:.5f}."
-        chart = Projection(projection.lon, projection.lat)
-        notes += (note, *_stretch_notes(chart.definition, shapely.transform(area, chart.forward)))
-        return cls(shapely.make_valid(shapely.transform(area, projection.forward)), projection, notes)
+        rough = Projection(area.centroid.x, area.centroid.y)
+        lon, lat = rough.inverse(shapely.get_coordinates(shapely.transform(area, rough.forward).centroid))[0].tolist()
+        unit = "kilometres" if scale == 1 else f"kilometres times {scale:g}"
+        notes.append(f"Lengths are {unit} about lon = {lon:.5f}, lat = {lat:.5f}.")
+        hull = shapely.transform(area, Projection(lon, lat).forward).convex_hull
+        projection = Projection(lon, lat, scale)
+        notes += stretch_notes(projection.definition, shapely.get_coordinates(hull))
+        return cls(shapely.make_valid(shapely.transform(area, projection.forward)), projection, tuple(notes))
 
     @property
     def bounds(self) -> Block:
+        """The bounding box."""
         return Block.around(np.reshape(self.area.bounds, (2, 2)))
 
     @property
     def width(self) -> float:
-        """That of a strip with the same area and shore."""
+        """The width of a strip with the same area and the same length of shore."""
         return 2 * self.area.area / self.area.length
 
-    def simplified(self, h: float) -> tuple[list[list[np.ndarray]], str | None]:
-        """The pieces, each a list of rings, with no detail much finer than h; and what that changed."""
-        area = self.area
-        if shapely.minimum_clearance(area) >= _NARROWEST * h and _touches_nowhere(area):
-            return _rings(area), None
-        reach, corners = _NARROWEST * h / 2, {"join_style": "mitre", "mitre_limit": 3}
-        # Twice, since moving the shore can make new narrows.
-        for _ in range(2):
-            area = area.buffer(reach, **corners).buffer(-2 * reach, **corners).buffer(reach, **corners)
-            pieces = [
-                [ring for ring in rings if abs(_area_of(ring)) > (_SMALLEST * h) ** 2]
-                for rings in _rings(area)
-                if abs(_area_of(rings[0])) > (_SMALLEST * h) ** 2
-            ]
-            polygons = [
-                shapely.Polygon(rings[0], rings[1:])
-                for rings in ([_coarsened(ring, _SHORTEST * h) for ring in each] for each in pieces)
-            ]
-            area = shapely.union_all([polygon.buffer(0) for polygon in polygons])
-        if area.is_empty or abs(area.area / self.area.area - 1) > 0.2:
+    def simplified(self, h: float) -> tuple[list[Rings], list[str]]:
+        """Return the separate pieces with no detail much finer than h, and a note if that changed them."""
+        before = _pieces(self.area)
+        if shapely.minimum_clearance(self.area) >= _NARROWEST * h and _touch_nowhere(before):
+            return before, []
+        area = _without_detail(_without_detail(self.area, h), h)  # twice, since moving the shore can make new narrows
+        change = area.area / self.area.area - 1
+        if abs(change) > 0.2:
             raise InputError(
                 f"h = {h:g} is too large for an outline whose mean width is {self.width:.3g}. Give a smaller h."
             )
-        before, after = _rings(self.area), _rings(area)
+        after = _pieces(area)
         islands = [sum(len(rings) - 1 for rings in pieces) for pieces in (before, after)]
-        change = 100 * (area.area / self.area.area - 1)
-        note = (
-            f"The shore was simplified for h = {h:g}: the area changed by {change:+.2g} %, "
-            f"and the islands went from {islands[0]} to {islands[1]}"
-        )
-        return after, note + (
-            f", and the separate pieces from {len(before)} to {len(after)}." if len(before) != len(after) else "."
-        )
+        note = f"The shore was simplified for h = {h:g}: the area changed by {100 * change:+.2g} %, "
+        note += f"and the islands went from {islands[0]} to {islands[1]}"
+        if len(before) != len(after):
+            note += f", and the separate pieces from {len(before)} to {len(after)}"
+        return after, [f"{note}."]
 
 
-def _stretch_notes(system: str, area: Any) -> tuple[str, ...]:
-    note = stretch_note(system, shapely.get_coordinates(area.convex_hull))
-    return (note,) if note else ()
+def checked_rings(polygon: Polygon) -> list[Rings]:
+    """Return the rings of a polygon that the user typed. One that is not valid is refused, and never repaired."""
+    area = shapely.remove_repeated_points(shapely.Polygon(polygon.points, polygon.holes))
+    if not area.is_valid:
+        advice = "List its points in order, with each hole inside it."
+        raise InputError(f"the polygon is not valid: {_fault(area)}. {advice}")
+    return _pieces(area)
 
 
-def _in_one_turn(drawn: Any) -> Any:
-    """With longitudes that run on across the date line, whether the rings jump there or were cut there."""
-    pieces = _rings(drawn)
-    middle = None
-    for rings in pieces:
-        for ring in rings:
-            # GeoJSON means a long segment as it stands, but one of most of a turn is a jump.
-            lon = np.unwrap(np.append(ring[:, 0], ring[0, 0]), discont=270, period=360)
-            if abs(lon[-1] - lon[0]) > 180 or np.ptp(lon) >= 360 or np.ptp(lon) == 0 < np.ptp(ring[:, 0]):
-                raise InputError("the outline goes round the globe or a pole. Project it first, and give x and y.")
-            own = (lon.min() + lon.max()) / 2
-            middle = own if middle is None else middle
-            ring[:, 0] += 360 * np.round((lon[:-1] - ring[:, 0]) / 360) + 360 * round((middle - own) / 360)
+def _unwrapped(drawn: Any) -> Any:
+    """Make the longitudes run on across the date line, whether the rings jump there or were cut there."""
+    pieces = _pieces(drawn)
+    middles = []
+    for ring in (ring for rings in pieces for ring in rings):
+        # GeoJSON means a long segment as it stands, but one of most of a turn is a jump.
+        lon = np.unwrap(np.append(ring[:, 0], ring[0, 0]), discont=270, period=360)
+        if abs(lon[-1] - lon[0]) > 180 or np.ptp(lon) >= 360 or np.ptp(lon) == 0 < np.ptp(ring[:, 0]):
+            raise InputError("the outline goes round the globe or a pole. Project it first, and give x and y.")
+        middles.append((lon.min() + lon.max()) / 2)
+        turns_to_first_ring = round((middles[0] - middles[-1]) / 360)
+        ring[:, 0] += 360 * np.round((lon[:-1] - ring[:, 0]) / 360) + 360 * turns_to_first_ring
     return shapely.MultiPolygon([shapely.Polygon(rings[0], rings[1:]) for rings in pieces])
 
 
-def checked_rings(polygon: Polygon) -> list[list[np.ndarray]]:
-    """Of a polygon that the user typed, which is taken as it is or not at all."""
-    area = shapely.remove_repeated_points(shapely.Polygon(polygon.points, polygon.holes))
-    if not area.is_valid:
-        raise InputError(
-            f"the polygon is not valid: {_fault(area)}. List its points in order, with each hole inside it."
-        )
-    return _rings(area)
+def _repaired(drawn: Any) -> tuple[Any, list[str]]:
+    """Unite the polygons into a valid area, and note each repair.
 
-
-def _repaired(drawn: Any) -> tuple[Any, tuple[str, ...]]:
-    """A shore that only touches itself has one meaning, and then the repair keeps the area that was drawn."""
+    A shore that only touches itself has one meaning, and its repair keeps the area. Any other fault is refused.
+    """
     polygons = [shapely.remove_repeated_points(part) for part in shapely.get_parts(drawn)]
-    repaired, notes = [], []
-    for polygon in polygons:
-        repaired.append(polygon if polygon.is_valid else shapely.union_all(_polygons_of(shapely.make_valid(polygon))))
-        if not polygon.is_valid:
-            if not np.isclose(repaired[-1].area, polygon.area, rtol=1e-6, atol=0):
-                raise InputError(
-                    f"the outline is not valid: {_fault(polygon)}. Mend it there; its inside is ambiguous."
-                )
-            notes.append(
-                f"The outline was repaired, keeping its area, where {_fault(polygon).replace('crosses', 'touches')}."
-            )
-    area = shapely.union_all(repaired)
+    notes = []
+    for index, polygon in enumerate(polygons):
+        if polygon.is_valid:
+            continue
+        fault = _fault(polygon)
+        polygons[index] = shapely.union_all(_polygons_of(shapely.make_valid(polygon)))
+        if not np.isclose(polygons[index].area, polygon.area, rtol=1e-6, atol=0):
+            raise InputError(f"the outline is not valid: {fault}. Mend it there; its inside is ambiguous.")
+        notes.append(f"The outline was repaired, keeping its area, where {fault.replace('crosses', 'touches')}.")
+    area = shapely.union_all(polygons)
     if area.area == 0:
         raise InputError("the outline encloses no area.")
-    return area, tuple(notes)
+    return area, notes
 
 
 def _fault(polygon: Any) -> str:
+    """Say in a clause why a polygon is not valid, and where."""
     reason = shapely.is_valid_reason(polygon)
     match = re.fullmatch(r"(.*)\[(\S+) (\S+)\]", reason)
     if match is None:
@@ -151,45 +154,61 @@ def _fault(polygon: Any) -> str:
 
 
 def _polygons_of(area: Any) -> list[Any]:
+    """List a geometry's polygons, without any lines and points that a repair left among them."""
     parts = shapely.get_parts(shapely.get_parts(area))
     return [part for part in parts if part.geom_type == "Polygon" and not part.is_empty]
 
 
-def _rings(area: Any) -> list[list[np.ndarray]]:
+def _pieces(area: Any) -> list[Rings]:
+    """List the rings of each of a geometry's polygons."""
     return [[np.array(ring.coords)[:-1] for ring in (each.exterior, *each.interiors)] for each in _polygons_of(area)]
 
 
-def _touches_nowhere(area: Any) -> bool:
-    points = np.concatenate([ring for rings in _rings(area) for ring in rings])
+def _touch_nowhere(pieces: list[Rings]) -> bool:
+    """Tell whether no point occurs twice in the rings."""
+    points = np.concatenate([ring for rings in pieces for ring in rings])
     return len(np.unique(points, axis=0)) == len(points)
 
 
-def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
-
-
-def _area_of(ring: np.ndarray) -> float:
-    return float(_cross(ring - ring[0], np.roll(ring, -1, axis=0) - ring[0]).sum() / 2)
+def _without_detail(area: Any, h: float) -> Any:
+    """Remove narrow channels and spits, then small pieces and islands, and then short segments."""
+    radius = _NARROWEST * h / 2
+    for distance in (radius, -2 * radius, radius):
+        area = area.buffer(distance, join_style="mitre", mitre_limit=3)
+    polygons = []
+    for rings in _pieces(area):
+        # A hole is smaller than its outer ring, so it never stays without that.
+        large = [ring for ring in rings if shapely.Polygon(ring).area > (_SMALLEST * h) ** 2]
+        if large:
+            shore, *islands = (_coarsened(ring, _SHORTEST * h) for ring in large)
+            polygons.append(shapely.Polygon(shore, islands).buffer(0))
+    return shapely.union_all(polygons)
 
 
 def _coarsened(ring: np.ndarray, shortest: float) -> np.ndarray:
-    """Collapse short segments to points, each placed so that the ring keeps its area."""
+    """Collapse short segments to points, each placed so that the ring keeps its area.
+
+    Of four successive points a, b, c and d, the middle two become one. It moves from their midpoint along the normal
+    of the chord from a to d, until its triangle on that chord has the area of the quadrilateral.
+    """
     while len(ring) > 4:
         a, b, c, d = (np.roll(ring, shift, axis=0) for shift in (1, 0, -1, -2))
         lengths = np.linalg.norm(c - b, axis=1)
-        # The shortest of each neighbourhood, with ties broken at random, so that no two collapses interfere.
-        ranks = np.argsort(
-            np.lexsort([np.random.default_rng(0).permutation(len(ring)), np.round(8 * lengths / shortest)])
-        )
+        # Only the shortest of each neighbourhood is chosen, so that no two collapses interfere.
+        tie_breaks = np.random.default_rng(0).permutation(len(ring))
+        ranks = np.argsort(np.lexsort([tie_breaks, np.round(8 * lengths / shortest)]))
         ranks = np.where(lengths < shortest, ranks, len(ring))
         chosen = np.all([ranks < np.roll(ranks, shift) for shift in (-2, -1, 1, 2)], axis=0)
         if not chosen.any():
             break
-        middle, chord = (b + c) / 2, d - a
+        middle = (b + c) / 2
+        chord = d - a
         missing = _cross(b - a, c - a) + _cross(c - a, chord) - _cross(middle - a, chord)
         span = np.linalg.norm(chord, axis=1) + 1e-300
-        offset = (np.clip(missing / span, -shortest, shortest) / span)[:, None] * np.column_stack(
-            [chord[:, 1], -chord[:, 0]]
-        )
+        offset = (np.clip(missing / span, -shortest, shortest) / span)[:, None] * (chord[:, ::-1] * [1, -1])
         ring = np.where(chosen[:, None], middle + offset, ring)[~np.roll(chosen, 1)]
     return ring
+
+
+def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]

@@ -1,4 +1,7 @@
-"""Splitting every cell in half along each edge, keeping curves, names and fields."""
+"""Uniform ("red") refinement, which halves every edge and keeps curved sides, names and fields.
+
+Tetrahedra are split as in Bey (1995), "Tetrahedral grid refinement", so that repeated splits give only three shapes.
+"""
 
 import dataclasses
 import itertools
@@ -6,88 +9,75 @@ import itertools
 import basix
 import numpy as np
 
-from .arrays import MeshArrays, lagrange, numbered_rows, reference_cell, vertex_weights
+from .arrays import DIMENSION, MeshArrays, lagrange, unique_rows, vertex_weights
 
-# The children of a simplex, with each of their vertices as the middle of two of the parent's.
+# The children of a simplex. "01" is the vertex midway between the parent's vertices 0 and 1.
+_TETRAHEDRON_CORNERS = ["00 01 02 03", "01 11 12 13", "02 12 22 23", "03 13 23 33"]
 _SIMPLEX_CHILDREN = {
     "triangle": ["00 01 02", "01 11 12", "02 12 22", "12 02 01"],
-    # Bey's order, under which repeated splitting gives only three shapes.
-    "tetrahedron": [
-        "00 01 02 03",
-        "01 11 12 13",
-        "02 12 22 23",
-        "03 13 23 33",
-        "01 02 03 13",
-        "01 02 12 13",
-        "02 03 13 23",
-        "02 12 13 23",
-    ],
-}
-_FACET_TYPE = {
-    "triangle": "interval",
-    "quadrilateral": "interval",
-    "tetrahedron": "triangle",
-    "hexahedron": "quadrilateral",
+    "tetrahedron": [*_TETRAHEDRON_CORNERS, "01 02 03 13", "01 02 12 13", "02 03 13 23", "02 12 13 23"],
 }
 
 
 def refined(mesh: MeshArrays) -> MeshArrays:
-    corners = _children(mesh.cell_type)
-    weights = vertex_weights(mesh.cell_type, corners.reshape(-1, mesh.dimension))
-    facet_type = _FACET_TYPE.get(mesh.cell_type)
-    parts = [(mesh.vertices, weights)]
-    if facet_type:
-        facet_weights = vertex_weights(facet_type, _children(facet_type).reshape(-1, mesh.dimension - 1))
-        parts += [(facets, facet_weights) for facets in mesh.boundaries.values()]
-    vertices, *facets = _shared_numbers(parts)
-    cells = vertices.reshape(-1, corners.shape[1])
+    """Split each cell into 2, 4 or 8 children, which follow one another in their parents' order."""
+    children = _children(mesh.cell_type)
+    count, corners, dimension = children.shape
+    weights = vertex_weights(mesh.cell_type, children.reshape(-1, dimension))
+    vertices, boundaries = _new_vertices(mesh, weights)
+    cells = vertices.reshape(-1, corners)
     element = lagrange(mesh.cell_type, mesh.degree)
     node_weights = vertex_weights(mesh.cell_type, element.points)
-    if mesh.degree > 1:  # 2, which is the most that a file can have
-        (middles,) = _shared_numbers([(cells, node_weights[corners.shape[1] :])])
+    if mesh.degree > 1:  # it is 2, which is the most that a file can have
+        (middles,) = _shared_numbers([(cells, node_weights[corners:])])
         cells = np.column_stack([cells, cells.max() + 1 + middles])
-    points = np.zeros((max(cells.max(), *(each.max(initial=0) for each in facets), 0) + 1, mesh.points.shape[1]))
-    basis = element.tabulate(0, (node_weights @ corners).reshape(-1, mesh.dimension))[0, :, :, 0]
+    # The parent's own map places the new nodes, so they stay on its curved sides.
+    basis = element.tabulate(0, (node_weights @ children).reshape(-1, dimension))[0, :, :, 0]
+    last = max(nodes.max(initial=0) for nodes in (cells, *boundaries.values()))
+    points = np.zeros((last + 1, mesh.points.shape[1]))
     points[cells.ravel()] = (basis @ mesh.points[mesh.cells]).reshape(-1, points.shape[1])
+    regions = {name: (count * old[:, None] + np.arange(count)).ravel() for name, old in mesh.regions.items()}
+    fields = {name: (values @ weights.T).reshape(len(cells), -1) for name, values in mesh.fields.items()}
+    return dataclasses.replace(mesh, points=points, cells=cells, boundaries=boundaries, regions=regions, fields=fields)
 
-    if facet_type:
-        boundaries = {
-            name: new.reshape(-1, old.shape[1])
-            for (name, old), new in zip(mesh.boundaries.items(), facets, strict=True)
-        }
-    else:
+
+def _new_vertices(mesh: MeshArrays, weights: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Number the children's vertices, in one row for each parent. Also return the named boundaries in those numbers."""
+    if mesh.dimension == 1:  # a facet is a vertex, and is not split
+        (vertices,) = _shared_numbers([(mesh.vertices, weights)])
         renumbered = np.zeros(len(mesh.points), dtype=np.int64)
-        renumbered[mesh.vertices] = vertices[:, [0, 3]]
-        boundaries = {name: renumbered[old] for name, old in mesh.boundaries.items()}
-    count = len(corners)
-    return dataclasses.replace(
-        mesh,
-        points=points,
-        cells=cells,
-        boundaries=boundaries,
-        regions={name: (count * old[:, None] + np.arange(count)).ravel() for name, old in mesh.regions.items()},
-        fields={name: (values @ weights.T).reshape(len(cells), -1) for name, values in mesh.fields.items()},
-    )
+        renumbered[mesh.vertices] = vertices[:, [0, -1]]
+        return vertices, {name: renumbered[old] for name, old in mesh.boundaries.items()}
+    facet_type = basix.cell.subentity_types(basix.CellType[mesh.cell_type])[-2][0].name
+    facet_weights = vertex_weights(facet_type, _children(facet_type).reshape(-1, mesh.dimension - 1))
+    parts = [(facets, facet_weights) for facets in mesh.boundaries.values()]
+    vertices, *facets = _shared_numbers([(mesh.vertices, weights), *parts])
+    pairs = zip(mesh.boundaries.items(), facets, strict=True)
+    return vertices, {name: new.reshape(-1, old.shape[1]) for (name, old), new in pairs}
 
 
 def _children(cell_type: str) -> np.ndarray:
-    """children × vertices × reference coordinates"""
+    """Split the reference cell. The result is children × vertices × coordinates."""
     vertices = basix.geometry(basix.CellType[cell_type])
     if cell_type in _SIMPLEX_CHILDREN:
         pairs = [[list(map(int, pair)) for pair in child.split()] for child in _SIMPLEX_CHILDREN[cell_type]]
         return vertices[np.array(pairs)].mean(axis=2)
-    dimension = len(reference_cell(cell_type)) - 1
-    return np.array([(vertices + shift) / 2 for shift in itertools.product((0, 1), repeat=dimension)])
+    return np.array([(vertices + shift) / 2 for shift in itertools.product((0, 1), repeat=DIMENSION[cell_type])])
 
 
 def _shared_numbers(parts: list[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:
-    """Number the sets of vertices that `weights` picks from each row, so that equal sets get one number."""
+    """Number new nodes so that neighbours share them. A node is known by the set of vertices that it lies between.
+
+    A part has cells or facets as rows of vertices, and the weights of their new nodes, as nodes × vertices.
+    The result for each part is rows × nodes.
+    """
     width = max(int((weights > 1e-9).sum(axis=1).max()) for _, weights in parts)
-    keys, repeats = [], []
+    keys = []
+    inverses = []
     for rows, weights in parts:
-        sets, repeat = np.unique(weights > 1e-9, axis=0, return_inverse=True)
-        picks = np.array([np.resize(np.flatnonzero(chosen), width) for chosen in sets])
-        keys.append(np.sort(rows[:, picks], axis=2).reshape(-1, width))
-        repeats.append(repeat.ravel())
-    numbers = np.split(numbered_rows(np.concatenate(keys))[1], np.cumsum([len(each) for each in keys])[:-1])
-    return [each.reshape(-1, repeat.max() + 1)[:, repeat] for each, repeat in zip(numbers, repeats, strict=True)]
+        sets, inverse = np.unique(weights > 1e-9, axis=0, return_inverse=True)
+        columns = np.array([np.resize(np.flatnonzero(chosen), width) for chosen in sets])
+        keys.append(np.sort(rows[:, columns], axis=2).reshape(-1, width))
+        inverses.append(inverse.ravel())
+    numbers = np.split(unique_rows(np.concatenate(keys))[1], np.cumsum([len(each) for each in keys])[:-1])
+    return [each.reshape(-1, inverse.max() + 1)[:, inverse] for each, inverse in zip(numbers, inverses, strict=True)]

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-import basix
 import numpy as np
 from mpi4py import MPI
 
@@ -13,51 +12,42 @@ from ..parallel import failing_together
 from ..problem.domain.shapes import Block
 from ..store.inputs import read_mesh
 from .arrays import MeshArrays
-from .distribution import distributed
+from .distribution import distributed, own_arrays
 from .geography import Projection
 from .meshed import Meshed
 
 
 def stored_form(meshed: Meshed, bounds: Block, cell_slab: Callable[[np.ndarray], np.ndarray]) -> dict[str, Any]:
-    """This rank's part. `cell_slab` brings rows by cell into the cells' original order."""
-    domain, comm, geometry = meshed.mesh, meshed.comm, meshed.mesh.geometry
-    nodes, shape = geometry.index_map(), geometry.cmaps[0]
-    cells = geometry.dofmaps[0][: domain.topology.index_map(meshed.dimension).size_local]
-    named = meshed.names()
-    originals = np.asarray(geometry.input_global_indices)[: nodes.size_local]
+    """Return this rank's part of what is stored. `cell_slab` brings rows by cell into the cells' original order."""
+    own = meshed.names() | own_arrays(meshed.mesh)
     survey = {
-        "cell_type": domain.topology.cell_name(),
+        "cell_type": own["cell_type"],
         "origin": bounds.origin,
         "size": bounds.size,
         "edge": float(meshed.edge),
         "projection": meshed.projection and dataclasses.asdict(meshed.projection),
     }
-    return named | {
-        "points": geometry.x[: nodes.size_local, : geometry.dim],
-        "cells": cell_slab(nodes.local_to_global(cells.ravel()).reshape(cells.shape)),
-        "cell_type": survey["cell_type"],
-        "degree": shape.degree,
-        "variant": basix.LagrangeVariant(shape.variant).name,
-        "boundaries": _renumbered(named["boundaries"], originals, nodes.local_range[0], comm),
-        "survey": survey,
-    }
+    own["cells"] = cell_slab(own["cells"])
+    own["boundaries"] = _renumbered(own["boundaries"], meshed)
+    return own | {"survey": survey}
 
 
 def stored_mesh(path: Path, edge: float, projection: Projection | None, comm: MPI.Intracomm) -> Meshed:
+    """Read a stored mesh, a slab on each rank, and distribute it."""
     with failing_together(comm):
         part = MeshArrays(**read_mesh(path, comm.rank, comm.size))
     return Meshed(distributed(part, comm), comm, edge, part, projection)
 
 
-def _renumbered(
-    boundaries: Mapping[str, np.ndarray], originals: np.ndarray, first: int, comm: MPI.Intracomm
-) -> dict[str, np.ndarray]:
-    """From the vertices' numbers in the file to DOLFINx's, of which this rank has `originals` from `first` on."""
+def _renumbered(boundaries: Mapping[str, np.ndarray], meshed: Meshed) -> dict[str, np.ndarray]:
+    """Replace the vertices' numbers in the mesh's file by DOLFINx's global ones."""
     if not boundaries:
         return {}
+    nodes = meshed.mesh.geometry.index_map()
+    originals = np.asarray(meshed.mesh.geometry.input_global_indices)[: nodes.size_local]
     wanted = np.unique(np.concatenate([rows.ravel() for rows in boundaries.values()]))
-    _, places, own = np.intersect1d(wanted, originals, return_indices=True)
+    _, found, local = np.intersect1d(wanted, originals, return_indices=True)
     numbers = np.full(len(wanted), -1, dtype=np.int64)
-    numbers[places] = first + own
-    comm.Allreduce(MPI.IN_PLACE, numbers, MPI.MAX)
+    numbers[found] = nodes.local_range[0] + local
+    meshed.comm.Allreduce(MPI.IN_PLACE, numbers, MPI.MAX)
     return {name: numbers[np.searchsorted(wanted, rows)] for name, rows in boundaries.items()}

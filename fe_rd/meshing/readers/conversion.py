@@ -1,14 +1,14 @@
-"""meshio's blocks of cells → one mesh of one cell type, with its names and fields."""
+"""Converting meshio's blocks of cells into a mesh of one cell type, with its names and fields."""
 
 import dataclasses
 from collections import defaultdict
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import meshio
 import numpy as np
 
 from ...errors import InputError
-from ..arrays import MeshArrays, numbered_rows, reference_cell
+from ..arrays import MeshArrays, entity_vertices, unique_rows
 
 # meshio's type: (ours, the degree kept, its nodes in the order of Basix)
 _TYPES = {
@@ -20,98 +20,134 @@ _TYPES = {
     "tetra": ("tetrahedron", 1, [0, 1, 2, 3]),
     "hexahedron": ("hexahedron", 1, [0, 1, 3, 2, 4, 5, 7, 6]),
 }
+# A family is meshio's type without its number of nodes.
 _CORNERS = {"vertex": 1, "line": 2, "triangle": 3, "quad": 4, "tetra": 4, "pyramid": 5, "wedge": 6, "hexahedron": 8}
 _FACES: dict[str, list[tuple[int, ...]]] = {
-    "tetra": [(0, 1, 2), (0, 1, 3), (0, 2, 3), (1, 2, 3)],
     "pyramid": [(0, 1, 2, 3), (0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)],
     "wedge": [(0, 1, 2), (3, 4, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5)],
     "hexahedron": [(0, 1, 2, 3), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)],
 }
-_TAG_ARRAYS = (
-    "gmsh:physical",
-    "label",
-    "medit:ref",
-    "CellEntityIds",
-    "MaterialIds",
-    "Cell tags",
-    "cell_tags",
-    "tags",
-    "region",
-    "name_to_read",
-)
+# The two triangles of a quadrilateral, by its number of nodes.
+_HALVES = {4: [[0, 1, 2], [0, 2, 3]], 9: [[0, 1, 2, 4, 5, 8], [0, 2, 3, 8, 6, 7]]}
+# The names under which programs store the cells' tags. The first that a file has is used.
+_TAG_ARRAYS = ["gmsh:physical", "label", "medit:ref", "CellEntityIds", "MaterialIds"]
+_TAG_ARRAYS += ["Cell tags", "cell_tags", "tags", "region", "name_to_read"]
 _MOST_UNNAMED_GROUPS = 5000
 
-
-# By dimension and name, each group's cells as (block, places) pairs.
 Groups = dict[int, dict[str, list[tuple[int, np.ndarray]]]]
 
 
-class Loaded(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    """The contents of a mesh file.
+
+    Attributes:
+        groups: By dimension and name, a group's cells, as pairs of a block's index and indices within that block.
+        aliases: By dimension, the name that each group's number stands for.
+    """
+
     mesh: meshio.Mesh
     groups: Groups
-    aliases: dict[int, dict[str, str]]  # by dimension, the name that each group's number stands for
+    aliases: dict[int, dict[str, str]]
+
+
+def with_groups(mesh: meshio.Mesh) -> Loaded:
+    """Collect the groups of a mesh from its sets and its tags."""
+    groups: Groups = defaultdict(lambda: defaultdict(list))
+    aliases: dict[int, dict[str, str]] = defaultdict(dict)
+    for name, value in mesh.field_data.items():
+        if np.shape(value) == (2,):  # a group's number and its dimension
+            aliases[int(value[1])][str(int(value[0]))] = name
+    for name, blocks in mesh.cell_sets.items():
+        for index, members in enumerate(blocks):
+            if not name.startswith("gmsh:") and members is not None and len(members):
+                groups[mesh.cells[index].dim][name].append((index, np.asarray(members, dtype=np.int64)))
+    key = next((key for key in _TAG_ARRAYS if key in mesh.cell_data), None)
+    for index, tags in enumerate(mesh.cell_data.get(key, ())):
+        dimension = mesh.cells[index].dim
+        numbers = np.unique(tags)
+        if len(numbers) > _MOST_UNNAMED_GROUPS:
+            continue
+        for number in numbers[np.isfinite(numbers)]:
+            name = aliases[dimension].get(str(int(number)), str(int(number)))
+            if name not in mesh.cell_sets and (number or key != "gmsh:physical"):  # Gmsh's 0 means no group
+                groups[dimension][name].append((index, np.flatnonzero(np.ravel(tags) == number)))
+    return Loaded(mesh, groups, aliases)
+
+
+def set_family(block: meshio.CellBlock, family: str) -> None:
+    """Name a block's type as meshio would, though it has no names for most cells of high order."""
+    nodes = block.data.shape[1]
+    block.type = f"{family}{nodes}" if nodes > _CORNERS[family] else family
 
 
 def converted(loaded: Loaded) -> tuple[MeshArrays, list[str]]:
-    """The mesh, and what was changed to make it usable."""
-    mesh, groups, aliases = loaded
-    dimension = max((block.dim for block in mesh.cells if len(block)), default=0)
+    """Make a mesh of the cells of the highest dimension. Also return notes on what was changed to make it usable."""
+    mesh = loaded.mesh
+    blocks = {index: block for index, block in enumerate(mesh.cells) if len(block)}
+    dimension = max((block.dim for block in blocks.values()), default=0)
     if dimension == 0:
         raise InputError("it holds no cells.")
     points = np.asarray(mesh.points, dtype=float)
-    if not np.isfinite(points).all() or any(
-        len(b) and not 0 <= b.data.min() <= b.data.max() < len(points) for b in mesh.cells
-    ):
+    are_in_range = all(0 <= block.data.min() <= block.data.max() < len(points) for block in blocks.values())
+    if not (are_in_range and np.isfinite(points).all()):
         raise InputError("it is cut short or damaged: its cells refer to points that are missing or not finite.")
-    tops = [index for index, block in enumerate(mesh.cells) if block.dim == dimension and len(block)]
-    node_values = np.column_stack([points, *_scalars(mesh.point_data).values()])
-    kind, cells, parents, node_values, notes = _of_one_type([mesh.cells[index] for index in tops], node_values)
+    blocks = {index: block for index, block in blocks.items() if block.dim == dimension}
+
+    by_node = _scalars(mesh.point_data)
+    by_cell = _scalars({name: np.concatenate([data[i] for i in blocks]) for name, data in mesh.cell_data.items()})
+    nodes = _Nodes(np.column_stack([points, *by_node.values()]))
+    kind, cells, parents, notes = _of_one_type(list(blocks.values()), nodes)
     cell_type, degree, order = _TYPES[kind]
     cells = cells[:, order]
-    firsts = dict(zip(tops, np.cumsum([0] + [len(mesh.cells[index]) for index in tops]), strict=False))
-
     corners = cells[:, : _CORNERS[_family(kind)]]
-    fields = {name: node_values[corners, points.shape[1] + i] for i, name in enumerate(_scalars(mesh.point_data))}
-    by_cell = {name: np.concatenate([blocks[index] for index in tops]) for name, blocks in mesh.cell_data.items()}
-    fields |= {
-        name: np.repeat(values[parents, None], corners.shape[1], axis=1) for name, values in _scalars(by_cell).items()
+    points, node_values = np.hsplit(nodes.rows, [points.shape[1]])
+    fields = {name: node_values[corners, column] for column, name in enumerate(by_node)}
+    fields |= {name: np.repeat(values[parents, None], corners.shape[1], axis=1) for name, values in by_cell.items()}
+
+    offsets = dict(zip(blocks, np.cumsum([0, *map(len, blocks.values())]), strict=False))
+    regions = {
+        name: np.flatnonzero(np.isin(parents, np.concatenate([offsets[index] + rows for index, rows in members])))
+        for name, members in loaded.groups[dimension].items()
     }
-    regions, boundaries = {}, {}
-    for name, members in groups[dimension].items():
-        chosen = np.concatenate([firsts[index] + places for index, places in members])
-        regions[name] = np.flatnonzero(np.isin(parents, chosen))
-    for name, members in groups[dimension - 1].items():
-        boundaries[name] = np.concatenate([_facets(mesh.cells[index], places, cell_type) for index, places in members])
-    # Abaqus names a boundary by its nodes.
-    sides = np.array(reference_cell(cell_type)[dimension - 1])
-    for name, members in mesh.point_sets.items():
-        owners, places = np.nonzero(np.isin(corners, members)[:, sides].all(axis=2))
+    boundaries = {
+        name: np.concatenate([_facets(mesh.cells[index], rows, cell_type) for index, rows in members])
+        for name, members in loaded.groups[dimension - 1].items()
+    }
+    sides = entity_vertices(cell_type, dimension - 1)
+    for name, members in mesh.point_sets.items():  # Abaqus names a boundary by its nodes
+        owners, chosen = np.nonzero(np.isin(corners, members)[:, sides].all(axis=2))
         if len(owners) and name not in regions:
-            boundaries.setdefault(name, corners[owners[:, None], sides[places]])
-    names = {"regions": aliases[dimension], "boundaries": aliases[dimension - 1]}
-    arrays = MeshArrays(
-        _flattened(node_values[:, : points.shape[1]], cells, dimension),
-        cells,
-        cell_type,
-        degree,
-        "equispaced",
-        boundaries,
-        regions,
-        fields,
-        names,
-    )
+            boundaries.setdefault(name, corners[owners[:, None], sides[chosen]])
+    aliases = {"regions": loaded.aliases[dimension], "boundaries": loaded.aliases[dimension - 1]}
+    points = _flattened(points, cells, dimension)
+    arrays = MeshArrays(points, cells, cell_type, degree, "equispaced", boundaries, regions, fields, aliases)
     return _without_repeats(arrays, notes), notes
 
 
+@dataclass
+class _Nodes:
+    """A row for each node, with its coordinates and then its fields, so that a new node is interpolated in both."""
+
+    rows: np.ndarray
+
+    def add(self, rows: np.ndarray) -> np.ndarray:
+        """Append nodes, and return their numbers."""
+        self.rows = np.concatenate([self.rows, rows])
+        return np.arange(len(self.rows) - len(rows), len(self.rows))
+
+
 def _family(kind: str) -> str:
-    if (family := kind.rstrip("0123456789")) not in _CORNERS:
-        raise InputError(
-            f"it has cells of the type {kind}. Save it with triangles, quadrilaterals, tetrahedra or hexahedra."
-        )
+    """Strip the number of nodes from meshio's type, and refuse a type that cannot be used."""
+    family = kind.rstrip("0123456789")
+    if family not in _CORNERS:
+        advice = "Save it with triangles, quadrilaterals, tetrahedra or hexahedra."
+        raise InputError(f"it has cells of the type {kind}. {advice}")
     return family
 
 
 def _scalars(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Keep the arrays that have one number in each row, other than Gmsh's own."""
     return {
         name: np.ravel(values).astype(float)
         for name, values in arrays.items()
@@ -119,111 +155,92 @@ def _scalars(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     }
 
 
-def with_groups(mesh: meshio.Mesh) -> Loaded:
-    """Those of its sets and tags."""
-    groups: Groups = defaultdict(lambda: defaultdict(list))
-    aliases: dict[int, dict[str, str]] = defaultdict(dict)
-    for name, value in mesh.field_data.items():
-        if np.shape(value) == (2,):
-            aliases[int(value[1])][str(int(value[0]))] = name
-    for name, blocks in mesh.cell_sets.items():
-        for index, places in enumerate(() if name.startswith("gmsh:") else blocks):
-            if places is not None and len(places):
-                groups[mesh.cells[index].dim][name].append((index, np.asarray(places, dtype=np.int64)))
-    key = next((key for key in _TAG_ARRAYS if key in mesh.cell_data), None)
-    for index, tags in enumerate(mesh.cell_data[key] if key else ()):
-        dimension, numbers = mesh.cells[index].dim, np.unique(tags)
-        for number in numbers[np.isfinite(numbers)] if len(numbers) <= _MOST_UNNAMED_GROUPS else ():
-            name = aliases[dimension].get(str(int(number)), str(int(number)))
-            if name not in mesh.cell_sets and (number or key != "gmsh:physical"):
-                groups[dimension][name].append((index, np.flatnonzero(np.ravel(tags) == number)))
-    return Loaded(mesh, groups, aliases)
+def _of_one_type(blocks: list[meshio.CellBlock], nodes: _Nodes) -> tuple[str, np.ndarray, np.ndarray, list[str]]:
+    """Join the blocks, and split them into simplices unless all are of one usable family.
 
-
-def _of_one_type(
-    blocks: list[meshio.CellBlock], values: np.ndarray
-) -> tuple[str, np.ndarray, np.ndarray, np.ndarray, list[str]]:
-    """The type, the cells, the cell that each came from, the nodes' values with those of new nodes, and notes."""
-    pieces: list[tuple[str, np.ndarray]] = []
-    notes: list[str] = []
+    Return meshio's type, the cells, the index of the cell that each came from, and notes.
+    """
     is_curved = all(block.type in ("triangle6", "quad8", "quad9") for block in blocks)
-    for block in blocks:
-        family, cells = _family(block.type), np.asarray(block.data, dtype=np.int64)
-        if is_curved and block.type == "quad8":
-            centres = values[cells[:, 4:]].sum(axis=1) / 2 - values[cells[:, :4]].sum(axis=1) / 4
-            cells, values = (
-                np.column_stack([cells, len(values) + np.arange(len(cells))]),
-                np.concatenate([values, centres]),
-            )
-        if not is_curved and block.type != family and not notes:
-            notes.append(f"Its {block.type} cells are used with straight sides.")
-        pieces.append((family, cells if is_curved else cells[:, : _CORNERS[family]]))
-    families = {family for family, _ in pieces}
-    if len(families) == 1 and families <= _TYPES.keys():
-        cells, family = np.concatenate([cells for _, cells in pieces]), pieces[0][0]
-        return family + (str(cells.shape[1]) if is_curved else ""), cells, np.arange(len(cells)), values, notes
+    families = [_family(block.type) for block in blocks]
+    pieces = [np.asarray(block.data, dtype=np.int64) for block in blocks]
+    notes = []
+    if is_curved:
+        pieces = [_with_centres(cells, nodes) if cells.shape[1] == 8 else cells for cells in pieces]
+    else:
+        pieces = [cells[:, : _CORNERS[family]] for family, cells in zip(families, pieces, strict=True)]
+        if high_order := [block.type for block in blocks if block.type not in _CORNERS]:
+            notes.append(f"Its {high_order[0]} cells are used with straight sides.")
 
-    simplices, parents, first = [], [], 0
-    for family, cells in pieces:
-        if family in ("triangle", "tetra"):
-            parts = [cells]
-        elif family == "quad":
-            halves = [[0, 1, 2, 4, 5, 8], [0, 2, 3, 8, 6, 7]] if is_curved else [[0, 1, 2], [0, 2, 3]]
-            parts = [cells[:, half] for half in halves]
-        else:  # a cone from the middle to each face, which neighbours split alike
-            middles, values = len(values) + np.arange(len(cells)), np.concatenate([values, values[cells].mean(axis=1)])
-            parts = [
-                np.column_stack([triangle, middles])
-                for face in _FACES[family]
-                for triangle in _triangles(cells[:, face])
-            ]
-        simplices += parts
-        parents += [first + np.arange(len(cells))] * len(parts)
-        first += len(cells)
-    kind = "tetra" if blocks[0].dim == 3 else "triangle6" if is_curved else "triangle"
-    notes.append(f"Its cells of other types were split into {'tetrahedra' if kind == 'tetra' else 'triangles'}.")
-    return kind, np.concatenate(simplices), np.concatenate(parents), values, notes
+    family = families[0]
+    splits = [[cells] for cells in pieces]
+    if len(set(families)) > 1 or family not in _TYPES:
+        family, plural = ("tetra", "tetrahedra") if blocks[0].dim == 3 else ("triangle", "triangles")
+        splits = [_simplices(each, cells, nodes) for each, cells in zip(families, pieces, strict=True)]
+        notes.append(f"Its cells of other types were split into {plural}.")
+    cells = np.concatenate([part for parts in splits for part in parts])
+    offsets = np.cumsum([0, *map(len, pieces)])
+    parents = [offsets[index] + np.arange(len(part)) for index, parts in enumerate(splits) for part in parts]
+    return f"{family}{cells.shape[1]}" if is_curved else family, cells, np.concatenate(parents), notes
+
+
+def _with_centres(cells: np.ndarray, nodes: _Nodes) -> np.ndarray:
+    """Give serendipity quadrilaterals their ninth node, at the centre, which keeps their shape."""
+    centres = nodes.rows[cells[:, 4:]].sum(axis=1) / 2 - nodes.rows[cells[:, :4]].sum(axis=1) / 4
+    return np.column_stack([cells, nodes.add(centres)])
+
+
+def _simplices(family: str, cells: np.ndarray, nodes: _Nodes) -> list[np.ndarray]:
+    """Split cells into simplices. Each of the arrays holds one simplex of each cell."""
+    if family in ("triangle", "tetra"):
+        return [cells]
+    if family == "quad":
+        return [cells[:, half] for half in _HALVES[cells.shape[1]]]
+    # A solid becomes a cone from its centre to each face.
+    centres = nodes.add(nodes.rows[cells].mean(axis=1))
+    return [np.column_stack([triangle, centres]) for face in _FACES[family] for triangle in _triangles(cells[:, face])]
 
 
 def _triangles(faces: np.ndarray) -> list[np.ndarray]:
-    """A quadrilateral is split through its lowest-numbered vertex."""
+    """Split quadrilateral faces through their lowest-numbered vertex, so that neighbours split them alike."""
     if faces.shape[1] == 3:
         return [faces]
     turned = np.take_along_axis(faces, (faces.argmin(axis=1)[:, None] + np.arange(4)) % 4, axis=1)
-    return [turned[:, [0, 1, 2]], turned[:, [0, 2, 3]]]
+    return [turned[:, half] for half in _HALVES[4]]
 
 
-def _facets(block: meshio.CellBlock, places: np.ndarray, cell_type: str) -> np.ndarray:
-    facets = np.asarray(block.data, dtype=np.int64)[places, : _CORNERS[_family(block.type)]]
+def _facets(block: meshio.CellBlock, rows: np.ndarray, cell_type: str) -> np.ndarray:
+    """Return the vertices of these rows of a block, as facets of a mesh of this cell type."""
+    facets = np.asarray(block.data, dtype=np.int64)[rows, : _CORNERS[_family(block.type)]]
     if cell_type == "tetrahedron":
         return np.concatenate(_triangles(facets))
     return facets[:, _TYPES["quad"][2]] if facets.shape[1] == 4 else facets
 
 
 def _flattened(points: np.ndarray, cells: np.ndarray, dimension: int) -> np.ndarray:
-    """Without the trailing coordinates that do not vary: most formats store three."""
+    """Drop the trailing coordinates that do not vary, since most formats store three."""
     extent = np.ptp(points[np.unique(cells)], axis=0)
-    return points[:, : max(dimension, 1 + int(np.flatnonzero(extent > 1e-12 * extent.max()).max(initial=0)))]
+    last_varying = int(np.flatnonzero(extent > 1e-12 * extent.max()).max(initial=0))
+    return points[:, : max(dimension, last_varying + 1)]
 
 
 def _without_repeats(mesh: MeshArrays, notes: list[str]) -> MeshArrays:
-    """Points at the very same place become one, and so do cells; unused points go."""
+    """Merge points at the very same place, and then equal cells. Drop unused points, and add to the notes."""
     used = np.unique(mesh.cells)
-    kept, kinds = numbered_rows(mesh.points[used] + 0.0)
+    kept_points, inverse = unique_rows(mesh.points[used] + 0.0)  # the sum turns -0.0 into 0.0
     numbers = np.full(len(mesh.points), -1)
-    numbers[used] = kinds
-    if len(kept) < len(used):
-        notes.append(f"{len(used) - len(kept):,} repeated points were merged.")
+    numbers[used] = inverse
+    if len(kept_points) < len(used):
+        notes.append(f"{len(used) - len(kept_points):,} repeated points were merged.")
     cells = numbers[mesh.cells]
     # A cell of Gmsh's old format stands once for each group that it is in.
-    firsts, cell_kinds = numbered_rows(np.sort(cells, axis=1))
-    in_order = np.argsort(firsts)
-    new_places = np.argsort(in_order)[cell_kinds]
+    firsts, inverse = unique_rows(np.sort(cells, axis=1))
+    kept_cells = np.sort(firsts)
+    cell_numbers = np.searchsorted(kept_cells, firsts)[inverse]
     return dataclasses.replace(
         mesh,
-        points=mesh.points[used[kept]],
-        cells=cells[firsts[in_order]],
+        points=mesh.points[used[kept_points]],
+        cells=cells[kept_cells],
         boundaries={name: numbers[rows][(numbers[rows] >= 0).all(axis=1)] for name, rows in mesh.boundaries.items()},
-        regions={name: np.unique(new_places[members]) for name, members in mesh.regions.items()},
-        fields={name: values[firsts[in_order]] for name, values in mesh.fields.items()},
+        regions={name: np.unique(cell_numbers[members]) for name, members in mesh.regions.items()},
+        fields={name: values[kept_cells] for name, values in mesh.fields.items()},
     )

@@ -1,4 +1,4 @@
-"""A .geo file is a script that can run commands. Gmsh gets only checked copies, of it and of what it includes."""
+"""Checking a .geo file, which is a script that can run commands. Gmsh gets only checked copies of what it reads."""
 
 import re
 import shutil
@@ -7,7 +7,7 @@ from pathlib import Path
 from ...errors import InputError, located
 from ...reading.text_file import read_text
 
-# As Gmsh's lexer has them: a string takes either quote, and no escapes.
+# These are the tokens of Gmsh's lexer, in which a string takes either quote and has no escapes.
 _TOKENS = re.compile(r"""//[^\n]*|/\*.*?(?:\*/|\Z)|"[^"]*"?|'[^']*'?|[A-Za-z_][A-Za-z_0-9]*|\s+|.""", re.DOTALL)
 _REFUSED = {
     **dict.fromkeys(
@@ -28,23 +28,26 @@ _CAD_SUFFIXES = (".step", ".stp", ".brep", ".iges", ".igs")
 # Gmsh reads on as code after 1,023 bytes of a string, or from one of these words when it skips a block.
 _LONGEST_STRING = 1000
 _BLOCK_ENDS = {"If": "EndIf|Else|ElseIf", "For": "EndFor", "Macro": "Return", "Function": "Return"}
-_DEEPEST = 20
+_DEEPEST = 20  # nesting of included files
 
 
 class CheckedScript:
+    """Checked copies of a script and of the files that it reads, in one folder. `path` is the script's own copy."""
+
     def __init__(self, path: Path, folder: Path) -> None:
         self._folder = folder
         self._copies: dict[Path, Path] = {}
         self.path = self._copy(path.resolve(), ())
 
     def in_users_terms(self, message: str) -> str:
-        """Gmsh's message with the files' own names."""
+        """Replace the copies' names in a message of Gmsh's by those of the user's files."""
         message = message.replace(f"'{self.path.name}', ", "")
         for original, copy in self._copies.items():
             message = message.replace(f"'{copy.name}'", f"'{original.name}'")
         return message
 
     def _copy(self, path: Path, callers: tuple[Path, ...], is_script: bool = True) -> Path:
+        """Copy a file once, and check it if it is a script. `callers` are the scripts that led to it."""
         if path in callers or len(callers) > _DEEPEST:
             raise InputError(f"it includes itself, or files more than {_DEEPEST} deep.")
         if path not in self._copies:
@@ -57,25 +60,23 @@ class CheckedScript:
         return self._copies[path]
 
     def _checked(self, path: Path, callers: tuple[Path, ...]) -> str:
-        """Without its comments, but line for line."""
-        tokens = [
-            "\n" * token.count("\n") or " " if token.isspace() or token.startswith(("//", "/*")) else token
-            for token in _TOKENS.findall(read_text(path))
-        ]
-        places = [place for place, token in enumerate(tokens) if not token.isspace()]
-        words = [tokens[place] for place in places]
+        """Return a script's text with the copies' names and without comments. Each line keeps its number."""
+        tokens = [_without_comment(token) for token in _TOKENS.findall(read_text(path))]
+        positions = [position for position, token in enumerate(tokens) if not token.isspace()]
+        words = [tokens[position] for position in positions]
         for index, word in enumerate(words):
             try:
                 _check(words, index)
                 if word in _READING:
                     name = _named_file(words, index)
-                    tokens[places[name]] = f'"{self._follow(word, words[name][1:-1], callers).name}"'
+                    tokens[positions[name]] = f'"{self._follow(word, words[name][1:-1], callers).name}"'
             except InputError as error:
-                line = 1 + "".join(tokens[: places[index]]).count("\n")
+                line = 1 + "".join(tokens[: positions[index]]).count("\n")
                 raise InputError(f"line {line}: {error}") from None
         return "".join(tokens)
 
     def _follow(self, command: str, name: str, callers: tuple[Path, ...]) -> Path:
+        """Copy the file that a command reads, or refuse its kind."""
         path = callers[-1].parent / name.replace("\\", "/")
         suffix = path.suffix.lower()
         is_script = command == "Include" or (suffix == ".geo" and command != "ShapeFromFile")
@@ -90,23 +91,32 @@ class CheckedScript:
             return self._copy(path.resolve(), callers, is_script)
 
 
+def _without_comment(token: str) -> str:
+    """Reduce a comment or white space to its line ends, or to one space."""
+    if token.isspace() or token.startswith(("//", "/*")):
+        return "\n" * token.count("\n") or " "
+    return token
+
+
 def _check(words: list[str], index: int) -> None:
-    word, fault = words[index], _REFUSED.get(words[index])
+    """Refuse the word at this index if it could run a command, write a file, or hide such a word."""
+    word = words[index]
     if word[0] in "\"'":
         if len(word) < 2 or word[-1] != word[0] or len(word.encode()) > _LONGEST_STRING:
             raise InputError(f"a string is not closed within {_LONGEST_STRING} characters.")
         for start, ends in _BLOCK_ENDS.items():
-            if (match := re.search(rf"({ends})(?![A-Za-z_])", word)) and start in words:
+            match = re.search(rf"({ends})(?![A-Za-z_])", word)
+            if match and start in words:
                 raise InputError(
                     f'Gmsh could take "{match[0]}" in a string for code, which can run commands. Reword it.'
                 )
-    if word == "Printf" and _is_redirected(words, index):
-        fault = "with > can write files"
+    fault = "with > can write files" if word == "Printf" and _is_redirected(words, index) else _REFUSED.get(word)
     if fault:
         raise InputError(f'"{word}" {fault}. Delete it, or mesh the geometry with Gmsh and give the .msh.')
 
 
 def _is_redirected(words: list[str], start: int) -> bool:
+    """Tell whether anything but a semicolon follows the arguments of the call that begins at `start`."""
     depth = 0
     for index in range(start + 1, len(words) - 1):
         depth += (words[index] in "([") - (words[index] in ")]")
@@ -116,10 +126,10 @@ def _is_redirected(words: list[str], start: int) -> bool:
 
 
 def _named_file(words: list[str], index: int) -> int:
-    """The place of the file's name."""
-    place, ends = (index + 2, ")]") if words[index] == "ShapeFromFile" else (index + 1, ";")
-    if place + 1 >= len(words) or words[place][0] not in "\"'" or words[place + 1] not in ends:
+    """Return the index of the quoted file name that follows a command. Refuse a computed name."""
+    name, ends = (index + 2, ")]") if words[index] == "ShapeFromFile" else (index + 1, ";")
+    if name + 1 >= len(words) or words[name][0] not in "\"'" or words[name + 1] not in ends:
         raise InputError(
             f"{words[index]} of a computed name cannot be checked, and can run commands. Write the name out in quotes."
         )
-    return place
+    return name

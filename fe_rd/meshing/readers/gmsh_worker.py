@@ -1,4 +1,10 @@
-"""The process in which Gmsh reads a file: `python -m … FILE SETTING ANSWER`. It imports little, to start quickly."""
+"""The process in which Gmsh reads a file. It imports little, to start quickly.
+
+    python -m fe_rd.meshing.readers.gmsh_worker FILE SETTING ANSWER
+
+SETTING is the cell size for a .geo file, with 0 for its own sizes, or the format's version for a .msh file.
+The mesh, or an InputError, is pickled to the file ANSWER.
+"""
 
 import math
 import pickle
@@ -16,10 +22,11 @@ from ..gmsh_session import gmsh_session
 # (dimension, corners): meshio's name
 _FAMILIES = {(1, 2): "line", (2, 3): "triangle", (2, 4): "quad", (3, 4): "tetra", (3, 5): "pyramid"}
 _FAMILIES |= {(3, 6): "wedge", (3, 8): "hexahedron"}
-_UNLIMITED = 1e22
+_UNLIMITED = 1e22  # Gmsh's cell size where none is set
 
 
-def _mesh(gmsh: Any, name: str, version: str) -> dict[str, Any]:
+def _read_msh(gmsh: Any, name: str, version: str) -> dict[str, Any]:
+    """Read a mesh file of this major version."""
     # In format 2 each element names its group, which Gmsh would spread over the element's whole entity.
     gmsh.option.setNumber("Mesh.SwitchElementTags", version == "2")
     if error := _merge(gmsh, name):
@@ -27,10 +34,12 @@ def _mesh(gmsh: Any, name: str, version: str) -> dict[str, Any]:
     return _extracted(gmsh, entities_are_groups=version == "2")
 
 
-def _geometry(gmsh: Any, name: str, h: float) -> dict[str, Any]:
+def _mesh_geo(gmsh: Any, name: str, h: float) -> dict[str, Any]:
+    """Run a script and mesh its geometry. A size h other than 0 replaces all of the script's sizes."""
     if error := _merge(gmsh, name):
         raise InputError(f"Gmsh could not read it: {error}")
-    model, scale = gmsh.model, gmsh.option.getNumber("Mesh.ScalingFactor")
+    model = gmsh.model
+    scale = gmsh.option.getNumber("Mesh.ScalingFactor")
     dimension = model.getDimension()
     if dimension < 1 or not model.getEntities():
         raise InputError("it defines no curve, surface or volume.")
@@ -38,13 +47,14 @@ def _geometry(gmsh: Any, name: str, h: float) -> dict[str, Any]:
         for field in model.mesh.field.list():
             model.mesh.field.remove(field)
         _set_sizes(gmsh, Max=h / scale, Min=0, Factor=1, FromPoints=0)
-    _check_fits(gmsh, dimension)
+    degree = 2 if dimension == 2 else 1  # only triangles and quadrilaterals are used curved
+    _check_fits(gmsh, dimension, degree)
     # Gmsh saves only what is in a physical group, if there are any.
     if model.getPhysicalGroups() and not model.getPhysicalGroups(dimension):
         model.addPhysicalGroup(dimension, [tag for _, tag in model.getEntities(dimension)], name="domain")
     model.mesh.clear()
     model.mesh.generate(dimension)
-    model.mesh.setOrder(2 if dimension == 2 else 1)
+    model.mesh.setOrder(degree)
     contents = _extracted(gmsh, grouped_only=bool(model.getPhysicalGroups()))
     return contents | {"points": scale * contents["points"]}
 
@@ -54,8 +64,8 @@ def _set_sizes(gmsh: Any, **sizes: float) -> None:
         gmsh.option.setNumber(f"Mesh.MeshSize{key}", value)
 
 
-def _check_fits(gmsh: Any, dimension: int) -> None:
-    """By the largest cell that the script's sizes allow."""
+def _check_fits(gmsh: Any, dimension: int, degree: int) -> None:
+    """Refuse a geometry whose mesh would not fit in memory, even with the largest cells that its sizes allow."""
     model = gmsh.model
     sizes = {key: gmsh.option.getNumber(f"Mesh.MeshSize{key}") for key in ("Max", "Min", "Factor", "FromPoints")}
     corners = [point for point in model.getEntities(0) if len(model.getAdjacencies(*point)[0])]
@@ -70,11 +80,11 @@ def _check_fits(gmsh: Any, dimension: int) -> None:
         cells = np.concatenate([np.zeros(0, dtype=np.uint64), *model.mesh.getElements(dimension)[1]])
         measure = np.abs(model.mesh.getElementQualities(cells, "volume")).sum()
         _set_sizes(gmsh, **sizes)
-        check_meshing_fits(float(measure) * ((2 if dimension == 2 else 1) / size) ** dimension)
+        check_meshing_fits(float(measure) * (degree / size) ** dimension)
 
 
 def _merge(gmsh: Any, name: str) -> str | None:
-    """The first error. Gmsh's own exception would tell only of the last."""
+    """Have Gmsh read a file, and return its first error, if any. Gmsh's own exception would tell only of the last."""
     gmsh.option.setNumber("General.AbortOnError", 0)
     gmsh.logger.start()
     gmsh.merge(name)
@@ -85,18 +95,20 @@ def _merge(gmsh: Any, name: str) -> str | None:
 
 
 def _extracted(gmsh: Any, entities_are_groups: bool = False, grouped_only: bool = False) -> dict[str, Any]:
+    """Take the mesh out of Gmsh, as the contents of a `Loaded`. Each entity gives a block for each type of cell."""
     model = gmsh.model
     node_tags, coordinates, _ = model.mesh.getNodes()
     order = np.argsort(node_tags)
-    node_tags, points = node_tags[order], coordinates.reshape(-1, 3)[order]
+    node_tags = node_tags[order]
     groups: dict[int, dict[str, list]] = defaultdict(dict)
     aliases: dict[int, dict[str, str]] = defaultdict(dict)
-    blocks: list[tuple[str, int, np.ndarray]] = []
+    blocks: list[tuple[str, np.ndarray]] = []
     cell_tags = []
     for dimension, entity in model.getEntities():
-        numbers = (
-            [entity] * (entity > 0) if entities_are_groups else model.getPhysicalGroupsForEntity(dimension, entity)
-        )
+        if entities_are_groups:
+            numbers = [entity] if entity > 0 else []
+        else:
+            numbers = model.getPhysicalGroupsForEntity(dimension, entity)
         if dimension == 0 or (grouped_only and not len(numbers)):
             continue
         for kind, tags, nodes in zip(*model.mesh.getElements(dimension, entity), strict=True):
@@ -105,11 +117,17 @@ def _extracted(gmsh: Any, entities_are_groups: bool = False, grouped_only: bool 
                     aliases[dimension][str(number)] = name
                 groups[dimension].setdefault(name or str(number), []).append((len(blocks), np.arange(len(tags))))
             title, *_, corners = model.mesh.getElementProperties(kind)
-            if (family := _FAMILIES.get((dimension, corners))) is None:
+            if (dimension, corners) not in _FAMILIES:
                 raise InputError(f"it has cells of the type {title}, which fe_rd cannot use.")
-            blocks.append((family, corners, np.searchsorted(node_tags, nodes).reshape(len(tags), -1)))
+            blocks.append((_FAMILIES[dimension, corners], np.searchsorted(node_tags, nodes).reshape(len(tags), -1)))
             cell_tags.append(tags)
-    point_data, cell_data = {}, {}
+    contents = {"points": coordinates.reshape(-1, 3)[order], "blocks": blocks, "groups": groups, "aliases": aliases}
+    return contents | _fields(gmsh, node_tags, cell_tags)
+
+
+def _fields(gmsh: Any, node_tags: np.ndarray, cell_tags: list[np.ndarray]) -> dict[str, Any]:
+    """Take the last time step of each scalar view out of Gmsh, as meshio's point data and cell data."""
+    fields: dict[str, Any] = {"point_data": {}, "cell_data": {}}
     for view in gmsh.view.getTags():
         last = int(gmsh.view.option.getNumber(view, "NbTimeStep")) - 1
         try:
@@ -118,26 +136,26 @@ def _extracted(gmsh: Any, entities_are_groups: bool = False, grouped_only: bool 
             continue
         name = gmsh.view.option.getString(view, "Name")
         if components == 1 and kind == "NodeData":
-            point_data[name] = _looked_up(node_tags, tags, values)
+            fields["point_data"][name] = _looked_up(node_tags, tags, values)
         elif components == 1 and kind == "ElementData":
-            cell_data[name] = [_looked_up(own, tags, values) for own in cell_tags]
-    contents = {"points": points, "blocks": blocks, "groups": groups, "aliases": aliases}
-    return contents | {"point_data": point_data, "cell_data": cell_data}
+            fields["cell_data"][name] = [_looked_up(own, tags, values) for own in cell_tags]
+    return fields
 
 
 def _looked_up(wanted: np.ndarray, tags: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """NaN where a field has no value."""
+    """Return the values for the wanted tags, with NaN where there is none."""
     if not len(tags):
         return np.full(len(wanted), np.nan)
     order = np.argsort(tags)
-    places = order[np.minimum(np.searchsorted(tags, wanted, sorter=order), len(tags) - 1)]
-    return np.where(tags[places] == wanted, values[places], np.nan)
+    found = order[np.minimum(np.searchsorted(tags, wanted, sorter=order), len(tags) - 1)]
+    return np.where(tags[found] == wanted, values[found], np.nan)
 
 
 def _answer(name: str, setting: str) -> dict[str, Any] | InputError:
+    """Read the file, and return its contents or the reason for refusing it."""
     try:
         with gmsh_session({}) as gmsh:
-            return _geometry(gmsh, name, float(setting)) if name.endswith(".geo") else _mesh(gmsh, name, setting)
+            return _mesh_geo(gmsh, name, float(setting)) if name.endswith(".geo") else _read_msh(gmsh, name, setting)
     except InputError as error:
         return error
 

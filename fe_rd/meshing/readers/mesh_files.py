@@ -1,4 +1,4 @@
-"""Mesh files: through meshio, with the formats that it misreads taken out or checked."""
+"""The readers of mesh files. They use meshio, and check or replace it where it misreads a format."""
 
 import contextlib
 import io
@@ -15,22 +15,22 @@ from ...errors import InputError
 from ...reading.text_file import decoded, read_bytes, read_text
 from ..arrays import MeshArrays
 from .abaqus import read_abaqus
-from .conversion import Loaded, converted, with_groups
+from .conversion import Loaded, converted, set_family, with_groups
 from .gmsh_files import read_geo, read_msh
 from .xdmf_grids import read_xdmf
 
-# VTK's types whose corners come first, as meshio's plain ones have them: (that type, the corners)
+# VTK's types whose corners come first, as those of meshio's plain families do
 _VTK_CELLS = {
-    "VTK_LAGRANGE_CURVE": ("line", 2),
-    "VTK_LAGRANGE_TRIANGLE": ("triangle", 3),
-    "VTK_LAGRANGE_QUADRILATERAL": ("quad", 4),
-    "VTK_LAGRANGE_TETRAHEDRON": ("tetra", 4),
-    "VTK_LAGRANGE_HEXAHEDRON": ("hexahedron", 8),
+    "VTK_LAGRANGE_CURVE": "line",
+    "VTK_LAGRANGE_TRIANGLE": "triangle",
+    "VTK_LAGRANGE_QUADRILATERAL": "quad",
+    "VTK_LAGRANGE_TETRAHEDRON": "tetra",
+    "VTK_LAGRANGE_HEXAHEDRON": "hexahedron",
 }
 
 
 def read_mesh_file(path: Path, h: float | None) -> tuple[MeshArrays, list[str]]:
-    """The mesh, and what was changed to make it usable. `h` is for a .geo file only."""
+    """Read a mesh, with notes on what was changed to make it usable. `h` is for a .geo file only."""
     if h is not None:
         return converted(read_geo(path, h))
     try:
@@ -47,8 +47,8 @@ def read_mesh_file(path: Path, h: float | None) -> tuple[MeshArrays, list[str]]:
         raise InputError(f"it is cut short, damaged, or no {path.suffix} file{detail}.") from None
 
 
-def _plain(path: Path, binary_sign: bytes) -> bytes:
-    """A binary file as it is, and a text as the libraries expect it: UTF-8, with no blank line at either end."""
+def _normalised(path: Path, binary_sign: bytes) -> bytes:
+    """Read a binary file as it is, and a text as the libraries expect it: UTF-8, with no blank line at either end."""
     data = read_bytes(path)
     if re.search(binary_sign, data[:1000], re.IGNORECASE):
         return data
@@ -56,34 +56,40 @@ def _plain(path: Path, binary_sign: bytes) -> bytes:
 
 
 def _read_as(module: Any, suffix: str, data: bytes) -> meshio.Mesh:
+    """Have one of meshio's modules read these bytes, which it takes only from a file."""
     with tempfile.TemporaryDirectory() as folder:
-        (copy := Path(folder) / f"mesh{suffix}").write_bytes(data)
+        copy = Path(folder) / f"mesh{suffix}"
+        copy.write_bytes(data)
         return module.read(str(copy))
 
 
 def _vtk(path: Path) -> meshio.Mesh:
-    data = _plain(path, rb"\n\s*BINARY\s")
+    """Read VTK's legacy format."""
+    data = _normalised(path, rb"\n\s*BINARY\s")
     if re.search(rb"DATASET\s+POLYDATA", data[:1000]):
         raise InputError("it holds VTK's POLYDATA. Save it as .ply or .stl, or as an unstructured grid.")
     return _with_plain_cells(_read_as(meshio.vtk, ".vtk", data))
 
 
 def _vtu(path: Path) -> meshio.Mesh:
+    """Read an unstructured grid in VTK's XML format."""
     # meshio keeps the cells of the last piece only.
-    if (pieces := len(re.findall(rb"<Piece\s", read_bytes(path)))) > 1:
+    pieces = len(re.findall(rb"<Piece\s", read_bytes(path)))
+    if pieces > 1:
         raise InputError(f"it is in {pieces} pieces. Apply ParaView's Clean to Grid, and save it as one.")
     return _with_plain_cells(meshio.vtu.read(str(path)))
 
 
 def _with_plain_cells(mesh: meshio.Mesh) -> meshio.Mesh:
+    """Rename VTK's Lagrange cells to meshio's families."""
     for block in mesh.cells:
         if block.type in _VTK_CELLS:
-            family, corners = _VTK_CELLS[block.type]
-            block.type = family + str(block.data.shape[1]) * (block.data.shape[1] > corners)
+            set_family(block, _VTK_CELLS[block.type])
     return mesh
 
 
 def _medit(path: Path) -> meshio.Mesh:
+    """Read Medit's text format."""
     # meshio rounds the text of version 1 to single precision, and wants each count on a line of its own.
     text = re.sub(r"MeshVersionFormatted\s+\d", "MeshVersionFormatted 2", read_text(path))
     text = re.sub(r"(?m)^\s*(?!MeshVersion)([A-Z][A-Za-z]+)\s+(\d+)", r"\1\n\2", text)
@@ -91,7 +97,8 @@ def _medit(path: Path) -> meshio.Mesh:
 
 
 def _ply(path: Path) -> meshio.Mesh:
-    data = _plain(path, rb"format\s+binary")
+    """Read a PLY surface, and check that it is whole."""
+    data = _normalised(path, rb"format\s+binary")
     if not re.search(rb"\nend_header\s", data):  # meshio would look for it without end
         raise ValueError("end_header is missing")
     mesh = _read_as(meshio.ply, ".ply", data)
@@ -102,7 +109,7 @@ def _ply(path: Path) -> meshio.Mesh:
 
 
 def _obj(path: Path) -> meshio.Mesh:
-    """meshio refuses the usual file whose normals and texture points are not one to a vertex."""
+    """Read a Wavefront surface. meshio refuses the usual one, whose normals are not one to a vertex."""
     points: list[list[float]] = []
     faces: dict[int, list[list[int]]] = {3: [], 4: []}
     for words in map(str.split, read_text(path).splitlines()):
@@ -117,7 +124,7 @@ def _obj(path: Path) -> meshio.Mesh:
 
 
 def _fan(face: list[int], corners: np.ndarray) -> list[list[int]]:
-    """Triangles about a corner that sees all the others."""
+    """Split a polygon into triangles about a corner that sees all the others."""
     for apex in range(len(face)):
         spokes = np.roll(corners, -apex, axis=0)[1:] - corners[apex]
         normals = np.cross(spokes[:-1], spokes[1:])
@@ -128,8 +135,9 @@ def _fan(face: list[int], corners: np.ndarray) -> list[list[int]]:
 
 
 def _stl(path: Path) -> meshio.Mesh:
+    """Read a binary or text STL surface, and check that it is whole."""
     data = read_bytes(path)
-    if len(data) == 84 + 50 * int.from_bytes(data[80:84], "little"):
+    if len(data) == 84 + 50 * int.from_bytes(data[80:84], "little"):  # a header, a count, and 50 bytes a triangle
         return meshio.stl.read(str(path))
     try:
         text = decoded(data).lower()
@@ -144,7 +152,7 @@ def _stl(path: Path) -> meshio.Mesh:
 
 
 MESH_READERS: dict[str, Callable[[Path], meshio.Mesh | Loaded]] = {
-    ".msh": lambda path: read_msh(_plain(path, rb"\$MeshFormat\s+\S+ 1 ")),
+    ".msh": lambda path: read_msh(_normalised(path, rb"\$MeshFormat\s+\S+ 1 ")),
     ".geo": lambda path: read_geo(path, None),
     **dict.fromkeys((".xdmf", ".xmf"), read_xdmf),
     ".vtk": _vtk,

@@ -1,4 +1,4 @@
-"""Outlines from GeoJSON, shapefiles, WKT, CSV and mask images."""
+"""The readers of outlines, from GeoJSON, shapefiles, WKT, CSV and mask images."""
 
 import contextlib
 import json
@@ -24,26 +24,24 @@ _NAMES_LISTED = 12
 
 
 def read_outline(path: Path, feature: str | int | None) -> tuple[Any, str | None]:
-    """The polygons as drawn, and their coordinate system."""
+    """Return the chosen feature's polygons as they were drawn, and their coordinate system."""
     try:
         features, system = OUTLINE_READERS[path.suffix.lower()](path)
-        areas = {
-            number: (area, properties)
-            for number, (geometry, properties) in enumerate(features)
-            if (area := _as_area(geometry)) is not None
-        }
+        areas = {number: (_as_area(geometry), properties) for number, (geometry, properties) in enumerate(features)}
     except InputError:
         raise
     except Exception as error:  # the libraries raise whatever a damaged file happens to cause
         raise InputError(
             f"this is not a valid {path.suffix} file ({type(error).__name__}: {str(error)[:200]})."
         ) from None
+    areas = {number: entry for number, entry in areas.items() if entry[0] is not None}
     if not areas:
         raise InputError("it holds no polygon or closed line.")
     return _picked(areas, feature), system
 
 
 def _as_area(geometry: Any) -> Any:
+    """Collect a geometry's polygons and closed lines as a MultiPolygon. Return None if it has neither."""
     parts = shapely.get_parts(geometry)
     while any(hasattr(part, "geoms") for part in parts):
         parts = shapely.get_parts(parts)
@@ -54,11 +52,13 @@ def _as_area(geometry: Any) -> Any:
 
 
 def _nested(rings: list[Any]) -> list[Any]:
-    """A ring within a shore is an island, and one within an island is a shore again."""
+    """Make polygons with holes from rings. A ring within a shore is an island, and one within that a shore again."""
+    if not rings:
+        return []
     insides = shapely.make_valid(rings)
-    outer, inner = shapely.STRtree(insides).query(insides, predicate="contains") if rings else np.zeros((2, 0), int)
-    is_larger = shapely.area(insides[outer]) > shapely.area(insides[inner]) * (1 + 1e-12)
-    outer, inner = outer[is_larger], inner[is_larger]
+    pairs = shapely.STRtree(insides).query(insides, predicate="contains")
+    outer_areas, inner_areas = shapely.area(insides[pairs])
+    outer, inner = pairs[:, outer_areas > inner_areas * (1 + 1e-12)]  # a ring also contains itself
     depths = np.bincount(inner, minlength=len(rings))
     return [
         shapely.Polygon(ring.exterior, [rings[j].exterior for j in inner[outer == i] if depths[j] == depths[i] + 1])
@@ -68,30 +68,35 @@ def _nested(rings: list[Any]) -> list[Any]:
 
 
 def _picked(features: Mapping[int, Feature], wanted: str | int | None) -> Any:
-    """Features go by their places in the file, where those that are no areas count too."""
+    """Choose features by the value of any property, or by their number in the file, where all features count."""
     if wanted is None and len(features) == 1:
         return next(iter(features.values()))[0]
     matches = [
         area
         for number, (area, properties) in features.items()
-        if wanted == number or (isinstance(wanted, str) and _plain(wanted) in map(_plain, properties.values()))
+        if wanted == number or (isinstance(wanted, str) and _folded(wanted) in map(_folded, properties.values()))
     ]
     if matches:
         return shapely.MultiPolygon(list(shapely.get_parts(matches)))
-    names = [
-        str(number) + next((f' "{value}"' for key, value in properties.items() if key.lower() == "name"), "")
-        for number, (_, properties) in features.items()
-    ]
-    listing = ", ".join(names[:_NAMES_LISTED]) + ", …" * (len(names) > _NAMES_LISTED)
+    names = [_title(number, properties) for number, (_, properties) in features.items()]
+    if len(names) > _NAMES_LISTED:
+        names[_NAMES_LISTED:] = ["…"]
     problem = f"it has {len(features)} features" if wanted is None else f"it has no feature {wanted!r}"
-    raise InputError(f"{problem}. Pick one with feature, by name or number: {listing}.")
+    raise InputError(f"{problem}. Pick one with feature, by name or number: {', '.join(names)}.")
 
 
-def _plain(value: object) -> str:
+def _title(number: int, properties: Mapping[str, Any]) -> str:
+    """Describe a feature by its number, and by its name if it has one."""
+    return next((f'{number} "{value}"' for key, value in properties.items() if key.lower() == "name"), str(number))
+
+
+def _folded(value: object) -> str:
+    """Write a value as text in which case, spacing and Unicode's variants make no difference."""
     return " ".join(normalised(str(value)).casefold().split())
 
 
 def _geojson(path: Path) -> Drawing:
+    """Read a collection of features, one feature, or a bare geometry."""
     try:
         document = json.loads(read_text(path))
     except json.JSONDecodeError as error:
@@ -101,26 +106,27 @@ def _geojson(path: Path) -> Drawing:
     if document["type"] == "Topology":
         raise InputError("it is TopoJSON. Convert it to GeoJSON.")
     items = document["features"] if document["type"] == "FeatureCollection" else [document]
-    items = [item if item["type"] == "Feature" else {"geometry": item} for item in items]
-    features = [
-        (
-            shape(_flat(item["geometry"])) if item["geometry"] else None,
-            (item.get("properties") or {}) | ({"its id": item["id"]} if "id" in item else {}),
-        )
-        for item in items
-    ]
+    features = [_feature(item if item["type"] == "Feature" else {"geometry": item}) for item in items]
     # The standard says longitude and latitude, but older files name another system.
     named = (document.get("crs") or {}).get("properties", {})
-    if system := named.get("name") or (f"EPSG:{named['code']}" if "code" in named else None):
-        return features, system if _could_be_degrees(features) or not is_geographic(system) else None
-    return features, _DEGREES if _could_be_degrees(features) else None
+    system = named.get("name") or (f"EPSG:{named['code']}" if "code" in named else _DEGREES)
+    if _could_be_degrees(features) or (system != _DEGREES and not is_geographic(system)):
+        return features, system
+    return features, None
 
 
-def _flat(part: Any) -> Any:
-    """A position may carry a height and more, which need not be there for all."""
+def _feature(item: dict[str, Any]) -> Feature:
+    """Read one of GeoJSON's features. Its id counts as a property, so that it can be picked by that."""
+    geometry = shape(_without_heights(item["geometry"])) if item["geometry"] else None
+    properties = item.get("properties") or {}
+    return geometry, properties | {"its id": item["id"]} if "id" in item else properties
+
+
+def _without_heights(part: Any) -> Any:
+    """Keep two coordinates of each position. A height may follow them, and need not be there for all."""
     if isinstance(part, dict):
-        return {key: _flat(value) if key in ("coordinates", "geometries") else value for key, value in part.items()}
-    return [_flat(each) for each in part] if part and isinstance(part[0], list | dict) else part[:2]
+        return part | {key: _without_heights(part[key]) for key in ("coordinates", "geometries") if key in part}
+    return [_without_heights(each) for each in part] if part and isinstance(part[0], list | dict) else part[:2]
 
 
 def _could_be_degrees(features: Sequence[Feature]) -> bool:
@@ -129,6 +135,7 @@ def _could_be_degrees(features: Sequence[Feature]) -> bool:
 
 
 def _shapefile(path: Path) -> Drawing:
+    """Read a .shp file, with the .shx, .dbf and .prj files that lie beside it."""
     import shapefile
 
     beside = {other.suffix.lower()[1:]: other for other in path.parent.iterdir() if other.stem == path.stem}
@@ -137,10 +144,8 @@ def _shapefile(path: Path) -> Drawing:
         reader = shapefile.Reader(**files, encodingErrors="replace")
         shapes = list(reader.iterShapes())
         records = [record.as_dict() for record in reader.iterRecords()] if "dbf" in files else [{}] * len(shapes)
-        features = [
-            (shape(each.__geo_interface__) if each.points else None, record)
-            for each, record in zip(shapes, records, strict=True)
-        ]
+        geometries = [shape(each.__geo_interface__) if each.points else None for each in shapes]
+    features: list[Feature] = list(zip(geometries, records, strict=True))
     if "prj" in beside:
         return features, read_text(beside["prj"])
     if _could_be_degrees(features):
@@ -151,6 +156,7 @@ def _shapefile(path: Path) -> Drawing:
 
 
 def _wkt(path: Path) -> Drawing:
+    """Read geometries in well-known text, which may begin with SRID=…; as in PostGIS."""
     prefix, _, text = read_text(path).strip().rpartition(";")
     pieces = re.split(r"(?<=\))\s+(?=[A-Za-z])", text)
     code = re.fullmatch(r"SRID\s*=\s*(\d+)\s*", prefix, re.IGNORECASE)
@@ -160,6 +166,7 @@ def _wkt(path: Path) -> Drawing:
 
 
 def _csv(path: Path) -> Drawing:
+    """Read a table of points. A ring ends where it comes back to its first point."""
     table = read_csv(path)
     axes = table.axes()
     pair = next((pair for pair in (("lon", "lat"), ("x", "y")) if set(pair) <= set(axes)), None)
@@ -170,9 +177,9 @@ def _csv(path: Path) -> Drawing:
             "With decimal commas, separate the cells by semicolons."
         )
     points = table.numbers(columns)
-    if len(gaps := np.flatnonzero(np.isnan(points).any(axis=1))):
+    gaps = np.flatnonzero(np.isnan(points).any(axis=1))
+    if len(gaps):
         raise InputError(f"line {table.rows[gaps[0]][0]} lacks a coordinate.")
-    # A ring ends where it comes back to its first point.
     rings = []
     while len(points):
         closings = np.flatnonzero((points[3:] == points[0]).all(axis=1))
@@ -187,7 +194,10 @@ def _csv(path: Path) -> Drawing:
 
 
 def _mask(path: Path) -> Drawing:
-    """A pixel is 1 × 1, with y upwards. The background is what is transparent, or else the shade along the edges."""
+    """Trace the outline in an image, in which a pixel is 1 × 1 and y points upwards.
+
+    The background is what is transparent, or else the shade along the edges.
+    """
     import contourpy
     from PIL import Image, ImageOps
 
@@ -199,8 +209,9 @@ def _mask(path: Path) -> Drawing:
         raise InputError("the image has one shade only. Draw the domain dark on light, or light on dark.")
     shades = (shades - shades.min()) / np.ptp(shades)
     rim = np.concatenate([shades[0], shades[-1], shades[:, 0], shades[:, -1]])
-    inside = np.pad(shades if np.ptp(alpha) or rim.mean() < 0.5 else 1 - shades, 1)[::-1]
-    generator: Any = contourpy.contour_generator(z=inside, fill_type="OuterOffset")
+    if not np.ptp(alpha) and rim.mean() >= 0.5:
+        shades = 1 - shades
+    generator: Any = contourpy.contour_generator(z=np.pad(shades, 1)[::-1], fill_type="OuterOffset")
     points, offsets = generator.filled(0.5, 2)
     pieces = [np.split(each - 0.5, cuts[1:-1]) for each, cuts in zip(points, offsets, strict=True)]
     return [(shapely.MultiPolygon([shapely.Polygon(rings[0], rings[1:]) for rings in pieces]), {})], None

@@ -1,4 +1,4 @@
-"""XDMF meshes of several grids, as DOLFINx writes a mesh and its tags. meshio reads a single grid only."""
+"""The reader of XDMF files. DOLFINx writes a mesh and its tags as several grids, and meshio reads only one."""
 
 from pathlib import Path
 from xml.etree import ElementTree
@@ -11,7 +11,7 @@ from .conversion import Loaded, with_groups
 
 
 def read_xdmf(path: Path) -> Loaded:
-    """The first grid is the mesh. Of a series in time, only the first step counts."""
+    """Read the first grid as the mesh, and the others as its tags. Of a series in time, only the first step counts."""
     root = ElementTree.parse(path).getroot()
     grids = root.findall("Domain/Grid")
     if any(grid.get("GridType") == "Collection" and grid.get("CollectionType") != "Temporal" for grid in grids):
@@ -30,6 +30,7 @@ def read_xdmf(path: Path) -> Loaded:
 
 
 def _grid(path: Path, grid: ElementTree.Element, geometry: list[ElementTree.Element]) -> meshio.Mesh:
+    """Have meshio read one grid with these points, as if it were alone in the file."""
     root = ElementTree.Element("Xdmf")
     alone = ElementTree.SubElement(ElementTree.SubElement(root, "Domain"), "Grid")
     alone.extend([*geometry, *grid.findall("Topology"), *grid.findall("Attribute")])
@@ -40,7 +41,7 @@ def _grid(path: Path, grid: ElementTree.Element, geometry: list[ElementTree.Elem
 
 
 def _add_tags(loaded: Loaded, tagged: meshio.Mesh) -> None:
-    """The tagged cells join the mesh, where they are merged with those that they repeat."""
+    """Add the tagged cells to the mesh as groups. The conversion merges them with the cells that they repeat."""
     mesh = loaded.mesh
     for index, block in enumerate(tagged.cells):
         for blocks in tagged.cell_data.values():
