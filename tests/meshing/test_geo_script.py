@@ -5,6 +5,9 @@ import pytest
 
 import fe_rd as rd
 from fe_rd.api.domain_report import report_on_file
+from fe_rd.cli.main import main
+from fe_rd.meshing.gmsh_session import gmsh_session
+from fe_rd.meshing.readers import gmsh_files
 
 SQUARE = 'SetFactory("OpenCASCADE");\nRectangle(1) = {0, 0, 0, 2, 1};\n'
 
@@ -66,6 +69,33 @@ def test_harmless_files_are_included_and_merged_without_their_options():
 
 def test_h_takes_the_place_of_sizes_that_would_not_fit():
     assert report(SQUARE + "MeshSize{:} = 1e-7;", h=0.25)["h"] == pytest.approx(0.25, rel=0.15)
+
+
+@pytest.fixture
+def meshings(monkeypatch):
+    """List who meshes the geometry: the script while it is run, or fe_rd after that."""
+    found = []
+    read = gmsh_files._read_in_subprocess
+
+    def counted(copy, setting):
+        with gmsh_session({}) as session:
+            session.merge(str(copy))
+            if len(session.model.mesh.getNodes()[0]):
+                found.append("script")
+        found.append("fe_rd")
+        return read(copy, setting)
+
+    monkeypatch.setattr(gmsh_files, "_read_in_subprocess", counted)
+    return found
+
+
+@pytest.mark.parametrize("ending", ["", "Mesh 2; // as in Gmsh's tutorials\n"])
+@pytest.mark.parametrize("arguments", ["main.geo", "main.geo --set domain.h=0.3", "case.toml --set domain.h=0.3"])
+def test_the_mesh_command_meshes_a_script_once(ending, arguments, meshings):
+    Path("main.geo").write_text(SQUARE + ending)
+    Path("case.toml").write_text('[equations]\nu = "laplace(u) - u"\n[domain]\nfile = "main.geo"\n')
+    assert main(["mesh", *arguments.split()]) == 0
+    assert meshings == ["fe_rd"]
 
 
 def test_a_fault_in_an_included_file_is_named_with_its_line():

@@ -73,6 +73,9 @@ class CheckedScript:
             except InputError as error:
                 line = 1 + "".join(tokens[: positions[index]]).count("\n")
                 raise InputError(f"line {line}: {error}") from None
+        # The worker meshes the geometry afresh, so a closing "Mesh 2;" would only do that work twice.
+        if len(callers) == 1 and re.fullmatch(r"Mesh [123] ;", " ".join(words[-3:])):
+            del tokens[positions[-3] :]
         return "".join(tokens)
 
     def _follow(self, command: str, name: str, callers: tuple[Path, ...]) -> Path:
