@@ -20,6 +20,7 @@ figure.savefig(sys.argv[1])
 
 
 def measure() -> Iterator[Row]:
+    """Time the help beside importing NumPy, and a small run beside a script that only loads the libraries and draws."""
     ours, numpys = in_turns(11, lambda: python("-m", "fe_rd", "--help"), lambda: python("-c", "import numpy"))
     ratio = ours.seconds / numpys.seconds
     yield Row("Time of `fe-rd --help` over importing NumPy", str(ours), str(numpys), ratio, must=2, is_cost=True)

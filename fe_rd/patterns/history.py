@@ -36,6 +36,8 @@ class Past:
 
 
 class _Row(NamedTuple):
+    """What is kept of one step."""
+
     step: int
     time: float
     values: np.ndarray  # species × sampled nodes
