@@ -36,17 +36,17 @@ def count_calls_of(name: str) -> None:
 
 def row(title: str, model: str, domain: rd.Domain, comm: MPI.Intracomm) -> str:
     simulation = rd.Simulation(rd.Model.named(model), domain, end=2 * END, progress=False, comm=comm)
-    system = simulation._run.system
+    system = simulation._runner.run.system
     counts.clear()
     simulation.advance(END)
     # With two ranks, each use of an exchange sends one message.
-    levels = [(level.exchange, 4) for level in system.solver.multigrid._levels]
-    for exchange, width in [(system.algebra.rim.exchange, 8), *levels]:
+    levels = [(level.exchange, 4) for level in system.solvers.current.multigrid.levels]
+    for exchange, width in [(system.vectors.halo_rows.exchange, 8), *levels]:
         counts.update(messages=exchange.fields.uses, bytes=exchange.fields.uses * exchange.fields.sent * width)
-    space, steps = simulation._run.discretisation, simulation._steps
-    cut = space.output_nodes ** (1 - 1 / space.points.shape[1])
+    space, steps = simulation._runner.run.space, simulation._runner.steps
+    cut = space.output_nodes ** (1 - 1 / space.nodes.points.shape[1])
     return (
-        f"| {title} | {space.output_nodes:,} | {space.laplacian.halo.size / cut:.1f} "
+        f"| {title} | {space.output_nodes:,} | {space.edges.halo.size / cut:.1f} "
         f"| {counts['messages'] / steps:.0f} | {counts['bytes'] / steps / cut:.0f} "
         f"| {counts['reductions'] / steps:.0f} |"
     )

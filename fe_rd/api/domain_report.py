@@ -1,6 +1,6 @@
 """The report that `fe-rd mesh` gives of a domain: its sizes and named parts, a picture, and a copy of its mesh."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +9,13 @@ import numpy as np
 from ..errors import InputError, located
 from ..meshing.arrays import entity_vertices, unique_rows
 from ..meshing.distribution import own_cells
+from ..notices import Notice, summary_keys
 from ..parallel import on_root
 from ..problem.domain.recipe import recipe_from
 from ..problem.model import Model
 from ..problem.settings import settings_from
-from ..run.prepare.plan import Plan
-from ..run.prepare.site import Site
+from ..run.prepare.plan import plan
+from ..run.prepare.site import mesh_of, site_of
 from ..solver.space.boundary import facets_of
 from ..solver.space.discretisation import Discretisation
 from ..theory.linear.resolution import Scales
@@ -31,7 +32,7 @@ class DomainReport:
         summary: What `fe-rd mesh --json` prints.
     """
 
-    def __init__(self, space: Discretisation, notes: list[str], masks: dict[str, np.ndarray]) -> None:
+    def __init__(self, space: Discretisation, notices: Sequence[Notice], masks: dict[str, np.ndarray]) -> None:
         """Measure the domain and its parts. `masks` holds the parts of the boundary that a case defines."""
         self._meshed = meshed = space.meshed
         total = meshed.comm.allreduce
@@ -40,6 +41,10 @@ class DomainReport:
         self._drawn = {name: parts[name] for name in (*meshed.named_parts, *masks) if name in parts}
         self._drawn = self._drawn or {name: parts[name] for name in _STANDARD_PARTS if name in parts}
         inner = [name for name in meshed.named_parts if name not in parts]
+        texts = [f'"{name}" lies inside the domain, so it takes no condition.' for name in inner]
+        notices = [*notices, *(Notice("domain_note", text, is_warning=False) for text in texts)]
+        # A mesh is judged here by its cells alone, whatever model it is for.
+        notices = [notice for notice in notices if not notice.is_warning or notice.code == "poor_cells"]
         measures = space.cell_measures()
         self.summary: dict[str, Any] = {
             "dimension": meshed.dimension,
@@ -50,11 +55,11 @@ class DomainReport:
             "h": meshed.edge,
             "measure": total(float(measures.sum())),
             "holes": meshed.holes,
-            "boundaries": {name: total(float(space.boundary_weights(mask).sum())) for name, mask in parts.items()},
+            "boundaries": {name: total(float(space.boundary_mass(mask).sum())) for name, mask in parts.items()},
             "regions": {name: total(float(measures[mask].sum())) for name, mask in self._regions.items()},
             "fields": meshed.field_names,
-            "notes": [*notes, *(f'"{name}" lies inside the domain, so it takes no condition.' for name in inner)],
-            "warnings": [meshed.warning] if meshed.warning else [],
+            "notes": [notice.text for notice in notices if not notice.is_warning],
+            **summary_keys(notices),
         }
 
     def save(self, folder: Path) -> None:
@@ -83,8 +88,9 @@ class DomainReport:
 
 def report_on_file(table: Mapping[str, Any], folder: Path = Path()) -> DomainReport:
     """Report on the domain of a [domain] table, whose file is relative to `folder`."""
-    site = Site(Model({"u": "0"})._pde, recipe_from(table, folder), set(), None)
-    return DomainReport(site.discretised(Scales())[0], site.notes, {})
+    site = site_of(Model({"u": "0"})._pde, recipe_from(table, folder), set(), None)
+    mesh = mesh_of(site, Scales(), has_edges=False)
+    return DomainReport(mesh.space, mesh.notices, {})
 
 
 def report_on_case(case: Case) -> DomainReport:
@@ -97,10 +103,10 @@ def report_on_case(case: Case) -> DomainReport:
         recipe = case.domain._recipe
         if recipe.h or recipe.cells or not any(each.free_symbols & set(pde.species) for each in pde.reaction):
             given["initial"] = dict.fromkeys(pde.names, 1)  # the start has no bearing on the mesh
-        plan = Plan(pde, recipe, settings_from(given, pde.names), None)
-        own = {name: selection for name, selection in plan.conditions.parts.items() if selection is not None}
-        masks = {name: facets_of(name, selection, pde, plan.discretisation) for name, selection in own.items()}
-    return DomainReport(plan.discretisation, plan.notes, masks)
+        planned = plan(pde, recipe, settings_from(given, pde.names), None, has_edges=False)
+        own = {name: selection for name, selection in planned.conditions.parts.items() if selection is not None}
+        masks = {name: facets_of(name, selection, pde, planned.space) for name, selection in own.items()}
+    return DomainReport(planned.space, planned.notices, masks)
 
 
 def _labels(masks: dict[str, np.ndarray], count: int, comm: Any) -> np.ndarray:

@@ -15,7 +15,7 @@ from ..problem.domain.recipe import Recipe
 from ..problem.domain.shapes import Block, DomainFile, GivenMesh, StoredMesh
 from ..results.result import Result
 from ..run.prepare.earlier_result import FrameStart
-from ..run.prepare.run import Run
+from ..run.prepare.prepared import Prepared
 from ..store.folder import CHECK, INPUTS, write_summary, writing_to
 
 # The largest relative differences that count as none.
@@ -23,6 +23,7 @@ _LIMITS = {"wavelength": 0.05, "period": 0.05, "mean": 0.02, "std": 0.02}
 
 
 def refuse_unrefinable(domain: Domain) -> None:
+    """Refuse a check that could not be made, before the first run."""
     given = domain._recipe.geometry
     if isinstance(given, GivenMesh) and given.mesh.geometry.cmaps[0].degree > 2:
         raise InputError("check cannot refine a mesh whose geometry has a degree above 2. Run a finer one yourself.")
@@ -31,9 +32,12 @@ def refuse_unrefinable(domain: Domain) -> None:
 class GridCheck:
     """What is to change in a finished run. It keeps no hold on that run's memory."""
 
-    def __init__(self, run: Run, first: Result) -> None:
-        self._first, self._comm, self._domain = first, run.comm, _finer_domain(run, first)
-        dt, tolerance = run.settings.dt, run.settings.tolerance
+    def __init__(self, run: Prepared, first: Result) -> None:
+        self._first = first
+        self._comm = run.comm
+        self._domain = _finer_domain(run, first)
+        dt = run.settings.dt
+        tolerance = run.settings.tolerance
         self._changes = {
             "dt": dt and dt / 2,
             "tolerance": tolerance and max(tolerance / 10, 1e-13),
@@ -57,8 +61,10 @@ class GridCheck:
             on_root(self._comm, lambda: write_summary(first.folder, first.summary))
 
 
-def _finer_domain(run: Run, first: Result) -> Domain:
-    recipe, edge = run.recipe, run.discretisation.meshed.edge
+def _finer_domain(run: Prepared, first: Result) -> Domain:
+    """Return the same domain with half the cell size."""
+    recipe = run.recipe
+    edge = run.space.meshed.edge
     geometry = recipe.geometry
     if isinstance(geometry, Block):
         cells = tuple(2 * count for count in Source(recipe, run.comm).counts(recipe.h))
@@ -68,16 +74,13 @@ def _finer_domain(run: Run, first: Result) -> Domain:
         edge = Source(recipe, run.comm).survey.own_edge or edge
     if isinstance(geometry, DomainFile) and geometry.path.suffix.lower() == ".geo":
         return Domain._of(dataclasses.replace(recipe, h=(recipe.h or edge) / 2))
-    # A ready-made mesh is split until its edge is near h. This h asks for just one split.
-    return Domain._of(
-        dataclasses.replace(
-            recipe, h=edge / 2 if edge == run.recipe.h and not recipe.is_stored_with_results else 0.58 * edge
-        )
-    )
+    is_generated = edge == run.recipe.h and not recipe.is_stored_with_results
+    # A ready-made mesh is split until its edge is near h, and 0.58 asks for just one split.
+    return Domain._of(dataclasses.replace(recipe, h=edge / 2 if is_generated else 0.58 * edge))
 
 
 def _comparison(first: Result, finer: Mapping[str, Any]) -> dict[str, Any]:
-    """The summary's `check`, from the finer run's summary."""
+    """Make the summary's `check` from the finer run's summary."""
     check = {"holds": False, "folder": CHECK, "nodes": finer["nodes"], "species": {}}
     if "error" in finer:
         return check | {"error": finer["error"]}
@@ -90,7 +93,7 @@ def _comparison(first: Result, finer: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _compared(first: Mapping[str, Any], finer: Mapping[str, Any], largest: float) -> dict[str, dict[str, Any]]:
-    """Past the size at which patterns are measured, only the mean and the deviation are compared."""
+    """Compare one species. Past the size at which patterns are measured, that is only its mean and deviation."""
     first, finer = ({**each, **each["pattern"]} for each in (first, finer))
     rows = {}
     if is_measured := first["kind"] and finer["kind"]:
@@ -103,31 +106,33 @@ def _compared(first: Mapping[str, Any], finer: Mapping[str, Any], largest: float
         "std": size if is_level else 0,
     }
     for key, limit in _LIMITS.items():
-        old, new = first[key], finer[key]
+        old = first[key]
+        new = finer[key]
         if key not in floors and (not is_measured or (old is None and new is None)):
             continue
-        scale = None if old is None or new is None else max(abs(old), floors.get(key, 0), 1e-300)
-        difference = None if scale is None else min(abs(new - old) / scale, 1e300)
+        difference = None
+        if old is not None and new is not None:
+            difference = min(abs(new - old) / max(abs(old), floors.get(key, 0), 1e-300), 1e300)
         holds = difference is not None and difference <= limit
         rows[key] = {"first": old, "finer": new, "difference": difference, "limit": limit, "holds": holds}
     return rows
 
 
 def check_lines(summary: Mapping[str, Any]) -> list[str]:
-    """A table, and the verdict."""
+    """Write the check as a table, with its verdict."""
     check = summary["check"]
     if "error" in check:
         return [f"The check fails: on the finer mesh the run does not reach its end. {check['error']}"]
     width = max(len("species"), *map(len, check["species"]))
     sizes = "".join(f"{each['nodes']:11,} nodes" for each in (summary, check))
-    lines, misses = [f"{'species':{width}}  {'':10}{sizes}   difference"], []
+    lines = [f"{'species':{width}}  {'':10}{sizes}   difference"]
     for name, rows in check["species"].items():
         for key, row in rows.items():
             values = "".join(f"{_shown(row[run]):>17}" for run in ("first", "finer"))
             difference = "" if row.get("difference") is None else f"{100 * row['difference']:.2f} %"
-            answer = "holds" if row["holds"] else f"over {100 * row['limit']:g} %" if difference else "differs"
-            lines.append(f"{name:{width}}  {key:10}{values}{difference:>13}  {answer}")
-            misses += [] if row["holds"] else [key]
+            miss = f"over {100 * row['limit']:g} %" if difference else "differs"
+            lines.append(f"{name:{width}}  {key:10}{values}{difference:>13}  {'holds' if row['holds'] else miss}")
+    misses = [key for rows in check["species"].values() for key, row in rows.items() if not row["holds"]]
     if check["holds"]:
         is_whole = all("kind" in rows for rows in check["species"].values())
         what = "The check holds" if is_whole else "Mean and deviation hold, and the pattern was too large to measure"
@@ -142,4 +147,4 @@ def check_lines(summary: Mapping[str, Any]) -> list[str]:
 
 
 def _shown(value: str | float | None) -> str:
-    return "none" if value is None else value if isinstance(value, str) else f"{value:.5g}"
+    return f"{value:.5g}" if isinstance(value, float | int) else value or "none"

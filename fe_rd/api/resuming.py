@@ -13,8 +13,9 @@ from mpi4py import MPI
 from ..errors import InputError, located
 from ..parallel import failing_together, on_root
 from ..problem import checks
+from ..problem.settings import settings_from
 from ..results.result import Result
-from ..run.observers.progress import Progress
+from ..run.progress import Progress
 from ..run.recorded_case import stored_domain
 from ..run.time_limit import TimeLimit
 from ..store import folder as files
@@ -22,9 +23,7 @@ from ..store.checkpoint import Checkpoint, read_checkpoint
 from ..store.inputs import read_survey, read_tables
 from ..store.lock import FolderLock, is_abandoned
 from .case import Case
-from .simulation import Simulation
-
-_LATER = " To go further, give a later end."
+from .simulation import runner_for
 
 
 def resume(
@@ -35,12 +34,24 @@ def resume(
     progress: bool = True,
     comm: MPI.Intracomm | None = None,
 ) -> Result:
-    """Go on from the folder's last checkpoint, on any number of ranks, to the run's own end or to `end`.
+    """Go on from a result folder's last checkpoint, on any number of ranks.
 
     Frames keep their spacing. A run that has reached its end is left as it is.
+
+    Args:
+        folder: The result folder.
+        end: Another end for the run. The default is its own.
+        walltime: A limit in seconds, or such as "12h", as for `simulate`.
+        progress: Whether to print more than warnings.
+        comm: The ranks that share the run. The default is all.
+
+    Returns:
+        The result, with the frames from before the checkpoint too.
     """
-    limit, comm = TimeLimit(walltime), MPI.COMM_WORLD if comm is None else comm
-    path, say = Path(folder).expanduser(), Progress(speaks=comm.rank == 0).say
+    limit = TimeLimit(walltime)
+    comm = MPI.COMM_WORLD if comm is None else comm
+    say = Progress(speaks=comm.rank == 0).say
+    path = Path(folder).expanduser()
     path = path.parent if path.name in (files.CHECKPOINT, files.XDMF) else path
     with _locked(path, comm) as lock:
         checkpoint = on_root(comm, lambda: read_checkpoint(path))
@@ -48,8 +59,9 @@ def resume(
         tables = _with_end(earlier, end, checkpoint)
         if on_root(comm, lambda: _is_over(path, checkpoint, tables is not earlier)):
             if progress:
-                status, time = checkpoint.facts.status, checkpoint.times[0]
-                say(f"Nothing to do: the run is {status}, at t = {time:g}." + (status == "finished") * _LATER)
+                status = checkpoint.facts.status
+                advice = " To go further, give a later end." if status == "finished" else ""
+                say(f"Nothing to do: the run is {status}, at t = {checkpoint.times[0]:g}.{advice}")
             result = Result(path)
             result._draws = comm.rank == 0
             return result
@@ -59,15 +71,21 @@ def resume(
             with failing_together(comm):
                 case = _stored_case(tables, path.absolute(), checkpoint)
             assert case.domain
-            simulation = Simulation(case.model, case.domain, progress=progress, comm=comm, **case._keywords)
-        with simulation._holding_interrupts():
-            simulation._go_on_from(checkpoint, path, files.case_text(tables), lock, rewrites_case=not is_edited)
-            return simulation._run_to_end(limit)
+            settings = settings_from(case._keywords, case.model.species)
+            runner = runner_for(case.model, case.domain, settings, progress, comm)
+        with runner.holding_interrupts():
+            recorder = runner.go_on_from(checkpoint, path, files.case_text(tables), lock)
+            if not is_edited:
+                recorder.write_case()
+            runner.tell(f"Resuming at t = {runner.time:g}.")
+            if checkpoint.facts.status == "steady":
+                runner.finish("steady")
+            return runner.run_to_end(limit)
 
 
 @contextlib.contextmanager
 def _locked(folder: Path, comm: MPI.Intracomm) -> Iterator[FolderLock | None]:
-    """Rank 0 gets the lock."""
+    """Hold the folder's lock, which rank 0 gets."""
     with contextlib.ExitStack() as held:
         lock = None
         with failing_together(comm):
@@ -97,8 +115,9 @@ def _require_checkpoint(folder: Path) -> None:
 
 
 def _with_end(tables: dict[str, Any], end: float | None, checkpoint: Checkpoint) -> dict[str, Any]:
-    """The same tables if the end stays."""
-    old, reached = tables["time"]["end"], max(checkpoint.times[0], checkpoint.frame_times[-1])
+    """Give a case another end, with the same spacing of frames. If the end stays, return the same tables."""
+    old = tables["time"]["end"]
+    reached = max(checkpoint.times[0], checkpoint.frame_times[-1])
     with located("end"):
         if end is None or abs((end := checks.positive(end)) - old) <= 1e-12 * old:
             return tables
@@ -113,7 +132,7 @@ def _with_end(tables: dict[str, Any], end: float | None, checkpoint: Checkpoint)
 
 
 def _is_over(folder: Path, checkpoint: Checkpoint, has_new_end: bool) -> bool:
-    """A kill may have come between the last checkpoint and the files that follow it."""
+    """Tell whether nothing is left to do. A kill may have come between the last checkpoint and the summary."""
     status = checkpoint.facts.status
     if status != "steady" and (status != "finished" or has_new_end):
         return False
@@ -130,8 +149,9 @@ def _is_edited(folder: Path, tables: Mapping[str, Any]) -> bool:
 
 
 def _stored_case(tables: Mapping[str, Any], folder: Path, checkpoint: Checkpoint) -> Case:
-    """With the folder's copies in the place of the files that the case names."""
-    domain, parameters = tables["domain"], dict(tables["parameters"])
+    """Make the case, with the folder's copies in the place of the files that it names."""
+    domain = tables["domain"]
+    parameters = dict(tables["parameters"])
     has_inputs = checkpoint.facts.inputs is not None
     stored = read_tables(folder / files.INPUTS) if has_inputs else {}
     has_mesh = has_inputs and read_survey(folder / files.INPUTS) is not None

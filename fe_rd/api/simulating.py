@@ -11,12 +11,12 @@ from ..errors import InputError
 from ..parallel import on_root
 from ..problem.domain.domain import Domain
 from ..problem.model import Model
-from ..problem.settings import SettingKeywords
+from ..problem.settings import SettingKeywords, settings_from
 from ..results.result import Result
 from ..run.time_limit import TimeLimit
 from ..store.folder import CHECK
 from .grid_check import GridCheck, refuse_unrefinable
-from .simulation import Folder, Simulation, checked_communicator, free_folder
+from .simulation import Folder, checked_communicator, free_folder, runner_for
 
 
 def simulate(
@@ -32,13 +32,25 @@ def simulate(
     comm: MPI.Intracomm | None = None,
     **settings: Unpack[SettingKeywords],
 ) -> Result:
-    """Run `model` on `domain` from t = 0 to `end`, and save it in the folder `out`, or in a temporary one.
+    """Run a model on a domain from t = 0, and save it in a folder.
 
-    The settings are the case file's keys: initial, equilibrium, boundary, seed, start_from; scheme, tolerance, dt,
-    steady_tolerance; linear, petsc; frames, every, times, probes, integrals, checkpoint_every.
-    `check=True` repeats the run with half the cell size and finer steps, and adds `check` to the summary.
-    `walltime`, in seconds or as "12h", stops the run in time, with the status "interrupted", for `resume` to go on.
-    `progress=False` prints warnings only.
+    Args:
+        model: The equations and their parameters.
+        domain: Where they hold.
+        end: The time at which the run ends.
+        out: The folder for the results. The default is a temporary one.
+        overwrite: Whether to replace the results that `out` holds.
+        check: Whether to repeat the run with half the cell size and finer steps, and add `check` to the summary.
+        walltime: A limit in seconds, or such as "12h". The run stops in time, with the status "interrupted", for
+            `resume` to go on.
+        progress: Whether to print more than warnings.
+        comm: The ranks that share the run. The default is all.
+        **settings: The other keys of a case file, which docs/case-file.md describes: initial, equilibrium, boundary,
+            seed, start_from; scheme, tolerance, dt, steady_tolerance; linear, petsc; frames, every, times, probes,
+            integrals, checkpoint_every.
+
+    Returns:
+        The result, as `load` would open it.
     """
     if end is None:
         raise InputError("[time] end: missing. Say when the run is to end.")
@@ -51,14 +63,13 @@ def simulate(
         refuse_unrefinable(domain)
         if folder is not None:
             free_folder(folder / CHECK, overwrite, comm)
-    simulation = Simulation(model, domain, end=end, progress=progress, comm=comm, **settings)
-    with simulation._holding_interrupts():
-        simulation._record_to(folder or Path(on_root(comm, lambda: tempfile.mkdtemp(prefix="fe_rd-"))), overwrite)
-        result = simulation._run_to_end(limit)
+    runner = runner_for(model, domain, settings_from({**settings, "end": end}, model.species), progress, comm)
+    with runner.holding_interrupts():
+        runner.record_to(folder or Path(on_root(comm, lambda: tempfile.mkdtemp(prefix="fe_rd-"))), model, overwrite)
+        result = runner.run_to_end(limit)
     if check:
-        if progress:
-            simulation._progress.say("Checking: the same run with half the cell size and finer steps.")
-        grid_check = GridCheck(simulation._run, result)
-        del simulation  # the finer run needs its memory
+        runner.tell("Checking: the same run with half the cell size and finer steps.")
+        grid_check = GridCheck(runner.run, result)
+        del runner  # the finer run needs its memory
         grid_check.run(functools.partial(simulate, model, end=end, overwrite=overwrite, progress=progress, **settings))
     return result

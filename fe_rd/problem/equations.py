@@ -124,7 +124,7 @@ class Equations:
     @property
     def directions(self) -> int:
         """The number of axes along which the model differs; 0 if it is the same in all directions."""
-        axes = [axis for term in self.edge_terms for axis in term.axes]
+        axes = list(itertools.chain(*self.transport, *(term.axes for term in self.edge_terms)))
         return max(max(axes) + 1, self.dimension or 0) if axes else 0
 
     @property

@@ -4,10 +4,10 @@ import functools
 import os
 from typing import Any
 
+from ..notices import Notice, summary_keys
 from ..patterns.moments import mean_and_variance
 from ..store.folder import FORMAT
 from .pictures import Pictures
-from .selection import species_index as species_index
 
 
 class Result(Pictures):
@@ -59,7 +59,7 @@ class Result(Pictures):
             "species": species,
             "probes": [],
             "integrals": {},
-            "warnings": ["The run has left no summary: it is still going, or it was killed."],
+            **summary_keys([Notice("no_summary", "The run has left no summary: it is still going, or it was killed.")]),
         }
 
 

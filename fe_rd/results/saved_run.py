@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..plot.mesh.geometry import LinearMesh
 from ..store.folder import SERIES, SUMMARY, XDMF
 from ..store.frame_reader import FrameReader, Frames
+from ..store.old_warnings import with_notices
 from ..store.series import is_standard_column, read_series
 from ..store.xdmf import CELLS, POINTS, WEIGHTS
 from .selection import species_index
@@ -75,7 +76,7 @@ class SavedRun:
 def _read_summary(path: Path) -> dict[str, Any] | None:
     """Read summary.json. Return None if the run has left none."""
     try:
-        return json.loads(path.read_text(encoding="utf-8"))
+        return with_notices(json.loads(path.read_text(encoding="utf-8")))
     except FileNotFoundError:
         return None
     except (OSError, ValueError) as error:

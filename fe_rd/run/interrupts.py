@@ -19,13 +19,13 @@ _received: list[int] = []
 
 
 def is_interrupted() -> bool:
-    """Whether this rank was asked to stop, within `deferred_interrupts`."""
+    """Tell whether this rank was asked to stop, within `deferred_interrupts`."""
     return bool(_received)
 
 
 @contextmanager
 def deferred_interrupts(comm: Intracomm) -> Iterator[Callable[[], bool]]:
-    """Gives a collective test of whether any rank was asked to stop. An inner block sees what the outer one saw."""
+    """Give a collective test of whether any rank was asked to stop. An inner block sees what the outer one saw."""
     with _handled_by(_note) as is_outermost:
         try:
             yield lambda: bool(comm.allreduce(len(_received)))
@@ -36,7 +36,7 @@ def deferred_interrupts(comm: Intracomm) -> Iterator[Callable[[], bool]]:
 
 @contextmanager
 def stopping_at_once() -> Iterator[None]:
-    """For a command: until there is something to save, either signal ends it with the status 130."""
+    """Let either signal end a command with the status 130, until there is something to save."""
     with _handled_by(_stop):
         yield
 
@@ -53,7 +53,7 @@ def _stop(number: int, frame: object) -> None:
 
 @contextmanager
 def _handled_by(handler: Callable[[int, object], None]) -> Iterator[bool]:
-    """Tells if any signal was taken over. One that the user's program handles or ignores stays theirs."""
+    """Take over the signals, and tell if any was free. One that the user's program handles or ignores stays theirs."""
     is_main = threading.current_thread() is threading.main_thread()
     free = [number for number, default in _DEFAULTS.items() if is_main and signal.getsignal(number) in (default, _stop)]
     earlier = {number: signal.signal(number, handler) for number in free}

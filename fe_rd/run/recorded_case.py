@@ -16,19 +16,18 @@ from ..problem.model import Model
 from ..problem.settings import DEFAULT_FRAMES
 from ..store.folder import INPUTS
 from ..store.inputs import Inputs
-from .prepare.run import Run
+from .prepare.prepared import Prepared
 
 
-def case_tables(model: Model, run: Run) -> dict[str, Any]:
-    """They repeat the run whatever later defaults are."""
-    stored, settings = {"stored": INPUTS}, run.settings
-    settings = dataclasses.replace(
-        settings,
-        frames=settings.frames or (DEFAULT_FRAMES if settings.every is None and settings.times is None else None),
-        equilibrium=settings.equilibrium
-        if run.equilibrium is None
-        else dict(zip(run.pde.names, run.equilibrium.tolist(), strict=True)),
-    )
+def case_tables(model: Model, run: Prepared) -> dict[str, Any]:
+    """Return tables that repeat the run, whatever later defaults are."""
+    stored = {"stored": INPUTS}
+    settings = run.settings
+    if settings.frames is None and settings.every is None and settings.times is None:
+        settings = dataclasses.replace(settings, frames=DEFAULT_FRAMES)
+    if run.equilibrium is not None:
+        equilibrium = dict(zip(run.pde.names, run.equilibrium.tolist(), strict=True))
+        settings = dataclasses.replace(settings, equilibrium=equilibrium)
     initial = {name: start if isinstance(start, str | float) else stored for name, start in run.starts.given.items()}
     domain = run.recipe.table()
     problem = {
@@ -40,17 +39,20 @@ def case_tables(model: Model, run: Run) -> dict[str, Any]:
 
 
 def stored_domain(table: Mapping[str, Any]) -> dict[str, Any]:
-    """The [domain] that reads the mesh as it was used, so after any refinement."""
+    """Return the [domain] that reads the mesh as it was used, so after any refinement."""
     return {"stored": INPUTS} | {key: table[key] for key in ("degree", "periodic") if key in table}
 
 
-def inputs_of(model: Model, run: Run, points: np.ndarray) -> Inputs | None:
-    """`points` are this rank's slab. Only a block's mesh is left out: Gmsh's may differ in its next release."""
-    space = run.discretisation
+def inputs_of(model: Model, run: Prepared, points: np.ndarray) -> Inputs | None:
+    """Collect what inputs.h5 is to hold, if anything. `points` are this rank's slab.
+
+    Only a block's mesh is left out: Gmsh's may differ in its next release.
+    """
+    space = run.space
     mesh = None if isinstance(run.recipe.geometry, Block) else stored_form(space.meshed, run.bounds, space.cell_slab)
     starts = {
         name: space.slab(values)
-        for (name, start), values in zip(run.starts.given.items(), run.stepper.state, strict=True)
+        for (name, start), values in zip(run.starts.given.items(), run.start, strict=True)
         if not isinstance(start, str | float)
     }
     tables = on_root(run.comm, lambda: _tables_of(model))

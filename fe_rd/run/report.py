@@ -3,30 +3,40 @@
 import math
 import os
 import shlex
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..notices import Notices, summary_keys
 from ..store.folder import FORMAT
 from ..theory.equilibria.search import describe
-from .prepare.run import Run
+from .prepare.integrals import undefined_integrals
+from .prepare.prepared import Prepared
 
 
-def opening_lines(run: Run) -> list[str]:
-    space, settings = run.discretisation, run.settings
+def opening_lines(run: Prepared) -> list[str]:
+    """Say what was chosen for the run. The last line describes the mesh."""
+    space = run.space
     ranks = f" on {run.comm.size} ranks" if run.comm.size > 1 else ""
-    steps = f"dt = {settings.dt:g}" if settings.dt else f"tolerance {settings.tolerance:g}"
     equilibrium = [] if run.equilibrium is None else [f"Equilibrium: {describe(run.pde.names, run.equilibrium)}"]
     return [
         *equilibrium,
-        *run.notes,
-        f"{space.output_nodes:,} nodes{ranks}; {space.cell_type} cells of degree {space.degree}; "
-        f"scheme {settings.scheme}, {steps}; {run.system.solver.name}",
+        *(notice.text for notice in run.notices if not notice.is_warning),
+        f"{space.output_nodes:,} nodes{ranks}; {space.cell_type} cells of degree {space.degree}",
     ]
 
 
+def scheme_of(run: Prepared) -> str:
+    """Name the time scheme and the linear solver."""
+    settings = run.settings
+    steps = f"dt = {settings.dt:g}" if settings.dt else f"tolerance {settings.tolerance:g}"
+    return f"scheme {settings.scheme}, {steps}; {run.system.solvers.current.name}"
+
+
 def closing_line(summary: dict[str, Any], folder: Path | None) -> str:
+    """Say how the run ended, and where its results are."""
     ending = f"{summary['status'].capitalize()} at t = {summary['time']:g}"
     steps = "1 step" if summary["steps"] == 1 else f"{summary['steps']:,} steps"
     line = f"{ending}, after {steps} and {summary['seconds']:.1f} s."
@@ -38,29 +48,38 @@ def closing_line(summary: dict[str, Any], folder: Path | None) -> str:
     return f"{line} Results: {shown}"
 
 
+def measures_of(run: Prepared, state: np.ndarray, measures: Sequence[str]) -> dict[str, float]:
+    """Return these measures of each species, and the probes' values, under their names in series.csv."""
+    names = run.pde.names
+    species = zip(names, run.system.vectors.statistics(state).by_species, strict=True)
+    row = {f"{name}_{measure}": getattr(u, measure) for name, u in species for measure in measures}
+    for number, values in enumerate(run.probes.values(state).tolist(), start=1):
+        row |= {f"{name}_probe{number}": value for name, value in zip(names, values, strict=True)}
+    return row
+
+
 def summary_of(
-    run: Run,
-    status: str | None,
-    time: float,
+    run: Prepared,
+    facts: Mapping[str, Any],
     state: np.ndarray,
     patterns: list[dict[str, Any]],
-    steps: int,
     seconds: float,
+    notices: Notices,
 ) -> dict[str, Any]:
-    names, statistics = run.pde.names, run.system.algebra.statistics(state)
+    """Return the keys of summary.json. `facts` has the status, the time and the steps."""
+    names = run.pde.names
+    measures = run.system.vectors.statistics(state).by_species
     probes = zip(run.settings.probes, run.probes.values(state).tolist(), strict=True)
-    integrals = run.integrals_of(state, time)
+    integrals = run.integrals_of(facts["time"], state)
+    notices.add(*undefined_integrals(integrals))
     return {
         "format": FORMAT,
-        "status": status,
-        "time": time,
-        "steps": steps,
-        "nodes": run.discretisation.output_nodes,
-        "seconds": run.comm.bcast(round(seconds, 3)),
+        **facts,
+        "nodes": run.space.output_nodes,
+        "seconds": round(seconds, 3),
         "species": {
-            name: {key: float(getattr(statistics, key)[index]) for key in ("min", "max", "mean", "std")}
-            | {"pattern": dict(patterns[index])}
-            for index, name in enumerate(names)
+            name: {"min": u.min, "max": u.max, "mean": u.mean, "std": u.std, "pattern": dict(pattern)}
+            for name, u, pattern in zip(names, measures, patterns, strict=True)
         },
         "probes": [
             {
@@ -70,5 +89,5 @@ def summary_of(
             for point, values in probes
         ],
         "integrals": {name: value if math.isfinite(value) else None for name, value in integrals.items()},
-        "warnings": list(run.warnings),
+        **summary_keys(notices),
     }

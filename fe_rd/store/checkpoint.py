@@ -21,9 +21,11 @@ import h5py
 import numpy as np
 
 from ..errors import InputError
+from ..notices import Notice, summary_keys
 from ..parallel import failing_together, on_root
 from . import hdf5
 from .folder import CHECKPOINT, FORMAT, HDF5, INPUTS, SERIES, check_format, draft_of
+from .old_warnings import notices_from
 from .slabs import Fields, write_file
 from .xdmf import POINTS
 
@@ -31,11 +33,14 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 _HEADING = 512  # bytes
-_GROUPS = ("past", "solver")
+# Every release reads "past", by which patterns are judged. Only the same one reads "solver", to go on exactly.
+GROUPS = ("past", "solver")
 
 
 @dataclass(frozen=True)
 class Facts:
+    """What a checkpoint says of its run."""
+
     version: str  # of fe_rd
     run: str  # as solution.h5 has it
     inputs: int | None  # the checksum of inputs.h5
@@ -43,30 +48,36 @@ class Facts:
     status: str | None
     steps: int
     seconds: float
-    warnings: list[str]
+    notices: tuple[Notice, ...]
     was_changed: bool  # from Python
 
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
-    """All but the states, which no rank holds whole."""
+    """It has all but the states, which no rank holds whole."""
 
     facts: Facts
     times: np.ndarray  # of the states, newest first
     frame_times: np.ndarray
-    past: Mapping[str, np.ndarray]  # that patterns are judged by
-    solver: Mapping[str, np.ndarray]  # which only the same version reads, to go on exactly as it would have
+    groups: Mapping[str, Mapping[str, np.ndarray]]
 
 
 def write_checkpoint(folder: Path, checkpoint: Checkpoint, states: Fields, is_durable: bool, comm: Intracomm) -> None:
-    """`is_durable` waits for the disk, so that a crash of the machine leaves one checkpoint whole, with its frames."""
+    """Replace a folder's checkpoint, atomically.
+
+    `is_durable` waits for the disk, so that a crash of the machine leaves one checkpoint whole, with its frames.
+    """
     draft = draft_of(folder / CHECKPOINT)
 
     def describe(file: h5py.File) -> None:
-        file["facts"] = json.dumps(dataclasses.asdict(checkpoint.facts))
-        file["times"], file["frame_times"] = checkpoint.times, checkpoint.frame_times
-        for title in _GROUPS:
-            file.create_group(title).update(getattr(checkpoint, title))
+        # The notices stand apart, since the facts of this format have the warnings' texts and nothing else.
+        facts = dataclasses.asdict(checkpoint.facts)
+        file["notices"] = json.dumps(facts.pop("notices"))
+        file["facts"] = json.dumps(facts | {"warnings": summary_keys(checkpoint.facts.notices)["warnings"]})
+        file["times"] = checkpoint.times
+        file["frame_times"] = checkpoint.frame_times
+        for title, group in checkpoint.groups.items():
+            file.create_group(title).update(group)
 
     def publish() -> None:
         with draft.open("r+b") as file:
@@ -86,13 +97,17 @@ def write_checkpoint(folder: Path, checkpoint: Checkpoint, states: Fields, is_du
 
 
 def read_checkpoint(folder: Path) -> Checkpoint:
-    """Checked, and so is that the folder's other files belong to it."""
+    """Read a checkpoint, and check that it is whole and that the folder's other files belong to it."""
     path = folder / CHECKPOINT
     _verify(path)
     with hdf5.reading(path) as file:
-        groups = {title: {key: value[()] for key, value in file[title].items()} for title in _GROUPS}
-        facts = Facts(**json.loads(file["facts"][()]))
-        checkpoint = Checkpoint(facts, file["times"][()], file["frame_times"][()], **groups)
+        groups = {title: {key: value[()] for key, value in file[title].items()} for title in GROUPS}
+        stored = json.loads(file["facts"][()])
+        notices = notices_from(stored.pop("warnings"))
+        if "notices" in file:
+            notices = [Notice(**each) for each in json.loads(file["notices"][()])]
+        facts = Facts(**stored, notices=tuple(notices))
+        checkpoint = Checkpoint(facts, file["times"][()], file["frame_times"][()], groups)
     with hdf5.reading(folder / HDF5) as file:
         if file.attrs["run"] != facts.run:
             raise InputError(f"{path} belongs to another run than the {HDF5} beside it.")
@@ -102,7 +117,7 @@ def read_checkpoint(folder: Path) -> Checkpoint:
 
 
 def read_states(folder: Path, numbers: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """times × species × the nodes with these numbers, which must be at these points."""
+    """Read the states as times × species × the nodes with these numbers, which must be at these points."""
     with hdf5.reading(folder / HDF5) as file:
         if not hdf5.holds_points(file[POINTS], numbers, points):
             raise InputError(

@@ -12,7 +12,7 @@ from mpi4py import MPI
 import fe_rd as rd
 from fe_rd.cli.main import main
 from fe_rd.problem.durations import seconds_of
-from fe_rd.run.observers import checkpoints
+from fe_rd.run.observers.recorder import Recorder
 from fe_rd.run.time_limit import TimeLimit
 from fe_rd.solver.stepping.tableaux import SCHEMES
 from fe_rd.store.checkpoint import read_checkpoint
@@ -95,10 +95,11 @@ def test_another_version_goes_on_from_the_states_alone(monkeypatch):
     whole = run("whole", tolerance=1e-6, every=0.02, boundary={})
     simulation = rd.Simulation(MODEL, LINE, end=2, initial=START, tolerance=1e-6, every=0.02, out="out")
     simulation.advance(1)
-    while simulation._run.stepper.time <= simulation.time + 0.02:  # until it has passed a frame that is yet to be saved
+    # Until it has passed a frame that is yet to be saved.
+    while simulation._runner.stepper.time <= simulation.time + 0.02:
         simulation.advance(simulation.time + 0.02)
-    simulation._save_checkpoint()
-    monkeypatch.setattr(checkpoints, "__version__", "99")
+    simulation._runner._save_checkpoint()
+    monkeypatch.setattr("fe_rd.run.runner.__version__", "99")
     assert_same(rd.resume("out"), whole, 1e-5)
     with pytest.raises(rd.InputError, match="taken over"):
         simulation.advance(2)
@@ -177,17 +178,17 @@ def test_moved_folders_resume_on_other_ranks_without_their_files():
 
 def test_a_signal_leaves_a_checkpoint_and_the_handlers_as_they_were(monkeypatch):
     settings = {"frames": 4, "dt": 0.25}
-    whole, record = run("whole", **settings), checkpoints.Recorder.record
+    whole, record = run("whole", **settings), Recorder.record
     for number in (signal.SIGINT, signal.SIGTERM):
         for moment in (0, 1):
 
             def record_and_signal(self, time, state, number=number, moment=moment):
                 if time == moment:
                     signal.raise_signal(number)
-                record(self, time, state)
+                return record(self, time, state)
 
             with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-                patch.setattr(checkpoints.Recorder, "record", record_and_signal)
+                patch.setattr(Recorder, "record", record_and_signal)
                 run("out", overwrite=True, **settings)
             assert moment <= rd.load("out").summary["time"] < 2
             assert_same(rd.resume("out"), whole, 1e-12)
@@ -232,7 +233,7 @@ def test_what_cannot_be_resumed_says_what_can_be_done():
 
 def test_a_signal_in_the_last_step_of_an_advance_is_not_lost(monkeypatch):
     simulation = rd.Simulation(MODEL, LINE, end=2, dt=0.5, scheme="euler", initial=START, out="out")
-    monkeypatch.setattr(simulation._progress, "update", lambda *now: signal.raise_signal(signal.SIGTERM))
+    monkeypatch.setattr(simulation._runner._progress, "update", lambda *now: signal.raise_signal(signal.SIGTERM))
     with pytest.raises(KeyboardInterrupt):
         simulation.advance(0.5)
     assert read_checkpoint(Path("out")).times[0] == 0.5

@@ -94,7 +94,7 @@ def test_the_rightmost_eigenvalues_are_those_of_dense_algebra(seed):
     equations, z = problem.equations, problem.equations.guess
     units = 1e-6 * np.eye(len(z))[:-1]
     dense = np.array([equations.residual(z + unit)[0] - equations.residual(z - unit)[0] for unit in units]).T / 2e-6
-    (pinned,) = equations.system.algebra.pinned
+    (pinned,) = equations.system.dirichlet.places
     reduced = dense - np.outer(dense[:, pinned], dense[pinned]) / dense[pinned, pinned]
     expected = np.sort(np.linalg.eigvals(np.delete(np.delete(reduced, pinned, 0), pinned, 1)).real)[::-1]
     pairs = rightmost(equations, z, np.empty((0, len(z) - 1)), 3)

@@ -68,7 +68,7 @@ def test_a_bad_shape_is_refused(make, message):
 @pytest.mark.parametrize("radii", [[1, 0.3], [1, 1]])
 def test_curved_quadrilaterals_leave_no_node_without_weight(radii):
     domain = rd.Domain.ellipse(radii, h=0.5, cell_type="quadrilateral")
-    weights = rd.Simulation(HEAT, domain, initial={"u": 1}, progress=False)._run.discretisation.weights
+    weights = rd.Simulation(HEAT, domain, initial={"u": 1}, progress=False)._runner.run.space.nodes.mass
     assert weights.min() > 1e-4 * weights.max()
 
 

@@ -28,7 +28,7 @@ def mesh(name):
     """Its points, and its meter."""
     domain = DOMAINS[name]()
     model = rd.Model({"u": "laplace(u)"})
-    space = rd.Simulation(model, domain, initial={"u": 1}, progress=False)._run.discretisation
+    space = rd.Simulation(model, domain, initial={"u": 1}, progress=False)._runner.run.space
     points, weights = space.slab_of_nodes()
     periodic = domain._recipe.periodic_axes(points.shape[1])
     return points, PatternMeter(points, space.linear_cells(), space.cell_type, weights, periodic)

@@ -178,7 +178,7 @@ def test_a_runaway_under_an_exponential_is_called_a_blow_up():
 def test_a_flow_is_found_along_many_cells_and_refused_between_separate_waters():
     model = rd.Model({"u": "laplace(u) - div(w*u)"}, {"w": {"inflow": "left", "outflow": "right", "discharge": 1}})
     long = rd.Simulation(model, rd.Domain.interval(1, cells=20_000), initial={"u": 1}, progress=False)
-    assert np.ptp(long._run.places[-1]) == pytest.approx(1, rel=1e-4)
+    assert np.ptp(long._runner.run.coefficients[-1]) == pytest.approx(1, rel=1e-4)
     ponds = rd.Domain.rectangle([3, 1], h=0.5) - rd.Domain.rectangle([1, 3], origin=[1, -1])
     with pytest.raises(rd.InputError, match="no way out"):
         rd.Simulation(model, ponds, initial={"u": 1}, progress=False)

@@ -247,7 +247,7 @@ def test_a_signal_during_set_up_ends_the_command_with_130_and_no_crash_report():
         from fe_rd.cli.main import main
 
         def terminate_once_petsc_is_loaded(event, arguments):
-            if event == "import" and arguments[0] == "fe_rd.run.prepare.run":
+            if event == "import" and arguments[0] == "fe_rd.run.prepare.prepared":
                 from petsc4py import PETSc
                 os.kill(os.getpid(), signal.SIGTERM)
 

@@ -239,7 +239,7 @@ def _require_symmetry(pde: Equations) -> None:
         fault = "coefficients that depend on time. Give them constant values, as with --set"
     elif not pde.symbols.isdisjoint(pde.place):
         fault = "coefficients that depend on position. Give them constant values, as with --set"
-    elif any(term.is_first_order for term in pde.edge_terms):
+    elif any(len(axes) == 1 for axes in pde.transport):
         fault = "drift. Take that term out"
     elif pde.directions > 0:
         fault = "anisotropic diffusion. Write a number in the place of the matrix"

@@ -41,20 +41,21 @@ def mesh_growth(
     """Compute the modes that grow from a uniform state, if that is steady on the domain and the mesh is small."""
     from ...bifurcation.eigen.advection import TOO_SENSITIVE
     from ...bifurcation.eigen.eigenvalues import rightmost
-    from ...bifurcation.steady.equations import NoSolution, SteadyEquations
-    from ...run.prepare.ranged_run import RangedRun
+    from ...bifurcation.steady.equations import NoSolution
+    from ...run.prepare.prepared import prepare
+    from ...run.prepare.steady import steady_equations
 
     values = dict(zip(model.species, state.tolist(), strict=True))
-    settings = dataclasses.replace(settings, initial=values, equilibrium=values)
+    settings = dataclasses.replace(settings, initial=values, equilibrium=values, start_from=None)
     with one_thread():
         try:
-            run = RangedRun(model._pde, recipe, settings, comm, None)
+            run = prepare(model._pde, recipe, settings, comm)
         except InputError as error:
             return MeshGrowth(None, f"Its modes on this domain are left out: {error}")
-        equations = SteadyEquations(run, run.smooth_start)
-        space = run.discretisation
+        equations = steady_equations(run)
+        space = run.space
         try:
-            uniform = np.append(np.repeat(state, space.nodes), 0.0)
+            uniform = np.append(np.repeat(state, space.nodes.count), 0.0)
             if not equations.norm(equations.residual(uniform)[0]) < 1e-7 * equations.rate:
                 return MeshGrowth(None, "It is no steady state on this domain, with these boundary conditions.")
             if space.output_nodes * len(state) > _MOST_UNKNOWNS[space.mesh.topology.dim]:
@@ -84,8 +85,8 @@ def mesh_growth(
 
 def _rayleigh_quotient(equations: SteadyEquations, parts: np.ndarray) -> float:
     """Return k² = ∫|∇φ|² / ∫|φ|² for a mode φ, whose real and imaginary parts are the rows of `parts`."""
-    algebra = equations.system.algebra
-    fields = parts.reshape(len(parts) * algebra.species, -1)
-    laplacians = np.reshape([algebra.laplacian_of(field) for field in fields], parts.shape)
+    vectors = equations.system.vectors
+    fields = parts.reshape(len(parts) * vectors.species, -1)
+    laplacians = np.reshape([vectors.laplacian(field) for field in fields], parts.shape)
     k2 = -np.trace(equations.dot(parts, laplacians)) / np.trace(equations.dot(parts, parts))
-    return float(k2) if k2 * max(equations.run.bounds.size) ** 2 > 1e-8 else 0.0
+    return float(k2) if k2 * max(equations.system.problem.bounds.size) ** 2 > 1e-8 else 0.0

@@ -41,7 +41,7 @@ from .mesh_growth import MeshGrowth, mesh_growth
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-    from ...solver.space.coefficients import Places
+    from ...solver.discrete.coefficients import Coefficients
     from ...solver.space.discretisation import Discretisation
 
 _PLACES_TRIED = 100
@@ -158,9 +158,9 @@ class Subject:
         return mesh_growth(self.model, self.recipe, self._settings, state, self._comm)
 
     @functools.cached_property
-    def _discretised(self) -> tuple[Discretisation, Places]:
+    def _discretised(self) -> tuple[Discretisation, Coefficients]:
         """The domain's mesh and the coefficient fields at its nodes, which are made only if they are needed."""
-        from ...run.prepare.site import Site
+        from ...run.prepare.site import mesh_of, site_of
 
         assert self.recipe is not None
         used = Starts(self.model._pde, self._settings).symbols | self._conditions.symbols | self.model._pde.symbols
@@ -170,27 +170,30 @@ class Subject:
             # Enough for the few hundred modes that SLEPc is asked for.
             degree = recipe.degree_on(recipe.cell_type or "")
             recipe = dataclasses.replace(recipe, h=degree * max(shape.bounds.size) / 64)
-        return Site(self.model._pde, recipe, used, self._comm).discretised(Scales())
+        mesh = mesh_of(site_of(self.model._pde, recipe, used, self._comm), Scales())
+        return mesh.space, mesh.coefficients
 
     def _mesh_and_dirichlet_nodes(self) -> tuple[Discretisation, np.ndarray]:
         """Return the mesh, and this rank's nodes at which the first species has a Dirichlet value."""
-        from ...solver.space.boundary import Boundary
+        from ...solver.space.boundary import on_boundary
 
-        space, places = self._discretised
-        pinned = Boundary(self.model._pde, self._conditions, space, places).pinned
-        return space, pinned[pinned < space.nodes]
+        space, coefficients = self._discretised
+        pde = self._conditions.applied_to(self.model._pde)
+        patches = on_boundary(pde, self._conditions, space, coefficients)[1]
+        nodes = [patches[value.part, 0].nodes for value in pde.dirichlet if value.equation == 0]
+        return space, np.concatenate([np.empty(0, int), *nodes])
 
     def _freeze_at_fastest_place(self, state: np.ndarray) -> None:
         """Take the coefficients of the node, among a sample, at which waves on this state grow fastest."""
-        from ...solver.space.coefficients import subset
+        from ...solver.discrete.coefficients import subset
 
-        space, places = self._discretised
-        nodes = np.flatnonzero(space.numbers % max(1, space.output_nodes // _PLACES_TRIED) == 0)
-        own = [(space.numbers[node], subset(places, node)) for node in nodes]
+        space, coefficients = self._discretised
+        nodes = np.flatnonzero(space.nodes.numbers % max(1, space.output_nodes // _PLACES_TRIED) == 0)
+        own = [(space.nodes.numbers[node], subset(coefficients, node)) for node in nodes]
         # In the order of the nodes' numbers, the choice does not depend on the number of ranks.
         tried = sorted(itertools.chain.from_iterable(space.comm.allgather(own)))
 
-        def height(point: Places) -> float:
+        def height(point: Coefficients) -> float:
             """Return the highest growth after a rise with k², which tells places apart even where all are stable."""
             dispersion = UniformStates.of(Kinetics(self.model._pde, point)).dispersion(state)
             if not is_sound(dispersion):
@@ -200,7 +203,7 @@ class Subject:
 
         point = max((point for _, point in tried), key=height)
         self.states = UniformStates.of(Kinetics(self.model._pde, point), self._totals_from)
-        place = describe_point(point[: space.points.shape[1]])
+        place = describe_point(point[: space.nodes.points.shape[1]])
         self.notes.append(
             f"Transport depends on position. Bands and thresholds are for the coefficients at {place}, "
             "where waves grow fastest."
@@ -224,10 +227,10 @@ class Subject:
             return starts.rough_means(np.zeros((1, 3)))
         if self.recipe is None:
             return None
-        space, places = self._discretised
+        space, coefficients = self._discretised
         with failing_together(space.comm):
-            totals = starts.expected(places, space.numbers, space.points.shape[1]) @ space.weights
-        return space.comm.allreduce(totals) / space.comm.allreduce(space.weights.sum())
+            totals = starts.expected(coefficients, space.nodes.numbers, space.nodes.points.shape[1]) @ space.nodes.mass
+        return space.comm.allreduce(totals) / space.nodes.measure
 
     def _all_equilibria(self, named: np.ndarray | None) -> list[np.ndarray]:
         """List the named equilibrium, then the others with the most species first. Note what the search may miss."""

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from ...notices import Notice, Notices
 from ..eigen.eigenpairs import NEUTRAL
 from ..steady.equations import NoSolution, SteadyEquations
 from ..steady.symmetry import Symmetries
@@ -40,13 +41,15 @@ class Exploration:
         is_cut_short: Whether the limit on branches left any out.
     """
 
-    def __init__(self, equations: SteadyEquations, symmetries: Symmetries, limits: Limits, most_branches: int) -> None:
+    def __init__(
+        self, equations: SteadyEquations, symmetries: Symmetries, limits: Limits, most_branches: int, notices: Notices
+    ) -> None:
         self._equations = equations
         self._symmetries = symmetries
         self._limits = limits
         self._most_branches = most_branches
         self.branches: list[Branch] = []
-        self.warnings: list[str] = []
+        self._notices = notices
         self.is_cut_short = False
         self._scales = equations.scales
 
@@ -68,12 +71,12 @@ class Exploration:
         equations = self._equations
         tangent = path.tangent(z, heading=np.append(0 * z[:-1], 1 - 2 * z[-1]))
         # A species that starts small would hold the steps to its own size.
-        changes = equations.system.algebra.statistics(equations.state(tangent)).size / (2 * abs(tangent[-1]))
+        changes = equations.system.vectors.statistics(equations.state(tangent)).size / (2 * abs(tangent[-1]))
         equations.set_scales(np.clip(changes, equations.scales, 30 * equations.scales))
         self._scales = equations.scales
         point = path.point(z, equations.unit(tangent), 0)
         if point.pairs.has_neutral:
-            self.warnings.append(f"The first steady state {NEUTRAL}")
+            self._notices.add(Notice("neutral_mode", f"The first steady state {NEUTRAL}"))
         return point
 
     def _departures(self, path: Path, origin: Bifurcation) -> list[list[Departure]]:
@@ -81,13 +84,14 @@ class Exploration:
         place = f"No branch is followed from {self._equations.place(origin.point.z)}"
         modes = origin.multiplicity
         if modes > MOST_MODES:
-            self.warnings.append(f"{place}, where {modes} modes cross at once. {MOST_MODES} are the most.")
+            text = f"{place}, where {modes} modes cross at once. {MOST_MODES} are the most."
+            self._notices.add(Notice("branch_not_followed", text, subject=place))
             return []
         self._rescale(origin)
         try:
             return departures(path, origin)
         except NoSolution as error:
-            self.warnings.append(f"{place}: {error}.")
+            self._notices.add(Notice("branch_not_followed", f"{place}: {error}.", subject=place))
             return []
 
     def _follow(self, origin: Bifurcation, halves: list[Departure], junctions: list[Bifurcation]) -> Iterator[None]:
@@ -131,5 +135,5 @@ class Exploration:
     def _rescale(self, origin: Bifurcation) -> None:
         """Take the species' scales from a branch point, but keep the first ones for those that are absent there."""
         equations = self._equations
-        sizes = equations.system.algebra.statistics(equations.state(origin.point.z)).size
+        sizes = equations.system.vectors.statistics(equations.state(origin.point.z)).size
         equations.set_scales(np.where(sizes > 1e-3 * self._scales, sizes, self._scales))

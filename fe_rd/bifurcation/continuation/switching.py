@@ -54,7 +54,7 @@ def departures(path: Path, origin: Bifurcation) -> list[list[Departure]]:
     branches: list[list[Departure]] = []
     taken: list[tuple[np.ndarray, float]] = []
     # A coefficient that varies can break a symmetry that the modes still have. It shows in their offsets.
-    is_even = equations.run.pde.symbols.isdisjoint(POSITION)
+    is_even = equations.setup.pde.symbols.isdisjoint(POSITION)
     for root in reduced.roots():
         halves = []
         for amplitudes in (root, reduced.root_near(-root)):
@@ -80,7 +80,7 @@ def departures(path: Path, origin: Bifurcation) -> list[list[Departure]]:
 
 def _reproducible_basis(equations: SteadyEquations, basis: np.ndarray) -> np.ndarray:
     """Rotate a basis into one that rounding does not choose, so that the points' numbers are reproducible."""
-    numbers = equations.system.algebra.numbers
+    numbers = equations.nodes.numbers
     probes = [
         np.concatenate([scale * noise(seed, index, numbers) for index, scale in enumerate(equations.scales)])
         for seed in range(len(basis))
@@ -91,18 +91,17 @@ def _reproducible_basis(equations: SteadyEquations, basis: np.ndarray) -> np.nda
 
 def invariants(equations: SteadyEquations, z: np.ndarray, direction: np.ndarray) -> np.ndarray:
     """Compute moments of a unit direction from z, which no symmetry of the problem changes."""
-    run = equations.run
-    algebra = equations.system.algebra
-    points = run.discretisation.points
+    nodes = equations.nodes
+    points = nodes.points
     scales = equations.scales[:, None]
-    arms = np.delete((points - algebra.means(points.T)).T, run.recipe.periodic_axes(points.shape[1]), axis=0)
-    reach = np.sum(arms**2, axis=0) / (max(run.bounds.size) / 2) ** 2
+    arms = np.delete((points - nodes.means(points.T)).T, equations.setup.space.periodic_axes, axis=0)
+    reach = np.sum(arms**2, axis=0) / (max(equations.system.problem.bounds.size) / 2) ** 2
     weights = np.vstack([np.ones(len(points)), equations.state(z) / scales, reach])
     mode = equations.state(direction) / scales
-    mode /= np.sqrt(algebra.means(mode**2) + 1e-6)[:, None]
-    moments = algebra.means(np.array([mode, mode**2, mode**3, mode**4])[:, :, None] * weights).ravel()
+    mode /= np.sqrt(nodes.means(mode**2) + 1e-6)[:, None]
+    moments = nodes.means(np.array([mode, mode**2, mode**3, mode**4])[:, :, None] * weights).ravel()
     # The high modes of an interval differ from their negatives only in what happens at the ends.
-    return np.append(moments, algebra.means(mode * reach**40) / (algebra.means(reach[None] ** 40) + 1e-300) / 10)
+    return np.append(moments, nodes.means(mode * reach**40) / (nodes.means(reach[None] ** 40) + 1e-300) / 10)
 
 
 def are_alike(first: np.ndarray, second: np.ndarray) -> bool:

@@ -95,7 +95,7 @@ class Tracer:
                 if abs(point.z[-1] - (point.tangent[-1] > 0)) < 1e-6 or point.z[-1] in (0, 1):
                     trace.ending = "range"
                     return
-                sizes = equations.system.algebra.statistics(equations.state(point.z)).size
+                sizes = equations.system.vectors.statistics(equations.state(point.z)).size
                 if np.any(sizes > largest):
                     raise NoSolution("the solution grows without bound")
                 equations.set_scales(np.maximum(equations.scales, sizes))

@@ -11,9 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...solver.stepping.limits.growth import wave_range
+from ...solver.discrete.jacobian import Kronecker
 from ..steady.equations import NoSolution, SteadyEquations
-from .advection import is_advection_dominated
+from .advection import advection_speeds, is_advection_dominated
 from .eigenpairs import Eigenpairs
 from .search import SIGHT, Search
 
@@ -93,53 +93,51 @@ def _with_strays(search_at: SearchAt, pairs: Eigenpairs, strays: list[tuple[comp
 
 def _growth_bound(equations: SteadyEquations, z: np.ndarray) -> float:
     """Bound |λ| for all growing modes. The equations' factors have to be those at z."""
-    operator = equations.operator(z, 0.0)
-    algebra = equations.system.algebra
+    jacobian = equations.jacobian(z)
     scales = equations.scales
-    assert operator.jacobian is not None
-    self_diffusion = np.diag(np.maximum(np.diag(operator.diffusion), 0))
-    if operator.links is None and operator.value_slopes is None and np.array_equal(operator.diffusion, self_diffusion):
+    diffusion = jacobian.transport.diffusion
+    slopes = jacobian.dirichlet_slopes
+    is_self_diffusion = np.array_equal(diffusion, np.diag(np.maximum(np.diag(diffusion), 0)))
+    if isinstance(jacobian.transport, Kronecker) and slopes is None and is_self_diffusion:
         # Such diffusion is symmetric and only damps, so the rest bounds the numerical range right of 0.
-        blocks = operator.jacobian * (scales / scales[:, None])[:, :, None]
+        blocks = jacobian.node_local() * (scales / scales[:, None])[:, :, None]
         bound = np.linalg.norm(blocks, axis=(0, 1)).max(initial=0)
     else:
         bound = equations.factors.norm
-    if operator.value_slopes is not None:  # a Dirichlet value passes on its edges to the species that it follows
-        ratios = scales / scales[algebra.pinned // max(algebra.nodes, 1), None]
-        bound *= 1 + np.abs(operator.value_slopes * ratios).sum(axis=1).max(initial=0)
-    bound = max(equations.comm.allgather(bound))
-    if operator.coupling:
-        coupling = operator.coupling.in_units(scales, 1.0)
-        effects, causes = (algebra.means(np.sum(part**2, axis=1)) for part in (coupling.effects, coupling.causes))
-        bound += np.sqrt(effects * causes).sum()
-    return float(bound)
+    if slopes is not None:  # a Dirichlet value passes on its edges to the species that it follows
+        ratios = scales / scales[equations.system.dirichlet.species, None]
+        bound *= 1 + np.abs(slopes * ratios).sum(axis=1).max(initial=0)
+    # The norm of a rank-one part is its effect's times that of its cause, which is a linear functional.
+    effects, causes = equations.low_rank(jacobian)
+    squares = np.diag(equations.dot(effects, effects)) * equations.summed(causes**2 @ (1 / equations.metric[:-1]))
+    return float(max(equations.comm.allgather(bound)) + np.sqrt(squares).sum())
 
 
 def _first_shift(equations: SteadyEquations, z: np.ndarray) -> float:
     """Estimate the greatest rate or frequency of a growing mode, from the dispersion relation at some nodes."""
-    operator = equations.operator(z, 0.0)
-    system = equations.system
-    algebra = system.algebra
-    assert operator.jacobian is not None
-    blocks = np.moveaxis(operator.jacobian, -1, 0)
-    if system.boundary.fluxes_respond:  # a Robin condition's slopes are as large as the cells are small
-        blocks = blocks[system.discretisation.is_inside]
+    jacobian = equations.jacobian(z)
+    problem = equations.system.problem
+    nodes = problem.nodes
+    blocks = np.moveaxis(jacobian.node_local(), -1, 0)
+    conditions = equations.setup.conditions.entries
+    if any(not each.is_dirichlet and problem.depends_on_state(each.expression) for each in conditions):
+        blocks = blocks[
+            equations.setup.space.is_inside
+        ]  # a Robin condition's slopes are as large as the cells are small
     extremes = [pick(blocks, axis=0).ravel() for pick in (np.argmin, np.argmax) if len(blocks)]
     blocks = blocks[np.concatenate([np.arange(0, len(blocks), len(blocks) // _NODES_SAMPLED + 1), *extremes])]
-    if operator.coupling:
-        blocks = np.concatenate([blocks, blocks + algebra.means(operator.coupling.on_uniform(algebra))])
-    lowest, highest = wave_range(algebra, equations.run.bounds)
-    has_drift = any(term.is_first_order for term in system.pde.edge_terms)
-    speeds = np.zeros(algebra.species)
-    if operator.links and has_drift:
-        speeds = algebra.means(operator.links.drift) * algebra.spacing
+    if jacobian.actions:
+        blocks = np.concatenate([blocks, blocks + nodes.means(jacobian.with_actions(0 * jacobian.node_local()))])
+    lowest, highest = problem.wave_range()
+    has_drift = any(term.is_first_order for term in problem.pde.edge_terms)
+    speeds = advection_speeds(equations, jacobian) if has_drift else np.zeros(len(equations.scales))
     k2 = np.append(0, np.geomspace(lowest, highest, 16))[:, None, None, None]
-    waves = blocks - k2 * operator.diffusion
+    waves = blocks - k2 * jacobian.transport.diffusion
     local = np.linalg.eigvals(waves - 1j * np.sqrt(k2) * np.diag(speeds) if has_drift else waves).ravel()
     local = local[local.real > -0.05 * np.minimum(np.abs(local.imag), np.abs(blocks).max(initial=0))]
     # A pattern can oscillate as a whole at the frequency of any negative feedback.
     feedback = math.sqrt(np.max(-blocks * blocks.transpose(0, 2, 1), initial=0))
-    diffusivities = np.abs(np.diag(operator.diffusion))
+    diffusivities = np.abs(np.diag(jacobian.transport.diffusion))
     least = max(diffusivities[diffusivities > 0].min(initial=equations.rate / lowest) * lowest, 1e-3 * equations.rate)
     # The odd factor keeps the shift off the eigenvalues of simple models.
     reach = max(1.5 * np.maximum(local.real, np.abs(local.imag)).max(initial=0), feedback, 1.0137 * least)

@@ -9,6 +9,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ...errors import InputError, SolverError
+from ...solver.engines.petsc.matrices import symmetric_matrix
 from ...solver.space.discretisation import Discretisation
 from ...theory.linear.modes import Modes, Spectrum, weyl_k2
 
@@ -34,16 +35,15 @@ class MeshSpectrum(Spectrum):
 
     def __init__(self, discretisation: Discretisation, dirichlet: np.ndarray | None) -> None:
         """Seek modes that are zero at the `dirichlet` nodes, and have zero flux on the rest of the boundary."""
-        self._is_free = ~np.isin(np.arange(discretisation.nodes), () if dirichlet is None else dirichlet)
+        self._is_free = ~np.isin(np.arange(discretisation.nodes.count), () if dirichlet is None else dirichlet)
         self._space = discretisation
-        self._measure = discretisation.comm.allreduce(discretisation.weights.sum())
         # Past a few nodes to a wavelength, a mode is the mesh's and not the domain's.
         self.most_modes = max(2, min(500, discretisation.output_nodes // 4**discretisation.mesh.topology.dim * 2))
         self._vectors: list[np.ndarray] = []
 
     def k2_of_count(self, count: int) -> float:
         """Estimate by Weyl's law the k² below which there are `count` modes."""
-        return weyl_k2(count, self._measure, self._space.mesh.topology.dim)
+        return weyl_k2(count, self._space.nodes.measure, self._space.mesh.topology.dim)
 
     def picture(self, modes: Modes, index: int) -> tuple[np.ndarray, np.ndarray, str, np.ndarray]:
         """Gather a mode from all ranks, as the points, cells, cell type and values that draw it."""
@@ -79,7 +79,7 @@ class MeshSpectrum(Spectrum):
             solver.setFromOptions()
             _solve(solver)
             pairs = [
-                (solver.getEigenpair(i, vector).real, vector.array / np.sqrt(self._space.weights))
+                (solver.getEigenpair(i, vector).real, vector.array / np.sqrt(self._space.nodes.mass))
                 for i in range(solver.getConverged())
             ]
         finally:
@@ -93,11 +93,10 @@ class MeshSpectrum(Spectrum):
 
     def _symmetric_laplacian(self, unit: float) -> PETSc.Mat:
         """Assemble M^-½ K M^-½, divided by `unit`."""
-        space = self._space
-        laplacian = self._space.laplacian
-        roots = laplacian.with_halo(np.sqrt(space.weights))
-        links = -laplacian.couplings * roots[laplacian.rows] / roots[laplacian.columns]
+        edges = self._space.edges
+        roots = edges.with_halo(np.sqrt(self._space.nodes.mass))
+        on_edges = -edges.weights * roots[edges.rows] / roots[edges.columns]
         # A Dirichlet node is cut loose, with an eigenvalue beyond the interval.
-        is_free = laplacian.with_halo(self._is_free * 1.0)
-        links *= is_free[laplacian.rows] * is_free[laplacian.columns]
-        return laplacian.as_matrix(np.where(self._is_free, laplacian.row_sums / unit, 3), links / unit, space.comm)
+        is_free = edges.with_halo(self._is_free * 1.0)
+        on_edges *= is_free[edges.rows] * is_free[edges.columns]
+        return symmetric_matrix(edges, np.where(self._is_free, edges.row_sums / unit, 3), on_edges / unit)

@@ -13,7 +13,6 @@ from typing import Self
 import numpy as np
 from petsc4py import PETSc
 
-from ...solver.discrete.noise import noise
 from ..steady.bordered import Bordered
 from ..steady.equations import NoSolution, SteadyEquations
 from .advection import balancing_weights, is_advection_dominated
@@ -42,20 +41,19 @@ class Search:
         self.shift = shift
         self._balance = balancing_weights(equations, z) if is_advection_dominated(equations, z) else 1.0
         self._jacobian = Bordered(equations, z, held, shift=shift)
-        self._algebra = equations.system.algebra
         self._weights = np.sqrt(equations.metric[:-1]) * self._balance
         self._to_rates = shift / self._weights
-        self._to_rates[self._algebra.pinned] = 0
+        self._to_rates[equations.system.dirichlet.places] = 0
         self._noise = 1e-9 * shift + 1e-16 * max(equations.comm.allgather(equations.factors.diagonal.max(initial=0)))
         # The Schur vectors that have converged, and their images under S.
         self._basis = self._images = np.empty((0, len(self._weights)))
         # One of many eigenvalues too close to be told apart, as those of a species that does not diffuse are.
         self._cluster: tuple[complex, np.ndarray] | None = None
-        self._restarts = 30 if np.diag(equations.system.linked_species).all() else 10
+        self._restarts = 30 if np.diag(equations.system.sparsity.is_coupled).all() else 10
         self._centre = 0.0
         self._seeds = itertools.count()
         self._failure: BaseException | None = None
-        sizes = (len(self._weights), self._algebra.total_nodes * self._algebra.species)
+        sizes = (len(self._weights), equations.nodes.total * len(equations.scales))
         self._shell = PETSc.Mat().createPython((sizes, sizes), SimpleNamespace(mult=self._mult), equations.comm)
         self._start = self._shell.createVecRight()
 
@@ -157,7 +155,7 @@ class Search:
     def _random(self) -> np.ndarray:
         """Draw a new start, which meets the constraints and is orthogonal to what has converged."""
         seed = next(self._seeds)
-        random = np.concatenate([noise(seed, index, self._algebra.numbers) for index in range(self._algebra.species)])
+        random = self._equations.noise(seed)
         return self._outside(self._transformed(random * self._weights / self._balance))
 
     def _outside(self, vector: np.ndarray) -> np.ndarray:
@@ -184,7 +182,7 @@ class Search:
         if not self._start.norm() > 1e-13:
             return [], []
         size = self._start.getSize()
-        solver = slepc().EPS().create(self._algebra.comm)
+        solver = slepc().EPS().create(self._equations.comm)
         try:
             solver.setOperators(self._shell)
             solver.setProblemType(solver.ProblemType.NHEP)

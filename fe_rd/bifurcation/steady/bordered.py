@@ -33,26 +33,24 @@ class Bordered:
         self._refinements = 0 if shift else 2
         if normal is not None:  # first, since it moves the parameter
             rate_slope, excess_slope = self._parameter_derivatives(z)
-        operator = equations.operator(z, shift or _LEAST_SHIFT * equations.rate)
-        if not equations.factors.factorise(equations.system, operator, equations.scales):
+        jacobian = equations.jacobian(z)
+        shift = shift or _LEAST_SHIFT * equations.rate
+        if not equations.factors.factorise(equations.system.sparsity, shift, jacobian, equations.scales):
             raise NoSolution("the Jacobian is singular or not finite")
 
-        algebra = equations.system.algebra
         metric = equations.metric[:-1]
         # The constraints' Lagrange multipliers act along these directions, so there the rates need not vanish.
         self._slack = equations.orthonormal(np.vstack([equations.totals / metric, held]))
-        self._slack[:, algebra.pinned] = 0
+        self._slack[:, equations.system.dirichlet.places] = 0
         columns = [self._slack]
         rows = [equations.totals, held * metric]
         if normal is not None:
             columns.append(-rate_slope[None])
             rows.append(normal[None, :-1] * metric)
         self._last = sum(map(len, rows)) - 1  # the parameter's border, if it has one
-        if operator.coupling:
-            shares = algebra.weights / algebra.measure
-            columns.append(-operator.coupling.effects.reshape(len(operator.coupling.effects), len(metric)))
-            rows.append((operator.coupling.causes * shares).reshape(len(operator.coupling.causes), len(metric)))
-        self._columns, self._rows = np.vstack(columns), np.vstack(rows)
+        effects, causes = equations.low_rank(jacobian)
+        self._columns = np.vstack([*columns, -effects])
+        self._rows = np.vstack([*rows, causes])
         if len(self._columns) != len(self._rows):
             raise NoSolution("the conserved totals change in number")
         self._corner = -np.diag(np.arange(len(self._rows)) > self._last).astype(float)

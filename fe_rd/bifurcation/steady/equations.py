@@ -6,20 +6,20 @@ Each row of L is a conservation law. Without these constraints the Jacobian woul
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Set
 
 import numpy as np
+import sympy
 
 from ...expressions.names import POSITION
 from ...problem.equations import Equations
-from ...run.prepare.posedness import Posedness
-from ...run.prepare.run import Run
-from ...solver.engines.compiled.transport import leaking_species
+from ...solver.discrete.posedness import Posedness
+from ...solver.discrete.system import Part
 from ...theory.equilibria.invariants import conserved_totals
 from ...theory.linear.well_posed import are_ill_posed, described
 from ...theory.thresholds.continuation import Axis
 from .factors import Factors
-from .parametrised import NoSolution, ParametrisedSystem
+from .parametrised import NoSolution, ParametrisedSystem, Setup
 from .totals import LeftNullSpace
 
 # Shares of the range at which nothing special happens, as it may at an end, where a coefficient is often 0.
@@ -35,24 +35,29 @@ class SteadyEquations(ParametrisedSystem):
     """
 
     def __init__(
-        self, run: Run, start: Callable[[Equations], np.ndarray], axis: Axis | None = None, share: float = 0.0
+        self,
+        setup: Setup,
+        start: Callable[[Equations], np.ndarray],
+        start_symbols: Set[sympy.Symbol],
+        axis: Axis | None,
+        share: float,
     ) -> None:
         """Set up the equations. `start` gives u₀, which may depend on the parameter, for the equations' constants."""
-        super().__init__(run, start(run.pde), axis, share)
+        super().__init__(setup, start(setup.pde), axis, share)
         self._start = start
         self._reference = self.guess[:-1]
         self.generic_shares = _GENERIC_SHARES if axis else (share,)
-        self.generic_pdes = [self._pde_at(each) for each in _GENERIC_SHARES] if axis else [run.pde] * 2
+        self.generic_pdes = [self._pde_at(each) for each in _GENERIC_SHARES] if axis else [setup.pde] * 2
         first, second = (pde.constants for pde in self.generic_pdes)
         varying = {symbol for symbol in first if first[symbol] != second[symbol]}
-        self._start_varies = not varying.isdisjoint(run.starts.symbols)
-        self._pde_varies = not varying.isdisjoint(run.pde.symbols)
+        self._start_varies = not varying.isdisjoint(start_symbols)
+        self._pde_varies = not varying.isdisjoint(setup.pde.symbols)
 
-        self._open = self.system.boundary.open_species | leaking_species(run.pde)
+        self._open = setup.pde.leaking_species
         self._basis, other = (conserved_totals(pde, self._open, is_uniform=False) for pde in self.generic_pdes)
         self._totals_vary = self._basis.shape != other.shape or not np.allclose(self._basis, other, rtol=0, atol=1e-14)
         self._null_space: LeftNullSpace | None = None
-        self.totals = self._totals_of(run.pde, share)
+        self.totals = self._totals_of(setup.pde, share)
         self.factors = Factors(self.rate)
 
     @property
@@ -71,7 +76,7 @@ class SteadyEquations(ParametrisedSystem):
         self._null_space = null_space
         self._basis = found[0]
         self._totals_vary = not null_space.are_same(found[0], found[-1])
-        self._update_totals(self.system.pde)
+        self._update_totals(self.system.problem.pde)
 
     def check_totals(self, z: np.ndarray) -> None:
         """Refuse a point at which a held total leaks. Trial states can miss a leak, which makes a false solution."""
@@ -89,27 +94,27 @@ class SteadyEquations(ParametrisedSystem):
         """Say in a clause why the problem is ill-posed at a point, or return None if it is not."""
         system = self.bound_at(z)
         state = self.state(z)
-        if system.pde.edge_terms:
-            fault = Posedness(system, self.run.are_densities).fault(state, 0.0, system.algebra.statistics(state))
+        if system.problem.pde.edge_terms:
+            fault = Posedness(system.problem).fault(0.0, state, system.vectors.statistics(state))
             return fault and fault.removeprefix("At t = 0, ").rstrip(".")
-        matrix = system.diffusion(0.0)
+        matrix = system.problem.pde.diffusion_at(0.0)
         return described("the diffusion matrix", matrix).rstrip(".") if are_ill_posed(matrix) else None
 
     def is_too_sharp(self, z: np.ndarray) -> bool:
         """Tell whether a species, or its reaction, stands out at a single node."""
         system = self.bound_at(z)
         state = self.state(z)
-        algebra = system.algebra
+        vectors = system.vectors
         tests = [(state, 0.25, 1e-3 * self.scales)]
-        if system.pde.symbols.isdisjoint(POSITION):  # or the reaction may jump of itself
-            sizes = system.algebra.statistics(state).size
-            reactions = system.add_reactions(state, 0.0, np.zeros_like(state))
+        if system.problem.pde.symbols.isdisjoint(POSITION):  # or the reaction may jump of itself
+            sizes = system.vectors.statistics(state).size
+            reactions = system.rate(0.0, state, part=Part.NON_STIFF)
             tests.append((reactions, 0.6, 1e-3 * self.rate * np.maximum(sizes, self.scales)))
         for fields, share, least in tests:
-            excess = np.array([algebra.excess(field) for field in fields])
-            excess.flat[algebra.pinned] = 0
-            spread = algebra.statistics(fields)
-            if np.any(algebra.statistics(excess).size > share * np.maximum(spread.max - spread.min, least)):
+            excess = np.array([vectors.excess(field) for field in fields])
+            excess.flat[system.dirichlet.places] = 0
+            spread = vectors.statistics(fields)
+            if np.any(vectors.statistics(excess).size > share * np.maximum(spread.max - spread.min, least)):
                 return True
         return False
 
@@ -142,5 +147,4 @@ class SteadyEquations(ParametrisedSystem):
         if self._totals_vary:
             rows = conserved_totals(pde, self._open, is_uniform=False)
             mixes = mixes @ rows.T @ rows
-        algebra = self.system.algebra
-        return np.kron(mixes, algebra.weights / algebra.measure)
+        return np.kron(mixes, self.nodes.mass / self.nodes.measure)

@@ -6,11 +6,10 @@ import numpy as np
 from petsc4py import PETSc
 
 from ...errors import InputError
-from ...solver.discrete.jacobian import Shifted
+from ...solver.discrete.jacobian import Jacobian, Sparsity
 from ...solver.discrete.noise import noise
-from ...solver.engines.compiled.system import System
-from ...solver.engines.compiled.vectors import Algebra
-from ...solver.engines.petsc.factored import ShiftedMatrix, has_parallel_lu, parallel_lu
+from ...solver.engines.petsc.factored import has_parallel_lu, parallel_lu
+from ...solver.engines.petsc.matrices import ShiftedMatrix
 
 _MOST_BACKWARD_ERROR = 1e-11
 
@@ -26,20 +25,19 @@ class Factors:
     def __init__(self, dirichlet_rate: float) -> None:
         """Start without a matrix. A Dirichlet node's row is `dirichlet_rate` times its misfit, whatever the shift."""
         self._dirichlet_rate = dirichlet_rate
-        self._algebra: Algebra | None = None
+        self._sparsity: Sparsity | None = None
         self._objects: list[PETSc.Object] = []
         self._pivots = False
         self.norm = 0.0
 
-    def factorise(self, system: System, operator: Shifted, scales: np.ndarray) -> bool:
-        """Factorise the operator in the species' scales. Return False if it is singular or not finite."""
-        algebra = system.algebra
-        if algebra is not self._algebra:
-            self._set_up(system)
+    def factorise(self, sparsity: Sparsity, shift: float, jacobian: Jacobian, scales: np.ndarray) -> bool:
+        """Factorise shift - J in the species' scales. Return False if it is singular or not finite."""
+        if sparsity is not self._sparsity:
+            self._set_up(sparsity)
         self._scales = scales
-        self._matrix.fill(operator, scales)
-        weights = algebra.zeros() + 1
-        weights.flat[algebra.pinned] = self._dirichlet_rate / operator.shift
+        self._matrix.fill(shift, jacobian, scales)
+        weights = np.ones((len(scales), sparsity.nodes.count))
+        weights.flat[sparsity.dirichlet.places] = self._dirichlet_rate / shift
         self._right.array[:] = weights.T.ravel()
         self._matrix.petsc.diagonalScale(self._right)
         self._matrix.petsc.getDiagonal(self._left)
@@ -47,13 +45,13 @@ class Factors:
         if self._is_sound():
             return True
         if self._pivots:  # MUMPS would fail from now on
-            self._algebra = None
+            self._sparsity = None
         if self._pivots or not has_parallel_lu():
             return False
         # PETSc's own LU is several times faster, but does not pivot.
         self._pivots = True
-        self._algebra = None
-        return self.factorise(system, operator, scales)
+        self._sparsity = None
+        return self.factorise(sparsity, shift, jacobian, scales)
 
     def solve(self, rhs: np.ndarray) -> np.ndarray:
         """Solve with the matrix."""
@@ -73,19 +71,20 @@ class Factors:
         for item in self._objects:
             item.destroy()
 
-    def _set_up(self, system: System) -> None:
-        """Create the matrix and the solver for the system's sparsity pattern."""
+    def _set_up(self, sparsity: Sparsity) -> None:
+        """Create the matrix and the solver for a sparsity pattern."""
         self.destroy()
-        self._algebra = algebra = system.algebra
-        if algebra.comm.size > 1 and not has_parallel_lu():
+        self._sparsity = sparsity
+        nodes = sparsity.nodes
+        if nodes.comm.size > 1 and not has_parallel_lu():
             raise InputError("steady states on several ranks need PETSc with MUMPS or SuperLU_DIST. Use one rank.")
-        self._matrix = ShiftedMatrix(algebra, system.linked_species)
+        self._matrix = ShiftedMatrix(sparsity)
         self._right, self._left = self._matrix.petsc.createVecs()
-        self._lu = PETSc.PC().create(algebra.comm)
+        self._lu = PETSc.PC().create(nodes.comm)
         self._objects = [self._lu, self._right, self._left, self._matrix.petsc]
         self._lu.setOperators(self._matrix.petsc)
         self._lu.setType("lu")
-        self._pivots |= algebra.comm.size > 1
+        self._pivots |= nodes.comm.size > 1
         if self._pivots:
             self._lu.setFactorSolverType(parallel_lu())
         else:
@@ -93,7 +92,7 @@ class Factors:
         if self._pivots and parallel_lu() == "mumps":
             self._lu.setFactorSetUpSolverType()
             self._lu.getFactorMatrix().setMumpsIcntl(14, 200)  # room for the pivoting of an indefinite matrix
-        self._trial = np.array([noise(0, index, algebra.numbers) for index in range(algebra.species)]).T.ravel()
+        self._trial = np.array([noise(0, index, nodes.numbers) for index in range(len(sparsity.is_coupled))]).T.ravel()
 
     def _is_sound(self) -> bool:
         """Solve for a random right-hand side, and tell whether the backward error is small."""

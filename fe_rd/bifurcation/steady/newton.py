@@ -42,7 +42,7 @@ def corrected(
         rate = jacobian.unbalanced(rate)
         # Near a branch point, a step would magnify the rounding errors.
         is_rounding = equations.norm(rate / (equations.factors.diagonal + equations.rate)) < 2e-16
-        units = np.repeat(equations.scales, equations.system.algebra.nodes)
+        units = np.repeat(equations.scales, equations.nodes.count)
         if is_rounding and np.all(np.abs(excess) <= 1e-14 * equations.summed(np.abs(equations.totals) @ units)):
             return z
         step = jacobian.change(rate, excess)
@@ -74,7 +74,7 @@ def travels(equations: SteadyEquations, z: np.ndarray, held: np.ndarray) -> bool
     """Tell whether the state is steady only to an observer who moves with it along the `held` directions."""
     if not len(held):
         return False
-    statistics = equations.system.algebra.statistics(equations.state(z))
+    statistics = equations.system.vectors.statistics(equations.state(z))
     speed = np.linalg.norm(equations.dot(held, equations.residual(z)[0]))
     return bool(speed > _TRAVELS * equations.rate * np.max(statistics.std / equations.scales))
 
@@ -83,7 +83,7 @@ def _polished(equations: SteadyEquations, symmetries: Symmetries, z: np.ndarray)
     """Converge fully from near a steady state, and take the species' scales from that state."""
     z = corrected(equations, z, symmetries.held(z))
     # A guess of the wrong size must not decide what counts as small. A species that has vanished has no size.
-    sizes = equations.system.algebra.statistics(equations.state(z)).size
+    sizes = equations.system.vectors.statistics(equations.state(z)).size
     equations.set_scales(scales_at(equations, z, np.where(sizes > 1e-7 * equations.scales, sizes, 0)))
     return corrected(equations, z, symmetries.held(z))  # the pattern may have faded, and then no longer slides
 
@@ -105,7 +105,7 @@ def _damped(equations: SteadyEquations, symmetries: Symmetries) -> np.ndarray:
                 raise NoSolution("Newton's method does not converge")
         z = z + damping * step
         # Beside the scale of a tiny guess, no step would ever be short.
-        sizes = equations.system.algebra.statistics(equations.state(z)).size
+        sizes = equations.system.vectors.statistics(equations.state(z)).size
         equations.set_scales(np.maximum(equations.scales, 1e-3 * sizes))
     raise NoSolution("Newton's method does not converge")
 

@@ -4,20 +4,38 @@ A point z is this rank's part of the flattened state and then, on every rank, th
 Norms are root mean squares over the domain, with each species in units of its scale.
 """
 
-import dataclasses
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from mpi4py import MPI
 
 from ...errors import InputError, SolverError
+from ...problem.conditions import Conditions
+from ...problem.domain.recipe import Recipe
 from ...problem.equations import Equations
-from ...run.prepare.run import Run
-from ...solver.discrete.jacobian import Shifted
-from ...solver.engines.compiled.system import System
-from ...solver.stepping.limits.growth import wave_range
+from ...solver.discrete.jacobian import Jacobian, LowRank
+from ...solver.discrete.noise import noise
+from ...solver.engines.compiled.system import CompiledSystem
+from ...solver.space.discretisation import Discretisation
+from ...solver.space.discretise import with_constants
 from ...theory.equilibria.roots import Kinetics, polished
 from ...theory.thresholds.continuation import Axis
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """A problem on its mesh, at the parameter's first value."""
+
+    pde: Equations
+    conditions: Conditions
+    recipe: Recipe
+    space: Discretisation
+    system: CompiledSystem
+    # The coefficients at the domain's centre, and the equilibrium there if u_eq has to move with the parameter.
+    centre: Sequence[float]
+    equilibrium: np.ndarray | None
 
 
 class NoSolution(SolverError):
@@ -34,24 +52,24 @@ class ParametrisedSystem:
         rate: A typical rate of change, which makes tolerances and shifts independent of the unit of time.
     """
 
-    def __init__(self, run: Run, guess: np.ndarray, axis: Axis | None, share: float) -> None:
-        """Start from the state `guess`. The run must be set up with the parameter at `share` of the axis."""
-        self.run = run
-        self.system = run.system
-        self.comm = run.comm
+    def __init__(self, setup: Setup, guess: np.ndarray, axis: Axis | None, share: float) -> None:
+        """Start from the state `guess`. The setup must have the parameter at `share` of the axis."""
+        self.setup = setup
+        self.system = setup.system
+        self.nodes = setup.space.nodes
+        self.comm = self.nodes.comm
         self.axis = axis
         self._share = share
-        self._equilibria = {} if run.equilibrium is None else {share: run.equilibrium}
-        state = self.system.boundary.impose(guess, 0.0)
+        self._equilibria = {} if setup.equilibrium is None else {share: setup.equilibrium}
+        state = self.system.dirichlet.impose(0.0, guess)
         self.guess = np.append(state, share)
-        self.set_scales(self.system.algebra.statistics(state).size)
-        self.rate = self._typical_rate(self.operator(self.guess, 0.0))
+        self.set_scales(self.system.vectors.statistics(state).size)
+        self.rate = self._typical_rate(self.jacobian(self.guess))
 
     def set_scales(self, sizes: np.ndarray) -> None:
         """Measure the species in these units from now on. One of size 0 takes the largest unit."""
-        algebra = self.system.algebra
         self.scales = np.where(sizes > 0, sizes, sizes.max() or 1.0)
-        weights = np.outer(self.scales**-2, algebra.weights / (algebra.measure * algebra.species))
+        weights = np.outer(self.scales**-2, self.nodes.mass / (self.nodes.measure * len(sizes)))
         self.metric = np.append(weights, 1 / self.comm.size)
 
     def summed(self, parts: np.ndarray) -> np.ndarray:
@@ -84,7 +102,11 @@ class ParametrisedSystem:
 
     def state(self, z: np.ndarray) -> np.ndarray:
         """View a point's state as species × nodes."""
-        return z[:-1].reshape(len(self.run.pde.species), -1)
+        return z[:-1].reshape(len(self.setup.pde.species), -1)
+
+    def noise(self, seed: int) -> np.ndarray:
+        """Draw a flattened state of white noise, which does not depend on the partition."""
+        return np.concatenate([noise(seed, index, self.nodes.numbers) for index in range(len(self.scales))])
 
     def value(self, z: np.ndarray) -> float:
         """Return the parameter's value at a point."""
@@ -101,18 +123,32 @@ class ParametrisedSystem:
         system = self.bound_at(z)
         state = self.state(z)
         with np.errstate(all="ignore"):
-            rate = system.add_transport(state, 0.0, system.add_reactions(state, 0.0, np.zeros_like(state))).ravel()
-            pinned = system.algebra.pinned
-            rate[pinned] = self.rate * (system.boundary.impose(state.copy(), 0.0).ravel() - z[:-1])[pinned]
+            rate = system.rate(0.0, state).ravel()
+            places = system.dirichlet.places
+            rate[places] = self.rate * (system.dirichlet.impose(0.0, state.copy()).ravel() - z[:-1])[places]
             return rate
 
-    def operator(self, z: np.ndarray, shift: float) -> Shifted:
-        """Return shift - J, where J is the Jacobian of F by the state."""
+    def jacobian(self, z: np.ndarray) -> Jacobian:
+        """Differentiate F by the state."""
         state = self.state(z)
         with np.errstate(all="ignore"):
-            return self.bound_at(z).linearise(state, 0.0, shift, np.zeros_like(state))
+            return self.bound_at(z).linearise(0.0, state, np.zeros_like(state)).jacobian
 
-    def bound_at(self, z: np.ndarray) -> System:
+    def low_rank(self, jacobian: Jacobian) -> tuple[np.ndarray, np.ndarray]:
+        """Return rows E and C, for flattened states, such that the Jacobian's dense part is EᵀC."""
+        size = len(self.guess) - 1
+        effects = causes = np.empty((0, size))
+        for action in jacobian.actions:
+            if not isinstance(action, LowRank):
+                raise InputError(
+                    f"steady states cannot be found for a term whose Jacobian is a {type(action).__name__}."
+                )
+            shape = (len(action.effects), size)
+            effects = np.vstack([effects, action.effects.reshape(shape)])
+            causes = np.vstack([causes, (action.causes * (self.nodes.mass / self.nodes.measure)).reshape(shape)])
+        return effects, causes
+
+    def bound_at(self, z: np.ndarray) -> CompiledSystem:
         """Return the system, with the parameter set to its value at the point."""
         if z[-1] != self._share:
             self._bind(self._pde_at(z[-1]), z[-1])
@@ -120,7 +156,7 @@ class ParametrisedSystem:
 
     def _bind(self, pde: Equations, share: float) -> None:
         try:
-            self.system.bind(pde, self.run.are_densities)
+            self.system.rebind(with_constants(self.system.problem, pde, self.setup.space))
         except InputError:
             raise NoSolution("a diffusion coefficient is not finite") from None
         self._share = share
@@ -128,21 +164,17 @@ class ParametrisedSystem:
     def _pde_at(self, share: float) -> Equations:
         """Set the parameter in the equations. If u_eq is in use, it moves with the parameter."""
         assert self.axis
-        run = self.run
         with np.errstate(all="ignore"):
-            pde = run.pde.with_constants({self.axis.name: float(self.axis.value(share))})
-        if (run.conditions.symbols | run.integrals.symbols).isdisjoint(pde.equilibrium_symbols):
+            pde = self.setup.pde.with_constants({self.axis.name: float(self.axis.value(share))})
+        if not self._equilibria:
             return pde
         nearest = self._equilibria[min(self._equilibria, key=lambda known: abs(known - share))]
-        equilibrium = polished(Kinetics(pde, run.kinetics.point), nearest[None], iterations=40)[0]
+        equilibrium = polished(Kinetics(pde, self.setup.centre), nearest[None], iterations=40)[0]
         if np.isfinite(equilibrium).all():
             self._equilibria[share] = equilibrium
-        moved = dict(zip(pde.equilibrium_symbols, equilibrium, strict=True))
-        return dataclasses.replace(pde, constants={**pde.constants, **moved})
+        return pde.with_equilibrium(equilibrium)
 
-    def _typical_rate(self, operator: Shifted) -> float:
+    def _typical_rate(self, jacobian: Jacobian) -> float:
         """Add the reactions' fastest mean rate to the rate at which diffusion damps the longest wave."""
-        assert operator.jacobian is not None
-        algebra = self.system.algebra
-        reacting = np.abs(np.linalg.eigvals(algebra.means(np.abs(operator.jacobian)))).max()
-        return float(reacting + np.abs(operator.diffusion).max() * wave_range(algebra, self.run.bounds)[0]) or 1.0
+        reacting = np.abs(np.linalg.eigvals(self.nodes.means(np.abs(jacobian.node_local())))).max()
+        return float(reacting + np.abs(jacobian.transport.diffusion).max() * self.system.problem.wave_range()[0]) or 1.0

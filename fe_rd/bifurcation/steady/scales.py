@@ -60,11 +60,8 @@ def _nonlinear_amount(equations: SteadyEquations, z: np.ndarray, species: int, l
 
 def _mean_matrices(equations: SteadyEquations, z: np.ndarray) -> np.ndarray:
     """Stack the mean Jacobian of a uniform change and the diffusion matrix."""
-    operator = equations.operator(z, 0.0)
-    algebra = equations.system.algebra
-    assert operator.jacobian is not None
-    blocks = operator.jacobian + operator.coupling.on_uniform(algebra) if operator.coupling else operator.jacobian
-    return np.array([algebra.means(blocks), operator.diffusion])
+    jacobian = equations.jacobian(z)
+    return np.array([equations.nodes.means(jacobian.with_actions(jacobian.node_local())), jacobian.transport.diffusion])
 
 
 def _own_rates(equations: SteadyEquations, jacobian: np.ndarray) -> np.ndarray:

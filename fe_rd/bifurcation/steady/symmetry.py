@@ -13,8 +13,8 @@ from ...expressions.names import POSITION
 from ...expressions.numeric import evaluate_all
 from ...problem.domain.shapes import Round
 from ...problem.equations import Equations
-from ...run.prepare.run import Run
 from .equations import SteadyEquations
+from .parametrised import Setup
 
 # A pattern that a motion changes by less than this share of its gradient is symmetric but for the mesh.
 _UNMOVED = 0.03
@@ -27,11 +27,11 @@ class Symmetries:
 
     def __init__(self, equations: SteadyEquations) -> None:
         self._equations = equations
-        self._velocities = _velocities(equations.run, equations.generic_pdes[0])
+        self._velocities = _velocities(equations.setup, equations.generic_pdes[0])
         if self._velocities:
-            space = equations.run.discretisation
+            space = equations.setup.space
             stiffness = space.stiffness()
-            self._links = space.links(stiffness, [stiffness.data, *range(space.points.shape[1])])
+            self._edges = space.edges_of(stiffness, [stiffness.data, *range(space.nodes.points.shape[1])])
 
     def moves(self, vector: np.ndarray) -> np.ndarray:
         """Return v·∇u for a flattened state u, with a row for each motion."""
@@ -44,7 +44,7 @@ class Symmetries:
         for vector in vectors if self._velocities else ():
             gradient = self._gradient(vector)
             steepness = np.linalg.norm([equations.norm(part.ravel()) for part in gradient])
-            if steepness * max(equations.run.bounds.size) > _UNIFORM:
+            if steepness * max(equations.system.problem.bounds.size) > _UNIFORM:
                 moves = self._along(gradient) / steepness
                 squares += equations.dot(moves, moves)
         return int(np.sum(np.linalg.eigvalsh(squares) > _UNMOVED**2))
@@ -57,35 +57,35 @@ class Symmetries:
     def _along(self, gradient: np.ndarray) -> np.ndarray:
         """Contract a gradient with each motion's velocity. Dirichlet nodes do not move."""
         moves = np.array([np.einsum("dn,dsn->sn", velocity, gradient).ravel() for velocity in self._velocities])
-        moves[:, self._equations.system.algebra.pinned] = 0
+        moves[:, self._equations.system.dirichlet.places] = 0
         return moves
 
     def _gradient(self, vector: np.ndarray) -> np.ndarray:
         """Recover the gradient at the nodes from the differences along the edges, as axes × species × nodes."""
-        links = self._links
+        edges = self._edges
         fields = vector.reshape(len(self._equations.scales), -1)
-        changes = [links.with_halo(field)[links.columns] - field[links.rows] for field in fields]
+        changes = [edges.with_halo(field)[edges.columns] - field[edges.rows] for field in fields]
         return np.array(
             [
-                [np.bincount(links.rows, stencil * change / 2, fields.shape[1]) for change in changes]
-                for stencil in links.stencils[1:]
+                [np.bincount(edges.rows, stencil * change / 2, fields.shape[1]) for change in changes]
+                for stencil in edges.stencils[1:]
             ]
         )
 
 
-def _velocities(run: Run, pde: Equations) -> list[np.ndarray]:
+def _velocities(setup: Setup, pde: Equations) -> list[np.ndarray]:
     """Return the velocity of each motion that is a symmetry, as axes × nodes, with a greatest speed of about 1."""
-    points = run.discretisation.points
+    points = setup.space.nodes.points
     dimension = points.shape[1]
-    symbols = pde.symbols | run.conditions.symbols
+    symbols = pde.symbols | setup.conditions.symbols
     if not symbols.isdisjoint(pde.place[len(POSITION) :]):
         return []
-    axes = [axis for axis in run.recipe.periodic_axes(dimension) if POSITION[axis] not in symbols]
+    axes = [axis for axis in setup.space.periodic_axes if POSITION[axis] not in symbols]
     velocities = [np.outer(np.eye(dimension)[axis], np.ones(len(points))) for axis in axes]
-    shape = run.recipe.geometry
+    shape = setup.recipe.geometry
     if not isinstance(shape, Round) or (shape.name == "ellipse" and shape.radii[0] != shape.radii[1]):
         return velocities
-    if pde.directions or any(where or name not in _WHOLE_PARTS for name, where in run.conditions.parts.items()):
+    if pde.directions or any(where or name not in _WHOLE_PARTS for name, where in setup.conditions.parts.items()):
         return velocities
     arms = (points - shape.origin).T
     for first, second in itertools.combinations(range(2 if shape.name == "torus" else dimension), 2):
@@ -93,7 +93,7 @@ def _velocities(run: Run, pde: Equations) -> list[np.ndarray]:
         turn[first, second], turn[second, first] = -1, 1
         # Rodrigues' formula, for one radian.
         turned = arms + np.sin(1) * turn @ arms + (1 - np.cos(1)) * turn @ turn @ arms
-        if all(run.comm.allgather(_is_same(pde, points, turned.T + shape.origin))):
+        if all(setup.space.comm.allgather(_is_same(pde, points, turned.T + shape.origin))):
             velocities.append(turn @ arms / max(shape.radii))
     return velocities
 

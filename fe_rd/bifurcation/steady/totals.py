@@ -9,8 +9,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...solver.discrete.noise import noise
-from ...solver.stepping.limits.growth import wave_range
 from .factors import Factors
 from .parametrised import NoSolution, ParametrisedSystem
 
@@ -29,7 +27,7 @@ class LeftNullSpace:
     def __init__(self, equations: ParametrisedSystem) -> None:
         self._equations = equations
         self._scales = equations.scales
-        self._units = np.repeat(self._scales, equations.system.algebra.nodes)
+        self._units = np.repeat(self._scales, equations.nodes.count)
         self._factors = Factors(equations.rate)
         self._generic = self._trial_state(0, 0.1)
 
@@ -71,7 +69,8 @@ class LeftNullSpace:
     def _basis(self, share: float, known: int) -> np.ndarray:
         """Find and confirm all totals. Usually there is no new one, which a first, small block of vectors shows."""
         for count in (known + 1, known + _MOST_TOTALS + 1):
-            found = self._inverse_iteration(share, np.array([self._noise(seed) / self._units for seed in range(count)]))
+            rows = np.array([self._equations.noise(seed) / self._units for seed in range(count)])
+            found = self._inverse_iteration(share, rows)
             if len(found) < count:
                 break
         trials = (self._trial_state(seed, size) for seed, size in enumerate((0.1, 1.0, 1e3, 1e9), start=1))
@@ -82,16 +81,12 @@ class LeftNullSpace:
     def _inverse_iteration(self, share: float, rows: np.ndarray) -> np.ndarray:
         """Return the left null vectors to which these rows converge."""
         equations = self._equations
-        algebra = equations.system.algebra
         z = np.append(self._generic, share)
         shift = _SHIFT * self._fastest_rate(z)
-        operator = equations.operator(z, shift)
-        if not self._factors.factorise(equations.system, operator, self._scales):
+        jacobian = equations.jacobian(z)
+        if not self._factors.factorise(equations.system.sparsity, shift, jacobian, self._scales):
             return rows[:0]
-        effects = causes = rows[:0]
-        if coupling := operator.coupling:
-            effects = coupling.effects.reshape(len(coupling.effects), -1)
-            causes = (coupling.causes * algebra.weights / algebra.measure).reshape(effects.shape)
+        effects, causes = equations.low_rank(jacobian)
         # The Sherman-Morrison-Woodbury formula adds the low-rank part that comes from mean(…).
         solved = self._factors.solve_transposed(causes)
         solved = np.linalg.pinv(np.eye(len(causes)) - equations.summed(solved @ effects.T), 0) @ solved
@@ -99,7 +94,7 @@ class LeftNullSpace:
             basis = self._orthonormal(rows)
             rows = shift * self._factors.solve_transposed(basis)
             rows += equations.summed(rows @ effects.T) @ solved
-            rows[:, algebra.pinned] = 0
+            rows[:, equations.system.dirichlet.places] = 0
         # A null vector is its own image.
         _, misfits, mixes = np.linalg.svd(self._products(basis, rows) - np.eye(len(basis)))
         return self._orthonormal(mixes[misfits < _ROUNDING / _SHIFT] @ rows)
@@ -107,20 +102,15 @@ class LeftNullSpace:
     def _fastest_rate(self, z: np.ndarray) -> float:
         """Estimate the Jacobian's largest eigenvalue, at the point's value of the parameter."""
         equations = self._equations
-        operator = equations.operator(np.append(self._generic, z[-1]), 0.0)
-        assert operator.jacobian is not None
-        reacting = max(equations.comm.allgather(np.abs(np.diagonal(operator.jacobian)).max(initial=0)))
-        highest = wave_range(equations.system.algebra, equations.run.bounds)[1]
-        return float(equations.rate + reacting + np.abs(np.diag(operator.diffusion)).max() * highest)
+        jacobian = equations.jacobian(np.append(self._generic, z[-1]))
+        reacting = equations.nodes.largest(np.abs(np.diagonal(jacobian.node_local())))
+        highest = equations.system.problem.wave_range()[1]
+        return float(equations.rate + reacting + np.abs(np.diag(jacobian.transport.diffusion)).max() * highest)
 
     def _trial_state(self, seed: int, size: float) -> np.ndarray:
         """Raise the guess by a random amount of about `size` times the species' scales."""
-        state = self._equations.guess[:-1] + size * self._units * (1 + 0.3 * self._noise(100 + seed))
-        return self._equations.system.boundary.impose(state.reshape(len(self._scales), -1), 0.0).ravel()
-
-    def _noise(self, seed: int) -> np.ndarray:
-        numbers = self._equations.system.algebra.numbers
-        return np.concatenate([noise(seed, index, numbers) for index in range(len(self._scales))])
+        state = self._equations.guess[:-1] + size * self._units * (1 + 0.3 * self._equations.noise(100 + seed))
+        return self._equations.system.dirichlet.impose(0.0, state.reshape(len(self._scales), -1)).ravel()
 
     def _products(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return self._equations.summed((first * self._units**2) @ second.T)

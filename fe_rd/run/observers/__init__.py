@@ -1,1 +1,1 @@
-"""What watches a run, a module each. An observer gets a step and gives back events."""
+"""The observers of a run's steps, a module each. `observer.py` says what one can be asked, and what it may answer."""

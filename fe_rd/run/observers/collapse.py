@@ -1,58 +1,67 @@
 """The observer of what ends a run with nonlinear transport: ill-posed diffusion, and collapse to a point."""
 
-from ...errors import SolverError
-from ..prepare.run import Run
-from .watchers import largest, place_of_least
+from ...solver.discrete.posedness import Posedness
+from ...solver.discrete.system import Part, StepFailure
+from ...solver.stepping.step import Step
+from ..prepare.prepared import Prepared
+from .observer import Events, Observer, Stop
 
 # A spike is over this many times the mean, and stands out from its neighbours by this share of itself.
-_SPIKE, _SHARPNESS = 25, 0.3
+_SPIKE = 25
+_SHARPNESS = 0.3
 _PULL = 0.1  # the least rate at which taxis fills it, as a share of that at which diffusion empties a node
 
 
-class TransportWatch:
-    def __init__(self, run: Run) -> None:
-        self._run, pde = run, run.pde
-        self._start = run.stepper.statistics
+class Collapse(Observer):
+    """It looks at every fourth step, and at the last."""
+
+    def __init__(self, run: Prepared) -> None:
+        pde = run.pde
+        self._names = pde.names
+        self._nodes = run.space.nodes
+        self._start_sizes = run.system.vectors.statistics(run.start).size
+        taxis = (term for term in pde.edge_terms if not term.is_first_order and term.potential.has(*pde.species))
+        aggregating = {term.equation for term in taxis if term.advects(pde.species[term.equation])}
         # In one dimension diffusion always wins in the end.
-        self._aggregating = [
-            i
-            for i, u in enumerate(pde.species)
-            if any(
-                t.equation == i and not t.is_first_order and t.advects(u) and t.potential.has(*pde.species)
-                for t in pde.edge_terms
-            )
-            and run.discretisation.mesh.topology.dim > 1
-        ]
+        self._aggregating = sorted(aggregating) if self._nodes.dimension > 1 else []
 
-    def after_step(self, run: Run) -> None:
-        stepper = run.stepper
-        if (stepper.time == stepper.end or stepper.steps % 4 == 0) and (fault := self.fault()):
-            raise SolverError(fault)
+    def start(self, step: Step) -> Events:
+        self._posedness = Posedness(step.system.problem)
+        return ()
 
-    def fault(self) -> str | None:
-        """Why the run cannot go on, if transport is the cause."""
-        run, stepper = self._run, self._run.stepper
-        if run.posedness.can_change and (fault := run.posedness.fault(stepper.state, stepper.time, stepper.statistics)):
+    def after_step(self, step: Step) -> Events:
+        if (step.is_last or step.count % 4 == 0) and (fault := self._fault(step)):
+            yield Stop("failed", fault)
+
+    def diagnose(self, step: Step, failure: StepFailure) -> str | None:
+        return self._fault(step)
+
+    def _fault(self, step: Step) -> str | None:
+        """Say why the run cannot go on, if transport is the cause."""
+        if self._posedness.can_change and (fault := self._posedness.fault(step.time, step.state, step.statistics)):
             return fault
         for index in self._aggregating:
-            peak, mean, u = stepper.statistics.max[index], stepper.statistics.mean[index], stepper.state[index]
-            if peak > max(_SPIKE * abs(mean), 2 * self._start.size[index]) and self._is_drawn_into_a_spike(index, peak):
+            peak = step.statistics.max[index]
+            mean = step.statistics.mean[index]
+            if peak > max(_SPIKE * abs(mean), 2 * self._start_sizes[index]) and self._is_drawn_into_a_spike(
+                step, index
+            ):
+                place = self._nodes.place_of_least(-step.state[index])
                 return (
-                    f"The run failed at t = {stepper.time:.6g}: {run.pde.names[index]} is blowing up. Taxis has drawn "
-                    f"it into a spike one cell wide at {place_of_least(run, -u)}, {peak / mean:.3g} times its mean. "
+                    f"The run failed at t = {step.time:.6g}: {self._names[index]} is blowing up. Taxis has drawn "
+                    f"it into a spike one cell wide at {place}, {peak / mean:.3g} times its mean. "
                     "Keller-Segel models do that in finite time above a critical mass. If the time changes much with "
                     "a smaller h, the spike is only too narrow for the mesh. A sensitivity that saturates, as with "
                     "volume filling, prevents the blow-up."
                 )
         return None
 
-    def _is_drawn_into_a_spike(self, index: int, peak: float) -> bool:
-        """A source makes one too, where it feeds empty land."""
-        run, stepper, algebra = self._run, self._run.stepper, self._run.system.algebra
-        is_sharp = (stepper.state[index] > peak / 2) & (algebra.excess(stepper.state[index]) > _SHARPNESS * peak)
-        if not largest(run, is_sharp):
+    def _is_drawn_into_a_spike(self, step: Step, index: int) -> bool:
+        """Tell taxis from a source, which makes a spike too where it feeds empty land."""
+        u = step.state[index]
+        peak = step.statistics.max[index]
+        is_sharp = (u > peak / 2) & (step.system.vectors.excess(u) > _SHARPNESS * peak)
+        if not self._nodes.largest(is_sharp):
             return False
-        links = run.system.linearise_transport(stepper.state, stepper.time, 0.0, algebra.zeros()).links
-        assert links is not None
-        pull = links.blocks[index, index] - _PULL * abs(links.sums[algebra.pairs.index((index, index))])
-        return largest(run, pull[is_sharp]) > 0
+        rates = step.jacobian(Part.STIFF).transport.own_rates()[index]
+        return self._nodes.largest((rates.growth - _PULL * abs(rates.diffusion))[is_sharp]) > 0

@@ -1,6 +1,7 @@
 """The observer that fills a result folder as the run goes."""
 
 import contextlib
+import itertools
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,12 @@ import numpy as np
 
 from ...errors import InputError
 from ...memory import collector_paused
+from ...notices import Notice, summary_keys
 from ...parallel import failing_together, on_root
 from ...plot.mesh.sizes import most_nodes
 from ...problem.model import Model
 from ...results.result import Result
+from ...solver.stepping.step import Step
 from ...store import folder as files
 from ...store.capacity import check_room
 from ...store.checkpoint import Checkpoint, inputs_checksum
@@ -21,11 +24,14 @@ from ...store.inputs import write_inputs
 from ...store.lock import FolderLock
 from ...store.series import append_row, keep_rows, read_series
 from ...timing import timed
-from ..prepare.run import Run
+from ..prepare.integrals import undefined_integrals
+from ..prepare.prepared import Prepared
 from ..recorded_case import case_tables, inputs_of
+from ..report import measures_of
+from .observer import Events, Observer
 
 
-class Recorder:
+class Recorder(Observer):
     """Call `begin` or `go_on` first. From then until `release`, no other run can write to the folder."""
 
     # The text of case.toml, and the checksum of inputs.h5.
@@ -34,19 +40,24 @@ class Recorder:
     frames: FrameWriter
     slab_nodes: int
 
-    def __init__(self, run: Run, folder: Path) -> None:
-        self.folder, self._run, self._named = folder.absolute(), run, folder
+    def __init__(self, run: Prepared, folder: Path) -> None:
+        self.folder = folder.absolute()
+        self._named = folder
+        self._run = run
         self._times = run.settings.frame_times()
         self._lock: FolderLock | None = None  # on rank 0
 
     @timed("writing frames")
-    def begin(self, model: Model, overwrite: bool) -> None:
-        """Frame 0 is written but not listed, which waits for the first checkpoint."""
-        run, comm, space = self._run, self._run.comm, self._run.discretisation
-        cells, (points, weights) = space.linear_cells(), space.slab_of_nodes()
+    def begin(self, model: Model, overwrite: bool) -> list[Notice]:
+        """Claim the folder, and write the mesh and frame 0. That is not listed until the first checkpoint."""
+        run = self._run
+        comm = run.comm
+        space = run.space
+        cells = space.linear_cells()
+        points, mass = space.slab_of_nodes()
         self._check_room(comm.allreduce(8 * cells.size + 32 * len(points)))
-        self.case, self.slab_nodes = files.case_text(case_tables(model, run)), len(points)
-        periodic = run.recipe.periodic_axes(points.shape[1])
+        self.case = files.case_text(case_tables(model, run))
+        self.slab_nodes = len(points)
         inputs = inputs_of(model, run, points)
 
         def claim() -> None:
@@ -60,17 +71,20 @@ class Recorder:
             if inputs:
                 write_inputs(self.folder / files.INPUTS, inputs, comm)
             self.inputs = on_root(comm, lambda: inputs_checksum(self.folder))
-            mesh = MeshSlab(points, weights, cells, space.cell_type, space.degree, periodic)
+            mesh = MeshSlab(points, mass, cells, space.cell_type, space.degree, space.periodic_axes)
             create_solution(self.folder, run.pde.names, mesh, comm)
             self.frames = FrameWriter(self.folder, (), len(self._times), self.slab_nodes, comm)
-            self.record(0.0, run.stepper.state)
+            return self.record(0.0, run.start)
 
     def go_on(self, checkpoint: Checkpoint, case: str, lock: FolderLock | None) -> None:
-        """Frames that came after the checkpoint will be computed again."""
-        run, kept = self._run, checkpoint.frame_times
-        self._lock, self.case, self.inputs = lock, case, checkpoint.facts.inputs
+        """Take up a folder at its checkpoint. Frames that came after that will be computed again."""
+        run = self._run
+        kept = checkpoint.frame_times
+        self._lock = lock
+        self.case = case
+        self.inputs = checkpoint.facts.inputs
         self._times = np.concatenate([kept, self._times[self._times > kept[-1] * (1 + 1e-12)]])
-        self.slab_nodes = len(run.discretisation.slab(run.stepper.state[0]))
+        self.slab_nodes = len(run.space.slab(run.start[0]))
         self._check_room(0)
         on_root(run.comm, lambda: len(read_series(self.folder / files.SERIES, len(kept))))
         self.frames = FrameWriter(self.folder, kept, len(self._times), self.slab_nodes, run.comm)
@@ -78,6 +92,13 @@ class Recorder:
             on_root(run.comm, lambda: files.remove_ending(self.folder))
             self.frames.list_frames()
             on_root(run.comm, lambda: keep_rows(self.folder / files.SERIES, len(kept)))
+
+    def before_advance(self, step: Step) -> Events:
+        return self.after_step(step)
+
+    def after_step(self, step: Step) -> Events:
+        for time in itertools.takewhile(step.covers, self.times_due(step.target)):
+            yield from self.record(time, step.state_at(time))
 
     def write_case(self) -> None:
         with files.writing_to(self._named):
@@ -92,50 +113,37 @@ class Recorder:
             self._lock.release()
 
     def times_due(self, limit: float) -> Iterator[float]:
-        """That of the next frame, for as long as it is within `limit`."""
+        """Yield the time of the next frame, for as long as that is within `limit`."""
         while (index := len(self.frames.times)) < len(self._times) and self._times[index] <= limit * (1 + 1e-14):
             yield float(self._times[index])
 
-    def record_until(self, limit: float) -> None:
-        """Save the frames up to `limit` that the stepper has passed."""
-        stepper = self._run.stepper
-        for time in self.times_due(limit):
-            if not stepper.covers(time):
-                return
-            self.record(time, stepper.state_at(time))
-
-    def record_last_state(self) -> None:
-        stepper = self._run.stepper
-        if self.frames.times[-1] < stepper.time:
-            self.record(stepper.time, stepper.state)
-
     @timed("writing frames")
-    def record(self, time: float, state: np.ndarray) -> None:
+    def record(self, time: float, state: np.ndarray) -> list[Notice]:
+        """Write a frame, and its row of series.csv."""
         run = self._run
-        statistics = run.system.algebra.statistics(state)
-        row = {"time": time}
-        for index, name in enumerate(run.pde.names):
-            row |= {f"{name}_{measure}": getattr(statistics, measure)[index] for measure in ("mean", "min", "max")}
-        for number, values in enumerate(run.probes.values(state), start=1):
-            row |= {f"{name}_probe{number}": value for name, value in zip(run.pde.names, values, strict=True)}
-        row |= run.integrals_of(state, time)
+        integrals = run.integrals_of(time, state)
+        row = {"time": time} | measures_of(run, state, ("mean", "min", "max")) | integrals
         with files.writing_to(self._named):
             # The row first, so that every listed frame has one.
             on_root(run.comm, lambda: append_row(self.folder / files.SERIES, row))
-            self.frames.write(time, [run.discretisation.slab(field) for field in state])
+            self.frames.write(time, [run.space.slab(field) for field in state])
             if time > 0:
                 self.frames.list_frames(may_wait=True)
+        return undefined_integrals(integrals)
 
     def finish(self, summary: dict[str, Any]) -> None:
-        run = self._run
-        most = most_nodes(run.discretisation.cell_type, run.discretisation.mesh.geometry.dim)
-        if not (is_drawn := summary["nodes"] <= most):
-            summary["warnings"].append(f"No {files.PICTURE} is drawn past {most:,} nodes. Use ParaView.")
+        """Write the summary and the picture."""
+        space = self._run.space
+        most = most_nodes(space.cell_type, space.mesh.geometry.dim)
+        is_drawn = summary["nodes"] <= most
+        if not is_drawn:
+            undrawn = Notice("too_large_to_draw", f"No {files.PICTURE} is drawn past {most:,} nodes. Use ParaView.")
+            summary |= {key: summary[key] + more for key, more in summary_keys([undrawn]).items()}
         with files.writing_to(self._named):
             self.frames.close()
-            on_root(run.comm, lambda: files.write_summary(self.folder, summary))
+            on_root(space.comm, lambda: files.write_summary(self.folder, summary))
             if is_drawn:
-                on_root(run.comm, self._draw)
+                on_root(space.comm, self._draw)
 
     def result(self) -> Result:
         result = Result(self.folder)
@@ -149,12 +157,12 @@ class Recorder:
 
     def _check_room(self, mesh_bytes: int) -> None:
         run = self._run
-        sizes = (len(self._times), len(run.pde.names), run.discretisation.output_nodes, mesh_bytes)
+        sizes = (len(self._times), len(run.pde.names), run.space.output_nodes, mesh_bytes)
         on_root(run.comm, lambda: check_room(self._named, *sizes))
 
     @contextlib.contextmanager
     def undone_on_failure(self) -> Iterator[None]:
-        """So that a run which could not begin leaves nothing to be overwritten."""
+        """Remove what a run wrote if it could not begin, so that it leaves nothing to be overwritten."""
         try:
             yield
         except Exception:

@@ -1,1 +1,4 @@
-"""From equations, a recipe and settings to a problem that is ready to step."""
+"""From equations, a recipe and settings to a system that is ready to step, by functions of values.
+
+`plan` checks the problem, and chooses its equilibrium and its mesh. `prepare` goes on to compile and start it.
+"""

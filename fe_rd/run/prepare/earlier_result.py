@@ -2,13 +2,13 @@
 
 import dataclasses
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from mpi4py import MPI
 
 from ...errors import InputError, located
 from ...meshing.geography import Projection
+from ...notices import Notice
 from ...parallel import on_root
 from ...problem.settings import NodalStart, Settings
 from ...store.folder import INPUTS, XDMF
@@ -20,16 +20,20 @@ from ...store.xdmf import POINTS, frame_path
 
 
 class FrameStart(NodalStart):
+    """The values of one frame, which are interpolated if the mesh is another."""
+
     def __init__(self, reader: FrameReader, frame: int) -> None:
-        self.reader, self.frame = reader, frame
+        self.reader = reader
+        self.frame = frame
         self.outside = 0  # nodes of this rank, by more than a cell of the earlier mesh
         self._interpolation: Interpolation | None = None
 
     def values(
         self, species: str, numbers: np.ndarray, points: np.ndarray, projection: Projection | None
     ) -> np.ndarray:
-        """`points` are the same for every species."""
-        reader, index = self.reader, self.reader.species.index(species)
+        """Return a species' values at these points, which must be the same for every species."""
+        reader = self.reader
+        index = reader.species.index(species)
         if points.shape[1] != reader.dimension:
             raise InputError(
                 f"the result in start_from has {reader.dimension} coordinates, and this domain has {points.shape[1]}."
@@ -48,7 +52,7 @@ class FrameStart(NodalStart):
         self._interpolation = None
 
     def _projection(self) -> Projection | None:
-        """Each outline has kilometres about its own centroid."""
+        """Read the earlier result's projection: each outline has kilometres about its own centroid."""
         path = self.reader.folder / INPUTS
         survey = read_survey(path) if path.exists() else None
         return Projection(**survey["projection"]) if survey and survey["projection"] else None
@@ -60,12 +64,14 @@ class EarlierResult:
     def __init__(self, settings: Settings, species: Sequence[str], comm: MPI.Intracomm) -> None:
         assert settings.start_from is not None
         self._comm = comm
-        self._folder = folder = _folder_of(settings.start_from)
+        path = settings.start_from
+        self._folder = folder = path.parent if path.name == XDMF else path
         with located("start_from"):
             # On one rank, since a run in progress may list another frame at any moment.
             reader = on_root(comm, lambda: FrameReader(folder))
             self._taken = [name for name in species if name in reader.species]
-            if missing := [name for name in species if name not in (*self._taken, *(self._taken and settings.initial))]:
+            given = [*self._taken, *settings.initial] if self._taken else []
+            if missing := [name for name in species if name not in given]:
                 advice = f"Give {missing[0]} a start in [initial]." if self._taken else "Use the same names."
                 raise InputError(f"{folder} has {', '.join(reader.species)}, but no {missing[0]}. {advice}")
         self._start = FrameStart(reader, len(reader.times) - 1)
@@ -73,19 +79,15 @@ class EarlierResult:
         initial = {**settings.initial, **dict.fromkeys(self._taken, self._start)}
         self.settings = dataclasses.replace(settings, initial=initial, start_from=None)
 
-    def note(self) -> str:
-        instead = ", in place of [initial]" * self._replaces
-        return (
-            f"Starting {', '.join(self._taken)} from t = {self._start.reader.times[-1]:g} of {self._folder}{instead}."
-        )
-
-    def warnings(self) -> list[str]:
-        """Once the run has its start."""
+    def notices(self) -> list[Notice]:
+        """Say what was taken, once the run has its start. The interpolation's memory is freed."""
         self._start.release()
-        if not (outside := self._comm.allreduce(self._start.outside)):
-            return []
-        return [f"{outside:,} nodes lie outside the domain of {self._folder}. They start with values from its edge."]
-
-
-def _folder_of(path: Path) -> Path:
-    return path.parent if path.name == XDMF else path
+        source = f"t = {self._start.reader.times[-1]:g} of {self._folder}"
+        instead = ", in place of [initial]" if self._replaces else ""
+        notices = [
+            Notice("started_from", f"Starting {', '.join(self._taken)} from {source}{instead}.", is_warning=False)
+        ]
+        if outside := self._comm.allreduce(self._start.outside):
+            text = f"{outside:,} nodes lie outside the domain of {self._folder}. They start with values from its edge."
+            notices.append(Notice("start_outside_domain", text))
+        return notices

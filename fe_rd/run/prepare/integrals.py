@@ -1,5 +1,6 @@
 """Integrals over the domain of expressions in the species."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,15 +8,16 @@ import numpy as np
 from ...errors import InputError, located
 from ...expressions.numeric import evaluate_all
 from ...expressions.parser import parse
+from ...notices import Notice
 from ...problem.equations import Equations
-from ...solver.space.coefficients import Places
-from ...solver.space.discretisation import Discretisation
+from ...solver.discrete.problem import DiscreteProblem
 from ...store.series import is_standard_column
 
 
 class Integrals:
+    """The integrands of [output] integrals, parsed."""
+
     def __init__(self, pde: Equations, texts: Mapping[str, str]) -> None:
-        self._pde = pde
         self._integrands = {}
         for name, text in texts.items():
             with located(f"[output] integrals, {name}"):
@@ -24,15 +26,20 @@ class Integrals:
                 self._integrands[name] = pde.written_out(parse(text, pde.run_vocabulary))
         self.symbols = set().union(*(integrand.free_symbols for integrand in self._integrands.values()))
 
-    def values(
-        self, space: Discretisation, places: Places, state: np.ndarray, time: float, equilibrium: np.ndarray | None
-    ) -> dict[str, float]:
-        """By the elements' own quadrature."""
+    def values(self, problem: DiscreteProblem, time: float, state: np.ndarray) -> dict[str, float]:
+        """Integrate by the elements' own quadrature, whose weights are the lumped mass."""
         if not self._integrands:
             return {}
-        values = self._pde.values(state.T, places, time)
-        if equilibrium is not None:
-            values |= dict(zip(self._pde.equilibrium_symbols, equilibrium, strict=True))
         with np.errstate(all="ignore"):
-            totals = space.comm.allreduce(space.weights @ evaluate_all(list(self._integrands.values()), values))
+            at_nodes = evaluate_all(list(self._integrands.values()), problem.values(time, state))
+            totals = problem.nodes.comm.allreduce(problem.nodes.mass @ at_nodes)
         return dict(zip(self._integrands, totals.tolist(), strict=True))
+
+
+def undefined_integrals(values: Mapping[str, float]) -> list[Notice]:
+    """Warn of each integral that is not finite."""
+    names = (name for name, value in values.items() if not math.isfinite(value))
+    return [
+        Notice("undefined_integral", f"The integral {name} is not finite at some times.", subject=name)
+        for name in names
+    ]

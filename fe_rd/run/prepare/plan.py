@@ -1,86 +1,127 @@
 """A problem checked and meshed: its equilibrium and its mesh are chosen here."""
 
-import math
+from collections.abc import Mapping, Set
+from dataclasses import dataclass
 
 import numpy as np
+import sympy
 from mpi4py import MPI
 
 from ...errors import InputError
 from ...expressions.names import POSITION
+from ...notices import Notice
 from ...problem.coefficients.measurements import tables_that_miss
 from ...problem.conditions import Conditions
 from ...problem.domain.recipe import Recipe
+from ...problem.domain.shapes import Block
 from ...problem.equations import Equations, check_dimension
 from ...problem.settings import Settings
+from ...solver.discrete.coefficients import Coefficients
+from ...solver.space.discretisation import Discretisation
 from ...theory.equilibria.roots import Kinetics
 from ...theory.equilibria.search import choose_equilibrium
-from ...theory.linear.outlook import elsewhere, relevant_equilibria
-from ...theory.linear.resolution import Scales
 from ...theory.linear.well_posed import check_well_posed
+from ...theory.thresholds.continuation import Axis
 from .integrals import Integrals
-from .site import Site
+from .scales import predicted_scales
+from .site import mesh_of, site_of
 from .start import Starts
 
+# The symbols that the expressions of each table of a case hold.
+Symbols = Mapping[str, Set[sympy.Symbol]]
 
+
+@dataclass(frozen=True, eq=False)
 class Plan:
-    def __init__(self, pde: Equations, recipe: Recipe, settings: Settings, comm: MPI.Intracomm | None) -> None:
-        self.pde, self.settings = pde, settings
-        self.warnings: list[str] = []
-        self.starts = Starts(pde, settings)
-        self.integrals = Integrals(pde, settings.integrals)
-        self.conditions = Conditions.parsed(pde, settings.boundary)
-        check_well_posed(pde, settings.end or 0.0)
-        self._symbols = {
-            "equations": pde.symbols,
-            "initial": self.starts.symbols,
-            "boundary": self.conditions.symbols,
-            "output": self.integrals.symbols,
-        }
+    """All that is decided before anything is compiled."""
 
-        # All that can be checked is, before the slow part, which is meshing.
-        site = Site(pde, recipe, set().union(*self._symbols.values()), comm)
-        self.comm, self.bounds = site.comm, site.survey.bounds
-        self._check_coordinates()
-        self.kinetics = Kinetics(pde, site.centre)
-        self.equilibrium = self._equilibrium()
-        times = np.linspace(0, settings.end or 1e300, len(site.samples))
-        sample = pde.values(np.zeros(len(pde.species)), site.samples.T, times)
-        for path in tables_that_miss(pde.definitions.values(), sample):
-            self.warnings.append(f"No measurement in {path} lies within the run, so the nearest is used throughout.")
-        scales = self._scales(site.samples)
-        self.discretisation, self.places = site.discretised(scales)
-        space = self.discretisation
-        self.recipe, self.notes = site.recipe, site.notes
-        self.warnings += filter(
-            None, [space.meshed.warning, scales.coarseness_warning(space.meshed.edge, space.degree)]
-        )
+    pde: Equations
+    conditions: Conditions
+    starts: Starts
+    integrals: Integrals
+    settings: Settings
+    # The reactions at the domain's centre, and their equilibrium if any expression uses it.
+    kinetics: Kinetics
+    equilibrium: np.ndarray | None
+    recipe: Recipe
+    bounds: Block
+    space: Discretisation
+    coefficients: Coefficients
+    notices: tuple[Notice, ...]
 
-    def _check_coordinates(self) -> None:
-        dimension = len(self.bounds.size)
-        check_dimension(self.pde, dimension)
-        for title, symbols in self._symbols.items():
-            for axis in POSITION[dimension:]:
-                if axis in symbols:
-                    raise InputError(
-                        f"[{title}]: {axis} is used, but the domain has only {' and '.join('xy'[:dimension])}."
-                    )
 
-    def _equilibrium(self) -> np.ndarray | None:
-        users = [
-            title for title, symbols in self._symbols.items() if not symbols.isdisjoint(self.pde.equilibrium_symbols)
-        ]
-        try:
-            return choose_equilibrium(self.kinetics, self.settings.equilibrium) if users else None
-        except InputError as error:
-            raise InputError(f"[{users[0]}] needs an equilibrium, but {error}") from None
+def plan(
+    pde: Equations,
+    recipe: Recipe,
+    settings: Settings,
+    comm: MPI.Intracomm | None,
+    over: Axis | None = None,
+    has_edges: bool = True,
+) -> Plan:
+    """Check all that can be checked, and then do the slow part, which is meshing.
 
-    def _scales(self, samples: np.ndarray) -> Scales:
-        chosen = self.equilibrium if self.starts.need_equilibrium else None
-        means = self.starts.rough_means(samples) if chosen is None and self.starts.are_formulas else None
-        equilibria = relevant_equilibria(self.kinetics, chosen, means)
-        if any(each.forms_patterns and each.bands[-1][1] == math.inf for each in equilibria):
-            self.warnings.append(
-                "The unstable band is unbounded: waves grow however short they are, so a pattern depends on the mesh. "
-                "Give every species some diffusion."
-            )
-        return Scales.of(equilibria + elsewhere(self.kinetics, equilibria, samples, self.settings.end or 0.0))
+    With `over`, the mesh suits a parameter's whole range. Without `has_edges`, it can only be measured.
+    """
+    starts = Starts(pde, settings)
+    integrals = Integrals(pde, settings.integrals)
+    conditions = Conditions.parsed(pde, settings.boundary)
+    check_well_posed(pde, settings.end or 0.0)
+    symbols = {
+        "equations": pde.symbols,
+        "initial": starts.symbols,
+        "boundary": conditions.symbols,
+        "output": integrals.symbols,
+    }
+    site = site_of(pde, recipe, set().union(*symbols.values()), comm)
+    bounds = site.source.survey.bounds
+    _check_coordinates(pde, symbols, bounds.dimension)
+    kinetics = Kinetics(pde, tuple(site.samples[0].tolist()))
+    equilibrium = _equilibrium(kinetics, symbols, settings)
+    samples = site.samples[1:]
+    notices = _unused_tables(pde, samples, settings.end)
+    scales, about_scales = predicted_scales(kinetics, equilibrium, starts, samples, settings.end or 0.0, over)
+    mesh = mesh_of(site, scales, has_edges)
+    space = mesh.space
+    notices += [*about_scales, *mesh.notices]
+    if warning := scales.coarseness_warning(space.meshed.edge, space.degree):
+        notices.append(Notice("coarse_mesh", warning))
+    return Plan(
+        pde=pde,
+        conditions=conditions,
+        starts=starts,
+        integrals=integrals,
+        settings=settings,
+        kinetics=kinetics,
+        equilibrium=equilibrium,
+        recipe=mesh.recipe,
+        bounds=bounds,
+        space=space,
+        coefficients=mesh.coefficients,
+        notices=tuple(notices),
+    )
+
+
+def _check_coordinates(pde: Equations, symbols: Symbols, dimension: int) -> None:
+    check_dimension(pde, dimension)
+    for title, used in symbols.items():
+        for axis in POSITION[dimension:]:
+            if axis in used:
+                raise InputError(
+                    f"[{title}]: {axis} is used, but the domain has only {' and '.join('xy'[:dimension])}."
+                )
+
+
+def _equilibrium(kinetics: Kinetics, symbols: Symbols, settings: Settings) -> np.ndarray | None:
+    users = [title for title, used in symbols.items() if not used.isdisjoint(kinetics.pde.equilibrium_symbols)]
+    try:
+        return choose_equilibrium(kinetics, settings.equilibrium) if users else None
+    except InputError as error:
+        raise InputError(f"[{users[0]}] needs an equilibrium, but {error}") from None
+
+
+def _unused_tables(pde: Equations, samples: np.ndarray, end: float | None) -> list[Notice]:
+    """Warn of tables whose measurements all lie outside the run's places and times."""
+    values = pde.values(np.zeros(len(pde.species)), samples.T, np.linspace(0, end or 1e300, len(samples)))
+    text = "No measurement in {} lies within the run, so the nearest is used throughout."
+    paths = tables_that_miss(pde.definitions.values(), values)
+    return [Notice("table_outside_run", text.format(path), subject=str(path)) for path in paths]

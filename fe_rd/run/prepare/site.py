@@ -1,8 +1,7 @@
 """Choosing a run's mesh, from its domain and from what its model is predicted to do."""
 
-import dataclasses
-import math
 from collections.abc import Set
+from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy
@@ -11,10 +10,12 @@ from mpi4py import MPI
 from ...errors import InputError
 from ...memory import return_freed_memory
 from ...meshing.source import Source
+from ...notices import Notice
 from ...problem.domain.recipe import Recipe
 from ...problem.domain.shapes import DomainFile
 from ...problem.equations import Equations
-from ...solver.space.coefficients import Places, nearest_place, places_at, places_of_nodes
+from ...solver.discrete.coefficients import Coefficients, nearest_to
+from ...solver.space.coefficients import coefficients_at, coefficients_at_nodes
 from ...solver.space.discretisation import Discretisation
 from ...theory.linear.degeneracy import needs_degree_one
 from ...theory.linear.resolution import Scales
@@ -24,58 +25,81 @@ _SAMPLES = 24
 _MOST_NODES_UNASKED = 2e6  # of a file's mesh that fe_rd refines of its own accord
 
 
+@dataclass(frozen=True, eq=False)
+class SiteMesh:
+    """A domain with its mesh, and the recipe that repeats it."""
+
+    recipe: Recipe
+    space: Discretisation
+    coefficients: Coefficients
+    notices: tuple[Notice, ...]
+
+
+@dataclass(frozen=True, eq=False)
 class Site:
-    """A domain before its mesh has a size, and then with it."""
+    """A domain before its mesh has a size. `used` are the symbols that any expression holds."""
 
-    @timed("mesh and assembly")
-    def __init__(self, pde: Equations, recipe: Recipe, used: Set[sympy.Symbol], comm: MPI.Intracomm | None) -> None:
-        if recipe.degree is None and needs_degree_one(pde):
-            recipe = dataclasses.replace(recipe, degree=1)
-        self._pde, self._used, self.recipe = pde, used, recipe
-        self._source = Source(recipe, comm)
-        self.comm, self.survey = self._source.comm, self._source.survey
-        self.notes: list[str] = []
-        self._space: Discretisation | None = None
-        # A Latin hypercube after the centre, so that each twentieth of an axis is visited.
-        bounds, random = self.survey.bounds, np.random.default_rng(0)
-        shares = random.permuted(np.tile(np.linspace(0, 1, _SAMPLES), (bounds.dimension, 1)), axis=1).T
-        points = np.vstack([bounds.centre, bounds.origin + shares * bounds.size])
-        samples = np.column_stack(np.broadcast_arrays(*places_at(points, self.survey.projection, used)))
-        if not used.isdisjoint(
-            layer.symbol for layer in pde.fields if layer.kind != "flow"
-        ):  # which need the mesh itself
-            space, nodes = self.discretised(Scales())
-            layers = [nearest_place(nodes, space, point)[samples.shape[1] :] for point in points]
-            samples = np.column_stack([samples, layers])
-        self.centre, self.samples = tuple(samples[0].tolist()), samples[1:]
+    pde: Equations
+    recipe: Recipe
+    used: Set[sympy.Symbol]
+    source: Source
+    # The coefficients at the domain's centre and at a sample of other places, a row for each.
+    samples: np.ndarray
+    # Coefficient fields need the mesh itself, which then cannot wait for the predicted scales.
+    mesh: SiteMesh | None = None
 
-    @timed("mesh and assembly")
-    def discretised(self, scales: Scales) -> tuple[Discretisation, Places]:
-        if self._space is None:
-            self.recipe = dataclasses.replace(self.recipe, h=self._size(scales), degree=self._source.degree)
-            meshed = self._source.mesh(self.recipe.h, len(self._pde.species))
-            self._space = Discretisation(meshed, self.recipe)
-            self._places = places_of_nodes(self._pde, self._space, self._used)
-            self.notes += meshed.notes
-            return_freed_memory()
-        return self._space, self._places
 
-    def _size(self, scales: Scales) -> float | None:
-        recipe, survey, degree = self.recipe, self.survey, self._source.degree
-        if recipe.h or recipe.cells:
-            return recipe.h
-        if survey.own_edge is not None:
-            is_refinable = isinstance(recipe.geometry, DomainFile) and scales.coarseness_warning(
-                survey.own_edge, degree
-            )
-            h = float(f"{scales.needed_size(degree):.3g}") if is_refinable else math.inf
-            return h if is_refinable and self._source.nodes_for(h) < _MOST_NODES_UNASKED else None
-        sides = sorted(survey.bounds.size, reverse=True)[: self._source.dimension]
-        h, note = scales.cell_size(tuple(sides), degree, survey.largest_h)
-        if (nodes := self._source.nodes_for(h)) > 50 * _MOST_NODES_UNASKED:
-            raise InputError(
-                f"[domain]: the predicted wavelength, {scales.fastest:.3g}, would need about {nodes:.2g} nodes on a "
-                f"domain {sides[0]:.4g} across. Are the diffusion coefficients in its units? Else use scale, or give h."
-            )
-        self.notes.append(note)
-        return h
+@timed("mesh and assembly")
+def site_of(pde: Equations, recipe: Recipe, used: Set[sympy.Symbol], comm: MPI.Intracomm | None) -> Site:
+    """Survey a domain, and sample the coefficients on it."""
+    if recipe.degree is None and needs_degree_one(pde):
+        recipe = replace(recipe, degree=1)
+    source = Source(recipe, comm)
+    bounds = source.survey.bounds
+    # A Latin hypercube, so that each part of each axis is visited.
+    shares = np.random.default_rng(0).permuted(np.tile(np.linspace(0, 1, _SAMPLES), (bounds.dimension, 1)), axis=1).T
+    points = np.vstack([bounds.centre, bounds.origin + shares * bounds.size])
+    samples = np.column_stack(np.broadcast_arrays(*coefficients_at(points, source.survey.projection, used)))
+    site = Site(pde, recipe, used, source, samples)
+    if used.isdisjoint(field.symbol for field in pde.fields if field.kind != "flow"):
+        return site
+    mesh = mesh_of(site, Scales())
+    fields = [nearest_to(point, mesh.coefficients, mesh.space.nodes)[samples.shape[1] :] for point in points]
+    return replace(site, samples=np.column_stack([samples, fields]), mesh=mesh)
+
+
+@timed("mesh and assembly")
+def mesh_of(site: Site, scales: Scales, has_edges: bool = True) -> SiteMesh:
+    """Mesh a site finely enough for these scales, unless its recipe says how finely."""
+    if site.mesh:
+        return site.mesh
+    h, notices = _cell_size(site.recipe, site.source, scales)
+    recipe = replace(site.recipe, h=h, degree=site.source.degree)
+    meshed = site.source.mesh(h, len(site.pde.species))
+    space = Discretisation(meshed, recipe, has_edges)
+    coefficients = coefficients_at_nodes(site.pde, space, site.used)
+    notices += [Notice("domain_note", text, is_warning=False, subject=text) for text in meshed.notes]
+    if meshed.warning:
+        notices.append(Notice("poor_cells", meshed.warning))
+    return_freed_memory()
+    return SiteMesh(recipe, space, coefficients, tuple(notices))
+
+
+def _cell_size(recipe: Recipe, source: Source, scales: Scales) -> tuple[float | None, list[Notice]]:
+    """Choose h. None leaves the size to the recipe's cells or to the mesh file."""
+    survey = source.survey
+    if recipe.h or recipe.cells:
+        return recipe.h, []
+    if survey.own_edge is not None:
+        if not isinstance(recipe.geometry, DomainFile) or not scales.coarseness_warning(survey.own_edge, source.degree):
+            return None, []
+        h = float(f"{scales.needed_size(source.degree):.3g}")
+        return (h if source.nodes_for(h) < _MOST_NODES_UNASKED else None), []
+    sides = sorted(survey.bounds.size, reverse=True)[: source.dimension]
+    h, note = scales.cell_size(tuple(sides), source.degree, survey.largest_h)
+    if (nodes := source.nodes_for(h)) > 50 * _MOST_NODES_UNASKED:
+        raise InputError(
+            f"[domain]: the predicted wavelength, {scales.fastest:.3g}, would need about {nodes:.2g} nodes on a "
+            f"domain {sides[0]:.4g} across. Are the diffusion coefficients in its units? Else use scale, or give h."
+        )
+    return h, [Notice("chosen_cell_size", note, is_warning=False)]

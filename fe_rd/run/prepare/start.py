@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy
 
 from ...errors import InputError, located
-from ...expressions.names import EQUILIBRIUM_SUFFIX, NOISE, POSITION, describe_point
+from ...expressions.names import EQUILIBRIUM_SUFFIX, NOISE, POSITION
 from ...expressions.numeric import evaluate
 from ...expressions.parser import parse
 from ...parallel import failing_together
@@ -22,15 +22,16 @@ from ...store.inputs import read_start
 
 if TYPE_CHECKING:
     from ...meshing.geography import Projection
-    from ...solver.space.coefficients import Places
-    from ...solver.space.discretisation import Discretisation
+    from ...solver.discrete.coefficients import Coefficients
+    from ...solver.discrete.problem import DiscreteProblem
 
 
 class Starts:
     """Each species' start, parsed."""
 
     def __init__(self, pde: Equations, settings: Settings) -> None:
-        self._pde, self._seed = pde, settings.seed
+        self._pde = pde
+        self._seed = settings.seed
         self.given: dict[str, Start] = {
             name: settings.initial.get(name, f"{name}{EQUILIBRIUM_SUFFIX}*(1 + 0.01*noise)") for name in pde.names
         }
@@ -54,34 +55,36 @@ class Starts:
 
     @property
     def are_uniform(self) -> bool:
-        """But for noise."""
+        """Whether they are the same everywhere, but for noise."""
         return self.are_formulas and self.symbols.isdisjoint(POSITION)
 
     def rough_means(self, samples: np.ndarray) -> np.ndarray:
-        """Of formulas that need no equilibrium, from a few places, before there is a mesh."""
+        """Estimate the means of formulas that need no equilibrium from a few places, before there is a mesh."""
         return np.nan_to_num(self.expected(list(samples.T), np.arange(len(samples)), 3)).mean(axis=1)
 
-    def expected(self, places: Places, numbers: np.ndarray, dimension: int) -> np.ndarray:
-        """The state averaged over the noise, of starts that need no equilibrium."""
+    def expected(self, coefficients: Coefficients, numbers: np.ndarray, dimension: int) -> np.ndarray:
+        """Average the state over the noise. The starts must need no equilibrium."""
         levels = (np.arange(8) - 3.5) / 4 if NOISE in self.symbols else [0.0]
-        return np.mean([self._at(places, numbers, dimension, None, level) for level in levels], axis=0)
+        return np.mean([self._at(coefficients, numbers, dimension, None, level) for level in levels], axis=0)
 
     def _at(
         self,
-        places: Places,
+        coefficients: Coefficients,
         numbers: np.ndarray,
         dimension: int,
         equilibrium: np.ndarray | None,
         noise_level: float | None = None,
         projection: Projection | None = None,
     ) -> np.ndarray:
-        """The state at nodes with these numbers. It may not be finite."""
-        values, points = self._pde.values(np.zeros(len(self.given)), places), np.column_stack(places[:dimension])
+        """Evaluate the state at the nodes with these numbers. It may not be finite."""
+        values = self._pde.values(np.zeros(len(self.given)), coefficients)
+        points = np.column_stack(coefficients[:dimension])
         if equilibrium is not None:
             values |= dict(zip(self._pde.equilibrium_symbols, equilibrium, strict=True))
         state = np.empty((len(self.given), len(points)))
         for symbol in self._order:
-            index, start = self._pde.species.index(symbol), self.given[symbol.name]
+            index = self._pde.species.index(symbol)
+            start = self.given[symbol.name]
             with located(f"[initial] {symbol}"):
                 if isinstance(start, StoredStart):
                     state[index] = read_start(start.path, symbol.name, numbers, points)
@@ -95,38 +98,29 @@ class Starts:
             values[symbol] = state[index]
         return state
 
-    def on(self, discretisation: Discretisation, places: Places, equilibrium: np.ndarray | None) -> np.ndarray:
-        with failing_together(discretisation.comm):
-            dimension, projection = discretisation.points.shape[1], discretisation.meshed.projection
-            state = self._at(places, discretisation.numbers, dimension, equilibrium, projection=projection)
-        require_finite(
-            dict(zip(self.given, state, strict=True)),
-            discretisation,
-            "[initial] {name}: the start is {value} at {place}. Look for a division by zero, "
-            "or a root or logarithm of a negative number.",
+    def on(self, problem: DiscreteProblem, projection: Projection | None, equilibrium: np.ndarray | None) -> np.ndarray:
+        """Evaluate the state at a problem's nodes, and refuse it if it is not finite."""
+        nodes = problem.nodes
+        with failing_together(nodes.comm):
+            state = self._at(problem.coefficients, nodes.numbers, nodes.points.shape[1], equilibrium, None, projection)
+        message = (
+            "[initial] {name}: the start is {value} at {place}. "
+            "Look for a division by zero, or a root or logarithm of a negative number."
         )
+        nodes.require_finite(self.given, state, message)
         return state
 
 
-def require_finite(fields: Mapping[str, np.ndarray], discretisation: Discretisation, message: str) -> None:
-    with failing_together(discretisation.comm):
-        for name, values in fields.items():
-            if len(bad := np.flatnonzero(~np.isfinite(values))):
-                place = describe_point(discretisation.points[bad[0]])
-                raise InputError(message.format(name=name, value=f"not finite ({values[bad[0]]})", place=place))
-
-
 def _called(function: Callable[..., Any], points: np.ndarray) -> np.ndarray:
-    """f(x, y) gets one array for each coordinate. f(x) gets them as rows, as in DOLFINx."""
+    """Call a start. f(x, y) gets one array for each coordinate, and f(x) gets them as rows, as in DOLFINx."""
     rows = np.zeros((3, len(points)))
     rows[: points.shape[1]] = points.T
     try:
         count = _required_arguments(function)
         with np.errstate(all="ignore"):
             # In one dimension a single row serves both x[0] and plain x.
-            values = np.asarray(
-                function(*rows[:count]) if count > 1 else function(rows[: 1 if points.shape[1] == 1 else 3])
-            )
+            x = rows[:1] if points.shape[1] == 1 else rows
+            values = np.asarray(function(*rows[:count]) if count > 1 else function(x))
     except Exception as error:
         raise InputError(
             f"the function raised {error!r}. It is given NumPy arrays of all the nodes, "

@@ -1,52 +1,128 @@
-"""The matrix of every implicit step."""
+"""The Jacobian of the right side, as a sum of parts that each have a structure of their own:
 
-from __future__ import annotations
+    J = transport + local blocks + Σ actions
 
+Transport is a `Kronecker` product where it is constant diffusion, and `EdgeBlocks` otherwise.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from ..engines.compiled.means import Coupling
+from ...problem.terms.nodal import Action
+from .dirichlet import Dirichlet
+from .edges import Edges
+from .nodes import Nodes
+
+Pairs = list[tuple[int, int]]
+
+
+class Sparsity(NamedTuple):
+    """Where a Jacobian has entries, apart from its actions."""
+
+    nodes: Nodes
+    edges: Edges
+    dirichlet: Dirichlet
+    # Marks the pairs (i, j) for which the rate of species i at a node depends on species j at its neighbours.
+    is_coupled: np.ndarray
+
+
+class OwnRates(NamedTuple):
+    """The rates at which one species' own value at each node changes."""
+
+    diffusion: np.ndarray  # about diffusivity / spacing²
+    advection: np.ndarray  # about speed / spacing
+    growth: np.ndarray  # in response to a uniform change
 
 
 @dataclass(frozen=True, eq=False)
-class Links:
-    """The Jacobian  x → blocks x_a + Σ_b values_ab (x_b - x_a)  of any transport, with that of the reactions."""
+class Kronecker:
+    """D ⊗ Δ"""
 
-    values: np.ndarray  # slots × pairs of species × lanes, as in SlicedLaplacian
-    sums: np.ndarray  # pairs × nodes: of the values
-    blocks: np.ndarray  # species × species × nodes
-    drift: np.ndarray  # species × nodes: the rate at which drift empties a node, about speed / spacing
-
-
-@dataclass(frozen=True, eq=False)
-class Shifted:
-    """shift - diffusion·Δ - jacobian, where the reactions' Jacobian is species × species × nodes, or absent.
-
-    With `links` it is shift - links, and `diffusion` is only typical. A `coupling` is subtracted as well.
-    """
-
-    shift: float
     diffusion: np.ndarray
-    jacobian: np.ndarray | None = None
-    # How each prescribed value depends on each species, if any does. It comes only with a Jacobian.
-    value_slopes: np.ndarray | None = None
-    links: Links | None = None
-    coupling: Coupling | None = None
+
+    def entries(self, sparsity: Sparsity) -> tuple[np.ndarray, np.ndarray]:
+        """Return, for each coupled pair of species, the weight of each edge and the sum of each node's weights."""
+        coefficients = self.diffusion[sparsity.is_coupled]
+        return np.outer(coefficients, sparsity.edges.weights), np.outer(coefficients, sparsity.edges.row_sums)
+
+    def node_blocks(self, local: np.ndarray | None) -> np.ndarray | None:
+        return local
+
+    def own_rates(self) -> dict[int, OwnRates]:
+        return {}
+
+
+@dataclass(frozen=True, eq=False)
+class EdgeBlocks:
+    """x → blocks x_a + Σ_b values_ab (x_b - x_a), where the blocks include the Jacobian's local ones."""
+
+    pairs: Pairs
+    # By pair and edge, in the engine's own storage, from which `by_edge` makes an array of pairs × edges.
+    values: np.ndarray
+    by_edge: Callable[[np.ndarray], np.ndarray]
+    sums: np.ndarray  # pairs × nodes
+    blocks: np.ndarray  # species × species × nodes
+    advection: np.ndarray  # species × nodes
+    # The matrix D for which D ⊗ Δ is most like it, on average.
+    diffusion: np.ndarray
+
+    def entries(self, sparsity: Sparsity) -> tuple[np.ndarray, np.ndarray]:
+        return self.by_edge(self.values), self.sums
+
+    def node_blocks(self, local: np.ndarray | None) -> np.ndarray | None:
+        return self.blocks
+
+    def own_rates(self) -> dict[int, OwnRates]:
+        """Return the rates of each species that its own values at the neighbours move."""
+        own = ((pair, i) for pair, (i, j) in enumerate(self.pairs) if i == j)
+        return {i: OwnRates(self.sums[pair], self.advection[i], self.blocks[i, i]) for pair, i in own}
+
+
+@dataclass(frozen=True, eq=False)
+class LowRank:
+    """The action  x → Σ_k effects_k · mean(Σ_j causes_kj x_j).  Both arrays are rank × species × nodes."""
+
+    effects: np.ndarray
+    causes: np.ndarray
+    nodes: Nodes
+
+    def applied(self, x: np.ndarray) -> np.ndarray:
+        return np.tensordot(self.nodes.means(np.einsum("kjn,jn->kn", self.causes, x)), self.effects, 1)
+
+    def on_uniform(self) -> np.ndarray:
+        return np.einsum("kin,kj->ijn", self.effects, self.nodes.means(self.causes))
+
+
+@dataclass(frozen=True, eq=False)
+class Jacobian:
+    """Its arrays belong to the engine, and are valid until that linearises again."""
+
+    transport: Kronecker | EdgeBlocks
+    # species × species × nodes: the reactions and the boundary fluxes. None stands for zeros.
+    local: np.ndarray | None = None
+    actions: Sequence[Action] = ()
+    # The derivative of each Dirichlet value by each species, if any depends on the state.
+    dirichlet_slopes: np.ndarray | None = None
 
     @property
     def blocks(self) -> np.ndarray | None:
-        """What acts on a node's own values."""
-        return self.jacobian if self.links is None else self.links.blocks
+        """All that acts on a node's own values, and not on their differences from the neighbours'."""
+        return self.transport.node_blocks(self.local)
 
-    def repeats(self, other: Shifted | None) -> bool:
-        """Whether what was prepared for `other` serves as it is. A Jacobian's array is reused, so it never does."""
-        return (
-            other is not None
-            and self.jacobian is None
-            and other.jacobian is None
-            and self.shift == other.shift
-            and np.array_equal(self.diffusion, other.diffusion)
-        )
+    def node_local(self) -> np.ndarray:
+        """Return the local blocks of a Jacobian of all terms, which always has them."""
+        assert self.local is not None
+        return self.local
+
+    def with_actions(self, blocks: np.ndarray) -> np.ndarray:
+        """Add to these blocks what the actions do to a uniform change."""
+        return sum((action.on_uniform() for action in self.actions), start=blocks)
+
+    def acted(self, x: np.ndarray, dirichlet: Dirichlet) -> np.ndarray:
+        """Multiply by the sum of the actions, which leave the Dirichlet values alone."""
+        total = sum((action.applied(x) for action in self.actions), start=np.zeros(x.shape))
+        total.flat[dirichlet.places] = 0
+        return total

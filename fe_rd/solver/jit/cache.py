@@ -18,12 +18,13 @@ from mpi4py import MPI
 from ...errors import SolverError
 from ...parallel import failing_together
 
-_SIZES, _WORKSHOP = "sizes.json", "building-"
+_SIZES = "sizes.json"
+_WORKSHOP = "building-"
 _ABANDONED = 86400  # seconds
 
 
 def cached(kind: str, key: str, build: Callable[[Path], object], comm: MPI.Intracomm) -> Path:
-    """The folder that `build` filled for this key, now or in an earlier run."""
+    """Return the folder that `build` filled for this key, now or in an earlier run."""
     name = f"{kind}-{hashlib.sha256(key.encode()).hexdigest()[:20]}"
     # Rank 0 goes first. The others build only if they have a disk or a processor of their own.
     for is_my_turn in (comm.rank == 0, comm.rank != 0):
@@ -34,6 +35,7 @@ def cached(kind: str, key: str, build: Callable[[Path], object], comm: MPI.Intra
 
 
 def _entry(name: str, build: Callable[[Path], object]) -> Path:
+    """Find or build an entry in the cache, or else in a temporary folder."""
     if not _scratch.cache_info().currsize or not _is_whole(_scratch() / name):
         # It may be read-only, full, another user's, or closed to programs. A true fault of the compiler comes again.
         with contextlib.suppress(OSError, RuntimeError):
@@ -71,7 +73,7 @@ def _entry_in(home: Path, name: str, build: Callable[[Path], object]) -> Path:
 
 
 def _is_whole(entry: Path) -> bool:
-    """A crash of the machine, or a cleaner of old files, can leave a part. To load that would end the process."""
+    """Check the sizes. A crash, or a cleaner of old files, can leave a part, and to load that would end the process."""
     with contextlib.suppress(OSError, ValueError):
         return all((entry / name).stat().st_size == size for name, size in json.loads((entry / _SIZES).read_bytes()))
     return False
@@ -92,7 +94,7 @@ def _home() -> Path:
 
 @functools.cache
 def _scratch() -> Path:
-    """For this process only, where the cache cannot be written."""
+    """Make a cache for this process only, where the usual one cannot be written."""
     folder = Path(tempfile.mkdtemp(prefix="fe_rd-cache-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return folder

@@ -1,4 +1,4 @@
-"""Compiling C and UFL, through the cache."""
+"""Compiling C, through the cache."""
 
 import ctypes
 import functools
@@ -10,10 +10,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import dolfinx
-import ffcx
-import ufl
-from dolfinx import fem, jit
 from mpi4py import MPI
 
 from ...errors import SolverError
@@ -28,26 +24,14 @@ _TUNINGS = (("-march=native", "-DVECTOR_MATH", "-lmvec"), ("-march=native",), ()
 
 @timed("compiling, or loading compiled code")
 def compile_c(source: str, comm: MPI.Intracomm) -> ctypes.CDLL:
+    """Load the library of a source, which is compiled if the cache lacks it."""
     key = repr((source, _FLAGS, _TUNINGS, processor()))
     folder = cached("kernel", key, functools.partial(_build, source), comm)
     return ctypes.CDLL(str(folder / "kernel.so"))
 
 
-@timed("compiling, or loading compiled code")
-def compile_form(form: ufl.Form, comm: MPI.Intracomm) -> fem.Form:
-    def load(folder: Path) -> fem.Form:
-        try:
-            return fem.form(form, jit_options={"cache_dir": folder}, jit_comm=MPI.COMM_SELF)
-        except Exception as error:
-            raise SolverError(f"DOLFINx could not compile its form: {error}. Is a C compiler installed?") from error
-
-    # With all that FFCx names a module by, or it would compile anew inside a finished entry.
-    toolchain = (dolfinx.__version__, ffcx.__version__, ffcx.get_options(), jit.get_options({"cache_dir": "."}))
-    key = repr((form.signature(), toolchain, sys.version, sys.prefix, processor()))
-    return load(cached("form", key, load, comm))
-
-
 def c_compiler() -> list[str]:
+    """Return the command in CC, or else that of the environment's own compiler."""
     beside_python = Path(sys.executable).with_name("cc")
     return shlex.split(os.environ.get("CC", "")) or [shutil.which(beside_python) or "cc"]
 
@@ -69,7 +53,7 @@ def _build(source: str, folder: Path) -> None:
 
 @functools.cache
 def processor() -> str:
-    """Part of each key, since the nodes of a cluster share a home folder but not an instruction set."""
+    """Describe the processor for the cache's keys, since the nodes of a cluster share a home but no instruction set."""
     try:
         with Path("/proc/cpuinfo").open() as lines:
             features = next((line for line in lines if line.startswith(("flags", "Features"))), "")

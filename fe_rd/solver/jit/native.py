@@ -1,31 +1,21 @@
-"""Calling the C of the folder `c/`."""
+"""Calling compiled C functions with NumPy arrays."""
 
 import ctypes
 import re
-import string
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
-from ..engines.compiled.windows import WINDOW
 from .compiler import compile_c
 
 _SCALARS = {"int64_t": ctypes.c_int64, "double": ctypes.c_double}
 _DTYPES = {"int64_t": np.int64, "int32_t": np.int32, "double": np.float64, "float": np.float32}
 
 
-def source_from(*templates: str, **parts: object) -> str:
-    text = "".join(
-        (Path(__file__).parents[1] / "engines/compiled/c" / name).read_text(encoding="utf-8") for name in templates
-    )
-    return string.Template(text).substitute(parts, window=WINDOW)
-
-
 def load_functions(source: str, comm: MPI.Intracomm) -> dict[str, Callable[..., Any]]:
-    """The source's functions. They check their arrays' types and layout against the C declarations."""
+    """Compile a source, and return its functions by name. They check their arrays against the C declarations."""
     library = compile_c(source, comm)
     functions: dict[str, Callable[..., Any]] = {}
     for result, name, parameters in re.findall(r"^(void|double) (\w+)\(([^)]*)\) \{", source, re.MULTILINE):

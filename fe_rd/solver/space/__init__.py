@@ -1,1 +1,4 @@
-"""Discretisation in space by DOLFINx. It turns a mesh and equations into a `DiscreteProblem` of plain arrays."""
+"""Finite elements: DOLFINx's mesh, spaces and assembly, turned into a `DiscreteProblem`.
+
+`discretisation.py` has what a mesh and its elements give by themselves, and `discretise.py` adds a model's terms.
+"""

@@ -1,24 +1,19 @@
 """Elements whose mass matrix is diagonal at no loss of order, with the quadrature that makes it so."""
 
-import itertools
 from dataclasses import dataclass
 from typing import Any
 
 import basix
-import basix.ufl
 import numpy as np
 import ufl
 
-# The corners of a cell, counted round its faces as ParaView expects.
-_CORNERS: dict[str, list[tuple[int, ...]]] = {
-    "interval": [(0,), (1,)],
-    "quadrilateral": [(0, 0), (1, 0), (1, 1), (0, 1)],
-    "hexahedron": [(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))],
-}
+from ...store.elements import TENSOR_CORNERS, basis_and_linear_cells
 
 
 @dataclass(frozen=True, eq=False)
 class Element:
+    """A basis with its quadrature at the nodes, which lumps the mass, and with that of its stiffness matrix."""
+
     basis: Any
     nodal: ufl.Measure
     dx: ufl.Measure
@@ -29,6 +24,8 @@ class Element:
 
 
 def element_for(cell_type: str, degree: int) -> Element:
+<<<<<<< ours
+    """Choose the element for a kind of cell."""
     if cell_type in _CORNERS:
         return _gauss_lobatto(cell_type, degree)
     return _linear_simplex(cell_type) if degree == 1 else _enriched_triangle()
@@ -44,7 +41,7 @@ def _rule(points: np.ndarray, weights: Any) -> ufl.Measure:
 
 
 def _gauss_lobatto(cell_type: str, degree: int) -> Element:
-    """With the nodal rule for the stiffness too, a node couples only along its grid lines."""
+    """Make the spectral element (Patera 1984) on Gauss-Lobatto nodes, which couple only along their grid lines."""
     basis = basix.ufl.element("Lagrange", cell_type, degree, basix.LagrangeVariant.gll_warped)
     nodal = ufl.Measure("dx", metadata={"quadrature_rule": "GLL", "quadrature_degree": 2 * degree - 1})
     points = basis.basix_element.points
@@ -67,9 +64,9 @@ def _linear_simplex(cell_type: str) -> Element:
 
 
 def _enriched_triangle() -> Element:
-    """Degree 2 plus the cubic bubble (Cohen, Joly, Roberts and Tordjman 2001).
+    """Make the triangle of degree 2 plus the cubic bubble (Cohen, Joly, Roberts and Tordjman 2001).
 
-    Plain degree 2 will not do: its nodal weights are zero at the vertices.
+    Plain degree 2 will not do: its lumped masses are zero at the vertices.
     """
     basis = basix.ufl.enriched_element(
         [basix.ufl.element("Lagrange", "triangle", 2), basix.ufl.element("Bubble", "triangle", 3)]
@@ -80,5 +77,22 @@ def _enriched_triangle() -> Element:
 
 
 def _simplex(basis: Any, nodal: ufl.Measure, exact_to: int, linear_cells: np.ndarray) -> Element:
+=======
+    """Add to the element its nodal quadrature, which lumps the mass, and its quadrature for all other forms."""
+    basis, linear_cells = basis_and_linear_cells(cell_type, degree)
+    if cell_type in TENSOR_CORNERS:
+        # With the nodal rule for the stiffness too, a node couples only along its grid lines.
+        nodal = ufl.Measure("dx", metadata={"quadrature_rule": "GLL", "quadrature_degree": 2 * degree - 1})
+        rule = basix.make_quadrature(basis.cell_type, 2 * degree - 1, basix.QuadratureType.gll)
+        return Element(basis, nodal, nodal, linear_cells, rule)
+    if degree == 1:
+        weights = np.full(basis.dim, basix.cell.volume(basis.cell_type) / basis.dim)
+    else:
+        weights = np.array([1 / 20] * 3 + [2 / 15] * 3 + [9 / 20]) / 2
+    points = basis.basix_element.points
+    metadata = {"quadrature_rule": "custom", "quadrature_points": points, "quadrature_weights": weights}
+    nodal = ufl.Measure("dx", metadata=metadata)
+    exact_to = 1 if degree == 1 else 4
+>>>>>>> theirs
     dx = ufl.Measure("dx", metadata={"quadrature_degree": exact_to})
     return Element(basis, nodal, dx, linear_cells, basix.make_quadrature(basis.cell_type, exact_to))

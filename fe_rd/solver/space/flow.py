@@ -1,4 +1,4 @@
-"""Potential flow between parts of the boundary. It has no sources inside and follows the shore."""
+"""Potential flow between parts of the boundary: w = ∇φ with Δφ = 0. It has no sources inside and follows the shore."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,12 +7,13 @@ import numpy as np
 from petsc4py import PETSc
 
 from ...errors import InputError
+from ..engines.petsc.matrices import symmetric_matrix
 from .discretisation import Discretisation
 
 
 @dataclass(frozen=True, eq=False)
-class Flow:
-    """For a discharge of 1, at the nodes."""
+class PotentialFlow:
+    """A flow with a discharge of 1, at the nodes."""
 
     potential: np.ndarray
     # The facets that the water crosses, and its outward velocity there.
@@ -20,27 +21,51 @@ class Flow:
     velocity: np.ndarray
 
 
-def potential_flow(space: Discretisation, inflow: Sequence[np.ndarray], outflow: Sequence[np.ndarray]) -> Flow:
-    """From masks of facets. The water enters evenly, and leaves where the potential is 0.
+def potential_flow(space: Discretisation, inflow: Sequence[np.ndarray], outflow: Sequence[np.ndarray]) -> PotentialFlow:
+    """Solve for the flow between masks of facets. The water enters evenly, and leaves where the potential is 0.
 
     The discrete Laplacian of the potential is zero, so the flow carries a uniform density unchanged.
     """
-    comm, laplacian = space.comm, space.laplacian
-    entering, leaving = np.any(inflow, axis=0), np.any(outflow, axis=0)
+    comm = space.comm
+    edges = space.edges
+    mass = space.nodes.mass
+    entering = np.any(inflow, axis=0)
+    leaving = np.any(outflow, axis=0)
     if comm.allreduce(int((entering & leaving).sum())):
         raise InputError("the inflow and the outflow overlap. Name two separate parts of the boundary.")
-    source, is_open = space.boundary_weights(entering), space.boundary_weights(leaving) > 0
+    source = space.boundary_mass(entering)
     source /= comm.allreduce(source.sum())
-    is_free = laplacian.with_halo(~is_open * 1.0)
-    links = -laplacian.couplings * space.weights[laplacian.rows] * is_free[laplacian.rows] * is_free[laplacian.columns]
-    diagonal = laplacian.row_sums * space.weights
+    is_open = space.boundary_mass(leaving) > 0
+    is_free = edges.with_halo(~is_open * 1.0)
+    on_edges = -edges.weights * mass[edges.rows] * is_free[edges.rows] * is_free[edges.columns]
+    diagonal = edges.row_sums * mass
+    potential = _solved(space, diagonal, on_edges, -source * ~is_open) * ~is_open
+
+    differences = edges.with_halo(potential)[edges.columns] - potential[edges.rows]
+    leaves = -mass * np.bincount(edges.rows, edges.weights * differences, len(mass))
+    # Thin cells, and many in a row, round more.
+    rounding = min(1e-14 * comm.allreduce(np.abs(diagonal * potential).sum()), 1e-3)
+    if not comm.allreduce(np.abs(leaves + source)[~is_open].sum()) < 1e-6 + rounding:
+        raise InputError(
+            "no way out was found for the water that enters. The inflow and the outflow must be connected, "
+            "by cells that are not extremely thin."
+        )
+    ends = entering | leaving
+    shares = space.boundary_mass(ends)
+    return PotentialFlow(potential, ends, np.divide(leaves, shares, out=np.zeros_like(leaves), where=shares > 0))
+
+
+def _solved(space: Discretisation, diagonal: np.ndarray, on_edges: np.ndarray, source: np.ndarray) -> np.ndarray:
+    """Solve by conjugate gradients, with Cholesky factors or, on a large mesh, with algebraic multigrid."""
+    comm = space.comm
     # A piece of the domain with no outflow would make the preconditioner singular.
-    matrix, regular = (laplacian.as_matrix(diagonal * factor, links, comm) for factor in (1, 1 + 1e-11))
-    solver, (solution, rhs) = PETSc.KSP().create(comm), matrix.createVecs()
+    matrix, regular = (symmetric_matrix(space.edges, diagonal * factor, on_edges) for factor in (1, 1 + 1e-11))
+    solver = PETSc.KSP().create(comm)
+    solution, rhs = matrix.createVecs()
     try:
         solver.setOperators(matrix, regular)
         solver.setType("cg")
-        is_small = space.output_nodes < (20_000 if space.mesh.topology.dim == 3 else 2e6)
+        is_small = space.output_nodes < (20_000 if space.nodes.dimension == 3 else 2e6)
         is_factored = is_small and (comm.size == 1 or PETSc.Sys.hasExternalPackage("mumps"))
         solver.getPC().setType("cholesky" if is_factored else "gamg")
         if is_factored and comm.size == 1:
@@ -49,20 +74,9 @@ def potential_flow(space: Discretisation, inflow: Sequence[np.ndarray], outflow:
             solver.getPC().setFactorSolverType("mumps")
         solver.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
         solver.setTolerances(rtol=1e-12, max_it=1000)
-        rhs.array[:] = -source * ~is_open
+        rhs.array[:] = source
         solver.solve(rhs, solution)
-        potential = solution.array * ~is_open
+        return solution.array.copy()
     finally:
         for item in (solver, matrix, regular, solution, rhs):
             item.destroy()
-    differences = laplacian.with_halo(potential)[laplacian.columns] - potential[laplacian.rows]
-    leaves = -space.weights * np.bincount(laplacian.rows, laplacian.couplings * differences, space.nodes)
-    # Thin cells, and many in a row, round more.
-    rounding = min(1e-14 * comm.allreduce(np.abs(diagonal * potential).sum()), 1e-3)
-    if not comm.allreduce(np.abs(leaves + source)[~is_open].sum()) < 1e-6 + rounding:
-        raise InputError(
-            "no way out was found for the water that enters. The inflow and the outflow must be connected, "
-            "by cells that are not extremely thin."
-        )
-    shares = space.boundary_weights(ends := entering | leaving)
-    return Flow(potential, ends, np.divide(leaves, shares, out=np.zeros_like(leaves), where=shares > 0))

@@ -18,9 +18,9 @@ class Ordering:
         self._sent = np.diff(np.searchsorted(keys, span * np.arange(1, comm.size)), prepend=0, append=len(keys))
         self._received = np.array(comm.alltoall(self._sent.tolist()))
         sizes = comm.allgather(int(self._received.sum()))
-        self.start, self.total = sum(sizes[: comm.rank]), sum(sizes)
+        self.total = sum(sizes)
 
-        places = self.start + np.arange(sizes[comm.rank])
+        places = sum(sizes[: comm.rank]) + np.arange(sizes[comm.rank])
         if comm.size > 1:
             self._incoming = np.argsort(self._exchanged(keys, self._sent, self._received), kind="stable")
             places[self._incoming] = places.copy()
@@ -30,21 +30,22 @@ class Ordering:
         self.numbers[self._outgoing] = places
 
     def slab(self, values: np.ndarray) -> np.ndarray:
-        """This rank's slab of an array that has one row for each of its items."""
+        """Return this rank's slab of an array that has one row for each of its items."""
         rows = values.take(self._outgoing, axis=0)
         if self._comm.size == 1:
             return rows
         return self._exchanged(rows, self._sent, self._received).take(self._incoming, axis=0)
 
     def _exchanged(self, rows: np.ndarray, sent: np.ndarray, received: np.ndarray) -> np.ndarray:
-        """So many rows go to each rank, and so many come from each."""
-        width, result = math.prod(rows.shape[1:]), np.empty((received.sum(), *rows.shape[1:]), rows.dtype)
+        """Send so many rows to each rank, and receive so many from each."""
+        width = math.prod(rows.shape[1:])
+        result = np.empty((received.sum(), *rows.shape[1:]), rows.dtype)
         self._comm.Alltoallv([np.ascontiguousarray(rows), width * sent], [result, width * received])
         return result
 
 
 def gathered_rows(slab: np.ndarray, root: int, comm: MPI.Intracomm) -> np.ndarray:
-    """All ranks' slabs on `root`, and no rows on the others."""
+    """Join all ranks' slabs on `root`. The others get no rows."""
     if comm.size == 1:
         return slab
     rows = np.array(comm.allgather(len(slab))) * (comm.rank == root)

@@ -13,7 +13,9 @@ class Copies:
     """Nodes go by DOLFINx's global numbers. Every rank knows every pair: they are as few as boundary nodes."""
 
     def __init__(self, points: np.ndarray, first: int, bounds: Block, axes: Sequence[int], comm: MPI.Intracomm) -> None:
-        self._comm, self._first, self._count = comm, first, len(points)
+        self._comm = comm
+        self._first = first
+        self._count = len(points)
         self._copies = self._masters = np.empty(0, dtype=np.int64)
         if axes:
             self._match(points, bounds, list(axes))
@@ -21,14 +23,14 @@ class Copies:
         self.is_copy = np.isin(first + np.arange(len(points)), self._copies)
 
     def masters(self, numbers: np.ndarray) -> np.ndarray:
-        """A node that is no copy is its own master."""
+        """Return each node's master. A node that is no copy is its own."""
         if not self.exist:
             return numbers
         places = np.minimum(np.searchsorted(self._copies, numbers), len(self._copies) - 1)
         return np.where(self._copies[places] == numbers, self._masters[places], numbers)
 
     def to_masters(self, rows: np.ndarray, *columns: np.ndarray) -> list[np.ndarray]:
-        """Entries by local row, with those of copies handed to the rank and the row of their master."""
+        """Hand the entries in the local rows of copies to the rank and the row of their master."""
         if not self.exist:
             return [rows, *columns]
         moves = self.is_copy[rows]
@@ -41,7 +43,7 @@ class Copies:
         return [np.concatenate([own[~moves], received[is_mine]]) for own, received in pairs]
 
     def summed(self, values: np.ndarray) -> np.ndarray:
-        """Each master's value with those of its copies added."""
+        """Add to each master's value those of its copies."""
         if not self.exist:
             return values
         rows, values = self.to_masters(np.arange(self._count), values)
@@ -56,7 +58,8 @@ class Copies:
         parts = self._comm.allgather((self._first + on_sides, shares[on_sides]))
         numbers, shares = (np.concatenate(column) for column in zip(*parts, strict=True))
         is_high = shares[:, axes] > 1 - 1e-9
-        is_copy, wrapped = is_high.any(axis=1), shares.copy()
+        is_copy = is_high.any(axis=1)
+        wrapped = shares.copy()
         wrapped[:, axes] -= is_high
         gaps, nearest = KDTree(shares[~is_copy]).query(wrapped[is_copy])
         is_balanced = np.array_equal(is_high.sum(axis=0), (shares[:, axes] < 1e-9).sum(axis=0))
@@ -66,4 +69,5 @@ class Copies:
                 "[domain] periodic: the nodes on opposite sides do not match. "
                 "The domain needs two flat sides across each periodic axis, meshed alike."
             )
-        self._copies, self._masters = numbers[is_copy], numbers[~is_copy][nearest]
+        self._copies = numbers[is_copy]
+        self._masters = numbers[~is_copy][nearest]

@@ -13,13 +13,16 @@ from .discretisation import Discretisation
 
 
 class Probes:
+    """Locates the points once, in a domain that is `extent` across. All methods are collective."""
+
     def __init__(self, discretisation: Discretisation, points: Sequence[Probe], extent: float) -> None:
-        self._discretisation, self._count = discretisation, len(points)
+        self._discretisation = discretisation
+        self._count = len(points)
         if not points:
             return
-        domain, comm = discretisation.mesh, discretisation.comm
+        comm = discretisation.comm
         places = [_coordinates(point, discretisation) for point in points]
-        padded = np.pad(np.array(places), ((0, 0), (0, 3 - domain.geometry.dim)))
+        padded = np.pad(np.array(places), ((0, 0), (0, 3 - discretisation.mesh.geometry.dim)))
         cells, distances = _nearest_cells(discretisation, padded, extent)
         everywhere = np.array(comm.allgather(distances))
         for point, distance in zip(points, everywhere.min(axis=0), strict=True):
@@ -27,7 +30,8 @@ class Probes:
                 shown = point if isinstance(point, dict) else list(point)
                 raise InputError(f"[output] probes: the point {shown} lies outside the domain.")
         self._mine = everywhere.argmin(axis=0) == comm.rank
-        self._points, self._cells = padded[self._mine], cells[self._mine]
+        self._points = padded[self._mine]
+        self._cells = cells[self._mine]
         self._function = fem.Function(discretisation.space)
         with failing_together(comm):
             for index in np.flatnonzero(self._mine):
@@ -40,7 +44,7 @@ class Probes:
                     ) from None
 
     def values(self, state: np.ndarray) -> np.ndarray:
-        """probes × species"""
+        """Evaluate a state, as probes × species."""
         values = np.zeros((self._count, len(state)))
         if self._count:
             for species, field in enumerate(state):
@@ -63,13 +67,14 @@ def _coordinates(point: Probe, space: Discretisation) -> Sequence[float]:
 
 
 def _nearest_cells(discretisation: Discretisation, points: np.ndarray, extent: float) -> tuple[np.ndarray, np.ndarray]:
-    """This rank's cell for each point and the distance to it, which is infinite if there is none.
+    """Find this rank's cell for each point and the distance to it, which is infinite if there is none.
 
     A point on a curved boundary can lie just outside the mesh, so about as much as a cell can sag is forgiven.
     """
-    domain, edge = discretisation.mesh, discretisation.meshed.edge
-    reach = max(1e-3, min(edge / extent, 0.2) ** 2 / 2)
-    cells, distances = np.zeros(len(points), dtype=np.int32), np.full(len(points), np.inf)
+    domain = discretisation.mesh
+    reach = max(1e-3, min(discretisation.meshed.edge / extent, 0.2) ** 2 / 2)
+    cells = np.zeros(len(points), dtype=np.int32)
+    distances = np.full(len(points), np.inf)
     nearby = _cells_in_line(discretisation, points, 2 * reach * extent)
     if not len(nearby):
         return cells, distances
@@ -81,16 +86,19 @@ def _nearest_cells(discretisation: Discretisation, points: np.ndarray, extent: f
             hulls = (domain.geometry.x[domain.geometry.dofmaps[0][near]] - point) / extent
             gaps = [np.linalg.norm(geometry.compute_distance_gjk(np.zeros((1, 3)), hull)) for hull in hulls]
             if min(gaps) <= reach:
-                cells[index], distances[index] = near[np.argmin(gaps)], min(gaps)
+                cells[index] = near[np.argmin(gaps)]
+                distances[index] = min(gaps)
     return cells, distances
 
 
 def _cells_in_line(discretisation: Discretisation, points: np.ndarray, padding: float) -> np.ndarray:
-    """Those that hold some point's coordinate on every axis. A tree of all cells would take seconds."""
-    nodes, cell_nodes = discretisation.mesh.geometry.x, discretisation.mesh.geometry.dofmaps[0]
+    """Find the cells that hold some point's coordinate on every axis. A tree of all cells would take seconds."""
+    nodes = discretisation.mesh.geometry.x
+    cell_nodes = discretisation.mesh.geometry.dofmaps[0]
     cells = np.arange(len(cell_nodes), dtype=np.int32)
     for axis, wanted in enumerate(np.sort(points, axis=0).T):
         coordinates = nodes[cell_nodes[cells].T, axis]
-        low, high = coordinates.min(axis=0) - padding, coordinates.max(axis=0) + padding
+        low = coordinates.min(axis=0) - padding
+        high = coordinates.max(axis=0) + padding
         cells = cells[np.searchsorted(wanted, low) < np.searchsorted(wanted, high, side="right")]
     return cells

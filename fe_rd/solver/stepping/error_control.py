@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engines.compiled.vectors import Measures, Statistics
+from ..discrete.statistics import Measures, Statistics
 
 _ROUNDING = 1e-13
 _WORST_NODE = 30.0  # times the mean-square bound
@@ -23,7 +23,7 @@ class Bounds:
     floor: tuple[float, ...]  # at a node, however small the value there
 
     def ratio(self, error: Statistics) -> float:
-        """Above 1, the error is too large."""
+        """Return an error as a share of what is allowed."""
         return max(
             max(each.std / deviation, abs(each.mean) / mean, each.size / node)
             for each, deviation, mean, node in zip(error.by_species, self.deviation, self.mean, self.node, strict=True)
@@ -31,14 +31,14 @@ class Bounds:
 
 
 def least_errors(start: Statistics) -> np.ndarray:
-    """What is negligible for good. A species that starts at 0 has no size of its own to go by."""
+    """Return the errors that are always negligible. A species that starts at 0 has no size of its own to go by."""
     return np.where(start.size > 0, 1e-60 * start.size, 1e-22 * start.size[start.size > 0].min(initial=1)) + 1e-140
 
 
 def error_bounds(
     tolerance: float, state: Statistics, recent_means: list[list[float]], least: np.ndarray, are_densities: np.ndarray
 ) -> Bounds:
-    """Errors are measured against what the solution is doing, not against its size.
+    """Measure errors against what the solution is doing, not against its size.
 
     Against its size, a perturbation of 1e-8 would be invisible, and long steps would misstate its growth.
     """
@@ -51,6 +51,7 @@ def error_bounds(
 def _of_species(
     tolerance: float, state: Measures, means: Sequence[float], least: float, is_density: bool
 ) -> tuple[float, float, float, float]:
+    """Return one species' entries of `Bounds`."""
     deviation = tolerance * state.std + (_ROUNDING * state.size + least)
     motion = min(max(means) - min(means), max(state.size, abs(means[0] - means[1])))
     mean = max(deviation, tolerance * motion)

@@ -1,4 +1,7 @@
-"""The classical schemes at a fixed step."""
+"""The implicit-explicit (IMEX) schemes of `tableaux.py`, at a fixed step.
+
+The stiff terms g are implicit, and the others f explicit. Every stage solves  shift · (U - u_n) = g(U, t) + forcing.
+"""
 
 import math
 from collections.abc import Mapping
@@ -6,9 +9,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...timing import timed
-from ..engines.compiled.system import System
-from ..engines.corrections import Accuracy
-from .stepper import StepFailure, Stepper
+from ..discrete.system import Accuracy, Part, StepFailure, System
+from .stepper import Stepper
 from .tableaux import ARS443, Multistep, RungeKutta
 
 _SOLVE_TOLERANCE = 1e-10
@@ -21,18 +23,14 @@ class FixedStepper(Stepper):
     """A multistep scheme takes its first steps, and a shorter last one, with ars443, which keeps its order."""
 
     def __init__(
-        self,
-        system: System,
-        state: np.ndarray,
-        time: float,
-        end: float,
-        scheme: Multistep | RungeKutta,
-        dt: float,
+        self, system: System, time: float, state: np.ndarray, end: float, scheme: Multistep | RungeKutta, dt: float
     ) -> None:
-        super().__init__(system, state, time, end, memory=scheme.order + 2)
-        self.scheme, self.dt, self.order = scheme, dt, scheme.order
+        super().__init__(system, time, state, end, memory=scheme.order + 2)
+        self.scheme = scheme
+        self.dt = dt
+        self.order = scheme.order
         self._start = time
-        self._reactions: list[np.ndarray] = []  # at the states of the history
+        self._explicit_rates: list[np.ndarray] = []  # at the states of the history
 
     def covers(self, time: float) -> bool:
         if abs(time - self.time) <= _ON_TIME * self.dt:
@@ -41,37 +39,23 @@ class FixedStepper(Stepper):
 
     @timed("time scheme and error control")
     def step(self, horizon: float) -> None:
-        scheme, dt = self.scheme, self.dt
+        dt = self.dt
         time = self._start + (self.steps + 1) * dt
-        if time > self.end - _ON_TIME * dt:
-            dt = dt if time < self.end + _ON_TIME * dt else self.end - self.time
+        if time >= self.end + _ON_TIME * dt:
+            dt = self.end - self.time
+        if time > self.end - _ON_TIME * self.dt:
             time = self.end
         try:
             with np.errstate(over="ignore", invalid="ignore"):
-                latest = self.system.add_reactions(self.state, self.time, self.algebra.zeros())
-                if isinstance(scheme, RungeKutta):
-                    self.history.trial[:] = self._runge_kutta(scheme, latest, dt)
-                else:
-                    self._reactions = [latest, *self._reactions][: len(scheme.explicit)]
-                    is_ready = len(self._reactions) == len(scheme.explicit) and dt == self.dt
-                    self.history.trial[:] = (
-                        self._multistep(scheme, time) if is_ready else self._runge_kutta(ARS443, latest, dt)
-                    )
+                self.history.trial[:] = self._next_state(time, dt)
         except FloatingPointError:
             raise StepFailure("the solution is no longer finite") from None
-        statistics = self.algebra.statistics(self.history.trial)
+        statistics = self.system.vectors.statistics(self.history.trial)
         if not statistics.is_finite:
             raise StepFailure("the solution is no longer finite")
         self.statistics = statistics
         self.history.accept(time)
         self.steps += 1
-
-    def step_error(self) -> float:
-        """An estimate of the last step's error, as a share of the species' size."""
-        if len(self.history.times) < self.order + 2:
-            return 0.0
-        error = self.history.surprises(self.order)[0].rms / (self.order + 1)
-        return float(np.max(error / self._scales()))
 
     def snapshot(self) -> dict[str, np.ndarray]:
         return super().snapshot() | {"start": np.array(self._start)}
@@ -84,82 +68,81 @@ class FixedStepper(Stepper):
             earlier = {key: snapshot[key][1:] for key in ("times", "states")}
             super().restore(earlier | {"counts": np.array([self.steps - 1, self.order])})
         past = enumerate(self.history.times[1 : self.order], start=1)
-        self._reactions = [
-            self.system.add_reactions(self.history[age], time, self.algebra.zeros()) for age, time in past
-        ]
+        self._explicit_rates = [self._explicit(time, self.history[age]) for age, time in past]
+
+    def _explicit(self, time: float, state: np.ndarray) -> np.ndarray:
+        return self.system.rate(time, state, part=Part.NON_STIFF)
+
+    def _next_state(self, time: float, dt: float) -> np.ndarray:
+        scheme = self.scheme
+        latest = self._explicit(self.time, self.state)
+        if isinstance(scheme, RungeKutta):
+            return self._runge_kutta(scheme, latest, dt)
+        self._explicit_rates = [latest, *self._explicit_rates][: len(scheme.explicit)]
+        is_ready = len(self._explicit_rates) == len(scheme.explicit) and dt == self.dt
+        return self._multistep(scheme, time) if is_ready else self._runge_kutta(ARS443, latest, dt)
 
     def _multistep(self, scheme: Multistep, time: float) -> np.ndarray:
-        # Solved for the change from u_n, in which the states' coefficients sum to zero.
-        weights = [-weight / self.dt for weight in scheme.states[1:]]
-        forcing = self.history.combination(weights, 0.0)
-        for weight, reaction in zip(scheme.explicit, self._reactions, strict=True):
-            forcing += weight * reaction
+        # It is solved for the change from u_n, in which the states' coefficients sum to zero.
+        forcing = self.history.weighted_sum([-weight / self.dt for weight in scheme.states[1:]], 0.0)
+        for weight, rate in zip(scheme.explicit, self._explicit_rates, strict=True):
+            forcing += weight * rate
         for age, weight in enumerate(scheme.implicit[1:]):
-            forcing += weight * self.system.add_transport(
-                self.history[age], self.history.times[age], self.algebra.zeros()
-            )
+            forcing += weight * self.system.rate(self.history.times[age], self.history[age], part=Part.STIFF)
         own = scheme.implicit[0]
         return self._stage(scheme.states[0] / (own * self.dt), forcing / own, time, is_inner=False)
 
-    def _runge_kutta(self, scheme: RungeKutta, reaction: np.ndarray, dt: float) -> np.ndarray:
-        reactions = [reaction]
-        diffusions: list[np.ndarray] = []
+    def _runge_kutta(self, scheme: RungeKutta, first_rate: np.ndarray, dt: float) -> np.ndarray:
+        explicit_rates = [first_rate]
+        implicit_rates: list[np.ndarray] = []
         for explicit, implicit in zip(scheme.explicit, scheme.implicit, strict=True):
-            terms = zip((*explicit, *implicit[:-1]), (*reactions, *diffusions), strict=True)
-            forcing = sum((weight / implicit[-1] * term for weight, term in terms), start=self.algebra.zeros())
-            shift, time = 1 / (implicit[-1] * dt), self.time + math.fsum(explicit) * dt
+            terms = zip((*explicit, *implicit[:-1]), (*explicit_rates, *implicit_rates), strict=True)
+            forcing = sum((weight / implicit[-1] * term for weight, term in terms), start=self.system.vectors.zeros())
+            shift = 1 / (implicit[-1] * dt)
+            time = self.time + math.fsum(explicit) * dt
             stage = self._stage(shift, forcing, time, is_inner=len(scheme.explicit) > 1)
-            if len(reactions) < len(scheme.explicit):
-                diffusions.append(shift * (stage - self.state) - forcing)
-                reactions.append(self.system.add_reactions(stage, time, self.algebra.zeros()))
-        return self.system.boundary.impose(stage, time)
+            if len(explicit_rates) < len(scheme.explicit):
+                implicit_rates.append(shift * (stage - self.state) - forcing)
+                explicit_rates.append(self._explicit(time, stage))
+        return self.system.dirichlet.impose(time, stage)
 
     def _stage(self, shift: float, forcing: np.ndarray, time: float, is_inner: bool) -> np.ndarray:
-        """The U with shift·(U - u_n) = g(U, time) + forcing. Conditions that depend on U take Newton's method.
+        """Solve for one stage. Boundary conditions that depend on it take Newton's method.
 
         Nonlinear transport is linearised about a guess whose error is O(dt²), so that one solve keeps third order.
         """
-        boundary, scales = self.system.boundary, self._scales()
-        is_nonlinear = self.system.transport_responds
+        system = self.system
+        dirichlet = system.dirichlet
+        scales = self.scales()
+        is_nonlinear = system.transport_is_nonlinear
         has_guess = is_nonlinear and len(self.history.times) > 2
         stage = self.history.value(1, time) if has_guess else self.state.copy()
-        by_tableau = is_inner and boundary.has_any_values and boundary.values_are_smooth
+        by_tableau = is_inner and dirichlet.exists and dirichlet.is_smooth
         first_change = 0.0
         for attempt in range(_MOST_PASSES):
             if by_tableau:
-                self._step_values(stage, shift, forcing, time)
+                self._step_dirichlet_values(stage, shift, forcing, time)
             else:
-                boundary.impose(stage, time)
-            rhs = forcing - shift * (stage - self.state)
-            operator = self.system.linearise_transport(stage, time, shift, rhs)
-            change = self.system.solve(operator, rhs, Accuracy(scales, _SOLVE_TOLERANCE), self.statistics)
-            if change is None:
-                raise StepFailure(self.system.solver_failure)
+                dirichlet.impose(time, stage)
+            linearised = system.linearise(time, stage, forcing - shift * (stage - self.state), Part.STIFF)
+            change = linearised.solve(shift, Accuracy(scales, _SOLVE_TOLERANCE), self.statistics)
             stage += change
             if by_tableau and attempt == 0 and len(stage) > 1:
                 continue  # the reactions at the boundary have yet to see the other species' stage
-            if not (is_nonlinear or boundary.fluxes_respond or boundary.values_respond):
+            if not is_nonlinear and not system.needs_newton:
                 return stage
-            size = np.max(self.algebra.statistics(change).size / scales)
-            if not boundary.fluxes_respond and not boundary.values_respond:
-                if size <= _CLOSE_GUESS and (has_guess or attempt > 0):
-                    return stage
-                continue
+            size = np.max(system.vectors.statistics(change).size / scales)
             first_change = max(first_change, size)
-            if size <= 1e-8 * first_change + 1e-14:
-                return stage if by_tableau else boundary.impose(stage, time)
+            if not system.needs_newton and size <= _CLOSE_GUESS and (has_guess or attempt > 0):
+                return stage
+            if system.needs_newton and size <= 1e-8 * first_change + 1e-14:
+                return stage if by_tableau else dirichlet.impose(time, stage)
         what = "nonlinear diffusion could not be solved for" if is_nonlinear else "boundary conditions could not be met"
         raise StepFailure(f"the {what} within a step")
 
-    def _step_values(self, stage: np.ndarray, shift: float, forcing: np.ndarray, time: float) -> None:
-        """Step prescribed values g by the tableau, with g' - f(g) implicit. Imposed, they cost ars443 an order."""
-        boundary, pinned = self.system.boundary, self.algebra.pinned
-        exact = boundary.impose(stage.copy(), time)
-        implicit = boundary.impose(exact.copy(), time, as_rates=True) - self.system.add_reactions(
-            exact, time, 0 * exact
-        )
-        stage.flat[pinned] = (self.state + (forcing + implicit) / shift).flat[pinned]
-
-    def _scales(self) -> np.ndarray:
-        sizes = self.statistics.size
-        return np.where(sizes > 0, np.maximum(sizes, 1e-30 * sizes.max() + 1e-100), sizes.max() or 1.0)
+    def _step_dirichlet_values(self, stage: np.ndarray, shift: float, forcing: np.ndarray, time: float) -> None:
+        """Step the values b by the tableau, with b' - f(b) implicit. Imposed, they would cost ars443 an order."""
+        dirichlet = self.system.dirichlet
+        exact = dirichlet.impose(time, stage.copy())
+        implicit = dirichlet.impose(time, exact.copy(), as_rates=True) - self._explicit(time, exact)
+        stage.flat[dirichlet.places] = (self.state + (forcing + implicit) / shift).flat[dirichlet.places]

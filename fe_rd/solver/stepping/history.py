@@ -1,4 +1,4 @@
-"""The last few states, and the polynomials through them."""
+"""The last few states, and the Lagrange polynomials through them."""
 
 import math
 from collections.abc import Sequence
@@ -6,19 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from ..engines.compiled.vectors import Algebra, Combination, Statistics
+from ..discrete.statistics import Statistics
+from ..discrete.system import Combination, Extrapolation, Vectors
 
 
 def lagrange_values(times: Sequence[float], at: float) -> list[float]:
+    """Evaluate the Lagrange basis of these times."""
     return [math.prod((at - other) / (own - other) for other in times if other != own) for own in times]
 
 
 class History:
-    """Newest first. One more slot than is remembered holds the state being tried."""
+    """States by their age, 0 being the newest. One more slot than is remembered holds the state being tried."""
 
-    def __init__(self, algebra: Algebra, length: int) -> None:
-        self._algebra, self._length = algebra, length
-        self._states = np.empty((length + 1, algebra.species, algebra.nodes))
+    def __init__(self, vectors: Vectors, shape: tuple[int, ...], length: int) -> None:
+        self._vectors = vectors
+        self._length = length
+        self._states = np.empty((length + 1, *shape))
         self._slots = list(range(length + 1))
         self.times: list[float] = []
 
@@ -35,6 +38,7 @@ class History:
         self.times = [time, *self.times][: self._length]
 
     def reset(self, times: Sequence[float], states: Sequence[np.ndarray] | np.ndarray) -> None:
+        """Forget all states but these, of which the first is the newest."""
         self.times = []
         for time, state in zip(times[::-1], states[::-1], strict=True):
             self.trial[:] = state
@@ -44,34 +48,32 @@ class History:
         return self._states[self._slots[: len(self.times)]]
 
     def value(self, degree: int, time: float) -> np.ndarray:
-        """The polynomial through the newest `degree + 1` states."""
-        return self.combination(lagrange_values(self.times[: degree + 1], time), 1.0)
+        """Evaluate the polynomial through the newest `degree + 1` states."""
+        return self.weighted_sum(lagrange_values(self.times[: degree + 1], time), 1.0)
 
-    def extrapolation(self, degree: int, time: float, negated_slope: np.ndarray) -> Combination:
-        """What puts the polynomial's value into the trial, and minus its slope into the array given."""
+    def extrapolation(self, degree: int, time: float) -> Extrapolation:
+        """Describe that polynomial's value, which is to go into the trial, and minus its slope."""
         times = self.times[: degree + 1]
-        values, reciprocals = lagrange_values(times, time), [1 / (time - past) for past in times]
+        values = lagrange_values(times, time)
+        reciprocals = [1 / (time - past) for past in times]
         slopes = [value * (own - sum(reciprocals)) for value, own in zip(values, reciprocals, strict=True)]
-        rows = [[1.0, *values[1:]], [0.0, *slopes[1:]]]
-        return (*self._arguments(rows), self.trial, negated_slope)
+        return Extrapolation(self._combination([[1.0, *values[1:]], [0.0, *slopes[1:]]]), self.trial)
 
-    def combination(self, weights: Sequence[float], total: float, out: np.ndarray | None = None) -> np.ndarray:
-        """Σ weights[age] · state[age]. The weights' sum is given apart, so that it is exact."""
-        out = np.empty_like(self.trial) if out is None else out
-        self._algebra.combine((*self._arguments([[total, *weights[1:]]]), out, out))
+    def weighted_sum(self, weights: Sequence[float], total: float) -> np.ndarray:
+        """Form Σ weights[age] · state[age]. The weights' sum is given apart, so that it is exact."""
+        out = np.empty_like(self.trial)
+        self._vectors.combine(self._combination([[total, *weights[1:]]]), out)
         return out
 
-    def surprises(self, *degrees: int) -> list[Statistics]:
-        """For each degree, how far the newest state lies from the polynomial through the `degree + 1` before it."""
+    def predictor_errors(self, *degrees: int) -> list[Statistics]:
+        """Measure, for each degree, how far the newest state lies from the polynomial through those before it."""
         rows = np.zeros((len(degrees), max(degrees) + 2))
         for row, degree in zip(rows, degrees, strict=True):
             row[1 : degree + 2] = lagrange_values(self.times[1 : degree + 2], self.times[0])
-        return self._algebra.measured(
-            "measure_combinations", len(rows), *self._arguments(-rows), self._algebra.weights
-        )[0]
+        return self._vectors.measure_combinations(self._combination(-rows))
 
-    def _arguments(self, rows: Any) -> tuple[Any, ...]:
+    def _combination(self, rows: Any) -> Combination:
         """Each row has a sum of weights, and then the weights of the older states."""
         weights = np.array(rows, dtype=float)
         slots = np.array(self._slots[1 : weights.shape[1]], dtype=np.int64)
-        return len(weights), len(slots), slots, weights, self._states, self[0]
+        return Combination(weights, slots, self._states, self[0])

@@ -5,22 +5,19 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..engines.compiled.system import System
+from ..discrete.system import System
 from .history import History
 
 
-class StepFailure(Exception):
-    """No step could be taken. The text says what the stepper saw; the caller adds the diagnosis."""
-
-
 class Stepper(ABC):
-    """Takes steps of its own choosing up to `end`, and interpolates between them."""
+    """Takes steps of its own choosing up to `end`, and interpolates between them. It remembers `memory` states."""
 
-    def __init__(self, system: System, state: np.ndarray, time: float, end: float, memory: int) -> None:
-        self.system, self.algebra, self.end = system, system.algebra, end
-        self.history = History(system.algebra, memory)
+    def __init__(self, system: System, time: float, state: np.ndarray, end: float, memory: int) -> None:
+        self.system = system
+        self.end = end
+        self.history = History(system.vectors, state.shape, memory)
         self.history.reset([time], [state])
-        self.statistics = self.algebra.statistics(state)
+        self.statistics = system.vectors.statistics(state)
         self.steps = 0
         self.order = 1
 
@@ -34,21 +31,22 @@ class Stepper(ABC):
 
     @abstractmethod
     def step(self, horizon: float) -> None:
-        """Take one step. `horizon` is how far the caller now means to go."""
+        """Take one step, or raise StepFailure. `horizon` is how far the caller now means to go."""
 
     def covers(self, time: float) -> bool:
-        """Whether `state_at(time)` needs no further step."""
+        """Tell whether `state_at(time)` needs no further step."""
         return time <= self.time
 
     def state_at(self, time: float) -> np.ndarray:
         return self.history.value(self.order, time)
 
-    def speed(self) -> np.ndarray:
-        """Each species' largest |∂u/∂t| over the last step."""
-        return self.history.surprises(0)[0].size / (self.time - self.history.times[1])
+    def scales(self) -> np.ndarray:
+        """Return each species' size, or a stand-in for one that is absent."""
+        sizes = self.statistics.size
+        return np.where(sizes > 0, np.maximum(sizes, 1e-30 * sizes.max() + 1e-100), sizes.max() or 1.0)
 
     def snapshot(self) -> dict[str, np.ndarray]:
-        """All that `restore` needs for the run to go on as it would have.
+        """Return all that `restore` needs for the run to go on as it would have.
 
         A checkpoint holds it, for any number of ranks. So only `states` may be by node, or differ between ranks.
         """
@@ -58,4 +56,4 @@ class Stepper(ABC):
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
         self.history.reset(list(snapshot["times"]), snapshot["states"])
         self.steps, self.order = map(int, snapshot["counts"])
-        self.statistics = self.algebra.statistics(self.state)
+        self.statistics = self.system.vectors.statistics(self.state)

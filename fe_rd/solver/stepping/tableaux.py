@@ -1,4 +1,4 @@
-"""The classical IMEX schemes, as data. Diffusion g is implicit and the reactions f are explicit."""
+"""The classical IMEX schemes, as data. The stiff terms g are implicit, and the others f are explicit."""
 
 import math
 from dataclasses import dataclass

@@ -12,6 +12,7 @@ from typing import Any
 from ...errors import InputError
 from ...store import folder as results
 from ...store.lock import FolderLock
+from ...store.old_warnings import with_notices
 
 FORMAT = 1
 
@@ -69,7 +70,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
         raise InputError(f"{folder / SUMMARY} is damaged, or not from fe_rd: {error}") from None
     if found != FORMAT:
         raise InputError(f"{folder / SUMMARY} has format {found}, and this fe_rd reads format {FORMAT}. Upgrade fe_rd.")
-    return summary
+    return with_notices(summary)
 
 
 def read_table(folder: Path) -> dict[str, list[Any]]:

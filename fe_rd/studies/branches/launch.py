@@ -16,6 +16,7 @@ from ...problem import checks
 from ...problem.domain.domain import Domain
 from ...problem.model import Model
 from ...run.interrupts import deferred_interrupts
+from ...run.progress import Progress
 from ...run.report import opening_lines
 from ...store.folder import replacing
 from ...threads import one_thread
@@ -76,13 +77,11 @@ def branches(
         held.callback(problem.equations.destroy)
         if not problem.equations.depend_on_parameter:
             raise InputError(f"nothing depends on {name}, so there is no branch to follow. Vary another parameter.")
+        for line in opening_lines(problem.run):
+            Progress(speaks=comm.rank == 0 and progress).say(line)
         start = problem.solved()
-        exploration = Exploration(problem.equations, problem.symmetries, limits, most)
+        exploration = Exploration(problem.equations, problem.symmetries, limits, most, problem.notices)
         record = Record(problem, exploration, folder, ends, progress)
-        *lines, mesh = opening_lines(problem.run)
-        for line in (*lines, mesh.partition("; scheme")[0]):
-            record.say(line)
-        record.say_warnings()
         held.enter_context(problem.claimed(folder, lambda text: files.claim(folder, overwrite, text)))
         with deferred_interrupts(comm) as is_interrupted:
             for _ in exploration.steps(start):

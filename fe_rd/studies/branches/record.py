@@ -8,8 +8,9 @@ from typing import Any
 from ...bifurcation.continuation.bifurcations import Bifurcation
 from ...bifurcation.continuation.exploration import Branch, Exploration
 from ...bifurcation.continuation.tracing import Row, Trace
+from ...notices import Notice, summary_keys
 from ...parallel import on_root
-from ...run.observers.progress import Progress
+from ...run.progress import Progress
 from ..steady.problem import SteadyProblem
 from ..sweep.table import write_csv
 from . import folder as files
@@ -32,15 +33,12 @@ class Record:
         self._name = problem.equations.axis.name
         self._value = problem.equations.value
         self._place = problem.equations.place
-        is_root = problem.comm.rank == 0
-        self.say = Progress(speaks=is_root and progress).say
-        self._warn = Progress(speaks=is_root).say
+        self.say = Progress(speaks=problem.comm.rank == 0 and progress).say
         self._began = self._spoke = time.monotonic()
         self._table: list[dict[str, Any]] = []
         self._branches: list[dict[str, Any]] = []
         self._bifurcations: list[dict[str, Any]] = []
         self._announced: set[int] = set()
-        self._warned = 0
 
     def after_step(self) -> None:
         """Save the branches that have ended, and report on the one that is being followed."""
@@ -56,14 +54,6 @@ class Record:
         """Save what is left, with the final status."""
         self._save(self._exploration.branches, status)
         self._write_tables(status)
-
-    def say_warnings(self) -> None:
-        """Print the warnings that are new, and add the exploration's to the run's."""
-        warnings = self._problem.run.warnings
-        warnings += [each for each in self._exploration.warnings if each not in warnings]
-        for warning in warnings[self._warned :]:
-            self._warn(f"Warning: {warning}")
-        self._warned = len(warnings)
 
     def _announce(self, branch: Branch) -> None:
         """Print the branch's bifurcations that are new."""
@@ -104,9 +94,10 @@ class Record:
             # An integral may be called "value".
             self._table.append(fixed | {f"{key}_" if key in fixed else key: value for key, value in measured.items()})
         if sharp := [self._value(row.z) for row in rows if self._problem.equations.is_too_sharp(row.z)]:
-            self._exploration.warnings.append(
+            self._warn(
+                "sharp_pattern",
                 f"Branch {branch.number} has patterns too sharp for the mesh, for {self._name} from {min(sharp):.4g} "
-                f"to {max(sharp):.4g}. What it does there may be the mesh's doing. Try a smaller h."
+                f"to {max(sharp):.4g}. What it does there may be the mesh's doing. Try a smaller h.",
             )
         origin = None if branch.origin is None else self._value(branch.origin.point.z)
         ends = [self._end_of(branch, half, origin) for half in reversed(branch.halves)]
@@ -117,9 +108,10 @@ class Record:
         facts = place | {"kind": found.kind, "value": self._value(found.point.z), "multiplicity": found.multiplicity}
         self._bifurcations.append(facts | {"frequency": found.frequency} if found.kind == "hopf" else facts)
         if not found.is_located:
-            self._exploration.warnings.append(
+            self._warn(
+                "rough_bifurcation",
                 f"The {NAMES[found.kind]} of branch {place['branch']} near {self._place(found.point.z)} is only "
-                "roughly located. The mesh may break the symmetry that makes it. Try a smaller h or step."
+                "roughly located. The mesh may break the symmetry that makes it. Try a smaller h or step.",
             )
 
     def _end_of(self, branch: Branch, half: Trace, origin: float | None) -> dict[str, Any]:
@@ -130,26 +122,28 @@ class Record:
         reason = half.reason or ENDINGS[half.ending]
         line = f"Branch {branch.number} ends at {self._name} = {value:.7g}: {reason}."
         if half.ending in ("failed", "steps"):
-            self._exploration.warnings.append(line)
+            self._warn("branch_cut_short", line)
         else:
             self.say(line)
         return {"status": half.ending, "value": value, "reason": reason}
 
+    def _warn(self, code: str, text: str) -> None:
+        self._problem.notices.add(Notice(code, text, subject=text))
+
     def _write_tables(self, status: str) -> None:
         """Replace branches.csv and branches.json."""
-        self.say_warnings()
         run = self._problem.run
         summary = {
             "status": status,
             "parameter": self._name,
             "range": list(self._ends),
             "species": list(run.pde.names),
-            "nodes": run.discretisation.output_nodes,
+            "nodes": run.space.output_nodes,
             "seconds": round(time.monotonic() - self._began, 3),
             "branches": self._branches,
             "bifurcations": self._bifurcations,
             "has_more": self._exploration.is_cut_short,
-            "warnings": run.warnings,
+            **summary_keys(self._problem.notices),
         }
 
         def write() -> None:

@@ -14,22 +14,24 @@ import numpy as np
 from mpi4py import MPI
 
 from ...api.case import Case
-from ...bifurcation.steady.equations import NoSolution, SteadyEquations
+from ...bifurcation.steady.equations import NoSolution
 from ...bifurcation.steady.newton import steady_near, travels
 from ...bifurcation.steady.symmetry import Symmetries
 from ...errors import InputError, SolverError, located
 from ...expressions.names import TIME
 from ...meshing.source import communicator_for
+from ...notices import Notice, Notices, summary_keys
 from ...parallel import failing_together, on_root
 from ...problem.conditions import Conditions
 from ...problem.domain.domain import Domain
 from ...problem.model import Model
 from ...problem.settings import settings_from
 from ...results.result import Result
-from ...run.prepare.earlier_result import EarlierResult
-from ...run.prepare.integrals import Integrals
-from ...run.prepare.ranged_run import RangedRun
+from ...run.prepare.prepared import prepare
+from ...run.prepare.steady import steady_equations
+from ...run.progress import Progress
 from ...run.recorded_case import case_tables, inputs_of
+from ...run.report import measures_of
 from ...store import folder as files
 from ...store.frame_writer import FrameWriter, MeshSlab, create_solution
 from ...store.inputs import write_inputs
@@ -43,7 +45,7 @@ Source = Case | Model | Result | str | os.PathLike[str]
 
 
 def case_of(given: object, domain: object, settings: Mapping[str, Any]) -> Case:
-    """A result stands for its case, started from its last frame."""
+    """Make a case of what the user gave. A result stands for its case, started from its last frame."""
     if not isinstance(given, Case | Model | Result | str | os.PathLike) or not isinstance(domain, Domain | None):
         raise InputError("give a Model and a Domain, or a Case, or the Result of a run.")
     if isinstance(given, str | os.PathLike) and os.path.isfile(Path(given).expanduser() / files.XDMF):  # noqa: PTH113
@@ -52,19 +54,18 @@ def case_of(given: object, domain: object, settings: Mapping[str, Any]) -> Case:
     if isinstance(given, Result):
         changes = {"start_from": given.folder, "initial": {}} | changes
         given = given.folder / files.CASE
-    case = (
-        Case(given, None, {}, "")
-        if isinstance(given, Model)
-        else given
-        if isinstance(given, Case)
-        else Case.read(given)
-    )
+    if isinstance(given, Model):
+        given = Case(given, None, {}, "")
+    case = given if isinstance(given, Case) else Case.read(given)
     return dataclasses.replace(case, domain=domain or case.domain, _keywords={**case._keywords, **changes})
 
 
 class SteadyProblem:
+    """A case that does not depend on time. Call `set_up` before anything but `folder_for`."""
+
     def __init__(self, case: Case, comm: MPI.Intracomm | None) -> None:
-        self.model, self._source = case.model, case._source or None
+        self.model = case.model
+        self._source = case._source or None
         with located(self._source):
             if case.domain is None:
                 raise InputError('[domain]: missing. Give one, such as shape = "interval" with size = 1.')
@@ -72,26 +73,21 @@ class SteadyProblem:
             self._settings = settings_from(case._keywords, case.model.species)
             _refuse_time(case.model, Conditions.parsed(case.model._pde, self._settings.boundary))
         self.comm = communicator_for(self._recipe, comm)
+        self.notices = Notices(Progress(speaks=self.comm.rank == 0).say)
 
     def folder_for(self, out: str | os.PathLike[str] | None) -> Path:
         return on_root(self.comm, lambda: Path(tempfile.mkdtemp(prefix="fe_rd-") if out is None else out)).expanduser()
 
     def set_up(self, axis: Axis | None = None, share: float = 0.0) -> None:
-        """The model's parameter has to be at `share` of the axis."""
-        settings = self._settings
+        """Mesh and compile. The model's parameter has to be at `share` of the axis."""
         with located(self._source):
-            earlier = EarlierResult(settings, self.model.species, self.comm) if settings.start_from else None
-            self.run = RangedRun(
-                self.model._pde, self._recipe, earlier.settings if earlier else settings, self.comm, axis
-            )
-            self.equations = SteadyEquations(self.run, self.run.smooth_start, axis, share)
-        if earlier:
-            self.run.notes.append(earlier.note())
-            self.run.warnings += earlier.warnings()
+            self.run = prepare(self.model._pde, self._recipe, self._settings, self.comm, axis)
+            self.equations = steady_equations(self.run, axis, share)
         self.symmetries = Symmetries(self.equations)
         self.equations.seek_totals()
 
     def solved(self) -> np.ndarray:
+        """Find the steady state near the guess, and then give the warnings so far."""
         equations = self.equations
         place = f" at {equations.axis.name} = {equations.value(equations.guess):g}" if equations.axis else ""
         try:
@@ -106,16 +102,18 @@ class SteadyProblem:
                 f"No steady state was found{place}: {error}. There may be none. If a simulation settles, "
                 "start from its result, with start_from; or give a better guess in [initial]."
             ) from None
+        self.notices.add(*self.run.notices)
         if self._settings.start_from and (distance := equations.norm(z - equations.guess)) > _FAR:
-            self.run.warnings.append(
+            text = (
                 f"The steady state{place} is {distance:.0%} of the species' sizes away from the last frame. The run "
                 "had not settled there, and might come to another."
             )
+            self.notices.add(Notice("far_from_start", text))
         return z
 
     @contextlib.contextmanager
     def claimed(self, folder: Path, claim: Callable[[str], FolderLock]) -> Iterator[None]:
-        """The folder, with the case and its inputs written. `claim` takes the case's text."""
+        """Hold the folder, with the case and its inputs written. `claim` takes the case's text."""
         text = files.case_text(case_tables(self.model, self.run))
         with contextlib.ExitStack() as held:
 
@@ -127,29 +125,22 @@ class SteadyProblem:
                 if not (folder / files.CASE).exists():
                     raise InputError(f"not every rank can see {folder}. Name a folder on a shared file system.")
             with files.writing_to(folder):
-                if inputs := inputs_of(self.model, self.run, self.run.discretisation.slab_of_nodes()[0]):
+                if inputs := inputs_of(self.model, self.run, self.run.space.slab_of_nodes()[0]):
                     write_inputs(folder / files.INPUTS, inputs, self.comm)
                 yield
 
     def measures(self, z: np.ndarray) -> dict[str, float]:
-        """As in series.csv, with the deviations."""
-        run, state = self.run, self.equations.state(z)
-        pde, statistics = self.equations.bound_at(z).pde, run.system.algebra.statistics(state)
-        row = {
-            f"{name}_{measure}": float(getattr(statistics, measure)[index])
-            for index, name in enumerate(pde.names)
-            for measure in ("mean", "min", "max", "std")
-        }
-        for number, values in enumerate(run.probes.values(state).tolist(), start=1):
-            row |= {f"{name}_probe{number}": value for name, value in zip(pde.names, values, strict=True)}
-        return row | Integrals(pde, run.settings.integrals).values(run.discretisation, run.places, state, 0.0, None)
+        """Return a point's row of series.csv, with the deviations."""
+        state = self.equations.state(z)
+        self.equations.bound_at(z)
+        return measures_of(self.run, state, ("mean", "min", "max", "std")) | self.run.integrals_of(0.0, state)
 
     def write_states(self, folder: Path, points: Sequence[np.ndarray], measures: Iterable[Mapping[str, float]]) -> None:
-        """As a result whose times are the states' numbers."""
-        run, space = self.run, self.run.discretisation
-        nodes, weights = space.slab_of_nodes()
-        periodic = run.recipe.periodic_axes(nodes.shape[1])
-        mesh = MeshSlab(nodes, weights, space.linear_cells(), space.cell_type, space.degree, periodic)
+        """Write the states as a result whose times are their numbers."""
+        run = self.run
+        space = run.space
+        nodes, mass = space.slab_of_nodes()
+        mesh = MeshSlab(nodes, mass, space.linear_cells(), space.cell_type, space.degree, space.periodic_axes)
         create_solution(folder, run.pde.names, mesh, self.comm)
         frames = FrameWriter(folder, (), len(points), len(nodes), self.comm)
         for number, z in enumerate(points):
@@ -165,8 +156,8 @@ class SteadyProblem:
         frames.close()
 
     def write_summary(self, folder: Path, facts: Mapping[str, Any]) -> None:
-        """That of the last state."""
-        own = {"status": "steady", "warnings": self.run.warnings, **facts}
+        """Write the summary of the last state."""
+        own = {"status": "steady", **summary_keys(self.notices), **facts}
         on_root(self.comm, lambda: files.write_summary(folder, Result(folder).summary | own))
 
 

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 
 from ...errors import SolverError, located
+from ...notices import Notice
 from ...parallel import on_root
 from ...problem import checks
 from ...results.result import Result
-from ...run.observers.progress import Progress
 from ...store import folder as files
 from ...threads import one_thread
 
@@ -30,16 +30,18 @@ class SteadyState(Result):
 
     @property
     def eigenvalues(self) -> np.ndarray:
-        """By falling real part: all that grow, and at least as many as were asked for."""
+        """The eigenvalues by falling real part: all that grow, and at least as many as were asked for."""
         return np.array([complex(*pair) for pair in self.summary["eigenvalues"]])
 
     @property
     def is_stable(self) -> bool:
+        """Whether no mode grows."""
         return not self.summary["growing"]
 
     def __repr__(self) -> str:
-        leading, growing = self.eigenvalues[0], self.summary["growing"]
-        verdict = "stable" if self.is_stable else f"unstable to {growing} mode{'s' * (growing > 1)}"
+        leading = self.eigenvalues[0]
+        growing = self.summary["growing"]
+        verdict = {0: "stable", 1: "unstable to 1 mode"}.get(growing, f"unstable to {growing} modes")
         value = f"{leading.real:.6g}" + (f" ± {abs(leading.imag):.6g}i" if leading.imag else "")
         return f"<SteadyState in {self.folder}: {verdict}, with the leading eigenvalue {value}>"
 
@@ -57,12 +59,24 @@ def steady_state(
     comm: Intracomm | None = None,
     **settings: Unpack[SettingKeywords],
 ) -> SteadyState:
-    """The steady state near a run's last frame, or near the start of a case or of a model on a domain.
+    """Find the steady state near a run's last frame, or near the start of a case or of a model on a domain.
 
         steady_state(result)
         steady_state(model, domain, initial={"u": "1 + 0.2*cos(pi*x)"})
 
-    The settings are those of `simulate`. Conserved totals keep the values that they have in the guess.
+    Conserved totals keep the values that they have in the guess.
+
+    Args:
+        case: A result or its folder, a case or its file, or a model.
+        domain: The domain, which a model needs. It replaces that of a case.
+        eigenvalues: How many eigenvalues to list at least.
+        out: The folder for the result. The default is a temporary one.
+        overwrite: Whether to replace the results that `out` holds.
+        comm: The ranks that share the work. The default is all.
+        **settings: The settings of `simulate`, such as `initial` and `boundary`.
+
+    Returns:
+        The state, with its stability.
     """
     from ...bifurcation.eigen.advection import TOO_SENSITIVE
     from ...bifurcation.eigen.eigenpairs import MOST_GROWING, NEUTRAL
@@ -78,7 +92,7 @@ def steady_state(
     on_root(problem.comm, lambda: files.check_free(folder, overwrite))
     with one_thread(), contextlib.ExitStack() as held:
         problem.set_up()
-        equations, warnings = problem.equations, problem.run.warnings
+        equations = problem.equations
         held.callback(equations.destroy)
         z = problem.solved()
         sliding = problem.symmetries.held(z)
@@ -86,16 +100,18 @@ def steady_state(
             pairs = rightmost(equations, z, sliding, count)
         except NoSolution as error:
             raise SolverError(f"The steady state's eigenvalues were not found: {error}.") from None
+        warn = problem.notices.add
         if not pairs.is_complete:
-            warnings.append(f"More modes grow than are listed. The search stops at about {MOST_GROWING}.")
+            warn(
+                Notice("more_modes_grow", f"More modes grow than are listed. The search stops at about {MOST_GROWING}.")
+            )
         if not pairs.is_firm:
-            warnings.append(f"The stability is in doubt: {TOO_SENSITIVE}.")
+            warn(Notice("doubtful_stability", f"The stability is in doubt: {TOO_SENSITIVE}."))
         if pairs.has_neutral:
-            warnings.append(f"The steady state {NEUTRAL}")
+            warn(Notice("neutral_mode", f"The steady state {NEUTRAL}"))
         if equations.is_too_sharp(z):
-            warnings.append("The pattern is too sharp for the mesh, and may be the mesh's own. Try a smaller h.")
-        for warning in warnings:
-            Progress(speaks=problem.comm.rank == 0).say(f"Warning: {warning}")
+            text = "The pattern is too sharp for the mesh, and may be the mesh's own. Try a smaller h."
+            warn(Notice("sharp_pattern", text))
 
         listed = pairs.values[: max(count, pairs.growing)]
         facts = {

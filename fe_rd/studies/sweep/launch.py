@@ -21,7 +21,7 @@ from ...problem.domain.shapes import GivenMesh, StoredMesh
 from ...problem.model import Model
 from ...problem.settings import Settings, settings_from
 from ...run.interrupts import deferred_interrupts
-from ...run.observers.progress import Progress
+from ...run.progress import Progress
 from ...store.folder import replacing, writing_to
 from ...store.inputs import Inputs, write_inputs
 from . import folder as files

@@ -4,16 +4,19 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from mpi4py import MPI
 
 import fe_rd as rd
 from fe_rd.expressions.functions import FUNCTIONS
-from fe_rd.expressions.names import TIME
 from fe_rd.expressions.numeric import evaluate_all
 from fe_rd.solver.discrete.noise import noise
-from fe_rd.solver.engines.compiled.reactions import Reactions, program_for
+from fe_rd.solver.engines.compiled.pointwise import Inputs
+from fe_rd.solver.engines.compiled.reactions import reaction_source
 from fe_rd.solver.jit import compiler
-from tests.support import advanced
+from tests.solver.grids import grid_problem, system_of
+
+
+def source_of(model):
+    return reaction_source(model._pde, Inputs(model._pde))
 
 
 def test_compiled_reactions_agree_with_numpy_for_every_function():
@@ -22,22 +25,24 @@ def test_compiled_reactions_agree_with_numpy_for_every_function():
     powers = "acosh(1 + u) + u^a + v^-2.5 + u^0.3*x*y + 2^v + sin(x*t)/u^12 + pi"
     conditions = "where(u < 0.5 and not v >= x or t == 3, u*v, -v)"
     pde = rd.Model({"u": " + ".join(calls), "v": f"{powers} + {conditions}"}, {"a": 0.7})._pde
-    random = np.random.default_rng(0)
-    state, points = random.uniform(0.2, 0.9, (2, 101)), random.uniform(size=(101, 2))
-    rate, jacobian = np.zeros((2, 101)), np.empty((2, 2, 101))
-    Reactions(pde, list(points.T), MPI.COMM_WORLD).add(state, {TIME: 0.4}, rate, jacobian)
+    system = system_of(grid_problem(pde, [10, 8]))
+    points = system.problem.nodes.points
+    state = np.random.default_rng(0).uniform(0.2, 0.9, (2, len(points)))
+    rate = system.vectors.zeros()
+    jacobian = system.linearise(0.4, state, rate).jacobian.local
+    assert rate == pytest.approx(system.rate(0.4, state), rel=1e-13)
     values = pde.values(state.T, points.T, 0.4)
     assert pytest.approx(evaluate_all(pde.reaction, values), rel=1e-11) == rate.T
     assert np.moveaxis(jacobian, 2, 0) == pytest.approx(evaluate_all(pde.jacobian, values), rel=1e-11)
 
 
 def test_no_name_of_the_users_reaches_the_c():
-    assert "zebra" not in program_for(rd.Model({"zebra": "zebra_rate*zebra"}, {"zebra_rate": 1})._pde).source
+    assert "zebra" not in source_of(rd.Model({"zebra": "zebra_rate*zebra"}, {"zebra_rate": 1}))
 
 
 @pytest.mark.skipif(platform.system() != "Linux" or platform.machine() != "x86_64", reason="asks GCC")
 def test_the_loops_over_nodes_are_vectorised():
-    Path("kernel.c").write_text(program_for(rd.Model({"u": "exp(-u)/v", "v": "max(u, 0)^1.3 - v"})._pde).source)
+    Path("kernel.c").write_text(source_of(rd.Model({"u": "exp(-u)/v", "v": "max(u, 0)^1.3 - v"})))
     options = [*compiler._FLAGS, "kernel.c", *compiler._TUNINGS[0], "-fopt-info-vec-optimized"]
     report = subprocess.run([*compiler.c_compiler(), *options], capture_output=True, text=True, check=True).stderr
     assert len({line.split(":")[1] for line in report.splitlines() if "loop vectorized" in line}) == 2
@@ -45,15 +50,19 @@ def test_the_loops_over_nodes_are_vectorised():
 
 def test_a_changed_parameter_compiles_nothing(monkeypatch):
     monkeypatch.setenv("FE_RD_CACHE", "cache")
-    model, domain = rd.Model.named("wang-2012"), rd.Domain.interval(9, cells=3, degree=1)
-    advanced(model, domain, 0.1)
+
+    def compile_for(model):
+        system_of(grid_problem(model._pde, [3]))
+
+    model = rd.Model.named("wang-2012")
+    compile_for(model)
     entries = sorted(Path("cache").rglob("*"))
     assert entries
     monkeypatch.setenv("CC", "/no/such/compiler")
-    advanced(model.with_parameters(r=0.2, a="1/2", b=1, D12=0, D21="0.5*cos(t)"), domain, 0.1)
+    compile_for(model.with_parameters(r=0.2, a="1/2", b=1, D12=0, D21="0.5*cos(t)"))
     assert sorted(Path("cache").rglob("*")) == entries
     with pytest.raises(rd.SolverError, match="C compiler"):
-        advanced(rd.Model.named("brusselator"), domain, 0.1)
+        compile_for(rd.Model.named("brusselator"))
     assert sorted(Path("cache").rglob("*")) == entries
 
 

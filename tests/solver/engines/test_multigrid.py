@@ -7,66 +7,73 @@ import numpy as np
 import pytest
 
 import fe_rd as rd
-from fe_rd.solver.discrete.jacobian import Shifted
+from fe_rd.solver.discrete.jacobian import Jacobian, Kronecker
+from fe_rd.solver.discrete.system import Part
+from fe_rd.solver.engines.linear_solvers import LinearSystem
 from fe_rd.solver.jit.compiler import c_compiler
-from tests.support import script
+from tests.solver.grids import grid_problem, system_of
+from tests.solver.meshes import on_mesh
+from tests.support import ROOT, script
 
-MODEL = rd.Model({"u": "laplace(u) + 0.3*laplace(v) - v", "v": "0.1*laplace(v) + u - v"})
-DOMAINS = {
-    "grid": lambda h: rd.Domain.rectangle([1, 1], h=h, degree=1),
-    "periodic": lambda h: rd.Domain.rectangle([1, 1], h=4 * h, periodic=True),
-    "annulus": lambda h: rd.Domain.annulus([0.2, 0.6], h=2.5 * h),
+PDE = rd.Model({"u": "laplace(u) + 0.3*laplace(v) - v", "v": "0.1*laplace(v) + u - v"})._pde
+PROBLEMS = {
+    "grid": lambda cells: grid_problem(PDE, [cells, cells]),
+    "periodic": lambda cells: on_mesh(PDE, rd.Domain.rectangle([1, 1], h=4 / cells, periodic=True))[0],
+    "annulus": lambda cells: on_mesh(PDE, rd.Domain.annulus([0.2, 0.6], h=2.5 / cells))[0],
 }
 
 
-def solved(domain, reduction, **options):
-    """The true residual of a long step, as a share of the target, and the solver."""
-    system = rd.Simulation(
-        MODEL, domain, initial={"u": 0, "v": 0}, linear="gmres", progress=False, **options
-    )._run.system
-    algebra, (x, y) = system.algebra, system.discretisation.points.T
+def solve(system, shift, rhs, target):
+    """The true residual of a step of diffusion, and the iterations that it took."""
+    jacobian = Jacobian(Kronecker(system.problem.pde.diffusion_at(0.0)))
+    solution = system.solvers.current.solve(LinearSystem(shift, jacobian, rhs, np.ones(len(rhs)), target), 200)
+    residual = system.rate(0.0, solution.values, rhs - shift * solution.values, Part.STIFF)
+    residual.flat[system.dirichlet.places] = solution.values.flat[system.dirichlet.places]
+    return residual, solution.iterations
+
+
+def long_step(problem, reduction):
+    """The true residual as a share of the target, the iterations, and the levels."""
+    system = system_of(problem, linear="gmres")
+    x, y = problem.nodes.points.T
     rhs = np.array([np.cos(2 * np.pi * x) + 1, np.sin(2 * np.pi * y) * np.cos(4 * np.pi * x)])
-    rhs.flat[algebra.pinned] = 0
-    operator, scales = Shifted(10.0, system.diffusion(0.0)), np.ones(2)
-    target = reduction * np.sqrt(algebra.comm.allreduce(np.sum(rhs**2)))
-    solution = system.solver.solve(operator, rhs, scales, target, 200)
-    residual = system.add_transport(solution, 0.0, rhs - 10 * solution)
-    residual.flat[algebra.pinned] = solution.flat[algebra.pinned]
-    return np.sqrt(algebra.comm.allreduce(np.sum(residual**2))) / target, system.solver
+    rhs.flat[system.dirichlet.places] = 0
+    target = reduction * np.linalg.norm(rhs)
+    residual, iterations = solve(system, 10.0, rhs, target)
+    return np.linalg.norm(residual) / target, iterations, system.solvers.current.multigrid.depth
 
 
-@pytest.mark.parametrize("name", DOMAINS)
+@pytest.mark.parametrize("name", PROBLEMS)
 @pytest.mark.parametrize("reduction", [1e-2, 1e-9])
 def test_sixteen_times_the_nodes_take_few_more_iterations(name, reduction):
-    (first, coarse), (second, fine) = (solved(DOMAINS[name](h), reduction) for h in (1 / 48, 1 / 192))
-    assert max(first, second) < 1.01
-    assert fine.multigrid.depth > coarse.multigrid.depth
-    assert fine.iterations <= 1.5 * coarse.iterations + 2
+    shares, iterations, depths = zip(*(long_step(PROBLEMS[name](cells), reduction) for cells in (48, 192)), strict=True)
+    assert max(shares) < 1.01
+    assert depths[1] > depths[0]
+    assert iterations[1] <= 1.5 * iterations[0] + 2
 
 
-def test_prescribed_values_stay_on_every_level():
-    share, solver = solved(DOMAINS["grid"](1 / 150), 1e-3, boundary={"left": {"u": {"value": 0}}})
+def test_dirichlet_values_stay_on_every_level():
+    share, iterations, depth = long_step(grid_problem(PDE, [150, 150], boundary={"left": {"u": {"value": 0}}}), 1e-3)
     assert share < 1.01
-    assert solver.multigrid.depth > 2
-    assert solver.iterations < 10
+    assert depth > 2
+    assert iterations < 10
 
 
 def test_on_two_ranks_the_sweeps_do_what_they_do_on_one():
     text = """
-        import sys
-        from fe_rd.solver.discrete.jacobian import Shifted
-        model = rd.Model({"u": "laplace(u)"})
-        for domain in (rd.Domain.rectangle([1, 9], cells=[19, 400], degree=1), rd.Domain.disc(1, h=0.05)):
-            system = rd.Simulation(model, domain, initial={"u": 0}, linear="gmres", progress=False)._run.system
-            algebra, rhs = system.algebra, np.cos(30 * system.discretisation.points.sum(axis=1))[None]
-            for shift in (algebra.typical_row_sum / 40, 1.0):
-                z = system.solver.solve(Shifted(shift, np.eye(1)), rhs, np.ones(1), algebra.norm_of(0.02), 99)
-                left = system.add_transport(z, 0.0, rhs - shift * z)
-                assert algebra.comm.allreduce(np.sum(left**2)) < algebra.norm_of(0.0201) ** 2
-                if (size := algebra.statistics(left).rms[0]) and shift > 1 and algebra.comm.rank == 0:
+        from tests.solver.engines.test_multigrid import grid_problem, on_mesh, solve, system_of
+        pde = rd.Model({"u": "laplace(u)"})._pde
+        for problem in (grid_problem(pde, [19, 400], [1, 9]), on_mesh(pde, rd.Domain.disc(1, h=0.05))[0]):
+            system, nodes = system_of(problem, linear="gmres"), problem.nodes
+            rhs = np.cos(30 * nodes.points.sum(axis=1))[None]
+            for shift in (system.vectors.typical_row_sum / 40, 1.0):
+                left = solve(system, shift, rhs, 0.02 * nodes.total**0.5)[0]
+                assert nodes.comm.allreduce(np.sum(left**2)) < 0.0201**2 * nodes.total
+                if (size := system.vectors.statistics(left).rms[0]) and shift > 1 and nodes.comm.rank == 0:
                     print(size)
     """
-    one, two = (np.array(script(text, ranks=ranks).stdout.split(), dtype=float) for ranks in (1, 2))
+    outputs = (script(text, ranks=ranks, PYTHONPATH=str(ROOT)).stdout for ranks in (1, 2))
+    one, two = (np.array(output.split(), dtype=float) for output in outputs)
     assert len(one) == 2
     assert two == pytest.approx(one, rel=1e-3)
 

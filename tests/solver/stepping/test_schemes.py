@@ -1,23 +1,33 @@
-"""Orders in time. The mesh is fine enough that its error does not show."""
+"""Orders in time, against a solution that is exact on its grid."""
 
 import numpy as np
 import pytest
 
-import fe_rd as rd
+from fe_rd.solver.stepping.bdf import AdaptiveStepper
+from fe_rd.solver.stepping.fixed import FixedStepper
 from fe_rd.solver.stepping.tableaux import SCHEMES
+from tests.solver.grids import grid_problem, stepped, system_of
 from tests.solver.manufactured import manufactured
-from tests.support import advanced, fields, nodes, slope
+from tests.support import ROOT, python, slope
 
-MODEL, EXACT = manufactured(1)
-DOMAIN = rd.Domain.interval(1, cells=24, degree=4)
-START = {name: lambda x, y, z, i=i: EXACT((x, y, z), 0)[i] for i, name in enumerate("uv")}
+CELLS = 24
+MODEL, SOLUTION = manufactured(1, k2=float(2 * CELLS * np.sin(np.pi / CELLS / 2)) ** 2)
 ORDERS = {"euler": 1, "cnab2": 2, "sbdf2": 2, "sbdf3": 3, "ars222": 2, "ars443": 3}
 
 
+def exact(time):
+    return SOLUTION((np.linspace(0, 1, CELLS + 1), 0, 0), time)
+
+
+def stepper_with(scheme=None, dt=None, tolerance=1e-4, end=np.inf):
+    system = system_of(grid_problem(MODEL._pde, [CELLS], are_densities=True), is_adaptive=dt is None)
+    if dt is None:
+        return AdaptiveStepper(system, 0.0, exact(0), end, tolerance)
+    return FixedStepper(system, 0.0, exact(0), end, SCHEMES[scheme], dt)
+
+
 def error_at(time, **settings):
-    simulation = rd.Simulation(MODEL, DOMAIN, initial=START, progress=False, **settings)
-    simulation.advance(time)
-    return np.abs(fields(simulation) - EXACT(nodes(simulation), time)).max()
+    return np.abs(stepped(stepper_with(**settings), time) - exact(time)).max()
 
 
 @pytest.mark.parametrize("where", ["on a step", "between steps", "after a short last step"])
@@ -45,26 +55,20 @@ def test_the_error_of_auto_follows_its_tolerance():
         assert tolerance / 100 < error_at(1, tolerance=tolerance) < 5 * tolerance
 
 
-@pytest.mark.parametrize("settings", [{}, {"scheme": "sbdf3", "dt": 0.03}])
-def test_saving_frames_does_not_change_the_steps(settings):
-    few, many = (rd.simulate(MODEL, DOMAIN, end=1, initial=START, frames=n, **settings) for n in (1, 37))
-    assert np.array_equal(few["u"][-1], many["u"][-1])
-    exact = [EXACT((many.points[:, 0], 0, 0), time)[0] for time in many.times]
-    assert np.abs(np.asarray(many["u"]) - exact).max() < 1e-3
-
-
-def test_dt_alone_means_fixed_steps():
-    assert advanced(MODEL, DOMAIN, 0.3, initial=START, dt=0.01).summary["steps"] == 30
-
-
 @pytest.mark.parametrize("settings", [{}, {"scheme": "sbdf3", "dt": 0.01}, {"scheme": "ars222", "dt": 0.01}])
 def test_a_stepper_goes_on_from_its_snapshot_as_it_would_have(settings):
-    first, second = (rd.Simulation(MODEL, DOMAIN, end=1, initial=START, **settings)._run.stepper for _ in range(2))
+    first, second = (stepper_with(end=1, **settings) for _ in range(2))
     for _ in range(17):
         first.step(1)
     second.restore(first.snapshot())
-    for stepper in (first, second):
-        while stepper.time < 1:
-            stepper.step(1)
+    assert stepped(first, 1) == pytest.approx(stepped(second, 1), abs=1e-12)
     assert first.steps == second.steps
-    assert first.state == pytest.approx(second.state, abs=1e-12)
+
+
+def test_stepping_and_the_compiled_engine_run_without_dolfinx():
+    text = (
+        "import sys; sys.modules['dolfinx'] = None\n"
+        "from tests.solver.stepping.test_schemes import error_at\n"
+        "assert error_at(1) < 5e-4"
+    )
+    python("-c", text, PYTHONPATH=str(ROOT))

@@ -1,1 +1,4 @@
-"""The engine that generates C for a model's terms, and runs it on the problem's arrays. `c/` holds the kernels."""
+"""The compiled engine: C that is generated from the terms, and that works on the edges with no assembled matrix.
+
+`system.py` puts the parts together. The templates are in `c/`.
+"""

@@ -1,53 +1,41 @@
 """The C for terms that are sums over edges, and for their Jacobian."""
 
-import dataclasses
-
 import sympy
 
-from ....expressions.calculus import jacobian
+from ....expressions.calculus import gradient
 from ....expressions.names import POSITION
-from ....problem.equations import Equations
 from ....problem.terms.edge_term import EdgeTerm, Ends, Stencil
-from ....theory.linear.degeneracy import degenerate_species
-from ...jit.native import source_from
-from .pointwise import Inputs, c_block, least_diffusing, with_guarded_powers
+from ...discrete.guards import stencils_of
+from ...discrete.jacobian import Pairs
+from ...discrete.problem import DiscreteProblem
+from .pointwise import Inputs, Statement, c_block
+from .templates import source_from
 
 
-def stepped_terms(pde: Equations) -> list[list[EdgeTerm]]:
-    degenerate, rows = degenerate_species(pde), []
-    for i, u in enumerate(pde.species):
-        row = []
-        for term in (each for whole in pde.terms_of(i) for each in whole.on_edges()):
-            outer, inner, potential = (with_guarded_powers(part, pde) for part in term.parts)
-            term = dataclasses.replace(term, outer=outer, inner=inner, potential=potential)
-            row.append(term.with_floor(u, least_diffusing(u)) if u in degenerate else term)
-        rows.append(row)
-    return rows
+class EdgeCode:
+    """The fields that the terms need at the nodes, and the statements that are run for each edge."""
 
-
-class LinkCode:
-    """The fields that a model's terms need at the nodes, the stencils that they need on the links, and their C."""
-
-    def __init__(self, pde: Equations) -> None:
-        self._species, self.inputs = pde.species, Inputs(pde)
-        self.stencils = {Stencil(): sympy.Symbol("w0")}
-        # Each field's symbols at the link's two ends.
-        self.fields: dict[sympy.Expr, tuple[sympy.Symbol, sympy.Symbol]] = {}
-        self._is_slope: set[sympy.Expr] = set()
-        # The species (i, j) for which ∂ rate_i / ∂u_j has links.
-        self.pairs: list[tuple[int, int]] = []
-        self._statements: list[tuple[str, sympy.Expr]] = []
-        for i, row in enumerate(stepped_terms(pde)):
-            pieces = [piece for term in row for piece in term.pieces(pde.species)]
-            self._add_equation(i, pieces)
+    def __init__(self, problem: DiscreteProblem) -> None:
+        self._species = problem.pde.species
+        self.inputs = Inputs(problem.pde)
+        self._weights = {stencil: sympy.Symbol(f"w{k}") for k, stencil in enumerate(stencils_of(problem.pieces))}
+        # Each field's symbols at the two ends of an edge.
+        self.fields: dict[sympy.Expr, Ends] = {}
+        self._slopes: set[sympy.Expr] = set()
+        # The species (i, j) for which ∂ rate_i / ∂u_j has entries on the edges.
+        self.pairs: Pairs = []
+        self._rates: list[Statement] = []
+        self._with_jacobian: list[Statement] = []
+        for i in range(len(self._species)):
+            if pieces := [(stencil, term) for stencil, term in problem.pieces if term.equation == i]:
+                self._add_equation(i, pieces)
 
     def source(self) -> str:
-        nodal = [
-            (f"values[{k} * stride + LANES + a] = {'finite_or_zero' * (field in self._is_slope)}({{}});", hoisted)
-            for k, field in enumerate(self.fields)
-            for hoisted in [self.inputs.hoisted(field)]
-        ]
-        elements = {w: f"WEIGHT({k})" for k, w in enumerate(self.stencils.values())}
+        nodal = []
+        for k, field in enumerate(self.fields):
+            value = "finite_or_zero({})" if field in self._slopes else "({})"
+            nodal.append((f"values[{k} * stride + LANES + a] = {value};", self.inputs.hoisted(field)))
+        elements = {w: f"WEIGHT({k})" for k, w in enumerate(self._weights.values())}
         elements |= {c: f"ZEROS + scalars[{k}]" for k, c in enumerate(self.inputs.scalars.values())}
         for k, (here, there) in enumerate(self.fields.values()):
             elements |= {here: f"HERE({k})", there: f"THERE({k})"}
@@ -55,47 +43,51 @@ class LinkCode:
             *("species.h", "pointwise.h", "vectors.h", "transport.c"),
             species=len(self._species),
             pairs=len(self.pairs),
-            stencils=len(self.stencils),
+            stencils=len(self._weights),
             fields=self.inputs.loop_body(nodal),
-            link=c_block("doubles", elements, self._statements),
+            rate=c_block("doubles", elements, self._rates),
+            rate_and_jacobian=c_block("doubles", elements, self._with_jacobian),
         )
 
-    def _ends(self, expression: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
+    def _ends(self, expression: sympy.Expr) -> Ends:
         if not expression.has(*self._species, *POSITION):
-            return (self.inputs.hoisted(expression),) * 2
-        return self.fields.setdefault(expression, sympy.symbols(f"a{len(self.fields)} b{len(self.fields)}"))
+            scalar = self.inputs.hoisted(expression)
+            return Ends(scalar, scalar)
+        number = len(self.fields)
+        return self.fields.setdefault(expression, Ends(*sympy.symbols(f"a{number} b{number}")))
 
     def _add_equation(self, i: int, pieces: list[tuple[Stencil, EdgeTerm]]) -> None:
-        shares = [self._share(*piece) for piece in pieces]
-        if not shares:
-            return
-        self._statements.append((f"total[{i}] += {{}};", sympy.Add(*shares)))
+        terms = [term for _, term in pieces]
+        shares = [self._share(stencil, term) for stencil, term in pieces]
+        statements = self._with_jacobian
+        self._rates.append((f"total[{i}] += {{}};", sympy.Add(*shares)))
+        statements.append(self._rates[-1])
         for j, u in enumerate(self._species):
-            here, there = zip(
-                *(self._slopes(s, term, u) for s, (_, term) in zip(shares, pieces, strict=True)), strict=True
-            )
-            if (link := sympy.Add(*there)) != 0:
-                self._statements.append((f"LINK({len(self.pairs)}, {{}});", link))
+            slopes = [self._derivatives(share, term, u) for share, term in zip(shares, terms, strict=True)]
+            here, there = zip(*slopes, strict=True)
+            if (on_edge := sympy.Add(*there)) != 0:
+                statements.append((f"EDGE({len(self.pairs)}, {{}});", on_edge))
                 self.pairs.append((i, j))
             if (on_uniform := sympy.Add(*here, *there)) != 0:
-                self._statements.append((f"block[{i * len(self._species) + j}] += {{}};", on_uniform))
-            drifts = [b for b, (_, term) in zip(there, pieces, strict=True) if i == j and term.advects(u)]
-            if (drift := sympy.Add(*drifts)) != 0:
-                self._statements.append((f"drift[{i}] += magnitude({{}});", drift))
+                statements.append((f"block[{i * len(self._species) + j}] += {{}};", on_uniform))
+            advective = [slope for slope, term in zip(there, terms, strict=True) if i == j and term.advects(u)]
+            if (advection := sympy.Add(*advective)) != 0:
+                statements.append((f"advection[{i}] += magnitude({{}});", advection))
 
     def _share(self, stencil: Stencil, term: EdgeTerm) -> sympy.Expr:
-        """What one link adds to the rate."""
-        weight = self.stencils.setdefault(stencil, sympy.Symbol(f"w{len(self.stencils)}"))
-        outer, inner, potential = (Ends(*self._ends(part)) for part in term.parts)
-        return outer.here * weight * term.on_edge(inner, potential)
+        """Return what one edge adds to the rate."""
+        outer, inner, potential = map(self._ends, term.parts)
+        return outer.here * self._weights[stencil] * term.on_edge(inner, potential)
 
-    def _slopes(self, share: sympy.Expr, term: EdgeTerm, u: sympy.Symbol) -> tuple[sympy.Expr, sympy.Expr]:
-        """By u at the node itself, and at the link's other end."""
-        totals = [sympy.S.Zero, sympy.S.Zero]
+    def _derivatives(self, share: sympy.Expr, term: EdgeTerm, u: sympy.Symbol) -> Ends:
+        """Differentiate a share by u at the node itself, and by u at the edge's other end."""
+        here = there = sympy.S.Zero
         for part in dict.fromkeys(term.parts):
-            if (slope := jacobian([part], [u])[0][0]) != 0:
-                if slope not in self.fields:
-                    self._is_slope.add(slope)
-                for end in (0, 1):
-                    totals[end] += share.diff(self._ends(part)[end]) * self._ends(slope)[end]
-        return totals[0], totals[1]
+            (slope,) = gradient(part, (u,))
+            if slope == 0:
+                continue
+            if slope not in self.fields:
+                self._slopes.add(slope)
+            here += share.diff(self._ends(part).here) * self._ends(slope).here
+            there += share.diff(self._ends(part).there) * self._ends(slope).there
+        return Ends(here, there)

@@ -1,4 +1,4 @@
-"""The slices of the Laplacian that load from beyond a rank's own nodes.
+"""The slices of rows that load from beyond a rank's own nodes.
 
 They read a padded copy of what they need, with the halo. All others read a state in place.
 """
@@ -6,12 +6,14 @@ They read a padded copy of what they need, with the halo. All others read a stat
 import numpy as np
 
 from ...discrete.halo import Halo
-from .sell import LANES, SlicedLaplacian
+from .sell import LANES, SlicedEdges
 from .windows import WINDOW
 
 
-class Rim:
-    def __init__(self, sliced: SlicedLaplacian, halo: Halo, species: int) -> None:
+class HaloRows:
+    """`marks` has a 1 for each such slice, and `copied` lists the slices that they, or other ranks, load from."""
+
+    def __init__(self, sliced: SlicedEdges, halo: Halo, species: int) -> None:
         nodes, stride, starts, first_columns, lists = sliced.layout
         # By slot: its slice, and the end of its load.
         owners = np.concatenate(
@@ -19,17 +21,14 @@ class Rim:
         )
         bands, windows = np.split(first_columns, [starts[-1, 0]])
         ends = np.concatenate([bands + LANES, windows + WINDOW if WINDOW else lists.max(axis=1) + 1])
-        is_rim = np.arange(sliced.slices) >= nodes // LANES
-        is_rim[owners[(first_columns < LANES) | (ends > LANES + nodes)]] = True
-        self.marks = is_rim.astype(np.int32)
+        is_marked = np.arange(sliced.slices) >= nodes // LANES
+        is_marked[owners[(first_columns < LANES) | (ends > LANES + nodes)]] = True
+        self.marks = is_marked.astype(np.int32)
 
-        of_bands, of_lists = np.split(is_rim[owners], [len(bands)])
+        of_bands, of_lists = np.split(is_marked[owners], [len(bands)])
         columns = [bands[of_bands], bands[of_bands] + LANES - 1, lists[of_lists].ravel(), halo.sent + LANES]
         is_loaded = np.zeros(stride // LANES, dtype=bool)
         is_loaded[np.concatenate(columns) // LANES] = True
-        # The slices that the rim, or another rank, loads from.
-        self.copied = np.flatnonzero(is_rim | is_loaded[1 : sliced.slices + 1])
-        # The most slices ahead that any other slice loads from.
-        self.reach = int(((ends - 1) // LANES - 1 - owners).max(where=~is_rim[owners], initial=0))
+        self.copied = np.flatnonzero(is_marked | is_loaded[1 : sliced.slices + 1])
         self.padded = sliced.padded(species, np.float64)
         self.exchange = sliced.exchange(self.padded)

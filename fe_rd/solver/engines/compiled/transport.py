@@ -1,67 +1,85 @@
-"""Transport that depends on the species or on position, with its Jacobian."""
+"""The two ways in which the engine applies diffusion and advection."""
 
 import numpy as np
 
-from ....expressions.names import TIME
-from ....problem.equations import Equations
-from ...discrete.jacobian import Links
+from ....errors import SolverError
+from ....theory.linear.well_posed import are_ill_posed, diagnosis
+from ...discrete.jacobian import EdgeBlocks, Kronecker
+from ...discrete.problem import DiscreteProblem
 from ...jit.native import load_functions
-from ...space.discretisation import Discretisation
-from ...space.stencils import assembled
-from .edge_code import LinkCode
+from .edge_code import EdgeCode
 from .sell import LANES, aligned_zeros
-from .vectors import Algebra
+from .vectors import CompiledVectors
 
 
-class Transport:
-    def __init__(self, code: LinkCode, algebra: Algebra, pde: Equations) -> None:
-        self.inputs, self._algebra, sliced = code.inputs, algebra, algebra.sliced
-        self._functions = load_functions(code.source(), algebra.comm)
-        self._weights = sliced.arranged(algebra.laplacian.stencils)
-        self._stencils = list(code.stencils)
-        used = set().union(*(stencil.coefficient.free_symbols for stencil in self._stencils))
-        self._assembled_at = {symbol: value for symbol, value in pde.constants.items() if symbol in used}
-        self._fields = sliced.padded(len(code.fields), np.float64)
-        self._exchange = sliced.exchange(self._fields)
-        self._links = Links(
-            aligned_zeros((len(sliced.couplings), len(code.pairs), LANES), np.float64),
-            np.zeros((len(code.pairs), algebra.nodes)),
-            np.zeros((algebra.species, algebra.species, algebra.nodes)),
-            algebra.zeros(),
-        )
+class ConstantTransport:
+    """Diffusion that is the same everywhere, for which one Laplacian serves all species. Call `bind` first."""
 
-    def reweigh(self, pde: Equations, space: Discretisation) -> bool:
-        """Assemble the stencils again if their constants have changed. False if they then need other links."""
-        constants = {symbol: pde.constants[symbol] for symbol in self._assembled_at}
-        if constants == self._assembled_at:
-            return True
-        old, new = self._algebra.laplacian, assembled(self._stencils, pde, space)
-        columns = [each.global_numbers(space.comm)[each.columns] for each in (old, new)]
-        if not all(space.comm.allgather(np.array_equal(old.rows, new.rows) and np.array_equal(*columns))):
-            return False
-        self._weights, self._assembled_at = self._algebra.sliced.arranged(new.stencils), constants
-        return True
+    def __init__(self, vectors: CompiledVectors, problem: DiscreteProblem) -> None:
+        self._vectors = vectors
+        self.is_coupled = np.array([[entry != 0 for entry in row] for row in problem.pde.diffusion])
 
-    def linearise(self, state: np.ndarray, time: float, rate: np.ndarray, jacobian: np.ndarray) -> Links:
-        """Add to `rate`. The links, whose blocks include `jacobian`, are valid until the next call."""
-        sliced, scalars, links = self._algebra.sliced, self.inputs.scalars_at({TIME: time}), self._links
-        self._functions["fill_fields"](*sliced.layout[:2], state, scalars, self.inputs.fields, self._fields)
-        self._algebra.kernels["fetch_halo"](self._exchange.address, self._fields)
-        self._functions["add_transport"](
-            *sliced.layout,
-            *(self._weights, scalars, self._fields, jacobian),
-            *(rate, links.values, links.sums, links.blocks, links.drift),
-        )
-        return links
+    def bind(self, problem: DiscreteProblem) -> None:
+        self._pde = problem.pde
+        self._time = 0.0
+        self._jacobian = Kronecker(self._pde.diffusion_at(0.0))
 
-    def typical_diffusion(self) -> np.ndarray:
-        """The matrix D for which D Δ is most like the links, on average."""
-        algebra, matrix = self._algebra, np.zeros((self._algebra.species,) * 2)
-        for pair, value in zip(algebra.pairs, algebra.means(self._links.sums), strict=True):
-            matrix[pair] = value / algebra.typical_row_sum
-        return np.nan_to_num(matrix, posinf=0, neginf=0)
+    def jacobian(self, time: float) -> Kronecker:
+        if self._pde.diffusion_varies and time != self._time:
+            self._time = time
+            self._jacobian = Kronecker(self._pde.diffusion_at(time))
+            if are_ill_posed(self._jacobian.diffusion):
+                raise SolverError(diagnosis(self._pde, time))
+        return self._jacobian
+
+    def add(self, time: float, state: np.ndarray, rate: np.ndarray) -> None:
+        self._vectors.add_diffusion(self.jacobian(time).diffusion, state, rate)
+
+    def linearise(self, time: float, state: np.ndarray, rate: np.ndarray, local: np.ndarray) -> Kronecker:
+        self.add(time, state, rate)
+        return self._jacobian
 
 
-def leaking_species(pde: Equations) -> set[int]:
-    """Those whose transport can change their total."""
-    return pde.leaking_species
+class EdgeTransport:
+    """Any transport, by generated code for each edge. Call `bind` first."""
+
+    def __init__(self, vectors: CompiledVectors, code: EdgeCode) -> None:
+        self._vectors = vectors
+        self._inputs = code.inputs
+        self._kernels = load_functions(code.source(), vectors.nodes.comm)
+        self._stencils: np.ndarray | None = None
+        self._fields = vectors.sliced.padded(len(code.fields), np.float64)
+        self._exchange = vectors.sliced.exchange(self._fields)
+        self._values = aligned_zeros((len(vectors.sliced.weights), len(code.pairs), LANES), np.float64)
+        self._sums = np.zeros((len(code.pairs), vectors.nodes.count))
+        self._blocks = np.zeros((vectors.species, vectors.species, vectors.nodes.count))
+        self._advection = vectors.zeros()
+        self.is_coupled = np.zeros((vectors.species, vectors.species), dtype=bool)
+        for pair in code.pairs:
+            self.is_coupled[pair] = True
+
+    def bind(self, problem: DiscreteProblem) -> None:
+        self._inputs.bind(problem)
+        if problem.edges.stencils is not self._stencils:
+            self._stencils = problem.edges.stencils
+            self._weights = self._vectors.sliced.arranged(self._stencils)
+
+    def add(self, time: float, state: np.ndarray, rate: np.ndarray) -> None:
+        self._kernels["add_transport"](*self._operands(time, state), rate)
+
+    def linearise(self, time: float, state: np.ndarray, rate: np.ndarray, local: np.ndarray) -> EdgeBlocks:
+        vectors = self._vectors
+        results = (self._sums, self._blocks, self._advection)
+        self._kernels["linearise_transport"](*self._operands(time, state), local, rate, self._values, *results)
+        typical = np.zeros(self.is_coupled.shape)
+        typical[self.is_coupled] = vectors.nodes.means(self._sums) / vectors.typical_row_sum
+        typical = np.nan_to_num(typical, posinf=0, neginf=0)
+        return EdgeBlocks(vectors.pairs, self._values, vectors.sliced.by_edge, *results, typical)
+
+    def _operands(self, time: float, state: np.ndarray) -> tuple[object, ...]:
+        """Evaluate the fields at the nodes and in the halo, and list the kernels' leading arguments."""
+        layout = self._vectors.sliced.layout
+        scalars = self._inputs.scalars_at(time)
+        self._kernels["fill_fields"](*layout[:2], state, scalars, self._inputs.fields, self._fields)
+        self._vectors.kernels["fetch_halo"](self._exchange.address, self._fields)
+        return *layout, self._weights, scalars, self._fields

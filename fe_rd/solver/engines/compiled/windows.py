@@ -1,4 +1,4 @@
-"""Slots for the links that form no band, such that each slot's columns lie close together.
+"""Slots for the edges that form no band, such that each slot's columns lie close together.
 
 With AVX-512, two loads and a permutation then replace 16 single loads.
 """
@@ -12,24 +12,26 @@ WINDOW = 32 if "avx512f" in processor() else 0
 
 
 def list_places(rows: np.ndarray, columns: np.ndarray, lanes: int) -> np.ndarray:
-    """Each link's slot within its slice. The links are sorted by row, and then by column."""
+    """Return each edge's slot within its slice. The edges are sorted by row, and then by column."""
     firsts = np.searchsorted(rows, rows)
     if not WINDOW:
         return np.arange(len(rows)) - firsts
     places = np.empty(len(rows), dtype=np.int64)
     is_last = np.append(rows[1:] != rows[:-1], True)
-    waiting, slot = np.unique(firsts), 0  # each row's next link
+    waiting = np.unique(firsts)  # each row's next edge
+    slot = 0
     while len(waiting):
         starts = np.flatnonzero(np.diff(rows[waiting] // lanes, prepend=-1))
         lowest = np.repeat(np.minimum.reduceat(columns[waiting], starts), np.diff(starts, append=len(waiting)))
         is_taken = columns[waiting] < lowest + WINDOW
-        places[waiting[is_taken]], slot = slot, slot + 1
+        places[waiting[is_taken]] = slot
+        slot += 1
         waiting = (waiting + is_taken)[~(is_taken & is_last[waiting])]
     return places
 
 
 def window_starts(list_columns: np.ndarray, stride: int) -> np.ndarray:
-    """Where each slot's window begins. Idle lanes, marked by -1, are given a column within it."""
+    """Return where each slot's window begins. Idle lanes, marked by -1, are given a column within it."""
     is_used = list_columns >= 0
     lowest = list_columns.min(axis=1, where=is_used, initial=stride)
     np.copyto(list_columns, lowest[:, None], where=~is_used)

@@ -1,149 +1,127 @@
-"""LU on the stored matrix. Old factors precondition a changed matrix for as long as they do it well."""
+"""GMRES on the stored matrix, preconditioned by its LU factors or by the user's choice.
 
-from collections.abc import Mapping
+Old factors precondition a changed matrix for as long as they do it well.
+"""
+
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
 from ....errors import InputError
-from ...discrete.jacobian import Shifted
-from ..compiled.means import Coupling
-from ..compiled.vectors import Algebra
+from ...discrete.jacobian import Jacobian, Sparsity
+from ..linear_solvers import LinearSystem, Solution
 from .krylov import Krylov
+from .matrices import ShiftedMatrix
 
 _MOST_STALE_ITERATIONS = 12
 
 
-class ShiftedMatrix:
-    """A shifted operator as a PETSc matrix with a block for each node. Only its values change."""
+class _WithActions:
+    """The shell matrix that adds the Jacobian's actions, which may be dense, to the stored one."""
 
-    def __init__(self, algebra: Algebra, is_coupled: np.ndarray) -> None:
-        """`is_coupled` marks the pairs of species that have links."""
-        self._laplacian, self._sliced, self._is_coupled = algebra.laplacian, algebra.sliced, is_coupled
-        laplacian, count = algebra.laplacian, algebra.species
-        first = count * laplacian.global_numbers(algebra.comm)
-        own = first[: algebra.nodes]
-        block_rows, block_columns = np.indices((count, count)).reshape(2, -1, 1)
-        link_rows, link_columns = np.array(np.nonzero(is_coupled))[:, :, None]
-        rows = [own + block_rows, own[laplacian.rows] + link_rows]
-        columns = [own + block_columns, first[laplacian.columns] + link_columns]
-        pinned_species, pinned_nodes = np.divmod(algebra.pinned, max(algebra.nodes, 1))
-        is_pinned = np.concatenate([np.isin(index, own[pinned_nodes] + pinned_species) for index in rows], axis=None)
-        self._pinned, self._pinned_species = np.flatnonzero(is_pinned), pinned_species
-        self._pinned_blocks = (pinned_species[:, None] * count + np.arange(count)) * algebra.nodes + pinned_nodes[
-            :, None
-        ]
-        self._identity = (np.concatenate(rows, axis=None) == np.concatenate(columns, axis=None))[is_pinned]
-        sizes = (algebra.nodes * count, algebra.total_nodes * count)
-        self.petsc = PETSc.Mat().create(algebra.comm)
-        self.petsc.setSizes((sizes, sizes), bsize=count)
-        self.petsc.setType("aij")
-        self.petsc.setPreallocationCOO(
-            *(np.concatenate(index, axis=None).astype(PETSc.IntType) for index in (rows, columns))
-        )
-
-    def fill(self, operator: Shifted, scales: np.ndarray) -> None:
-        """For unknowns in units of each species' scale."""
-        ratios = scales[None, :] / scales[:, None]
-        if operator.links is None:
-            links = np.outer(operator.diffusion[self._is_coupled], self._laplacian.couplings)
-            sums = np.outer(operator.diffusion[self._is_coupled], self._laplacian.row_sums)
-        else:
-            links, sums = self._sliced.by_link(operator.links.values), operator.links.sums
-        links = -ratios[self._is_coupled][:, None] * links
-        blocks = np.repeat(operator.shift * np.eye(len(scales))[:, :, None], len(self._laplacian.row_sums), axis=2)
-        blocks[self._is_coupled] += sums
-        if operator.blocks is not None:
-            blocks -= operator.blocks
-        values = np.concatenate([blocks * ratios[:, :, None], links], axis=None)
-        values[self._pinned] = operator.shift * self._identity
-        if operator.value_slopes is not None:
-            values[self._pinned_blocks] -= operator.shift * operator.value_slopes * ratios[self._pinned_species]
-        self.petsc.setValuesCOO(values)
-
-
-class _Coupled:
-    """The shell matrix that adds the means' coupling, which is dense, to the stored one."""
-
-    def __init__(self, stored: PETSc.Mat, algebra: Algebra) -> None:
-        self._stored, self._algebra = stored, algebra
-        self.coupling: Coupling | None = None
+    def __init__(self, stored: PETSc.Mat, sparsity: Sparsity) -> None:
+        self._stored = stored
+        self._dirichlet = sparsity.dirichlet
+        self.jacobian: Jacobian
+        self.scales: np.ndarray
 
     def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         self._stored.mult(x, y)
-        if self.coupling is not None:
-            y.array[:] -= self.coupling.applied(x.array_r.reshape(-1, self._algebra.species).T, self._algebra).T.ravel()
+        if self.jacobian.actions:
+            change = (x.array_r.reshape(-1, len(self.scales)) * self.scales).T
+            y.array[:] -= (self.jacobian.acted(change, self._dirichlet).T / self.scales).ravel()
 
 
 class FactoredSolver:
+    """A `LinearSolver`. `may_have_actions` costs each product a call of Python."""
+
     def __init__(
-        self, algebra: Algebra, is_coupled: np.ndarray, has_means: bool, options: Mapping[str, Any], factorising: str
+        self, sparsity: Sparsity, options: Mapping[str, Any], is_adaptive: bool, may_have_actions: bool
     ) -> None:
-        """`factorising` is "often", "rare", or "cheap": no more than a few solves, as in one dimension."""
-        self.name = f"GMRES with {options['pc_type']}" if options.get("pc_type", "lu") != "lu" else "LU"
-        self._matrix = ShiftedMatrix(algebra, is_coupled)
-        stored = self._matrix.petsc
-        self._coupled = _Coupled(stored, algebra)
-        matrix = PETSc.Mat().createPython(stored.getSizes(), self._coupled, algebra.comm) if has_means else stored
-        self.krylov = Krylov(matrix, options, algebra.comm, stored)
-        self.krylov.ksp.setType("fgmres")
-        preconditioner = self.krylov.ksp.getPC()
-        if self.name == "LU":
+        comm = sparsity.nodes.comm
+        self.is_direct = options.get("pc_type", "lu") == "lu"
+        self.name = "LU" if self.is_direct else f"GMRES with {options['pc_type']}"
+        self._matrix = ShiftedMatrix(sparsity)
+        matrix = stored = self._matrix.petsc
+        self._shell = _WithActions(stored, sparsity)
+        if may_have_actions:
+            matrix = PETSc.Mat().createPython(stored.getSizes(), self._shell, comm)
+        self._krylov = Krylov(matrix, options, comm, stored)
+        self._preconditioner = preconditioner = self._krylov.ksp.getPC()
+        is_cheap = sparsity.nodes.dimension == 1  # there a factorisation costs no more than a few solves
+        if self.is_direct:
             preconditioner.setType("lu")
             preconditioner.setFactorPivot(1e-300)  # PETSc's threshold is absolute, and rates may have any unit
-            if algebra.comm.size > 1:
+            if comm.size > 1:
                 preconditioner.setFactorSolverType(parallel_lu())
-            elif factorising == "often" and PETSc.Sys.hasExternalPackage("mumps"):
+            elif not is_cheap and is_adaptive and PETSc.Sys.hasExternalPackage("mumps"):
                 preconditioner.setFactorSolverType("mumps")  # quicker to factorise, and slower to solve
-            elif factorising != "cheap" and PETSc.Sys.hasExternalPackage("metis"):
+            elif not is_cheap and PETSc.Sys.hasExternalPackage("metis"):
                 preconditioner.setFactorOrdering("metisnd")  # PETSc's own fills in badly at high degree
-        self._always_renews = factorising == "cheap" or self.name != "LU"
-        self._filled: Shifted | None = None
-        self._factored: Shifted | None = None
-        self._scales = np.ones(algebra.species)
+        self._always_renews = is_cheap or not self.is_direct
+        self._filled: LinearSystem | None = None
+        self._factored: LinearSystem | None = None
+        self._scales = np.ones(len(sparsity.is_coupled))
 
     @property
-    def iterations(self) -> int:
-        return self.krylov.iterations
+    def unused_options(self) -> Sequence[str]:
+        return self._krylov.unused_options
 
-    def solve(
-        self, operator: Shifted, rhs: np.ndarray, scales: np.ndarray, target: float, most_iterations: int
-    ) -> np.ndarray | None:
-        """The solution, with a residual whose norm, in units of each species' scale, is at most `target`."""
-        drift = scales / self._scales
-        is_exact = operator.repeats(self._factored) and drift.max() < 1e4 * drift.min()
-        if is_exact or self._is_close(operator, drift):
-            solution = self._iterate(
-                operator, rhs, target * drift.min(), most_iterations if is_exact else _MOST_STALE_ITERATIONS
-            )
-            if solution is not None or is_exact:
+    def solve(self, system: LinearSystem, most_iterations: int) -> Solution:
+        rescaling = system.scales / self._scales
+        is_exact = _repeats(system, self._factored) and rescaling.max() < 1e4 * rescaling.min()
+        if is_exact or self._is_close(system, rescaling):
+            limit = most_iterations if is_exact else _MOST_STALE_ITERATIONS
+            solution = self._iterate(system, system.target * rescaling.min(), limit)
+            if solution.values is not None or is_exact:
                 return solution
-        self._scales, self._factored, self._filled = scales, operator, None
-        self.krylov.ksp.getPC().setReusePreconditioner(False)
-        solution = self._iterate(operator, rhs, target, most_iterations)
-        self.krylov.ksp.getPC().setReusePreconditioner(True)
-        if solution is None:
-            self._factored = None
+        self._scales = system.scales
+        self._filled = None
+        self._preconditioner.setReusePreconditioner(False)
+        solution = self._iterate(system, system.target, most_iterations)
+        self._preconditioner.setReusePreconditioner(True)
+        self._factored = None if solution.values is None else system
         return solution
 
-    def _is_close(self, operator: Shifted, drift: np.ndarray) -> bool:
+    def destroy(self) -> None:
+        self._preconditioner.destroy()
+        self._krylov.destroy()
+
+    def _is_close(self, system: LinearSystem, rescaling: np.ndarray) -> bool:
+        """Tell whether the old factors are worth a try. A matrix that comes twice is likely to stay, so is not."""
         return (
             not self._always_renews
             and self._factored is not None
-            and (operator.jacobian is not None or not operator.repeats(self._filled))
-            and 1 / 3 < operator.shift / self._factored.shift < 3
-            and drift.max() < 10 * drift.min()
+            and not _repeats(system, self._filled)
+            and 1 / 3 < system.shift / self._factored.shift < 3
+            and rescaling.max() < 10 * rescaling.min()
         )
 
-    def _iterate(self, operator: Shifted, rhs: np.ndarray, target: float, most_iterations: int) -> np.ndarray | None:
-        if not operator.repeats(self._filled):
-            self._matrix.fill(operator, self._scales)
-            self._coupled.coupling = operator.coupling and operator.coupling.in_units(self._scales, 1.0)
-            self._filled = operator
-        self.krylov.rhs[:] = (rhs.T / self._scales).ravel()
-        solution = self.krylov.solve(target, most_iterations)
-        return None if solution is None else np.ascontiguousarray((solution.reshape(rhs.shape[::-1]) * self._scales).T)
+    def _iterate(self, system: LinearSystem, target: float, most_iterations: int) -> Solution:
+        if not _repeats(system, self._filled):
+            self._matrix.fill(system.shift, system.jacobian, self._scales)
+            self._shell.jacobian = system.jacobian
+            self._shell.scales = self._scales
+            self._filled = system
+        self._krylov.rhs[:] = (system.rhs.T / self._scales).ravel()
+        solution = self._krylov.solve(target, most_iterations)
+        if solution.values is None:
+            return solution
+        by_node = solution.values.reshape(system.rhs.shape[::-1]) * self._scales
+        return solution._replace(values=np.ascontiguousarray(by_node.T))
+
+
+def _repeats(system: LinearSystem, other: LinearSystem | None) -> bool:
+    """Tell whether both have the same matrix. Only constant diffusion can be compared: other arrays are reused."""
+    return (
+        other is not None
+        and system.jacobian.local is None
+        and other.jacobian.local is None
+        and system.shift == other.shift
+        and np.array_equal(system.jacobian.transport.diffusion, other.jacobian.transport.diffusion)
+    )
 
 
 def has_parallel_lu() -> bool:
@@ -151,6 +129,7 @@ def has_parallel_lu() -> bool:
 
 
 def parallel_lu() -> str:
+    """Name the package that factorises on several ranks."""
     if not has_parallel_lu():
         raise InputError('[solver] linear: LU on several ranks needs PETSc with MUMPS or SuperLU_DIST. Use "gmres".')
     return "mumps" if PETSc.Sys.hasExternalPackage("mumps") else "superlu_dist"

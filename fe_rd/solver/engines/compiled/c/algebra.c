@@ -109,13 +109,13 @@ double join_measures(int64_t ranks, int64_t count, const double *shares, const d
     return extra;
 }
 
-/* out += Δu for one field, link by link. u has its halo. */
-void add_laplacian(int64_t links, const int32_t *restrict rows, const int32_t *restrict columns,
-                   const double *restrict couplings, const double *restrict u, double *restrict out) {
-    for (int64_t k = 0; k < links;) {
+/* out += Δu for one field, edge by edge. u has its halo. */
+void add_laplacian(int64_t edges, const int32_t *restrict rows, const int32_t *restrict columns,
+                   const double *restrict edge_weights, const double *restrict u, double *restrict out) {
+    for (int64_t k = 0; k < edges;) {
         const int32_t a = rows[k];
         double sum = 0;
-        for (; k < links && rows[k] == a; k++) sum += couplings[k] * (u[columns[k]] - u[a]);
+        for (; k < edges && rows[k] == a; k++) sum += edge_weights[k] * (u[columns[k]] - u[a]);
         out[a] += sum;
     }
 }

@@ -1,11 +1,11 @@
 
-/* Multigrid for  blocks z - D Δz = source,  in single precision. multigrid.py and level.py describe it. */
+/* Multigrid for  blocks z - D Δz = source,  in single precision. multigrid/preconditioner.py and level.py describe it. */
 #define BLOCK(vector, array, i, j) (*(vector *)(array + ((s * S + i) * S + j) * LANES + l))
 #define ENTRY(vector, array, i) (*(vector *)(array + (s * S + i) * LANES + l))
 #define NARROW(values) __builtin_convertvector(values, few_floats)
 #define EACH_IN(vector, first, last) \
     for (int64_t s = first; s < last; s++) for (int64_t l = 0, a = s * LANES; l < LANES; l += WIDTH(vector), a += WIDTH(vector))
-#undef ROW_OF /* Slots whose couplings are the same, as on a grid, share them. */
+#undef ROW_OF /* Slots whose weights are the same, as on a grid, share them. */
 #define ROW_OF(slot) (int64_t)rows[slot]
 #define MOST_SWEEPS $most_sweeps
 typedef int32_t mask __attribute__((vector_size(BYTES)));
@@ -20,26 +20,26 @@ typedef int32_t mask __attribute__((vector_size(BYTES)));
 #endif
 
 typedef struct Level { /* as in level.py */
-    int64_t n, stride, slices, reach, sweeps, pinned_count, core_first, core_last;
+    int64_t n, stride, slices, reach, sweeps, dirichlet_count, core_first, core_last;
     double step, spread;
-    const int64_t *starts, *pinned;
+    const int64_t *starts, *dirichlet;
     const int32_t *bands, *lists, *rows, *depths, *parents;
-    const float *couplings, *row_sums, *D, *shares;
-    float *blocks, *inverse, *ballast, *source, *solution, *scratch;
-    int32_t *has_ballast; /* by species */
+    const float *edge_weights, *row_sums, *D, *shares;
+    float *blocks, *inverse, *diagonal_shift, *source, *solution, *scratch;
+    int32_t *has_diagonal_shift; /* by species */
     Exchange *exchange;
     struct Level *coarser;
 } Level;
 
-#define UNPACKED(L)                                                  \
-    const int64_t n = L->n, stride = L->stride, *starts = L->starts; \
+#define UNPACKED(L)                                                      \
+    const int64_t n = L->n, stride = L->stride, *starts = L->starts;     \
     const int32_t *bands = L->bands, *lists = L->lists, *rows = L->rows; \
-    const float *couplings = L->couplings;                           \
-    float D[S * S];                                                  \
+    const float *edge_weights = L->edge_weights;                         \
+    float D[S * S];                                                      \
     memcpy(D, L->D, sizeof D)
 
 /* The inverse of each node's diagonal block, by Gauss-Jordan with pivoting that has no branches. Where a species
- * activates itself faster than the step, its diagonal is raised by `ballast`: Jacobi would diverge there otherwise. */
+ * activates itself faster than the step, its diagonal is shifted up: Jacobi would diverge there otherwise. */
 static inline void invert(const Level *L, int64_t first, int64_t last) {
     mask is_raised[S] = {0};
     EACH_IN(floats, first, last) {
@@ -47,8 +47,8 @@ static inline void invert(const Level *L, int64_t first, int64_t last) {
         SPECIES(i) is_raised[i] |= BLOCK(floats, L->blocks, i, i) < 0;
         SPECIES(i) SPECIES(j) {
             m[i][j] = BLOCK(floats, L->blocks, i, j), m[i][S + j] = (floats){0} + (float)(i == j);
-            if (i == j) m[i][j] += ENTRY(floats, L->ballast, i) = (floats)((m[i][j] < 0) & (mask)(-m[i][j]));
-            IF_SUM(p, i, j) m[i][j] += L->D[i * S + j] * *(const floats *)(L->row_sums + p % COUPLINGS * L->stride + a);
+            if (i == j) m[i][j] += ENTRY(floats, L->diagonal_shift, i) = (floats)((m[i][j] < 0) & (mask)(-m[i][j]));
+            IF_SUM(p, i, j) m[i][j] += L->D[i * S + j] * *(const floats *)(L->row_sums + p % EDGE_WEIGHTS * L->stride + a);
         }
         SPECIES(p) {
             SPECIES(i) if (i > p) {
@@ -69,9 +69,9 @@ static inline void invert(const Level *L, int64_t first, int64_t last) {
         SPECIES(i) SPECIES(j) BLOCK(floats, L->inverse, i, j) = m[i][S + j];
     }
     SPECIES(i) {
-        int32_t any = first ? L->has_ballast[i] : 0;
+        int32_t any = first ? L->has_diagonal_shift[i] : 0;
         for (int l = 0; l < WIDTH(floats); l++) any |= is_raised[i][l];
-        L->has_ballast[i] = any;
+        L->has_diagonal_shift[i] = any;
     }
 }
 
@@ -86,7 +86,7 @@ void take_blocks(const void *level, const double *units, const double *jacobian)
             doubles entry = (doubles){0} + (i == j);
             if (units[i * S + j] != 0 && a < n) entry -= units[i * S + j] * LOAD(jacobian, i * S + j);
             SOON(&BLOCK(few_floats, L->blocks, i, j)), BLOCK(few_floats, L->blocks, i, j) = NARROW(entry);
-            if (l == 0) __builtin_prefetch(&BLOCK(floats, L->inverse, i, j)), __builtin_prefetch(&ENTRY(floats, L->ballast, i));
+            if (l == 0) __builtin_prefetch(&BLOCK(floats, L->inverse, i, j)), __builtin_prefetch(&ENTRY(floats, L->diagonal_shift, i));
         }
         invert(L, first, last);
     }
@@ -122,20 +122,20 @@ static void first_sweep(const Level *L, int64_t first, int64_t last, const float
 }
 
 /* A Chebyshev step from z and the older iterate, which it overwrites. The Jacobi iterate is
- * inverse (source + ballast z + D Σ_b coupling_ab z_b). */
+ * inverse (source + diagonal_shift z + D Σ_b c_ab z_b). */
 __attribute__((always_inline))
 static inline void sweep(const Level *L, int64_t first, int64_t last, float momentum, int has_older, const float *source,
                   const float *z, float *restrict older) {
     UNPACKED(L);
-    const float step = L->step, *inverse = L->inverse, *ballast = L->ballast;
-    int32_t has_ballast[S];
-    memcpy(has_ballast, L->has_ballast, sizeof has_ballast);
+    const float step = L->step, *inverse = L->inverse, *diagonal_shift = L->diagonal_shift;
+    int32_t has_diagonal_shift[S];
+    memcpy(has_diagonal_shift, L->has_diagonal_shift, sizeof has_diagonal_shift);
     EACH_IN(floats, first, last) {
-        SUMS_OVER_LINKS(floats, z, 0)
+        SUMS_OVER_EDGES(floats, z, 0)
         floats load[S];
         SPECIES(i) {
             load[i] = OWN(floats, source, i);
-            if (has_ballast[i]) load[i] += ENTRY(floats, ballast, i) * OWN(floats, z, i);
+            if (has_diagonal_shift[i]) load[i] += ENTRY(floats, diagonal_shift, i) * OWN(floats, z, i);
             SPECIES(j) IF_SUM(p, i, j) load[i] += D[i * S + j] * sum[p];
         }
         SPECIES(i) {
@@ -210,11 +210,11 @@ static void cycle(const Level *L, const float *source, float *z, float *product)
             float *restrict to = pass.iterates[0] + i * stride + LANES;
             for (int64_t a = 0; a < L->n; a++) to[a] = from[parents[a]];
         }
-        for (int64_t k = 0; k < L->pinned_count; k++) pass.iterates[0][L->pinned[k]] = 0;
+        for (int64_t k = 0; k < L->dirichlet_count; k++) pass.iterates[0][L->dirichlet[k]] = 0;
         fetch_floats(L->exchange, pass.iterates[0]);
     }
 
-    /* Each stage follows the one before it as closely as the links allow, so its data is still in the cache. */
+    /* Each stage follows the one before it as closely as the edges allow, so its data is still in the cache. */
     enum { PIECE = 128 };
     for (int64_t front = 0; front < L->slices + (stages - 1) * L->reach; front += PIECE)
         for (int64_t k = 0; k < stages; k++) run_stage(&pass, k, front - k * L->reach, front - k * L->reach + PIECE, 1);
@@ -223,7 +223,7 @@ static void cycle(const Level *L, const float *source, float *z, float *product)
         fetch_floats(L->exchange, pass.iterates[k % 2]);
         run_stage(&pass, k, 0, L->slices, 0);
     }
-    for (int64_t k = 0; k < L->pinned_count && product; k++) product[L->pinned[k]] = 0;
+    for (int64_t k = 0; k < L->dirichlet_count && product; k++) product[L->dirichlet[k]] = 0;
 }
 
 void run_cycle(const void *level) {

@@ -1,4 +1,4 @@
-/* A vector of nodes at a time. laplacian.py describes the storage. */
+/* A vector of nodes at a time. sell.py describes the storage. */
 #include <string.h>
 
 #if defined(__AVX512F__)

@@ -1,18 +1,18 @@
-"""GMRES with no stored matrix."""
+"""Flexible GMRES (Saad 1993) with no stored matrix, preconditioned by multigrid."""
 
 import ctypes
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from ....discrete.jacobian import Shifted
+from ....discrete.dirichlet import Dirichlet
+from ....discrete.jacobian import EdgeBlocks
+from ...linear_solvers import LinearSystem, Solution, SolverOptions
 from ...petsc.krylov import Krylov
-from ..means import Coupling
 from ..sell import aligned_zeros
-from ..vectors import MOST_SINGLE_ITERATIONS, Algebra
+from ..vectors import MOST_SINGLE_ITERATIONS, CompiledVectors
 from .preconditioner import Multigrid
 
 _MOST_TRIES = 3
@@ -20,91 +20,97 @@ _AddUp = ctypes.CFUNCTYPE(None, ctypes.c_int64)
 
 
 class _Product:
-    """The shell matrix: a shifted operator over its shift, for unknowns in units of each species' scale."""
+    """The shell matrix  1 - J / shift,  for unknowns in units of each species' scale."""
 
-    def __init__(self, algebra: Algebra) -> None:
-        self._algebra = algebra
-        self.terms: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
-        self.coupling: Coupling | None = None
+    def __init__(self, vectors: CompiledVectors, dirichlet: Dirichlet) -> None:
+        self._vectors = vectors
+        self._dirichlet = dirichlet
+        self.system: LinearSystem
+        self.arguments: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
     def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        self._algebra.shifted_product(*self.terms, x.array_r, y.array)
-        if self.coupling is not None:
-            y.array[:] -= self.coupling.applied(x.array_r.reshape(self._algebra.species, -1), self._algebra).ravel()
+        self._vectors.shifted_product(*self.arguments, x.array_r, y.array)
+        if self.system.jacobian.actions:
+            scales = self.system.scales[:, None]
+            acted = self.system.jacobian.acted(x.array_r.reshape(len(scales), -1) * scales, self._dirichlet)
+            y.array[:] -= (acted / (self.system.shift * scales)).ravel()
 
 
 class MatrixFreeSolver:
     """An adaptive step wants two or three digits, which c/gmres.c gives in single precision. PETSc does all others."""
 
     name = "GMRES"
+    is_direct = False
 
-    def __init__(self, algebra: Algebra, options: Mapping[str, Any], needs_few_digits: bool) -> None:
-        self._needs_few_digits = needs_few_digits
-        self._algebra, self._product, self.multigrid = algebra, _Product(algebra), Multigrid(algebra)
-        sizes = (algebra.nodes * algebra.species, algebra.total_nodes * algebra.species)
-        self.krylov = Krylov(
-            PETSc.Mat().createPython((sizes, sizes), self._product, algebra.comm), options, algebra.comm
-        )
-        self.krylov.ksp.setType("fgmres")  # since the preconditioner is linear to single precision only
-        self.krylov.ksp.getPC().setType("python")
-        self.krylov.ksp.getPC().setPythonContext(self.multigrid)
-        self.iterations, self._has_options = 0, bool(options)
-        shape = (1 + 2 * MOST_SINGLE_ITERATIONS, algebra.species, algebra.sliced.stride)
-        self._vectors = aligned_zeros(shape, np.float32)
-        self._solution = aligned_zeros((algebra.species, algebra.nodes), np.float64)
+    def __init__(self, vectors: CompiledVectors, dirichlet: Dirichlet, options: SolverOptions) -> None:
+        self._vectors = vectors
+        self._options = options
+        self._product = _Product(vectors, dirichlet)
+        self.multigrid = Multigrid(vectors, dirichlet)
+        nodes = vectors.nodes
+        comm = nodes.comm
+        sizes = (nodes.count * vectors.species, nodes.total * vectors.species)
+        self._krylov = Krylov(PETSc.Mat().createPython((sizes, sizes), self._product, comm), options.petsc, comm)
+        self._krylov.ksp.getPC().setType("python")
+        self._krylov.ksp.getPC().setPythonContext(self.multigrid)
+        self._iterations = 0
+        shape = (1 + 2 * MOST_SINGLE_ITERATIONS, vectors.species, vectors.sliced.stride)
+        self._basis = aligned_zeros(shape, np.float32)
+        self._solution = aligned_zeros((vectors.species, nodes.count), np.float64)
         self._sums = sums = np.zeros(MOST_SINGLE_ITERATIONS + 1)
-        comm = algebra.comm
         self._add_up = (
             _AddUp(lambda count: comm.Allreduce(MPI.IN_PLACE, [sums, count, MPI.DOUBLE])) if comm.size > 1 else None
         )
 
-    def solve(
-        self, operator: Shifted, rhs: np.ndarray, scales: np.ndarray, target: float, most_iterations: int
-    ) -> np.ndarray | None:
-        """The solution, with a residual whose norm, in units of each species' scale, is at most `target`.
+    @property
+    def unused_options(self) -> Sequence[str]:
+        return self._krylov.unused_options
 
-        It is valid until the next call.
-        """
-        units = scales[None, :] / scales[:, None] / operator.shift
-        diffusion, links, blocks = operator.diffusion * units, operator.links, operator.blocks
-        transport = (self._algebra.sliced.couplings, diffusion) if links is None else (links.values, units)
-        units = np.zeros_like(units) if blocks is None else units
-        if self._needs_few_digits:
-            self.multigrid.heed(self.iterations)
-        self.multigrid.prepare(diffusion, units, operator)
-        is_easy = not self._has_options and operator.coupling is None and self.iterations < MOST_SINGLE_ITERATIONS
-        for _ in range(_MOST_TRIES if is_easy else 0):
-            quick, outcome = self._in_single_precision(rhs, scales * target, operator.shift)
-            if outcome > 0:
-                self.iterations = outcome
-                return quick
-            if outcome == 0:
-                break
-            self._vectors[: 1 - outcome] = self._vectors[1 + MOST_SINGLE_ITERATIONS :][:-outcome] = 0
-            self.multigrid.be_more_cautious()
-            self.multigrid.prepare(diffusion, units, operator)
-        self._product.terms = (*transport, units, np.empty(0) if blocks is None else blocks)
-        self._product.coupling = operator.coupling and operator.coupling.in_units(scales, 1 / operator.shift)
-        np.multiply(rhs, 1 / (operator.shift * scales[:, None]), out=self.krylov.rhs.reshape(rhs.shape))
-        solution = self.krylov.solve(target / operator.shift, most_iterations)
-        self.iterations = self.krylov.iterations
-        if solution is None:
-            self.multigrid.be_more_cautious()
-            return None
-        return solution.reshape(rhs.shape) * scales[:, None]
+    def destroy(self) -> None:
+        self._krylov.destroy()
 
-    def _in_single_precision(self, rhs: np.ndarray, allowed: np.ndarray, shift: float) -> tuple[np.ndarray, int]:
-        """`allowed` is the residual's norm, in each species' own units. c/gmres.c explains the outcome."""
-        solution, level = self._solution, self.multigrid.finest.address
-        outcome = self._algebra.kernels["solve"](
-            level,
-            rhs,
-            1 / allowed,
-            self._vectors,
-            self._sums,
-            self._add_up,
-            allowed / shift,
-            self.multigrid.most_gain,
-            solution,
-        )
-        return solution, int(outcome)
+    def solve(self, system: LinearSystem, most_iterations: int) -> Solution:
+        shift, jacobian, rhs, scales, target = system
+        units = scales[None, :] / scales[:, None] / shift
+        if self._options.is_adaptive:
+            self.multigrid.heed(self._iterations)
+        self.multigrid.prepare(shift, jacobian, units)
+        is_easy = not self._options.petsc and not jacobian.actions and self._iterations < MOST_SINGLE_ITERATIONS
+        if is_easy and (iterations := self._in_single_precision(system, units)):
+            self._iterations = iterations
+            return Solution(self._solution, iterations)
+
+        if isinstance(jacobian.transport, EdgeBlocks):
+            transport: tuple[np.ndarray, np.ndarray] = (jacobian.transport.values, units)
+        else:
+            transport = (self._vectors.sliced.weights, jacobian.transport.diffusion * units)
+        self._product.system = system
+        if jacobian.blocks is None:
+            self._product.arguments = (*transport, 0 * units, np.empty(0))
+        else:
+            self._product.arguments = (*transport, units, jacobian.blocks)
+        np.multiply(rhs, 1 / (shift * scales[:, None]), out=self._krylov.rhs.reshape(rhs.shape))
+        solution = self._krylov.solve(target / shift, most_iterations)
+        self._iterations = solution.iterations
+        if solution.values is None:
+            self.multigrid.widen_ellipse()
+            return solution
+        return solution._replace(values=solution.values.reshape(rhs.shape) * scales[:, None])
+
+    def _in_single_precision(self, system: LinearSystem, units: np.ndarray) -> int:
+        """Return the number of iterations, or 0 if the target is out of reach. c/gmres.c explains its outcome."""
+        allowed = system.scales * system.target
+        for _ in range(_MOST_TRIES):
+            outcome = self._vectors.kernels["solve"](
+                *(self.multigrid.finest.address, system.rhs, 1 / allowed, self._basis, self._sums, self._add_up),
+                *(allowed / system.shift, self.multigrid.most_gain, self._solution),
+            )
+            if outcome >= 0:
+                return int(outcome)
+            # The sweeps diverged, and may have left NaN in the padding of the vectors that they filled.
+            used = -int(outcome)
+            self._basis[: 1 + used] = 0
+            self._basis[1 + MOST_SINGLE_ITERATIONS :][:used] = 0
+            self.multigrid.widen_ellipse()
+            self.multigrid.prepare(system.shift, system.jacobian, units)
+        return 0

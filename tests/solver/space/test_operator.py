@@ -8,9 +8,10 @@ from dolfinx import fem
 from mpi4py import MPI
 
 import fe_rd as rd
-from fe_rd.solver.engines.corrections import Accuracy
-from fe_rd.solver.jit.compiler import compile_form
-from fe_rd.solver.space import weak_form
+from fe_rd.solver.discrete.system import Accuracy
+from fe_rd.solver.space.weak_form import compile_form
+from tests.solver.grids import system_of
+from tests.solver.meshes import on_mesh
 from tests.support import advanced, nodes
 
 MODEL = rd.Model(
@@ -20,7 +21,6 @@ MODEL = rd.Model(
         "w": "u - w^1.5",
     }
 )
-START = dict.fromkeys("uvw", "1 + 0.5*noise")
 DOMAINS = [
     rd.Domain.interval(2, cells=9, degree=3),
     rd.Domain.rectangle([2, 1], cells=[20, 3], degree=1),
@@ -34,8 +34,8 @@ DOMAINS = [
 
 @pytest.mark.parametrize("domain", DOMAINS, ids=repr)
 def test_the_right_side_is_that_of_the_coupled_weak_form(domain):
-    run = rd.Simulation(MODEL, domain, initial=START, progress=False)._run
-    space, state, time = run.discretisation, run.stepper.state, 0.5
+    problem, space = on_mesh(MODEL._pde, domain)
+    state, time = np.random.default_rng(0).uniform(0.5, 1.5, (3, space.nodes.count)), 0.5
     coupled = fem.functionspace(space.mesh, basix.ufl.mixed_element([space.element.basis] * 3))
     unknown, scalar = fem.Function(coupled), fem.Function(space.space)
     places = [coupled.sub(i).dofmap.list.ravel() for i in range(3)]
@@ -49,28 +49,28 @@ def test_the_right_side_is_that_of_the_coupled_weak_form(domain):
     def assembled(form):
         return fem.assemble_vector(compile_form(form, MPI.COMM_WORLD)).array
 
-    right_side = assembled(weak_form.right_side(D, f, [u, v, w], tests, space.element.dx, space.element.nodal))
-    mass_times_state = assembled(weak_form.mass([u, v, w], tests, space.element.nodal))
-    rate = 0 * state
-    run.system.linearise(state, time, 0.0, rate)
+    fields, dx, nodal = ufl.as_vector([u, v, w]), space.element.dx, space.element.nodal
+    tests = ufl.as_vector(tests)
+    diffusion = ufl.inner(ufl.as_matrix(D) * ufl.grad(fields), ufl.grad(tests)) * dx
+    right_side = assembled(ufl.dot(ufl.as_vector(f), tests) * nodal - diffusion)
+    mass_times_state = assembled(ufl.dot(fields, tests) * nodal)
+    rate = system_of(problem).rate(time, state)
     for index, place in enumerate(places):
         for theirs, ours in ((right_side, rate), (mass_times_state, state)):
             scalar.x.array[space.space.dofmap.list.ravel()] = theirs[place]
-            assert space.values_of(scalar) == pytest.approx(space.weights * ours[index], abs=1e-11)
+            assert space.values_of(scalar) == pytest.approx(space.nodes.mass * ours[index], abs=1e-11)
 
 
 @pytest.mark.parametrize("linear", ["lu", "gmres"])
 @pytest.mark.parametrize("domain", DOMAINS[2:5], ids=repr)
 def test_shifted_solves_invert_the_true_jacobian(domain, linear):
-    run = rd.Simulation(MODEL, domain, initial=START, linear=linear, progress=False)._run
-    system, state = run.system, run.stepper.state
-    direction = np.random.default_rng(0).normal(size=state.shape)
-    above, below = 0 * state, 0 * state
-    system.linearise(state + 1e-6 * direction, 0.5, 0.0, above)
-    system.linearise(state - 1e-6 * direction, 0.5, 0.0, below)
-    operator = system.linearise(state, 0.5, 7.0, 0 * state)
-    accuracy = Accuracy(np.array([1.0, 30.0, 0.1]), 1e-12)
-    solution = system.solve(operator, 7 * direction - (above - below) / 2e-6, accuracy, run.stepper.statistics)
+    system = system_of(on_mesh(MODEL._pde, domain)[0], linear=linear)
+    random = np.random.default_rng(0)
+    state = random.uniform(0.5, 1.5, system.vectors.zeros().shape)
+    direction = random.normal(size=state.shape)
+    above, below = (system.rate(0.5, state + step * direction) for step in (1e-6, -1e-6))
+    linearised = system.linearise(0.5, state, 7 * direction - (above - below) / 2e-6 - system.rate(0.5, state))
+    solution = linearised.solve(7.0, Accuracy(np.array([1.0, 30.0, 0.1]), 1e-12), system.vectors.statistics(state))
     assert solution == pytest.approx(direction, abs=1e-7)
 
 
@@ -94,7 +94,7 @@ def test_degree_one_on_a_rectangle_is_the_five_point_stencil():
     ) / dy**2
     reactions = np.array([old[0] * old[1], 0 * old[0]])
     assert (new - old) / dt == pytest.approx(np.tensordot(D, stencil, 1) + reactions, abs=1e-7)
-    assert np.bincount(simulation._run.discretisation.laplacian.rows).max() == 4
+    assert np.bincount(on_mesh(model._pde, domain)[0].edges.rows).max() == 4
 
 
 @pytest.mark.examples

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import fe_rd as rd
-from fe_rd.solver.discrete.jacobian import Shifted
 from tests.support import advanced, fields, nodes, script
 
 MODEL = rd.Model({"u": "(1 + 10*t)*laplace(u) - u"})
@@ -53,21 +52,6 @@ def test_lu_works_whatever_the_unit_of_time():
         rd.Model({"u": "1e-18*(laplace(u) - u)"}), rd.Domain.interval(1, cells=2), 1e18, initial={"u": 1}
     )
     assert fields(simulation) == pytest.approx(np.exp(-1), abs=1e-4)
-
-
-@pytest.mark.parametrize(
-    "domain", [rd.Domain.interval(1, cells=8, degree=1), rd.Domain.rectangle(1, cells=40, degree=1)]
-)
-@pytest.mark.parametrize("options", [{"linear": "lu"}, {"petsc": {"pc_type": "bjacobi"}}])
-def test_a_failed_factorisation_does_not_spoil_the_next(domain, options):
-    system = rd.Simulation(MODEL, domain, initial={"u": 1}, progress=False, **options)._run.system
-    ones = system.algebra.zeros() + 1
-
-    def solved(jacobian):
-        return system.solver.solve(Shifted(1e4, np.zeros((1, 1)), jacobian * ones[None]), ones, np.ones(1), 1e-9, 50)
-
-    assert solved(1e4) is None
-    assert solved(0) == pytest.approx(1e-4)
 
 
 def test_runs_on_two_ranks_give_back_their_communicators():

@@ -1,0 +1,44 @@
+"""The time loop. It knows a stepper and observers, and nothing of what either does."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Sequence
+
+from ..notices import Notice, Notices
+from ..solver.discrete.system import StepFailure
+from ..solver.stepping.step import Step
+from ..solver.stepping.stepper import Stepper
+from .observers.observer import Events, Observer, Stop
+
+
+def step_to(
+    target: float, stepper: Stepper, observers: Sequence[Observer], notices: Notices, save: Callable[[], None]
+) -> Stop | None:
+    """Step until the state at `target` can be had, or until an observer or a failure stops the run."""
+    horizon = 2 * target if stepper.end == math.inf else stepper.end
+    step = Step(stepper, target)
+    stop = dispatch((observer.before_advance(step) for observer in observers), notices, save)
+    while not stop and not step.covers(target):
+        try:
+            stepper.step(horizon)
+        except StepFailure as failure:
+            diagnoses = [observer.diagnose(step, failure) for observer in observers]
+            return Stop("failed", next(filter(None, diagnoses), f"The run failed: {failure}."))
+        step = Step(stepper, target)
+        stop = dispatch((observer.after_step(step) for observer in observers), notices, save)
+    return stop
+
+
+def dispatch(answers: Iterable[Events], notices: Notices, save: Callable[[], None]) -> Stop | None:
+    """Act on the observers' events, and return the first Stop. After a failure, no later observer sees the step."""
+    stop = None
+    for event in itertools.chain.from_iterable(answers):
+        if isinstance(event, Notice):
+            notices.add(event)
+        elif not isinstance(event, Stop):
+            save()
+        elif event.error:
+            return event
+        else:
+            stop = stop or event
+    return stop

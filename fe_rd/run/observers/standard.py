@@ -1,0 +1,18 @@
+"""The observers that judge every run."""
+
+from ..prepare.prepared import Prepared
+from .advection import AdvectionErrors
+from .collapse import Collapse
+from .failure import FailureReport
+from .long_steps import LongSteps
+from .negative_densities import NegativeDensities
+from .observer import Observer
+from .steadiness import Steadiness
+from .uniformity import Uniformity
+
+
+def standard_observers(run: Prepared) -> list[Observer]:
+    """List them in the order in which they see a step. The first to diagnose a failure is believed."""
+    negatives = NegativeDensities(run)
+    judges = [Collapse(run), AdvectionErrors(run), LongSteps(run), Steadiness(run), Uniformity(run)]
+    return [negatives, *judges, FailureReport(run, negatives)]

@@ -1,0 +1,93 @@
+"""A problem made ready to step."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from ...errors import InputError, located
+from ...meshing.source import communicator_for
+from ...notices import Notice
+from ...problem import checks
+from ...problem.conditions import Conditions
+from ...problem.domain.recipe import Recipe
+from ...problem.equations import Equations
+from ...problem.settings import DEFAULT_TOLERANCE, Settings
+from ...solver.engines.compiled.system import CompiledSystem
+from ...solver.engines.linear_solvers import SolverOptions
+from ...solver.space.discretise import discretise
+from ...solver.space.probes import Probes
+from ...solver.stepping.tableaux import SCHEMES
+from ...theory.thresholds.continuation import Axis
+from ...timing import timed
+from .earlier_result import EarlierResult
+from .plan import Plan, plan
+from .start_checks import take_as_start
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared(Plan):
+    """A plan with its system and its checked start. Its equations now hold the boundary conditions."""
+
+    system: CompiledSystem
+    start: np.ndarray
+    probes: Probes
+
+    @property
+    def comm(self) -> MPI.Intracomm:
+        return self.space.comm
+
+    def integrals_of(self, time: float, state: np.ndarray) -> dict[str, float]:
+        return self.integrals.values(self.system.problem, time, state)
+
+
+@timed("analysis and other set-up")
+def prepare(
+    pde: Equations, recipe: Recipe, settings: Settings, comm: MPI.Intracomm | None, over: Axis | None = None
+) -> Prepared:
+    """Check, mesh, discretise, compile and start a problem. With `over`, it suits a parameter's whole range."""
+    comm = communicator_for(recipe, comm)
+    earlier = EarlierResult(settings, pde.names, comm) if settings.start_from else None
+    planned = plan(pde, recipe, _with_scheme(earlier.settings if earlier else settings), comm, over)
+    space = planned.space
+    notices = list(planned.notices)
+    if settings.dt and settings.tolerance:
+        notices.append(Notice("unused_tolerance", "The tolerance has no effect, since dt fixes the steps."))
+    probes = Probes(space, settings.probes, max(planned.bounds.size))
+    pde = pde.with_equilibrium(planned.equilibrium)
+    problem = discretise(pde, planned.conditions, space, planned.coefficients, planned.bounds)
+    system = CompiledSystem(problem, SolverOptions(settings.linear, settings.petsc, is_adaptive=not settings.dt))
+    start = planned.starts.on(problem, space.meshed.projection, planned.equilibrium)
+    take_as_start(planned, system, 0.0, start)
+    for key in system.unused_options(start):
+        notices.append(Notice("unused_petsc_option", f'PETSc did not use the option "{key}".', subject=key))
+    if earlier:
+        notices += earlier.notices()
+    if over:
+        _refuse_moving_parts(pde, planned.conditions, over)
+    changes: dict[str, Any] = {"pde": problem.pde, "coefficients": problem.coefficients, "notices": tuple(notices)}
+    return Prepared(**vars(planned) | changes, system=system, start=start, probes=probes)
+
+
+def _with_scheme(settings: Settings) -> Settings:
+    """Settle the scheme, and with it whether dt or the tolerance counts."""
+    with located("[time] scheme"):
+        scheme = checks.choice("scheme", settings.scheme, ["auto", *SCHEMES])
+    if settings.dt is None:
+        if scheme != "auto":
+            raise InputError(f'[time] dt: the scheme {scheme} takes fixed steps. Give dt, or use the scheme "auto".')
+        return replace(settings, tolerance=settings.tolerance or DEFAULT_TOLERANCE)
+    if settings.end and settings.end > 1e12 * settings.dt:
+        raise InputError(f"[time] dt: {settings.end / settings.dt:.2g} steps would never finish. Give a larger dt.")
+    return replace(settings, scheme="ars443" if scheme == "auto" else scheme, tolerance=None)
+
+
+def _refuse_moving_parts(pde: Equations, conditions: Conditions, axis: Axis) -> None:
+    low, high = (pde.with_constants({axis.name: axis.value(share)}).constants for share in (0.317, 0.683))
+    for name, selection in conditions.parts.items():
+        if selection is not None and any(low[each] != high[each] for each in selection.free_symbols & low.keys()):
+            raise InputError(
+                f"[boundary.{name}] where: it depends on {axis.name}, so the part would change by whole cells, "
+                "and no branch is continuous. Vary another parameter."
+            )

@@ -1,0 +1,252 @@
+"""A run in progress: its stepper, its observers, its present state, and how it ends."""
+
+import contextlib
+import math
+import time as clock
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._version import __version__
+from ..errors import Interrupted, SolverError
+from ..notices import Notice, Notices
+from ..parallel import failing_together
+from ..problem.model import Model
+from ..results.result import Result
+from ..solver.stepping.bdf import AdaptiveStepper
+from ..solver.stepping.fixed import FixedStepper
+from ..solver.stepping.history import lagrange_values
+from ..solver.stepping.step import Step
+from ..solver.stepping.stepper import Stepper
+from ..solver.stepping.tableaux import SCHEMES
+from ..store.checkpoint import Checkpoint, Facts, read_states
+from ..store.lock import FolderLock
+from ..threads import one_thread
+from .checkpoints import Checkpoints, snapshots
+from .interrupts import deferred_interrupts
+from .loop import dispatch, step_to
+from .observers.observer import Observer, Stop
+from .observers.patterns import Patterns
+from .observers.progress import ProgressReport
+from .observers.recorder import Recorder
+from .observers.standard import standard_observers
+from .observers.wall_clock import WallClock
+from .prepare.prepared import Prepared
+from .prepare.start_checks import take_as_start
+from .progress import Progress
+from .report import closing_line, opening_lines, scheme_of, summary_of
+from .time_limit import TimeLimit
+
+_INTERPOLATED_STATES = 4
+_CHANGED = Notice("state_changed", "The state was changed from Python during the run, which case.toml does not repeat.")
+
+
+class Runner:
+    """`time` and `state` are those last asked for, which the stepper may have passed. `status` is None until the end.
+
+    `observers` see each step after the standard ones. `began` is when set-up began, by the monotonic clock.
+    """
+
+    def __init__(
+        self, run: Prepared, observers: Sequence[Observer] = (), is_chatty: bool = False, began: float | None = None
+    ) -> None:
+        self.run = run
+        self.status: str | None = None
+        self._began = began or clock.monotonic()
+        self._is_chatty = is_chatty
+        self._progress = Progress(speaks=run.comm.rank == 0)
+        self._patterns = Patterns(run.space)
+        self._observers = [self._patterns, *standard_observers(run), *observers]
+        if is_chatty:
+            self._observers.append(ProgressReport(self._progress, run.settings.end))
+        self._recorder: Recorder | None = None
+        self._checkpoints: Checkpoints | None = None
+        self._earlier_steps = 0  # which the present stepper does not know of
+        self._was_changed = False
+        self._measured: list[dict[str, Any]] | None = None  # the present state's patterns
+        self.tell("\n".join(opening_lines(run)) + f"; {scheme_of(run)}")
+        self._notices = Notices(self._progress.say)
+        self._notices.add(*run.notices)
+        self._start(0.0, run.start)
+
+    @property
+    def steps(self) -> int:
+        return self._earlier_steps + self.stepper.steps
+
+    def summary(self) -> dict[str, Any]:
+        """Describe the present state."""
+        self._measured = self._measured or self._patterns.measure(self.state)
+        facts = {"status": self.status, "time": self.time, "steps": self.steps}
+        return summary_of(self.run, facts, self.state, self._measured, self._seconds(), self._notices)
+
+    def tell(self, line: str) -> None:
+        """Print a line that is no warning, unless only those are wanted."""
+        if self._is_chatty:
+            self._progress.say(line)
+
+    def record_to(self, folder: Path, model: Model, overwrite: bool) -> None:
+        """Begin a result folder."""
+        recorder = self._attach_recorder(folder)
+        with recorder.undone_on_failure():
+            self._notices.add(*recorder.begin(model, overwrite))
+            self._save_checkpoint()
+
+    def go_on_from(self, checkpoint: Checkpoint, folder: Path, case: str, lock: FolderLock | None) -> Recorder:
+        """Take up a folder's checkpoint, under the text of a case that may have a later end."""
+        facts = checkpoint.facts
+        with failing_together(self.run.comm):
+            states = read_states(folder, self.run.space.nodes.numbers, self.run.space.nodes.points)
+        self._notices = Notices(self._progress.say, said=facts.notices)
+        self._began -= facts.seconds
+        self._was_changed = facts.was_changed
+        recorder = self._attach_recorder(folder)
+        recorder.go_on(checkpoint, case, lock)
+        self._restore(checkpoint, states, recorder)
+        self._move_to(self.stepper.time)
+        self._save_checkpoint("steady" if facts.status == "steady" else None)  # with its new end
+        return recorder
+
+    def restart(self, state: np.ndarray) -> None:
+        """Step on from another state at the present time, forgetting those before it."""
+        if self._recorder:
+            self._notices.add(_CHANGED)
+        take_as_start(self.run, self.run.system, self.time, state)
+        self._earlier_steps = self.steps
+        self._was_changed = True
+        self._start(self.time, state)
+
+    def advance(self, target: float, limit: TimeLimit | None = None) -> None:
+        """Go on to a time, unless the run ends before it."""
+        observers = list(self._observers)
+        if self._recorder:
+            self._recorder.require_own_folder()
+            observers.append(self._recorder)
+        observers.append(WallClock(self.run, limit or TimeLimit(), self._checkpoints))
+        try:
+            with one_thread():
+                stop = step_to(target, self.stepper, observers, self._notices, self._save_checkpoint)
+        except SolverError as error:
+            stop = Stop("failed", str(error))
+        finally:
+            self._progress.stop()
+        if stop and stop.error:
+            raise self._failed(stop.error)
+        self._move_to(min(target, self.stepper.time) if stop else target)
+        if stop or target == self.run.settings.end:
+            self.finish(stop.status if stop else "finished")
+
+    def run_to_end(self, limit: TimeLimit) -> Result:
+        """Finish a run that is being recorded, or stop it in time for the limit."""
+        assert self._recorder and self.run.settings.end
+        try:
+            if self.status is None:
+                self.advance(self.run.settings.end, limit)
+        finally:
+            self._recorder.release()
+        return self._recorder.result()
+
+    @contextlib.contextmanager
+    def holding_interrupts(self) -> Iterator[None]:
+        """Let Ctrl-C and SIGTERM stop the stepping, and raise them once the folder is in order."""
+        with deferred_interrupts(self.run.comm) as is_requested:
+            yield
+            if is_requested():
+                if self.status is None:  # it came during the last step of an `advance`
+                    self.finish("interrupted")
+                raise Interrupted(self.summary())
+
+    def finish(self, status: str, error: str | None = None) -> None:
+        """End the run at the present time, and put its folder in order."""
+        self.status = status
+        recorder = self._recorder
+        with contextlib.ExitStack() as held:
+            if recorder:
+                held.callback(recorder.release)
+            if recorder and status == "steady" and recorder.frames.times[-1] < self.time:
+                self._notices.add(*recorder.record(self.time, self.state))
+            if status != "failed":  # which leaves the last sound one
+                self._save_checkpoint(status)
+            for observer in self._observers if status in ("finished", "steady") else ():
+                self._notices.add(*observer.after_run(self.time, self.state))
+            self.run.system.destroy()  # the pattern measures need its memory
+            summary = self.summary() | ({"error": error} if error else {})
+            if recorder:
+                recorder.finish(summary)
+        if error is None:
+            self.tell(closing_line(summary, recorder.folder if recorder else None))
+
+    def _start(self, time: float, state: np.ndarray) -> None:
+        self.stepper = stepper_for(self.run, time, state)
+        self.time = time
+        self.state = state
+        self._measured = None
+        step = Step(self.stepper, time)
+        dispatch((observer.start(step) for observer in self._observers), self._notices, self._save_checkpoint)
+
+    def _restore(self, checkpoint: Checkpoint, states: np.ndarray, recorder: Recorder) -> None:
+        """Go on exactly if this release wrote the checkpoint, and else start again from its newest state."""
+        facts = checkpoint.facts
+        solver = {**checkpoint.groups["solver"], "times": checkpoint.times, "states": states}
+        is_exact = (
+            facts.version == __version__ and solver.keys() == snapshots(self.stepper, self._observers)["solver"].keys()
+        )
+        if facts.was_changed or not is_exact:
+            time = float(checkpoint.times[0])
+            state = states[0].copy()
+            take_as_start(self.run, self.run.system, time, state)
+            self._start(time, state)
+        for observer in self._observers:
+            if is_exact or observer.checkpoint_group != "solver":
+                observer.restore(checkpoint.groups[observer.checkpoint_group])
+        if is_exact:
+            self.stepper.restore(solver)
+            self._earlier_steps = facts.steps - int(solver["counts"][0])
+            return
+        self._earlier_steps = facts.steps
+        known = checkpoint.times[:_INTERPOLATED_STATES].tolist()
+        for time in recorder.times_due(known[0]):
+            self._notices.add(
+                *recorder.record(time, np.tensordot(lagrange_values(known, time), states[: len(known)], 1))
+            )
+
+    def _attach_recorder(self, folder: Path) -> Recorder:
+        self._recorder = Recorder(self.run, folder)
+        self._checkpoints = Checkpoints(self.run, self._recorder)
+        return self._recorder
+
+    def _save_checkpoint(self, status: str | None = None) -> None:
+        if self._recorder and self._checkpoints:
+            recorder = self._recorder
+            identity = (__version__, recorder.frames.run, recorder.inputs, recorder.case)
+            facts = Facts(*identity, status, self.steps, self._seconds(), tuple(self._notices), self._was_changed)
+            self._checkpoints.save(facts, self.stepper, self._observers)
+
+    def _seconds(self) -> float:
+        return self.run.comm.bcast(clock.monotonic() - self._began)
+
+    def _move_to(self, time: float) -> None:
+        self.time = time
+        self.state = self.stepper.state.copy() if time == self.stepper.time else self.stepper.state_at(time)
+        self._measured = None
+
+    def _failed(self, message: str) -> SolverError:
+        self._move_to(self.stepper.time)
+        if self._recorder:
+            message += f" The frames so far are in {self._recorder.folder}."
+        error = SolverError(message)
+        with contextlib.suppress(SolverError):  # a full disk must not hide the first cause
+            self.finish("failed", message)
+        error.summary = self.summary() | {"error": message}
+        return error
+
+
+def stepper_for(run: Prepared, time: float, state: np.ndarray) -> Stepper:
+    """Make the stepper that the settings ask for."""
+    settings = run.settings
+    end = settings.end or math.inf
+    if settings.dt:
+        return FixedStepper(run.system, time, state, end, SCHEMES[settings.scheme], settings.dt)
+    assert settings.tolerance
+    return AdaptiveStepper(run.system, time, state, end, settings.tolerance)

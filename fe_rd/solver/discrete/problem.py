@@ -1,0 +1,83 @@
+"""Equations on nodes: all that an engine is given, as arrays.
+
+M du/dt = Σ terms,    with Dirichlet values at some nodes, and M the lumped mass.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import sympy
+
+from ...expressions.calculus import gradient
+from ...expressions.numeric import evaluate_all
+from ...problem.domain.shapes import Block
+from ...problem.equations import Equations
+from .coefficients import Coefficients
+from .edges import Edges
+from .guards import Pieces, guard_values
+from .nodes import Nodes
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """The nodes of a part of the boundary at which one species has a condition."""
+
+    nodes: np.ndarray
+    # Each node's share of the part, over its lumped mass.
+    density: np.ndarray
+    coefficients: Coefficients
+    # What an outflow needs: the outward normal, and the outward velocity of each flow.
+    outwards: Mapping[sympy.Symbol, np.ndarray] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class DiscreteProblem:
+    """It holds no mesh, so a test can make one from a few arrays."""
+
+    pde: Equations
+    nodes: Nodes
+    edges: Edges
+    coefficients: Coefficients
+    bounds: Block
+    # The terms on the edges, whose stencils `edges` has. There are none if all transport is constant diffusion.
+    pieces: Pieces = ()
+    # By the part's name and the species' index.
+    patches: Mapping[tuple[str, int], Patch] = field(default_factory=dict)
+    # Marks the species that are densities, and so are guarded against a dip below zero.
+    are_densities: np.ndarray | bool = False
+
+    @property
+    def constants(self) -> dict[sympy.Symbol, float]:
+        """The values of the parameters and of the guards."""
+        return {**self.pde.constants, **guard_values(self.pde, self.are_densities)}
+
+    def values(self, time: float, state: np.ndarray) -> dict[sympy.Symbol, np.ndarray]:
+        """Return the values with which an expression is evaluated at every node."""
+        return self.pde.values(state.T, self.coefficients, time)
+
+    def wave_range(self) -> tuple[float, float]:
+        """Estimate the least and the greatest k² that the mesh can hold."""
+        return (math.pi / max(self.bounds.size)) ** 2, 2 * self.nodes.largest(self.edges.row_sums)
+
+    def depends_on_state(self, expression: sympy.Expr) -> bool:
+        return bool(expression.has(*self.pde.species))
+
+    def patch(self, part: str, equation: int) -> Patch:
+        return self.patches[part, equation]
+
+    def on_patch(
+        self,
+        part: str,
+        equation: int,
+        expression: sympy.Expr,
+        time: float,
+        state: np.ndarray,
+        with_slopes: bool = False,
+    ) -> np.ndarray:
+        """Evaluate an expression on a patch, as one row. `with_slopes` adds its derivative by each species."""
+        patch = self.patch(part, equation)
+        slopes = gradient(expression, self.pde.species) if with_slopes else []
+        values = self.pde.values(state[:, patch.nodes].T, patch.coefficients, time)
+        return evaluate_all([expression, *slopes], {**values, **patch.outwards}).T

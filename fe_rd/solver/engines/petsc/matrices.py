@@ -1,0 +1,60 @@
+"""PETSc matrices on the edges."""
+
+import numpy as np
+from petsc4py import PETSc
+
+from ...discrete.edges import Edges
+from ...discrete.jacobian import Jacobian, Sparsity
+
+
+def symmetric_matrix(edges: Edges, diagonal: np.ndarray, on_edges: np.ndarray) -> PETSc.Mat:
+    """Make a matrix for one field from an entry for each node and one for each edge."""
+    numbers = edges.global_numbers()
+    own = numbers[: len(diagonal)]
+    matrix = PETSc.Mat().createAIJ(((len(own), None),) * 2, comm=edges.halo.comm)
+    indices = (np.concatenate([own, numbers[index]]) for index in (edges.rows, edges.columns))
+    matrix.setPreallocationCOO(*(index.astype(PETSc.IntType) for index in indices))
+    matrix.setValuesCOO(np.concatenate([diagonal, on_edges]))
+    matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    return matrix
+
+
+class ShiftedMatrix:
+    """shift - J, without J's actions, as a matrix with a block for each node. Only its values change."""
+
+    def __init__(self, sparsity: Sparsity) -> None:
+        self._sparsity = sparsity
+        nodes, edges, dirichlet, is_coupled = sparsity
+        species = len(is_coupled)
+        first = species * edges.global_numbers()
+        own = first[: nodes.count]
+        # The entries are the nodes' blocks, and then those of the edges.
+        block_rows, block_columns = np.indices((species, species)).reshape(2, -1, 1)
+        edge_rows, edge_columns = np.array(np.nonzero(is_coupled))[:, :, None]
+        rows = np.concatenate([own + block_rows, own[edges.rows] + edge_rows], axis=None)
+        columns = np.concatenate([own + block_columns, first[edges.columns] + edge_columns], axis=None)
+        self._in_dirichlet_rows = np.flatnonzero(np.isin(rows, own[dirichlet.nodes] + dirichlet.species))
+        self._identity = rows[self._in_dirichlet_rows] == columns[self._in_dirichlet_rows]
+        blocks = dirichlet.species[:, None] * species + np.arange(species)
+        self._dirichlet_blocks = blocks * nodes.count + dirichlet.nodes[:, None]
+
+        sizes = (nodes.count * species, nodes.total * species)
+        self.petsc = PETSc.Mat().create(nodes.comm)
+        self.petsc.setSizes((sizes, sizes), bsize=species)
+        self.petsc.setType("aij")
+        self.petsc.setPreallocationCOO(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
+
+    def fill(self, shift: float, jacobian: Jacobian, scales: np.ndarray) -> None:
+        """Set the values, for unknowns in units of each species' scale."""
+        nodes, _, dirichlet, is_coupled = self._sparsity
+        ratios = scales[None, :] / scales[:, None]
+        on_edges, sums = jacobian.transport.entries(self._sparsity)
+        blocks = np.repeat(shift * np.eye(len(scales))[:, :, None], nodes.count, axis=2)
+        blocks[is_coupled] += sums
+        if jacobian.blocks is not None:
+            blocks -= jacobian.blocks
+        values = np.concatenate([blocks * ratios[:, :, None], -ratios[is_coupled][:, None] * on_edges], axis=None)
+        values[self._in_dirichlet_rows] = shift * self._identity
+        if jacobian.dirichlet_slopes is not None:
+            values[self._dirichlet_blocks] -= shift * jacobian.dirichlet_slopes * ratios[dirichlet.species]
+        self.petsc.setValuesCOO(values)
