@@ -42,7 +42,8 @@ class Checkpoints:
         groups = snapshots(stepper, observers)
         states = groups["solver"].pop("states")
         times = groups["solver"].pop("times")
-        fields = Fields(states.shape[:2], recorder.slab_nodes, (run.space.slab(u) for state in states for u in state))
+        slabs = (run.space.slab(u) for state in states for u in state)
+        fields = Fields((len(states), len(run.pde.names)), recorder.slab_nodes, slabs)
         checkpoint = Checkpoint(facts, times, np.array(recorder.frames.times), groups)
         with writing_to(recorder.folder):
             write_checkpoint(recorder.folder, checkpoint, fields, facts.seconds >= _INTERVAL, run.comm)

@@ -1,5 +1,6 @@
 """What surrounds a step's linear solve: how far it must go, and the parts of its solution that must be exact."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Protocol
@@ -65,14 +66,21 @@ class EngineLinearisation:
 
     def correct(self, change: np.ndarray, previous: np.ndarray, share: float, floors: np.ndarray) -> Corrected:
         dirichlet = self.engine.dirichlet
+        correct = functools.partial(self.engine.vectors.correct, previous=previous, share=share, floors=floors)
         if not dirichlet.exists:
-            return self.engine.vectors.correct(self.state, 1.0, change, previous, share, floors)
-        # The values may depend on the corrected state.
-        self.state += change
-        change.flat[dirichlet.places] = (
-            dirichlet.impose(self.time, self.state).flat[dirichlet.places] - self.extrapolated
-        )
-        return self.engine.vectors.correct(self.state, 0.0, change, previous, share, floors)
+            return correct(self.state, 1.0, change)
+        places = dirichlet.places
+        if dirichlet.depends_on_state:
+            self.state += change
+            change.flat[places] = dirichlet.impose(self.time, self.state).flat[places] - self.extrapolated
+            return correct(self.state, 0.0, change)
+        # Let the one pass that adds the change move the Dirichlet values too, and then take away its rounding.
+        values = self.state.flat[places]
+        self.state.flat[places] = self.extrapolated
+        change.flat[places] = values - self.extrapolated
+        corrected = correct(self.state, 1.0, change)
+        self.state.flat[places] = values
+        return corrected
 
     def _measure(self, rhs: np.ndarray) -> Statistics:
         rhs.flat[self.engine.dirichlet.places] = 0

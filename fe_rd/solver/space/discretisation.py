@@ -66,6 +66,7 @@ class Discretisation:
         self.cells = len(self._cell_order.numbers)
         self._order = Ordering(self._node_keys(), self.comm)
         self.output_nodes = self._order.total
+        self._slab_sources = self._places[self._order.outgoing]
         points = self._all_points[self._dofs]
         numbers = self._order.numbers[self._dofs]
         self.nodes = Nodes(points, self._mass, numbers, self.mesh.topology.dim, self.degree, self.comm)
@@ -80,7 +81,9 @@ class Discretisation:
 
     def slab(self, values: np.ndarray) -> np.ndarray:
         """Return this rank's part of the output's values, whose order does not depend on the partition."""
-        return self._order.slab(self._with_copies(values))
+        if self._copies.exist:
+            return self._order.slab(self._with_copies(values))
+        return self._order.slab(values, self._slab_sources)
 
     def cell_slab(self, rows: np.ndarray) -> np.ndarray:
         """Do the same for an array by this rank's own cells."""

@@ -13,8 +13,8 @@ class Ordering:
         self._comm = comm
         span = comm.allreduce(int(keys.max(initial=0)), MPI.MAX) // comm.size + 1
         # A stable sort is quick on keys that are partly in order.
-        self._outgoing = np.argsort(keys, kind="stable")
-        keys = keys[self._outgoing]
+        self.outgoing = np.argsort(keys, kind="stable")
+        keys = keys[self.outgoing]
         self._sent = np.diff(np.searchsorted(keys, span * np.arange(1, comm.size)), prepend=0, append=len(keys))
         self._received = np.array(comm.alltoall(self._sent.tolist()))
         sizes = comm.allgather(int(self._received.sum()))
@@ -27,11 +27,14 @@ class Ordering:
             places = self._exchanged(places, self._received, self._sent)
         # Where each of this rank's items stands in the whole.
         self.numbers = np.empty(len(keys), dtype=np.int64)
-        self.numbers[self._outgoing] = places
+        self.numbers[self.outgoing] = places
 
-    def slab(self, values: np.ndarray) -> np.ndarray:
-        """Return this rank's slab of an array that has one row for each of its items."""
-        rows = values.take(self._outgoing, axis=0)
+    def slab(self, values: np.ndarray, sources: np.ndarray | None = None) -> np.ndarray:
+        """Return this rank's slab of an array that has one row for each of its items.
+
+        If the rows are in another order, `sources` has the row of each item of `outgoing`.
+        """
+        rows = values.take(self.outgoing if sources is None else sources, axis=0)
         if self._comm.size == 1:
             return rows
         return self._exchanged(rows, self._sent, self._received).take(self._incoming, axis=0)

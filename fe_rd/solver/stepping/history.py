@@ -44,8 +44,9 @@ class History:
             self.trial[:] = state
             self.accept(float(time))
 
-    def states(self) -> np.ndarray:
-        return self._states[self._slots[: len(self.times)]]
+    def states(self) -> list[np.ndarray]:
+        """List the states, newest first. They are views, since a copy would double their memory."""
+        return [self[age] for age in range(len(self.times))]
 
     def value(self, degree: int, time: float) -> np.ndarray:
         """Evaluate the polynomial through the newest `degree + 1` states."""

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -45,8 +46,8 @@ class Stepper(ABC):
         sizes = self.statistics.size
         return np.where(sizes > 0, np.maximum(sizes, 1e-30 * sizes.max() + 1e-100), sizes.max() or 1.0)
 
-    def snapshot(self) -> dict[str, np.ndarray]:
-        """Return all that `restore` needs for the run to go on as it would have.
+    def snapshot(self) -> dict[str, Any]:
+        """Return all that `restore` needs for the run to go on as it would have. It is valid until the next step.
 
         A checkpoint holds it, for any number of ranks. So only `states` may be by node, or differ between ranks.
         """
