@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import InputError, located
 from ..meshing.arrays import entity_vertices, unique_rows
 from ..meshing.distribution import own_cells
+from ..meshing.remarks import WARNING_CODES
 from ..notices import Notice, summary_keys
 from ..parallel import on_root
 from ..problem.domain.recipe import recipe_from
@@ -44,7 +45,7 @@ class DomainReport:
         texts = [f'"{name}" lies inside the domain, so it takes no condition.' for name in inner]
         notices = [*notices, *(Notice("domain_note", text, is_warning=False) for text in texts)]
         # A mesh is judged here by its cells alone, whatever model it is for.
-        notices = [notice for notice in notices if not notice.is_warning or notice.code == "poor_cells"]
+        notices = [notice for notice in notices if not notice.is_warning or notice.code in WARNING_CODES]
         measures = space.cell_measures()
         self.summary: dict[str, Any] = {
             "dimension": meshed.dimension,
@@ -58,6 +59,7 @@ class DomainReport:
             "boundaries": {name: total(float(space.boundary_mass(mask).sum())) for name, mask in parts.items()},
             "regions": {name: total(float(measures[mask].sum())) for name, mask in self._regions.items()},
             "fields": meshed.field_names,
+            **({"crs": meshed.projection.crs} if meshed.projection else {}),
             "notes": [notice.text for notice in notices if not notice.is_warning],
             **summary_keys(notices),
         }

@@ -87,3 +87,37 @@ def rows_in(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
         return np.zeros(len(rows), dtype=bool)
     _, numbers = unique_rows(np.sort(np.concatenate([rows, others]), axis=1))
     return np.isin(numbers[: len(rows)], numbers[len(rows) :])
+
+
+def without_repeats(mesh: MeshArrays, notes: list[str]) -> MeshArrays:
+    """Merge points at the very same place, and then equal cells. Drop unused points, and add to the notes."""
+    used = np.unique(mesh.cells)
+    kept_points, inverse = unique_rows(mesh.points[used] + 0.0)  # the sum turns -0.0 into 0.0
+    numbers = np.full(len(mesh.points), -1)
+    numbers[used] = inverse
+    if len(kept_points) < len(used):
+        notes.append(f"{len(used) - len(kept_points):,} repeated points were merged.")
+    cells = numbers[mesh.cells]
+    # A cell of Gmsh's old format stands once for each group that it is in.
+    firsts, inverse = unique_rows(np.sort(cells, axis=1))
+    kept_cells = np.sort(firsts)
+    cell_numbers = np.searchsorted(kept_cells, firsts)[inverse]
+    return dataclasses.replace(
+        mesh,
+        points=mesh.points[used[kept_points]],
+        cells=cells[kept_cells],
+        boundaries={name: numbers[rows][(numbers[rows] >= 0).all(axis=1)] for name, rows in mesh.boundaries.items()},
+        regions={name: np.unique(cell_numbers[members]) for name, members in mesh.regions.items()},
+        fields={name: values[kept_cells] for name, values in mesh.fields.items()},
+    )
+
+
+def connected_pieces(facets: np.ndarray) -> np.ndarray:
+    """Give each cell or facet, a row of vertices, the number of the connected piece that it is in."""
+    from scipy.sparse import coo_array, csgraph
+
+    vertices, compact = np.unique(facets, return_inverse=True)
+    firsts = compact.reshape(facets.shape)[:, 0]
+    edges = (np.repeat(firsts, facets.shape[1]), compact.ravel())
+    adjacency = coo_array((np.ones(compact.size), edges), shape=(len(vertices),) * 2)
+    return csgraph.connected_components(adjacency, directed=False)[1][firsts]

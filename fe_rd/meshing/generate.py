@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..problem.domain.shapes import Block, Combination, Polygon, Round, Shape
 from .arrays import DIMENSION, MeshArrays, lagrange
-from .gmsh_session import gmsh_session
+from .gmsh_session import SharingKernel, cells_by_entity, gmsh_session
 
 Entities = list[tuple[int, int]]  # Gmsh's pairs of a dimension and a tag
 Rings = Sequence[np.ndarray]  # a polygon's outer ring, and then its holes
@@ -22,24 +22,37 @@ _FLAT_CORNER = 0.1  # test_curved_quadrilaterals_leave_no_node_without_weight ho
 _LARGE = 150_000  # squares of side h in the bounding box; benchmarks/large_meshes.py holds it
 
 
-def shape_mesh(shape: Shape, h: float, cell_type: str, degree: int, periodic: Sequence[int]) -> MeshArrays:
-    """Mesh a shape with cells of this degree. Opposite sides get matching nodes along the `periodic` axes."""
+def shape_mesh(
+    shape: Shape,
+    h: float,
+    cell_type: str,
+    degree: int,
+    periodic: Sequence[int],
+    divide: Callable[..., None] | None = None,
+) -> MeshArrays:
+    """Mesh a shape with cells of this degree. Opposite sides get matching nodes along the `periodic` axes.
+
+    `divide` may cut the shape into pieces, each of which then becomes a region.
+    """
 
     def draw(model: Any, frame: _Frame) -> None:
-        if not _add_shape(model.occ, shape, frame):
+        if not (entities := _add_shape(model.occ, shape, frame)):
             raise InputError("nothing is left of the shape.")
+        if divide:
+            divide(model.occ, entities, frame, lambda part: _add_shape(model.occ, part, frame))
         model.occ.synchronize()
         _match_opposite_sides(model, periodic, shape.dimension, np.divide(shape.bounds.size, frame.unit))
 
-    return _generated(draw, shape.bounds, h, cell_type, degree)
+    return _generated(draw, shape.bounds, h, cell_type, degree, bool(divide))
 
 
 def outline_mesh(pieces: Sequence[Rings], h: float, cell_type: str) -> MeshArrays:
     """Mesh polygons with Gmsh's own kernel, which is much quicker than OpenCASCADE on thousands of segments."""
 
     def draw(model: Any, frame: _Frame) -> None:
+        kernel = SharingKernel(model.geo)
         for rings in pieces:
-            _add_polygon(model.geo, [frame.scaled(ring) for ring in rings])
+            _add_polygon(kernel, [frame.scaled(ring) for ring in rings])
         model.geo.synchronize()
 
     return _generated(draw, Block.around(np.concatenate([rings[0] for rings in pieces])), h, cell_type, 1)
@@ -58,7 +71,9 @@ class _Frame:
         return np.concatenate([scaled, np.zeros((*scaled.shape[:-1], 3 - scaled.shape[-1]))], axis=-1)
 
 
-def _generated(draw: Draw, bounds: Block, h: float, cell_type: str, degree: int) -> MeshArrays:
+def _generated(
+    draw: Draw, bounds: Block, h: float, cell_type: str, degree: int, has_pieces: bool = False
+) -> MeshArrays:
     """Mesh what `draw` adds to a Gmsh model. If curved cells come out badly, try again with other options."""
     frame = _Frame(np.array(bounds.centre), max(bounds.size))
     recombines = cell_type == "quadrilateral"
@@ -69,6 +84,7 @@ def _generated(draw: Draw, bounds: Block, h: float, cell_type: str, degree: int)
             gmsh.model.mesh.generate(DIMENSION[cell_type])
             gmsh.model.mesh.setOrder(degree)
             points, cells = _points_and_cells(gmsh.model, cell_type, degree)
+            regions = cells_by_entity(gmsh.model, DIMENSION[cell_type]) if has_pieces else {}
             tags = gmsh.model.mesh.getElements(DIMENSION[cell_type])[1][0]
             least_jacobian = gmsh.model.mesh.getElementQualities(tags, "minSJ").min() if degree > 1 else 1
         if recombines and least_jacobian < _FLAT_CORNER:
@@ -78,7 +94,8 @@ def _generated(draw: Draw, bounds: Block, h: float, cell_type: str, degree: int)
             h = min(h, frame.unit / 4) / 2
             halvings += 1
         else:
-            return MeshArrays(points[:, : len(bounds.size)], cells, cell_type, degree).scaled(frame.unit, frame.centre)
+            mesh = MeshArrays(points[:, : len(bounds.size)], cells, cell_type, degree, regions=regions)
+            return mesh.scaled(frame.unit, frame.centre)
     raise InputError("curved cells turn inside out where the shape is thin. Give a smaller h, or degree 1.")
 
 
@@ -113,6 +130,7 @@ def _add_shape(occ: Any, shape: Shape, frame: _Frame) -> Entities:
     if isinstance(shape, Block):
         add = occ.addRectangle if shape.dimension == 2 else occ.addBox
         return [(shape.dimension, add(*frame.scaled(shape.origin), *np.divide(shape.size, frame.unit)))]
+    assert isinstance(shape, Round)
     return _add_round(occ, shape, frame.scaled(shape.origin), np.divide(shape.radii, frame.unit))
 
 

@@ -1,8 +1,11 @@
 """Using Gmsh without disturbing a session of the user's."""
 
+import functools
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+
+import numpy as np
 
 from ..errors import InputError
 
@@ -37,3 +40,28 @@ def gmsh_session(options: dict[str, float]) -> Iterator[Any]:
                 gmsh.option.setNumber(key, value)
         else:
             gmsh.finalize()
+
+
+class SharingKernel:
+    """Gmsh's own kernel, but with each point and line added only once, so that neighbouring polygons share them."""
+
+    def __init__(self, kernel: Any) -> None:
+        self.addPoint = functools.cache(kernel.addPoint)
+        self.addCurveLoop = kernel.addCurveLoop
+        self.addPlaneSurface = kernel.addPlaneSurface
+        self._kernel = kernel
+        self._lines: dict[tuple[int, int], int] = {}
+
+    def addLine(self, start: int, end: int) -> int:
+        """Return a line's tag, which is negative if the line was added the other way round."""
+        if (start, end) not in self._lines:
+            self._lines[start, end] = self._kernel.addLine(start, end)
+            self._lines[end, start] = -self._lines[start, end]
+        return self._lines[start, end]
+
+
+def cells_by_entity(model: Any, dimension: int) -> dict[str, np.ndarray]:
+    """List the cells of each entity, by their places among all of the model's cells of this dimension."""
+    tags = model.mesh.getElements(dimension)[1][0]
+    own = {tag: model.mesh.getElements(dimension, tag)[1] for _, tag in model.getEntities(dimension)}
+    return {str(tag): np.flatnonzero(np.isin(tags, cells)) for tag, cells in own.items()}

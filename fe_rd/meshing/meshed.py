@@ -10,9 +10,10 @@ from mpi4py import MPI
 
 from ..errors import InputError, unknown
 from ..problem.domain.shapes import SIDES
-from .arrays import MeshArrays, entity_vertices, rows_in
+from .arrays import MeshArrays, connected_pieces, entity_vertices, rows_in
 from .distribution import bounds_of, cell_keys
 from .geography import Projection
+from .remarks import Remark
 
 
 class Meshed:
@@ -22,8 +23,8 @@ class Meshed:
 
     Attributes:
         edge: The typical length of a cell's edge.
-        projection: The map from longitude and latitude, if the domain was given in those.
-        notes: Sentences on what was changed or chosen in making the mesh.
+        projection: The map from longitude and latitude, if the domain has a place on the globe.
+        notes: What was changed, chosen or doubtful in making the mesh.
         warning: A sentence on the mesh's worst cells, if they are bad.
     """
 
@@ -34,7 +35,7 @@ class Meshed:
         edge: float,
         arrays: MeshArrays | None = None,
         projection: Projection | None = None,
-        notes: tuple[str, ...] = (),
+        notes: tuple[Remark, ...] = (),
         warning: str | None = None,
     ) -> None:
         """Take the names and fields from rank 0's `arrays`, from which the mesh was made."""
@@ -125,6 +126,8 @@ class Meshed:
 
     def field(self, name: str) -> np.ndarray:
         """Return a field of the mesh's file, as cells × vertices."""
+        if name not in self.field_names and f"{name}_x" in self.field_names:
+            raise InputError(f'the field "{name}" is a vector. Its components are "{name}_x", "{name}_y" and so on.')
         if name not in self.field_names:
             raise unknown("field", name, self.field_names)
         if self.comm.bcast(name in self._fields and not np.isfinite(self._fields[name]).all()):
@@ -170,7 +173,7 @@ class Meshed:
         all_nodes, all_shares = map(np.concatenate, zip(*by_rank, strict=True))
         if not len(all_nodes):
             return np.zeros(0, dtype=bool), 0
-        pieces = _connected_pieces(all_nodes)
+        pieces = connected_pieces(all_nodes)
         totals = np.bincount(pieces, all_shares)
         is_hole = np.arange(len(totals)) != totals.argmax() if is_curved else totals < 0
         first = sum(len(own) for own, _ in by_rank[: self.comm.rank])
@@ -189,14 +192,3 @@ class Meshed:
         outwards = middles - geometry.x[geometry.dofmaps[0][self._facet_cells], : geometry.dim].mean(axis=1)
         signs = np.sign(np.sum(normals * outwards, axis=1))
         return signs * np.sum(normals * (middles - bounds_of(self.mesh).centre), axis=1)
-
-
-def _connected_pieces(facets: np.ndarray) -> np.ndarray:
-    """Give each facet, a row of vertices, the number of the connected piece that it is in."""
-    from scipy.sparse import coo_array, csgraph
-
-    vertices, compact = np.unique(facets, return_inverse=True)
-    firsts = compact.reshape(facets.shape)[:, 0]
-    edges = (np.repeat(firsts, facets.shape[1]), compact.ravel())
-    adjacency = coo_array((np.ones(compact.size), edges), shape=(len(vertices),) * 2)
-    return csgraph.connected_components(adjacency, directed=False)[1][firsts]

@@ -5,7 +5,8 @@ collapses that preserve the area.
 """
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ import shapely
 
 from ..errors import InputError
 from ..problem.domain.shapes import Block, Polygon
-from .geography import Projection, is_geographic, stretch_notes
+from .geography import DEGREES, Projection, converted_to, is_geographic, stretch_notes, unit_notes
+from .remarks import Remark
 
 Rings = list[np.ndarray]  # a polygon's outer ring and then its holes, each without a repeat of its first point
 
@@ -24,41 +26,52 @@ _SMALLEST = 0.35  # side of a square island
 
 
 @dataclass(frozen=True, eq=False)
+class Drawn:
+    """Polygons as a file has them.
+
+    Attributes:
+        system: The name or definition of their coordinate system, if they have one.
+        regions: The polygons of each of an image's labels.
+    """
+
+    area: Any
+    system: str | None = None
+    remarks: tuple[Remark, ...] = ()
+    regions: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
 class Outline:
     """A plane domain that is given by its shore.
 
     Attributes:
         area: A valid Shapely polygon, or several.
-        projection: The map from longitude and latitude, if the outline was given in those.
-        notes: Sentences on its repairs and its units.
+        projection: The map from longitude and latitude, if the outline has a place on the globe.
+        notes: Remarks on its file, its repairs and its units.
+        scale: The factor on the file's lengths.
     """
 
     area: Any
     projection: Projection | None
-    notes: tuple[str, ...]
+    notes: tuple[Remark, ...]
+    scale: float
 
     @classmethod
-    def of(cls, drawn: Any, system: str | None, scale: float) -> "Outline":
-        """Check, repair and scale the polygons of a file. `system` names or defines their coordinate system."""
-        drawn = shapely.force_2d(drawn)
-        if not np.isfinite(shapely.get_coordinates(drawn)).all():
-            raise InputError("the outline has coordinates that are not finite.")
+    def of(cls, drawn: Drawn, scale: float) -> "Outline":
+        """Check, repair and scale the polygons of a file."""
+        system = drawn.system
         if system is not None and is_geographic(system):
             return cls._projected(drawn, scale)
-        area, notes = _repaired(drawn)
+        area, notes = _repaired(_flat(drawn.area))
+        projection = Projection.of_map(system, area.centroid.coords[0], scale) if system else None
         if system:
-            notes += stretch_notes(system, shapely.get_coordinates(area.convex_hull))
-        return cls(shapely.transform(area, lambda points: scale * points), None, tuple(notes))
+            notes += [*unit_notes(system, scale), *stretch_notes(system, shapely.get_coordinates(area.convex_hull))]
+        return cls(shapely.transform(area, lambda points: scale * points), projection, (*drawn.remarks, *notes), scale)
 
     @classmethod
-    def _projected(cls, drawn: Any, scale: float) -> "Outline":
+    def _projected(cls, drawn: Drawn, scale: float) -> "Outline":
         """Project polygons in longitude and latitude about their centroid."""
-        lon, lat = shapely.get_coordinates(drawn).T
-        if np.abs(lat).max() > 90 or np.abs(lon).max() > 360:
-            raise InputError("these are not longitudes and latitudes: latitude must lie within ±90. Are they swapped?")
-        area, notes = _repaired(_unwrapped(drawn) if np.ptp(lon) > 180 else drawn)
-        # GeoJSON's segments are straight in degrees, and so curved on the map.
-        area = shapely.segmentize(area, 0.1)
+        area, notes = _in_degrees(drawn.area)
         rough = Projection(area.centroid.x, area.centroid.y)
         lon, lat = rough.inverse(shapely.get_coordinates(shapely.transform(area, rough.forward).centroid))[0].tolist()
         unit = "kilometres" if scale == 1 else f"kilometres times {scale:g}"
@@ -66,7 +79,17 @@ class Outline:
         hull = shapely.transform(area, Projection(lon, lat).forward).convex_hull
         projection = Projection(lon, lat, scale)
         notes += stretch_notes(projection.definition, shapely.get_coordinates(hull))
-        return cls(shapely.make_valid(shapely.transform(area, projection.forward)), projection, tuple(notes))
+        area = shapely.make_valid(shapely.transform(area, projection.forward))
+        return cls(area, projection, (*drawn.remarks, *notes), scale)
+
+    def placed(self, polygons: Any, system: str | None) -> Any:
+        """Bring other polygons into this outline's coordinates. Without a place on the globe, they are only scaled."""
+        if system is None or self.projection is None or system == self.projection.system:
+            return shapely.transform(_repaired(_flat(polygons))[0], lambda points: self.scale * points)
+        if not is_geographic(system):
+            polygons = converted_to(DEGREES, polygons, system)
+        area = shapely.transform(_in_degrees(polygons)[0], self.projection.forward)
+        return shapely.union_all(_polygons_of(shapely.make_valid(_flat(area))))
 
     @property
     def bounds(self) -> Block:
@@ -80,7 +103,7 @@ class Outline:
 
     def simplified(self, h: float) -> tuple[list[Rings], list[str]]:
         """Return the separate pieces with no detail much finer than h, and a note if that changed them."""
-        before = _pieces(self.area)
+        before = pieces_of(self.area)
         if shapely.minimum_clearance(self.area) >= _NARROWEST * h and _touch_nowhere(before):
             return before, []
         area = _without_detail(_without_detail(self.area, h), h)  # twice, since moving the shore can make new narrows
@@ -89,7 +112,7 @@ class Outline:
             raise InputError(
                 f"h = {h:g} is too large for an outline whose mean width is {self.width:.3g}. Give a smaller h."
             )
-        after = _pieces(area)
+        after = pieces_of(area)
         islands = [sum(len(rings) - 1 for rings in pieces) for pieces in (before, after)]
         note = f"The shore was simplified for h = {h:g}: the area changed by {100 * change:+.2g} %, "
         note += f"and the islands went from {islands[0]} to {islands[1]}"
@@ -104,12 +127,31 @@ def checked_rings(polygon: Polygon) -> list[Rings]:
     if not area.is_valid:
         advice = "List its points in order, with each hole inside it."
         raise InputError(f"the polygon is not valid: {_fault(area)}. {advice}")
-    return _pieces(area)
+    return pieces_of(area)
+
+
+def _flat(drawn: Any) -> Any:
+    """Drop the heights, and refuse coordinates that are not finite."""
+    drawn = shapely.force_2d(drawn)
+    if not np.isfinite(shapely.get_coordinates(drawn)).all():
+        raise InputError("the outline has coordinates that are not finite.")
+    return drawn
+
+
+def _in_degrees(drawn: Any) -> tuple[Any, list[str]]:
+    """Check and repair polygons in longitude and latitude, and make them ready to be projected."""
+    drawn = _flat(drawn)
+    lon, lat = shapely.get_coordinates(drawn).T
+    if np.abs(lat).max() > 90 or np.abs(lon).max() > 360:
+        raise InputError("these are not longitudes and latitudes: latitude must lie within ±90. Are they swapped?")
+    area, notes = _repaired(_unwrapped(drawn) if np.ptp(lon) > 180 else drawn)
+    # GeoJSON's segments are straight in degrees, and so curved on the map.
+    return shapely.segmentize(area, 0.1), notes
 
 
 def _unwrapped(drawn: Any) -> Any:
     """Make the longitudes run on across the date line, whether the rings jump there or were cut there."""
-    pieces = _pieces(drawn)
+    pieces = pieces_of(drawn)
     middles = []
     for ring in (ring for rings in pieces for ring in rings):
         # GeoJSON means a long segment as it stands, but one of most of a turn is a jump.
@@ -159,7 +201,7 @@ def _polygons_of(area: Any) -> list[Any]:
     return [part for part in parts if part.geom_type == "Polygon" and not part.is_empty]
 
 
-def _pieces(area: Any) -> list[Rings]:
+def pieces_of(area: Any) -> list[Rings]:
     """List the rings of each of a geometry's polygons."""
     return [[np.array(ring.coords)[:-1] for ring in (each.exterior, *each.interiors)] for each in _polygons_of(area)]
 
@@ -176,24 +218,26 @@ def _without_detail(area: Any, h: float) -> Any:
     for distance in (radius, -2 * radius, radius):
         area = area.buffer(distance, join_style="mitre", mitre_limit=3)
     polygons = []
-    for rings in _pieces(area):
+    for rings in pieces_of(area):
         # A hole is smaller than its outer ring, so it never stays without that.
         large = [ring for ring in rings if shapely.Polygon(ring).area > (_SMALLEST * h) ** 2]
         if large:
-            shore, *islands = (_coarsened(ring, _SHORTEST * h) for ring in large)
+            shore, *islands = (coarsened(ring, _SHORTEST * h) for ring in large)
             polygons.append(shapely.Polygon(shore, islands).buffer(0))
     return shapely.union_all(polygons)
 
 
-def _coarsened(ring: np.ndarray, shortest: float) -> np.ndarray:
-    """Collapse short segments to points, each placed so that the ring keeps its area.
+def coarsened(ring: np.ndarray, shortest: float, is_closed: bool = True) -> np.ndarray:
+    """Collapse short segments to points, each placed so that the ring keeps its area. A line keeps its ends.
 
     Of four successive points a, b, c and d, the middle two become one. It moves from their midpoint along the normal
     of the chord from a to d, until its triangle on that chord has the area of the quadrilateral.
     """
-    while len(ring) > 4:
+    while len(ring) > (4 if is_closed else 3):
         a, b, c, d = (np.roll(ring, shift, axis=0) for shift in (1, 0, -1, -2))
         lengths = np.linalg.norm(c - b, axis=1)
+        if not is_closed:
+            lengths[[0, -2, -1]] = shortest
         # Only the shortest of each neighbourhood is chosen, so that no two collapses interfere.
         tie_breaks = np.random.default_rng(0).permutation(len(ring))
         ranks = np.argsort(np.lexsort([tie_breaks, np.round(8 * lengths / shortest)]))

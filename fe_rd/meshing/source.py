@@ -1,7 +1,6 @@
 """Following a recipe in two stages: first what is known of the domain without a cell size, and then its mesh."""
 
 import math
-import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -9,25 +8,25 @@ import dolfinx
 import numpy as np
 from mpi4py import MPI
 
-from ..errors import InputError, located, unknown
+from ..errors import InputError, located
 from ..parallel import failing_together, on_root
 from ..problem.domain.recipe import Recipe
-from ..problem.domain.shapes import Block, DomainFile, GivenMesh, Shape, StoredMesh
-from ..reading.text_file import no_such_file
+from ..problem.domain.shapes import Block, Divided, DomainFile, GivenMesh, Shape, StoredMesh
 from ..store.inputs import read_mesh, read_survey
 from .arrays import DIMENSION, MeshArrays
 from .blocks import block_mesh, cell_counts
 from .capacity import check_meshing_fits, check_run_fits, memory_of
 from .distribution import bounds_of, distributed, own_cells
-from .generate import outline_mesh, shape_mesh
+from .generate import shape_mesh
 from .geography import Projection
 from .meshed import Meshed
 from .quality import quality_warning
 from .refine import refined
+from .remarks import Remark
 from .storage import stored_mesh
 
 if TYPE_CHECKING:
-    from .outlines import Outline
+    from .drawn import DrawnDomain
 
 _NEAR_ENOUGH = 1.2  # a ready-made mesh is refined until its typical edge is at most this many times h
 
@@ -49,7 +48,7 @@ class Survey:
     own_edge: float | None = None
     largest_h: float = math.inf
     projection: Projection | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Remark, ...] = ()
 
 
 class Source:
@@ -65,7 +64,7 @@ class Source:
         self.comm = communicator_for(recipe, comm)
         # Rank 0 keeps what it has read from a file, as one of these two.
         self._arrays: MeshArrays | None = None
-        self._outline: Outline | None = None
+        self._drawn: DrawnDomain | None = None
         self._is_read_in_slabs = False
         self._label = str(recipe.geometry.path) if isinstance(recipe.geometry, DomainFile) else "[domain]"
         self.survey = self._survey()
@@ -125,6 +124,8 @@ class Source:
     def _survey(self) -> Survey:
         """Survey the domain. Only rank 0 reads a file."""
         geometry = self.recipe.geometry
+        if isinstance(geometry, Divided):
+            return on_root(self.comm, self._read_drawn)
         if isinstance(geometry, Shape):
             assert self.recipe.cell_type
             return Survey(geometry.bounds, self.recipe.cell_type, geometry.measure)
@@ -141,13 +142,15 @@ class Source:
 
     def _read(self, file: DomainFile | StoredMesh) -> Survey:
         """Read the whole file, keep its contents, and survey them."""
-        notes: list[str] = []
+        from .readers.domain_file import kind_of, scaled_mesh
+
+        notes: list[Remark] = []
         if isinstance(file, StoredMesh):
             arrays = MeshArrays(**read_mesh(file.path))
-        elif _is_outline(file):
-            return self._read_outline(file)
+        elif kind_of(file) != "a mesh":
+            return self._read_drawn()
         else:
-            arrays, notes = _read_mesh(file, self.recipe.h if _is_script(file) else None)
+            arrays, notes = scaled_mesh(file, self.recipe.h if _is_script(file) else None)
         if self.recipe.cell_type not in (None, arrays.cell_type):
             raise InputError(f"it has {arrays.cell_type} cells, which cell_type cannot change.")
         self._arrays = arrays
@@ -156,34 +159,32 @@ class Source:
             measure /= 2
         return Survey(Block.around(arrays.points), arrays.cell_type, measure, _typical_edge(arrays), notes=tuple(notes))
 
-    def _read_outline(self, file: DomainFile) -> Survey:
-        from .outlines import Outline
-        from .readers.outline_files import read_outline
+    def _read_drawn(self) -> Survey:
+        from .drawn import drawn_domain
 
-        cell_type = self.recipe.cell_type or "triangle"
-        if cell_type not in ("triangle", "quadrilateral"):
-            raise InputError("an outline is meshed with triangles or quadrilaterals.")
-        self._outline = outline = Outline.of(*read_outline(file.path, file.feature), file.scale)
-        largest_h = outline.width / 2
-        return Survey(outline.bounds, cell_type, outline.area.area, None, largest_h, outline.projection, outline.notes)
+        self._drawn = drawn = drawn_domain(self.recipe)
+        return Survey(
+            drawn.bounds, drawn.cell_type, drawn.measure, None, drawn.largest_h, drawn.projection, drawn.notes
+        )
 
-    def _arrays_for(self, h: float | None) -> tuple[MeshArrays, list[str]]:
+    def _arrays_for(self, h: float | None) -> tuple[MeshArrays, list[Remark]]:
         """Generate or refine the whole mesh, on rank 0. Also return notes on what that changed."""
         geometry = self.recipe.geometry
         if not h:
             assert self._arrays
             return self._arrays, []
+        if self._drawn:
+            return self._drawn.mesh(h, self.degree)
         if isinstance(geometry, Shape):
             periodic = self.recipe.periodic_axes(len(geometry.bounds.size))
             return shape_mesh(geometry, h, self.survey.cell_type, self.degree, periodic), []
-        if self._outline:
-            pieces, notes = self._outline.simplified(h)
-            return outline_mesh(pieces, h, self.survey.cell_type), notes
         assert self._arrays
         arrays = original = self._arrays
         if isinstance(geometry, DomainFile) and _is_script(geometry):
             if h != self.recipe.h:  # h was chosen because the script's own mesh proved too coarse
-                arrays, _ = _read_mesh(geometry, h)
+                from .readers.domain_file import scaled_mesh
+
+                arrays, _ = scaled_mesh(geometry, h)
             return arrays, [f"The geometry was meshed with h = {h:g}."]
         while _typical_edge(arrays) > _NEAR_ENOUGH * h:
             arrays = refined(arrays)
@@ -211,33 +212,8 @@ def _survey_of_given(domain: dolfinx.mesh.Mesh) -> Survey:
     return Survey(bounds_of(domain), cell_type, 0.0, total / count / diameter_per_edge)
 
 
-def _read_mesh(file: DomainFile, h: float | None) -> tuple[MeshArrays, list[str]]:
-    """Read a mesh, or have Gmsh make one from a script, and scale it. `h` is a size after the scaling."""
-    from .readers.mesh_files import read_mesh_file
-
-    if file.feature is not None:
-        raise InputError("feature picks one of several outlines, and this is a mesh.")
-    arrays, notes = read_mesh_file(file.path, h and h / file.scale)
-    return arrays.scaled(file.scale), notes
-
-
 def _is_script(file: DomainFile) -> bool:
     return file.path.suffix.lower() == ".geo"
-
-
-def _is_outline(file: DomainFile) -> bool:
-    """Tell an outline from a mesh by its suffix. Refuse a file that is missing, empty or of an unknown kind."""
-    from .readers.mesh_files import MESH_READERS
-    from .readers.outline_files import OUTLINE_READERS
-
-    if not os.path.isfile(file.path):  # noqa: PTH113 (this never raises)
-        raise no_such_file(file.path)
-    if file.path.stat().st_size == 0:
-        raise InputError("the file is empty.")
-    suffix = file.path.suffix.lower()
-    if suffix not in MESH_READERS | OUTLINE_READERS:
-        raise unknown("kind of file", suffix, [*MESH_READERS, *OUTLINE_READERS])
-    return suffix in OUTLINE_READERS
 
 
 def _typical_edge(arrays: MeshArrays) -> float:

@@ -15,7 +15,7 @@ from .settings import FRAME_KEYS, TABLE_SETTINGS, TITLE_OF, StoredStart
 
 CASE_FORMAT = 1
 _MOST_BYTES = 2_000_000
-_MODEL_TABLES = ("equations", "parameters", "domain")
+_MODEL_TABLES = ("equations", "parameters", "domain", "regions")
 _SETTING_TABLES = tuple(title for title in dict.fromkeys(TITLE_OF.values()) if title)
 _TOP_LEVEL = ("format", "model", "description", "citation", *_MODEL_TABLES, *_SETTING_TABLES)
 _TABLES_WITH_EXPRESSIONS = ("equations", "parameters", "initial", "boundary", "output")
@@ -35,7 +35,10 @@ def read_tables(source: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
     tables = _checked(catalogue.tables(str(source)) if is_entry else _parsed(source))
     if "model" in tables:
         tables = _merged(catalogue.tables(tables.pop("model")), tables)
-    return _merged(tables, _checked(_nested(overrides, tables)))
+    tables = _merged(tables, _checked(_nested(overrides, tables)))
+    if regions := tables.pop("regions", None):
+        tables["domain"] = tables.get("domain", {}) | {"regions": regions}
+    return tables
 
 
 def setting_keywords(tables: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -83,6 +86,9 @@ def _checked(tables: dict[str, Any]) -> dict[str, Any]:
             table = checks.table(tables[title])
             if title in _SETTING_TABLES:
                 _check_keys(table, _settings_in(title))
+    if "regions" in tables.get("domain", {}):  # as a keyword of Domain is recorded
+        with located("[domain] regions"):
+            tables["regions"] = checks.table(tables["domain"].pop("regions")) | tables.get("regions", {})
     return tables
 
 
@@ -152,9 +158,17 @@ def _merged_table(title: str, kept: dict[str, Any], change: dict[str, Any]) -> d
         return kept | {
             part: kept.get(part, {}) | table if isinstance(table, dict) else table for part, table in change.items()
         }
+    if title == "regions":  # a change that says what kind of region it is replaces the old one
+        return kept | {
+            name: kept[name] | table if _amends(table, kept.get(name)) else table for name, table in change.items()
+        }
     if title in ("solver", "output"):
         return _merged(kept, change)
     return {normalised(key): value for key, value in (*kept.items(), *change.items())}
+
+
+def _amends(change: object, region: object) -> bool:
+    return isinstance(change, dict) and isinstance(region, dict) and not change.keys() & {"shape", "file", "where"}
 
 
 def _is_other_geometry(kept: Mapping[str, Any], change: Mapping[str, Any]) -> bool:

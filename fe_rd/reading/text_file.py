@@ -20,6 +20,12 @@ def located_file(folder: Path, name: object) -> Path:
     return (folder / os.path.expanduser(name)).absolute()  # noqa: PTH111 (this leaves ~draft.csv as it is)
 
 
+def suffix_of(path: Path) -> str:
+    """Return the extension that tells a file's kind, in lower case. That of a compressed file has two parts."""
+    suffix = path.suffix.lower()
+    return Path(path.stem).suffix.lower() + suffix if suffix == ".gz" else suffix
+
+
 def read_bytes(path: Path, most: int = -1) -> bytes:
     """Read a user's file, or its first `most` bytes. Any failure is an InputError."""
     try:

@@ -76,6 +76,7 @@ def summary_of(
         "format": FORMAT,
         **facts,
         "nodes": run.space.output_nodes,
+        **({"crs": projection.crs} if (projection := run.space.meshed.projection) else {}),
         "seconds": round(seconds, 3),
         "species": {
             name: {"min": u.min, "max": u.max, "mean": u.mean, "std": u.std, "pattern": dict(pattern)}

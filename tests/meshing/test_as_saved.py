@@ -15,8 +15,10 @@ import fe_rd as rd
 from fe_rd.api.domain_report import report_on_file
 from fe_rd.meshing.outlines import Outline
 from fe_rd.meshing.quality import quality_warning
+from fe_rd.meshing.readers.image_files import read_image
 from fe_rd.meshing.readers.mesh_files import read_mesh_file
 from fe_rd.meshing.readers.outline_files import read_outline
+from fe_rd.problem.domain.shapes import DomainFile
 
 POINTS = np.array([[0, 0, 0], [2.5, 0, 0], [2.5, 1.5, 0], [0, 1.5, 0]])
 TRIANGLES = np.array([[0, 1, 2], [0, 2, 3]], dtype=np.int32)
@@ -34,7 +36,7 @@ def area(mesh, cells=slice(None)):
 
 def outline(name, text, feature=None):
     Path(name).write_text(text if isinstance(text, str) else json.dumps(text), encoding="utf-8")
-    return Outline.of(*read_outline(Path(name), feature), 1)
+    return Outline.of(read_outline(Path(name), feature), 1)
 
 
 def box(west, south, east, north):
@@ -126,9 +128,11 @@ def test_a_named_coordinate_system_is_looked_up():
         return outline("a.geojson", polygon(ring, crs={"type": "name", "properties": {"name": f"EPSG:{code}"}}))
 
     assert named(4674, box(-50, 0, -49, 1)).area.area == pytest.approx(111.32 * 110.57, rel=1e-3)
-    assert named(32633, box(5e5, 6e6, 5.01e5, 6.001e6)).notes == ()
+    assert named(32633, box(5e5, 6e6, 5.01e5, 6.001e6)).notes == (
+        "Lengths are metres, as in the file's coordinate system, WGS 84 / UTM zone 33N.",
+    )
     # Mercator's map doubles lengths at 60 degrees.
-    assert "by up to 100 %" in named(3857, box(0, 8.3997e6, 100, 8.3998e6)).notes[0]
+    assert "by up to 100 %" in named(3857, box(0, 8.3997e6, 100, 8.3998e6)).notes[1]
     assert outline("a.wkt", "SRID=4269;POLYGON ((0 0, 1 0, 1 1, 0 0))").projection is not None
 
 
@@ -136,7 +140,7 @@ def test_a_photograph_is_turned_as_it_is_shown():
     pixels, tags = np.zeros((10, 30), dtype=np.uint8), Image.Exif()
     pixels[2:8, 2:28], tags[0x0112] = 255, 6
     Image.fromarray(pixels).save("mask.png", exif=tags)
-    assert read_outline(Path("mask.png"), None)[0].bounds == (2, 2, 8, 28)
+    assert read_image(DomainFile(Path("mask.png"))).area.bounds == (2, 2, 8, 28)
 
 
 OLD_MSH = """$MeshFormat\n2.2 0 8\n$EndMeshFormat
@@ -205,14 +209,12 @@ def test_medit_keeps_all_digits():
     assert area(arrays("a.mesh", text + "Triangles 1\n1 2 3 0\nEnd")) == pytest.approx(0.1)
 
 
-def test_cells_that_meshio_would_drop_are_refused():
+def test_cells_that_meshio_would_drop_are_read():
     meshio.vtu.write("a.vtu", meshio.Mesh(POINTS, [("triangle", TRIANGLES)]), binary=False)
     text = Path("a.vtu").read_text()
     piece = text[text.index("<Piece") : text.index("</UnstructuredGrid>")]
-    with pytest.raises(rd.InputError, match="in 2 pieces"):
-        arrays("a.vtu", text.replace(piece, 2 * piece))
-    with pytest.raises(rd.InputError, match="VTK's type 6"):
-        arrays("a.vtu", text.replace("5\n5\n", "5\n6\n"))
+    assert area(arrays("a.vtu", text.replace(piece, piece + piece.replace("2.50", "-2.50")))) == 7.5
+    assert area(arrays("a.vtu", text.replace("5\n5\n", "5\n6\n"))) == 3.75
     assert area(arrays("a.vtu", text.replace("5\n5\n", "69\n69\n"))) == 3.75
 
 

@@ -75,17 +75,17 @@ def test_h_takes_the_place_of_sizes_that_would_not_fit():
 def meshings(monkeypatch):
     """List who meshes the geometry: the script while it is run, or fe_rd after that."""
     found = []
-    read = gmsh_files._read_in_subprocess
+    read = gmsh_files.read_by_worker
 
-    def counted(copy, setting):
+    def counted(library, copy, *settings):
         with gmsh_session({}) as session:
             session.merge(str(copy))
             if len(session.model.mesh.getNodes()[0]):
                 found.append("script")
         found.append("fe_rd")
-        return read(copy, setting)
+        return read(library, copy, *settings)
 
-    monkeypatch.setattr(gmsh_files, "_read_in_subprocess", counted)
+    monkeypatch.setattr(gmsh_files, "read_by_worker", counted)
     return found
 
 

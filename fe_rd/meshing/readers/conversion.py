@@ -1,14 +1,14 @@
 """Converting meshio's blocks of cells into a mesh of one cell type, with its names and fields."""
 
-import dataclasses
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import meshio
 import numpy as np
 
 from ...errors import InputError
-from ..arrays import MeshArrays, entity_vertices, unique_rows
+from ..arrays import MeshArrays, entity_vertices, without_repeats
+from ..remarks import Remark
 
 # meshio's type: (ours, the degree kept, its nodes in the order of Basix)
 _TYPES = {
@@ -18,6 +18,7 @@ _TYPES = {
     "quad": ("quadrilateral", 1, [0, 1, 3, 2]),
     "quad9": ("quadrilateral", 2, [0, 1, 3, 2, 4, 7, 5, 6, 8]),
     "tetra": ("tetrahedron", 1, [0, 1, 2, 3]),
+    "tetra10": ("tetrahedron", 2, [0, 1, 2, 3, 9, 8, 5, 7, 6, 4]),
     "hexahedron": ("hexahedron", 1, [0, 1, 3, 2, 4, 5, 7, 6]),
 }
 # A family is meshio's type without its number of nodes.
@@ -49,6 +50,7 @@ class Loaded:
     mesh: meshio.Mesh
     groups: Groups
     aliases: dict[int, dict[str, str]]
+    remarks: list[Remark] = field(default_factory=list)
 
 
 def with_groups(mesh: meshio.Mesh) -> Loaded:
@@ -81,7 +83,12 @@ def set_family(block: meshio.CellBlock, family: str) -> None:
     block.type = f"{family}{nodes}" if nodes > _CORNERS[family] else family
 
 
-def converted(loaded: Loaded) -> tuple[MeshArrays, list[str]]:
+def is_known(block: meshio.CellBlock) -> bool:
+    """Tell whether a block's cells are of a family that can be used."""
+    return block.type.rstrip("0123456789") in _CORNERS
+
+
+def converted(loaded: Loaded) -> tuple[MeshArrays, list[Remark]]:
     """Make a mesh of the cells of the highest dimension. Also return notes on what was changed to make it usable."""
     mesh = loaded.mesh
     blocks = {index: block for index, block in enumerate(mesh.cells) if len(block)}
@@ -122,7 +129,7 @@ def converted(loaded: Loaded) -> tuple[MeshArrays, list[str]]:
     aliases = {"regions": loaded.aliases[dimension], "boundaries": loaded.aliases[dimension - 1]}
     points = _flattened(points, cells, dimension)
     arrays = MeshArrays(points, cells, cell_type, degree, "equispaced", boundaries, regions, fields, aliases)
-    return _without_repeats(arrays, notes), notes
+    return without_repeats(arrays, notes), [*loaded.remarks, *notes]
 
 
 @dataclass
@@ -147,12 +154,17 @@ def _family(kind: str) -> str:
 
 
 def _scalars(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Keep the arrays that have one number in each row, other than Gmsh's own."""
-    return {
-        name: np.ravel(values).astype(float)
-        for name, values in arrays.items()
-        if np.size(values) == len(values) and "gmsh:" not in name
-    }
+    """Keep the scalars, other than Gmsh's own, and the components of each vector w as w_x, w_y and w_z."""
+    scalars = {}
+    for name, values in arrays.items():
+        columns = np.reshape(values, (len(values), -1)).T
+        if "gmsh:" in name or len(columns) > 3:
+            continue
+        if len(columns) == 1:
+            scalars[name] = columns[0].astype(float)
+        else:
+            scalars = {f"{name}_{a}": each.astype(float) for a, each in zip("xyz", columns, strict=False)} | scalars
+    return scalars
 
 
 def _of_one_type(blocks: list[meshio.CellBlock], nodes: _Nodes) -> tuple[str, np.ndarray, np.ndarray, list[str]]:
@@ -161,6 +173,7 @@ def _of_one_type(blocks: list[meshio.CellBlock], nodes: _Nodes) -> tuple[str, np
     Return meshio's type, the cells, the index of the cell that each came from, and notes.
     """
     is_curved = all(block.type in ("triangle6", "quad8", "quad9") for block in blocks)
+    is_curved |= all(block.type == "tetra10" for block in blocks)
     families = [_family(block.type) for block in blocks]
     pieces = [np.asarray(block.data, dtype=np.int64) for block in blocks]
     notes = []
@@ -221,26 +234,3 @@ def _flattened(points: np.ndarray, cells: np.ndarray, dimension: int) -> np.ndar
     extent = np.ptp(points[np.unique(cells)], axis=0)
     last_varying = int(np.flatnonzero(extent > 1e-12 * extent.max()).max(initial=0))
     return points[:, : max(dimension, last_varying + 1)]
-
-
-def _without_repeats(mesh: MeshArrays, notes: list[str]) -> MeshArrays:
-    """Merge points at the very same place, and then equal cells. Drop unused points, and add to the notes."""
-    used = np.unique(mesh.cells)
-    kept_points, inverse = unique_rows(mesh.points[used] + 0.0)  # the sum turns -0.0 into 0.0
-    numbers = np.full(len(mesh.points), -1)
-    numbers[used] = inverse
-    if len(kept_points) < len(used):
-        notes.append(f"{len(used) - len(kept_points):,} repeated points were merged.")
-    cells = numbers[mesh.cells]
-    # A cell of Gmsh's old format stands once for each group that it is in.
-    firsts, inverse = unique_rows(np.sort(cells, axis=1))
-    kept_cells = np.sort(firsts)
-    cell_numbers = np.searchsorted(kept_cells, firsts)[inverse]
-    return dataclasses.replace(
-        mesh,
-        points=mesh.points[used[kept_points]],
-        cells=cells[kept_cells],
-        boundaries={name: numbers[rows][(numbers[rows] >= 0).all(axis=1)] for name, rows in mesh.boundaries.items()},
-        regions={name: np.unique(cell_numbers[members]) for name, members in mesh.regions.items()},
-        fields={name: values[kept_cells] for name, values in mesh.fields.items()},
-    )

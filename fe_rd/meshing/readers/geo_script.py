@@ -37,6 +37,7 @@ class CheckedScript:
     def __init__(self, path: Path, folder: Path) -> None:
         self._folder = folder
         self._copies: dict[Path, Path] = {}
+        self.notes: list[str] = []
         self.path = self._copy(path.resolve(), ())
 
     def in_users_terms(self, message: str) -> str:
@@ -62,6 +63,7 @@ class CheckedScript:
     def _checked(self, path: Path, callers: tuple[Path, ...]) -> str:
         """Return a script's text with the copies' names and without comments. Each line keeps its number."""
         tokens = [_without_comment(token) for token in _TOKENS.findall(read_text(path))]
+        self._drop_saves(tokens)
         positions = [position for position, token in enumerate(tokens) if not token.isspace()]
         words = [tokens[position] for position in positions]
         for index, word in enumerate(words):
@@ -77,6 +79,17 @@ class CheckedScript:
         if len(callers) == 1 and re.fullmatch(r"Mesh [123] ;", " ".join(words[-3:])):
             del tokens[positions[-3] :]
         return "".join(tokens)
+
+    def _drop_saves(self, tokens: list[str]) -> None:
+        """Blank each statement that begins with Save, and a closing Exit. What is blanked never reaches Gmsh."""
+        positions = [position for position, token in enumerate(tokens) if not token.isspace()]
+        words = [tokens[position] for position in positions]
+        for index, word in enumerate(words):
+            is_last_exit = word == "Exit" and words[index + 1 :] == [";"]
+            if (word == "Save" or is_last_exit) and ";" in words[index:]:
+                for position in positions[index : words.index(";", index) + 1]:
+                    tokens[position] = "\n" * tokens[position].count("\n") or " "
+                self.notes.append(f"The script's {word} was passed over.")
 
     def _follow(self, command: str, name: str, callers: tuple[Path, ...]) -> Path:
         """Copy the file that a command reads, or refuse its kind."""

@@ -1,8 +1,9 @@
 """The process in which Gmsh reads a file. It imports little, to start quickly.
 
-    python -m fe_rd.meshing.readers.gmsh_worker FILE SETTING ANSWER
+    python -m fe_rd.meshing.readers.gmsh_worker ANSWER FILE SETTING…
 
-SETTING is the cell size for a .geo file, with 0 for its own sizes, or the format's version for a .msh file.
+The settings of a .geo file are the cell size, with 0 for its own sizes, and "join" or "". That of a .msh file is the
+format's version. An .npz file holds a surface to fill.
 The mesh, or an InputError, is pickled to the file ANSWER.
 """
 
@@ -16,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ...notices import Notice
 from ..capacity import check_meshing_fits
 from ..gmsh_session import gmsh_session
 
@@ -31,10 +33,68 @@ def _read_msh(gmsh: Any, name: str, version: str) -> dict[str, Any]:
     gmsh.option.setNumber("Mesh.SwitchElementTags", version == "2")
     if error := _merge(gmsh, name):
         raise InputError(f"it is cut short or damaged ({error}).")
-    return _extracted(gmsh, entities_are_groups=version == "2")
+    contents = _extracted(gmsh, entities_are_groups=version == "2")
+    if gmsh.model.getEntities(2) and all(family == "line" for family, _ in contents["blocks"]):
+        text = (
+            "The file has only the lines of its geometry, so the domain is a curve. Gmsh saves only physical groups: "
+            "add a Physical Surface."
+        )
+        contents["remarks"] = [Notice("only_lines", text)]
+    return contents
 
 
-def _mesh_geo(gmsh: Any, name: str, h: float) -> dict[str, Any]:
+def _fill(gmsh: Any, name: str) -> dict[str, Any]:
+    """Mesh the volumes that shells of triangles enclose."""
+    surface = np.load(name)
+    model = gmsh.model
+    owners = surface["owners"]
+    for shell in range(len(owners)):
+        model.addDiscreteEntity(2, shell + 1)
+        if shell == 0:
+            model.mesh.addNodes(2, 1, 1 + np.arange(len(surface["points"])), surface["points"].ravel())
+        model.mesh.addElementsByType(shell + 1, 2, [], 1 + surface["triangles"][surface["shells"] == shell].ravel())
+    model.mesh.reclassifyNodes()
+    for owner in np.unique(owners):
+        shells = sorted(np.flatnonzero(owners == owner), key=lambda shell: shell != owner)
+        model.geo.addVolume([model.geo.addSurfaceLoop([shell + 1]) for shell in shells])
+    model.geo.synchronize()
+    gmsh.option.setNumber("Mesh.Renumber", 0)
+    model.mesh.generate(3)
+    if not all(len(model.mesh.getElements(*volume)[0]) for volume in model.getEntities(3)):
+        raise InputError("Gmsh could not fill it. Does the surface cross itself?")
+    return _extracted(gmsh)
+
+
+def _join(gmsh: Any, dimension: int) -> None:
+    """Make the parts of a geometry share what they have in common, and keep their groups and their sizes."""
+    model = gmsh.model
+    parts = model.occ.getEntities(dimension)
+    if not parts:
+        model.geo.removeAllDuplicates()
+        model.geo.synchronize()
+        return
+    groups = [
+        (rank, tag, model.getPhysicalName(rank, tag), model.getEntitiesForPhysicalGroup(rank, tag))
+        for rank, tag in model.getPhysicalGroups()
+        if rank >= dimension - 1
+    ]
+    corners = model.getEntities(0)
+    sizes = [(model.getValue(*at, []), size) for at, size in zip(corners, model.mesh.getSizes(corners), strict=True)]
+    parts += model.occ.getEntities(dimension - 1)
+    pieces = dict(zip(parts, model.occ.fragment(parts, [])[1], strict=True))
+    model.occ.synchronize()
+    model.removePhysicalGroups()
+    for rank, tag, name, members in groups:
+        tags = {piece for member in members for _, piece in pieces.get((rank, abs(member)), [(rank, member)])}
+        model.removePhysicalName(name)
+        model.addPhysicalGroup(rank, sorted(tags), tag, name)
+    for corner in model.getEntities(0):
+        place = model.getValue(*corner, [])
+        if here := [size for old, size in sizes if size and math.dist(old, place) < 1e-6 * size]:
+            model.mesh.setSize([corner], min(here))
+
+
+def _mesh_geo(gmsh: Any, name: str, h: float, joins: bool) -> dict[str, Any]:
     """Run a script and mesh its geometry. A size h other than 0 replaces all of the script's sizes."""
     if error := _merge(gmsh, name):
         raise InputError(f"Gmsh could not read it: {error}")
@@ -43,6 +103,8 @@ def _mesh_geo(gmsh: Any, name: str, h: float) -> dict[str, Any]:
     dimension = model.getDimension()
     if dimension < 1 or not model.getEntities():
         raise InputError("it defines no curve, surface or volume.")
+    if joins:
+        _join(gmsh, dimension)
     if h:
         for field in model.mesh.field.list():
             model.mesh.field.remove(field)
@@ -119,14 +181,17 @@ def _extracted(gmsh: Any, entities_are_groups: bool = False, grouped_only: bool 
             title, *_, corners = model.mesh.getElementProperties(kind)
             if (dimension, corners) not in _FAMILIES:
                 raise InputError(f"it has cells of the type {title}, which fe_rd cannot use.")
-            blocks.append((_FAMILIES[dimension, corners], np.searchsorted(node_tags, nodes).reshape(len(tags), -1)))
+            cells = np.searchsorted(node_tags, nodes).reshape(len(tags), -1)
+            if title == "Tetrahedron 10":  # meshio has VTK's order
+                cells = cells[:, [*range(8), 9, 8]]
+            blocks.append((_FAMILIES[dimension, corners], cells))
             cell_tags.append(tags)
     contents = {"points": coordinates.reshape(-1, 3)[order], "blocks": blocks, "groups": groups, "aliases": aliases}
     return contents | _fields(gmsh, node_tags, cell_tags)
 
 
 def _fields(gmsh: Any, node_tags: np.ndarray, cell_tags: list[np.ndarray]) -> dict[str, Any]:
-    """Take the last time step of each scalar view out of Gmsh, as meshio's point data and cell data."""
+    """Take the last time step of each scalar or vector view out of Gmsh, as meshio's point data and cell data."""
     fields: dict[str, Any] = {"point_data": {}, "cell_data": {}}
     for view in gmsh.view.getTags():
         last = int(gmsh.view.option.getNumber(view, "NbTimeStep")) - 1
@@ -135,9 +200,10 @@ def _fields(gmsh: Any, node_tags: np.ndarray, cell_tags: list[np.ndarray]) -> di
         except Exception:  # a view that is not on the mesh
             continue
         name = gmsh.view.option.getString(view, "Name")
-        if components == 1 and kind == "NodeData":
+        values = np.reshape(values, (-1, components))
+        if components <= 3 and kind == "NodeData":
             fields["point_data"][name] = _looked_up(node_tags, tags, values)
-        elif components == 1 and kind == "ElementData":
+        elif components <= 3 and kind == "ElementData":
             fields["cell_data"][name] = [_looked_up(own, tags, values) for own in cell_tags]
     return fields
 
@@ -145,20 +211,22 @@ def _fields(gmsh: Any, node_tags: np.ndarray, cell_tags: list[np.ndarray]) -> di
 def _looked_up(wanted: np.ndarray, tags: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Return the values for the wanted tags, with NaN where there is none."""
     if not len(tags):
-        return np.full(len(wanted), np.nan)
+        return np.full((len(wanted), 1), np.nan)
     order = np.argsort(tags)
     found = order[np.minimum(np.searchsorted(tags, wanted, sorter=order), len(tags) - 1)]
-    return np.where(tags[found] == wanted, values[found], np.nan)
+    return np.where((tags[found] == wanted)[:, None], values[found], np.nan)
 
 
-def _answer(name: str, setting: str) -> dict[str, Any] | InputError:
+def _answer(name: str, setting: str = "", mode: str = "") -> dict[str, Any] | InputError:
     """Read the file, and return its contents or the reason for refusing it."""
     try:
         with gmsh_session({}) as gmsh:
-            return _mesh_geo(gmsh, name, float(setting)) if name.endswith(".geo") else _read_msh(gmsh, name, setting)
+            if name.endswith(".geo"):
+                return _mesh_geo(gmsh, name, float(setting), mode == "join")
+            return _fill(gmsh, name) if name.endswith(".npz") else _read_msh(gmsh, name, setting)
     except InputError as error:
         return error
 
 
 if __name__ == "__main__":
-    Path(sys.argv[3]).write_bytes(pickle.dumps(_answer(*sys.argv[1:3])))
+    Path(sys.argv[1]).write_bytes(pickle.dumps(_answer(*sys.argv[2:])))

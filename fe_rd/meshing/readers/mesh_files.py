@@ -1,24 +1,38 @@
 """The readers of mesh files. They use meshio, and check or replace it where it misreads a format."""
 
 import contextlib
+import dataclasses
 import io
 import re
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import meshio
 import numpy as np
 
-from ...errors import InputError
-from ...reading.text_file import decoded, read_bytes, read_text
-from ..arrays import MeshArrays
+from ...errors import InputError, located
+from ...notices import Notice
+from ...reading.extras import install_advice, is_installed
+from ...reading.text_file import decoded, no_such_file, read_bytes, read_text, suffix_of
+from ..arrays import MeshArrays, without_repeats
+from ..refine import refined
+from ..remarks import Remark
+from ..seams import SeamError, conforming, is_closed
 from .abaqus import read_abaqus
-from .conversion import Loaded, converted, set_family, with_groups
+from .conversion import Loaded, converted, is_known, set_family, with_groups
+from .exodus import read_exodus
+from .filling import filled
 from .gmsh_files import read_geo, read_msh
+from .text_meshes import read_dolfin, read_freefem, read_mfem, read_obj, read_off, read_triangle
+from .worker import read_by_worker
 from .xdmf_grids import read_xdmf
 
+# test_curved_tetrahedra_are_split_until_they_have_their_volume holds these.
+_VOLUME_CHANGE = 2e-3
+_MOST_CELLS_SPLIT = 20_000
 # VTK's types whose corners come first, as those of meshio's plain families do
 _VTK_CELLS = {
     "VTK_LAGRANGE_CURVE": "line",
@@ -29,22 +43,71 @@ _VTK_CELLS = {
 }
 
 
-def read_mesh_file(path: Path, h: float | None) -> tuple[MeshArrays, list[str]]:
-    """Read a mesh, with notes on what was changed to make it usable. `h` is for a .geo file only."""
-    if h is not None:
-        return converted(read_geo(path, h))
+def read_mesh_file(path: Path, h: float | None, is_solid: bool = False) -> tuple[MeshArrays, list[Remark]]:
+    """Read a conforming mesh, with remarks on what was changed to make it usable. `h` is for a .geo file only."""
+    if suffix_of(path) == ".geo":
+        try:
+            mesh, remarks = _usable(read_geo(path, h), may_split=False)
+        except SeamError:
+            mesh, remarks = _usable(read_geo(path, h, joins=True))
+            remarks.append("Its parts that touch or overlap were joined.")
+    else:
+        mesh, remarks = _usable(_loaded(path))
+    if is_solid and mesh.dimension < 3:
+        mesh, _ = converted(filled(mesh))
+        remarks.append("The surface was filled with tetrahedra.")
+    if mesh.dimension == 1 and mesh.points.shape[1] == 2 and is_closed(mesh):
+        text = "The file has only the lines round a flat region, so the domain is that curve and not the region."
+        remarks.append(Notice("only_lines", f"{text} Save the surface too, or give the lines as an outline."))
+    return mesh, remarks
+
+
+def _loaded(path: Path) -> Loaded:
     try:
         # meshio prints, and warns of overflows while it guesses formats.
-        with contextlib.redirect_stderr(io.StringIO()) as complaints, np.errstate(all="ignore"):
-            mesh = MESH_READERS[path.suffix.lower()](path)
-        if skipped := re.search(r"cannot\s+handle\s+\(type\D+(\d+)", complaints.getvalue()):
-            raise InputError(f"it has cells of VTK's type {skipped[1]}. Apply ParaView's Tetrahedralize, and save it.")
-        return converted(mesh if isinstance(mesh, Loaded) else with_groups(mesh))
+        with contextlib.redirect_stderr(io.StringIO()), np.errstate(all="ignore"):
+            mesh = MESH_READERS[suffix_of(path)](path)
+        return mesh if isinstance(mesh, Loaded) else with_groups(mesh)
     except InputError:
         raise
     except (Exception, SystemExit) as error:  # meshio raises whatever a damaged file happens to cause
-        detail = f" ({str(error)[:200]})" if str(error) else ""
-        raise InputError(f"it is cut short, damaged, or no {path.suffix} file{detail}.") from None
+        raise InputError(_damaged(path, error)) from None
+
+
+def _damaged(path: Path, error: BaseException) -> str:
+    detail = f" ({str(error)[:200]})" if str(error) else ""
+    return f"it is cut short, damaged, or no {path.suffix} file{detail}."
+
+
+def _usable(loaded: Loaded, may_split: bool = True) -> tuple[MeshArrays, list[Remark]]:
+    """Convert what was read to one type of cell, with no seam."""
+    try:
+        mesh, remarks = converted(loaded)
+    except InputError:
+        raise
+    except (ValueError, IndexError, TypeError) as error:
+        raise InputError(f"it is damaged: its arrays do not fit together ({str(error)[:200]}).") from None
+    if mesh.cell_type == "tetrahedron" and mesh.degree > 1:
+        mesh = _straightened(mesh, remarks)
+    mesh, notes = conforming(mesh, may_split)
+    return mesh, [*remarks, *notes]
+
+
+def _straightened(mesh: MeshArrays, remarks: list[Remark]) -> MeshArrays:
+    """Replace curved tetrahedra by straight ones, after splitting them for as long as that changes the volume."""
+
+    def volume(each: MeshArrays) -> float:
+        return np.abs(np.linalg.det(np.diff(each.points[each.vertices], axis=1))).sum()
+
+    count = len(mesh.cells)
+    while len(mesh.cells) < _MOST_CELLS_SPLIT:
+        finer = refined(mesh)
+        if abs(volume(finer) - volume(mesh)) <= _VOLUME_CHANGE * volume(mesh):
+            break
+        mesh = finer
+    split = f", each split into {len(mesh.cells) // count} to follow the curves" if len(mesh.cells) > count else ""
+    remarks.append(f"Its tetra10 cells are used with straight sides{split}.")
+    return without_repeats(dataclasses.replace(mesh, cells=mesh.vertices, degree=1), [])
 
 
 def _normalised(path: Path, binary_sign: bytes) -> bytes:
@@ -63,21 +126,74 @@ def _read_as(module: Any, suffix: str, data: bytes) -> meshio.Mesh:
         return module.read(str(copy))
 
 
+def _by_vtk(path: Path) -> Loaded:
+    """Have VTK read a file."""
+    if not is_installed("vtkmodules"):
+        raise InputError(f"reading it needs {install_advice('vtkmodules')}")
+    return read_by_worker("VTK", path)
+
+
+def _or_by_vtk(read: Callable[[Path], meshio.Mesh]) -> Callable[[Path], meshio.Mesh | Loaded]:
+    """Extend one of meshio's readers, which need no extra, by VTK for the valid files that it does not know."""
+
+    def extended(path: Path) -> meshio.Mesh | Loaded:
+        try:
+            with contextlib.redirect_stderr(io.StringIO()) as complaints:
+                mesh = _with_plain_cells(read(path))
+            if re.search(r"cannot\s+handle", complaints.getvalue()) or not all(map(is_known, mesh.cells)):
+                raise ValueError("it has strips, voxels, polygons or polyhedra")
+            return mesh
+        except InputError:
+            raise
+        except (Exception, SystemExit) as error:
+            if not is_installed("vtkmodules"):
+                raise InputError(f"unless {_damaged(path, error)[:-1]}, it needs {install_advice('vtk')}") from None
+        return _by_vtk(path)
+
+    return extended
+
+
 def _vtk(path: Path) -> meshio.Mesh:
     """Read VTK's legacy format."""
-    data = _normalised(path, rb"\n\s*BINARY\s")
-    if re.search(rb"DATASET\s+POLYDATA", data[:1000]):
-        raise InputError("it holds VTK's POLYDATA. Save it as .ply or .stl, or as an unstructured grid.")
-    return _with_plain_cells(_read_as(meshio.vtk, ".vtk", data))
+    return _read_as(meshio.vtk, ".vtk", _normalised(path, rb"\n\s*BINARY\s"))
 
 
 def _vtu(path: Path) -> meshio.Mesh:
     """Read an unstructured grid in VTK's XML format."""
-    # meshio keeps the cells of the last piece only.
-    pieces = len(re.findall(rb"<Piece\s", read_bytes(path)))
-    if pieces > 1:
-        raise InputError(f"it is in {pieces} pieces. Apply ParaView's Clean to Grid, and save it as one.")
-    return _with_plain_cells(meshio.vtu.read(str(path)))
+    if len(re.findall(rb"<Piece\s", read_bytes(path))) > 1:  # meshio would keep the cells of the last only
+        raise ValueError("it is in several pieces")
+    return meshio.vtu.read(str(path))
+
+
+def _pvd(path: Path) -> Loaded:
+    """Read the first step of a series of VTK files."""
+    steps = ElementTree.parse(path).findall(".//DataSet")
+    if sum(step.get("timestep") == steps[0].get("timestep") for step in steps) > 1:
+        raise InputError("it holds several meshes. Give the file of the one that you mean.")
+    first = path.parent / steps[0].attrib["file"]
+    with located(first.name):
+        if not first.is_file():
+            raise no_such_file(first)
+        return _by_vtk(first)
+
+
+def _msh(path: Path) -> meshio.Mesh | Loaded:
+    """Read Gmsh's format, or FreeFem's, which begins with three counts."""
+    data = _normalised(path, rb"\$MeshFormat\s+\S+ 1 ")
+    return read_freefem(data.decode()) if re.match(rb"\d+ +\d+ +\d+ *\n", data) else read_msh(data)
+
+
+def _med(path: Path) -> Loaded:
+    """Read Salome's format, in which a cell has a family, and a family lists the groups that its cells are in."""
+    mesh = meshio.med.read(str(path))
+    loaded = with_groups(meshio.Mesh(mesh.points, mesh.cells, mesh.point_data))
+    loaded.mesh.point_data.pop("point_tags", None)
+    for index, families in enumerate(mesh.cell_data.pop("cell_tags", ())):
+        for family in np.unique(families):
+            for name in mesh.cell_tags.get(family, ()):
+                loaded.groups[mesh.cells[index].dim][name.strip()].append((index, np.flatnonzero(families == family)))
+    loaded.mesh.cell_data = mesh.cell_data
+    return loaded
 
 
 def _with_plain_cells(mesh: meshio.Mesh) -> meshio.Mesh:
@@ -89,9 +205,12 @@ def _with_plain_cells(mesh: meshio.Mesh) -> meshio.Mesh:
 
 
 def _medit(path: Path) -> meshio.Mesh:
-    """Read Medit's text format."""
+    """Read Medit's text format, or MFEM's, which has the same extension."""
+    text = read_text(path)
+    if text.lstrip().startswith("MFEM"):
+        return read_mfem(text)
     # meshio rounds the text of version 1 to single precision, and wants each count on a line of its own.
-    text = re.sub(r"MeshVersionFormatted\s+\d", "MeshVersionFormatted 2", read_text(path))
+    text = re.sub(r"MeshVersionFormatted\s+\d", "MeshVersionFormatted 2", text)
     text = re.sub(r"(?m)^\s*(?!MeshVersion)([A-Z][A-Za-z]+)\s+(\d+)", r"\1\n\2", text)
     return _read_as(meshio.medit, ".mesh", text.encode())
 
@@ -100,38 +219,12 @@ def _ply(path: Path) -> meshio.Mesh:
     """Read a PLY surface, and check that it is whole."""
     data = _normalised(path, rb"format\s+binary")
     if not re.search(rb"\nend_header\s", data):  # meshio would look for it without end
-        raise ValueError("end_header is missing")
+        raise InputError("it is cut short, or no .ply file: end_header is missing.")
     mesh = _read_as(meshio.ply, ".ply", data)
     declared = re.search(rb"element face\s+(\d+)", data[:10_000])
     if declared and int(declared[1]) != sum(map(len, mesh.cells)):
-        raise ValueError("it has fewer faces than its header says")
+        raise InputError("it is cut short: it has fewer faces than its header says.")
     return mesh
-
-
-def _obj(path: Path) -> meshio.Mesh:
-    """Read a Wavefront surface. meshio refuses the usual one, whose normals are not one to a vertex."""
-    points: list[list[float]] = []
-    faces: dict[int, list[list[int]]] = {3: [], 4: []}
-    for words in map(str.split, read_text(path).splitlines()):
-        if words[:1] == ["v"]:
-            points.append([float(word) for word in words[1:4]])
-        elif words[:1] == ["f"]:
-            numbers = [int(word.split("/")[0]) for word in words[1:]]
-            face = [number - 1 if number > 0 else len(points) + number for number in numbers]
-            for part in [face] if len(face) <= 4 else _fan(face, np.array([points[i] for i in face])):
-                faces[len(part)].append(part)
-    return meshio.Mesh(points, [(kind, faces[count]) for count, kind in ((3, "triangle"), (4, "quad")) if faces[count]])
-
-
-def _fan(face: list[int], corners: np.ndarray) -> list[list[int]]:
-    """Split a polygon into triangles about a corner that sees all the others."""
-    for apex in range(len(face)):
-        spokes = np.roll(corners, -apex, axis=0)[1:] - corners[apex]
-        normals = np.cross(spokes[:-1], spokes[1:])
-        if (normals @ normals.sum(axis=0) > 0).all():
-            turned = face[apex:] + face[:apex]
-            return [[turned[0], *turned[i : i + 2]] for i in range(1, len(face) - 1)]
-    raise InputError(f"a face of {len(face)} corners is not convex. Export the surface as triangles.")
 
 
 def _stl(path: Path) -> meshio.Mesh:
@@ -152,15 +245,22 @@ def _stl(path: Path) -> meshio.Mesh:
 
 
 MESH_READERS: dict[str, Callable[[Path], meshio.Mesh | Loaded]] = {
-    ".msh": lambda path: read_msh(_normalised(path, rb"\$MeshFormat\s+\S+ 1 ")),
+    ".msh": _msh,
     ".geo": lambda path: read_geo(path, None),
     **dict.fromkeys((".xdmf", ".xmf"), read_xdmf),
-    ".vtk": _vtk,
-    ".vtu": _vtu,
+    ".vtk": _or_by_vtk(_vtk),
+    ".vtu": _or_by_vtk(_vtu),
+    **dict.fromkeys((".vtp", ".vti", ".vtr", ".vts", ".pvtu", ".pvtp"), _by_vtk),
+    ".pvd": _pvd,
     ".mesh": _medit,
     ".meshb": lambda path: _read_as(meshio.medit, ".meshb", read_bytes(path)),
     ".inp": read_abaqus,
     ".stl": _stl,
-    ".obj": _obj,
-    ".ply": _ply,
+    ".obj": read_obj,
+    ".off": read_off,
+    ".ply": _or_by_vtk(_ply),
+    **dict.fromkeys((".xml", ".xml.gz"), read_dolfin),
+    **dict.fromkeys((".e", ".exo", ".ex2", ".g", ".gen"), read_exodus),
+    ".med": _med,
+    **dict.fromkeys((".node", ".ele"), read_triangle),
 }

@@ -1,9 +1,10 @@
-"""The readers of outlines, from GeoJSON, shapefiles, WKT, CSV and mask images."""
+"""The readers of outlines, from GeoJSON, shapefiles, WKT and CSV, and the list of all."""
 
+import codecs
 import contextlib
 import json
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,87 +13,35 @@ import shapely
 from shapely.geometry import shape
 
 from ...errors import InputError
-from ...expressions.names import normalised
 from ...reading.csv_table import read_csv
 from ...reading.text_file import read_text
-from ..geography import is_geographic
+from ..geography import DEGREES, is_geographic
+from ..outlines import Drawn
+from .drawings import read_dxf, read_svg
+from .features import OWN_ID, Drawing, Feature, as_area, nested, picked
+from .maps import read_geopackage, read_kml
 
-Feature = tuple[Any, Mapping[str, Any]]  # a geometry, or None, and its properties
-Drawing = tuple[list[Feature], str | None]  # and the name or definition of its coordinate system, if it has one
-_DEGREES = "OGC:CRS84"
-_NAMES_LISTED = 12
 
-
-def read_outline(path: Path, feature: str | int | None) -> tuple[Any, str | None]:
-    """Return the chosen feature's polygons as they were drawn, and their coordinate system."""
+def read_outline(path: Path, feature: str | int | None) -> Drawn:
+    """Return the chosen feature's polygons as they were drawn."""
     try:
-        features, system = OUTLINE_READERS[path.suffix.lower()](path)
-        areas = {number: (_as_area(geometry), properties) for number, (geometry, properties) in enumerate(features)}
+        drawing = OUTLINE_READERS[path.suffix.lower()](path)
+        areas = {number: (as_area(each), properties) for number, (each, properties) in enumerate(drawing.features)}
+        whole = as_area(drawing.whole)
     except InputError:
         raise
     except Exception as error:  # the libraries raise whatever a damaged file happens to cause
         raise InputError(
             f"this is not a valid {path.suffix} file ({type(error).__name__}: {str(error)[:200]})."
         ) from None
+    if feature is None and whole is not None:
+        return Drawn(whole, drawing.system, tuple(drawing.remarks))
     areas = {number: entry for number, entry in areas.items() if entry[0] is not None}
     if not areas:
-        raise InputError("it holds no polygon or closed line.")
-    return _picked(areas, feature), system
-
-
-def _as_area(geometry: Any) -> Any:
-    """Collect a geometry's polygons and closed lines as a MultiPolygon. Return None if it has neither."""
-    parts = shapely.get_parts(geometry)
-    while any(hasattr(part, "geoms") for part in parts):
-        parts = shapely.get_parts(parts)
-    polygons = [part for part in parts if part.geom_type == "Polygon" and not part.is_empty]
-    lines = [part for part in parts if part.geom_type in ("LineString", "LinearRing")]
-    polygons += _nested([shapely.Polygon(line.coords) for line in lines if line.is_closed and len(line.coords) > 3])
-    return shapely.MultiPolygon(polygons) if polygons else None
-
-
-def _nested(rings: list[Any]) -> list[Any]:
-    """Make polygons with holes from rings. A ring within a shore is an island, and one within that a shore again."""
-    if not rings:
-        return []
-    insides = shapely.make_valid(rings)
-    pairs = shapely.STRtree(insides).query(insides, predicate="contains")
-    outer_areas, inner_areas = shapely.area(insides[pairs])
-    outer, inner = pairs[:, outer_areas > inner_areas * (1 + 1e-12)]  # a ring also contains itself
-    depths = np.bincount(inner, minlength=len(rings))
-    return [
-        shapely.Polygon(ring.exterior, [rings[j].exterior for j in inner[outer == i] if depths[j] == depths[i] + 1])
-        for i, ring in enumerate(rings)
-        if depths[i] % 2 == 0
-    ]
-
-
-def _picked(features: Mapping[int, Feature], wanted: str | int | None) -> Any:
-    """Choose features by the value of any property, or by their number in the file, where all features count."""
-    if wanted is None and len(features) == 1:
-        return next(iter(features.values()))[0]
-    matches = [
-        area
-        for number, (area, properties) in features.items()
-        if wanted == number or (isinstance(wanted, str) and _folded(wanted) in map(_folded, properties.values()))
-    ]
-    if matches:
-        return shapely.MultiPolygon(list(shapely.get_parts(matches)))
-    names = [_title(number, properties) for number, (_, properties) in features.items()]
-    if len(names) > _NAMES_LISTED:
-        names[_NAMES_LISTED:] = ["…"]
-    problem = f"it has {len(features)} features" if wanted is None else f"it has no feature {wanted!r}"
-    raise InputError(f"{problem}. Pick one with feature, by name or number: {', '.join(names)}.")
-
-
-def _title(number: int, properties: Mapping[str, Any]) -> str:
-    """Describe a feature by its number, and by its name if it has one."""
-    return next((f'{number} "{value}"' for key, value in properties.items() if key.lower() == "name"), str(number))
-
-
-def _folded(value: object) -> str:
-    """Write a value as text in which case, spacing and Unicode's variants make no difference."""
-    return " ".join(normalised(str(value)).casefold().split())
+        doubts = [each.text for each in drawing.remarks if not isinstance(each, str)]
+        raise InputError(" ".join(["it holds no polygon or closed line.", *doubts]))
+    area, remarks = picked(areas, feature)
+    return Drawn(area, drawing.system, tuple(remarks))
 
 
 def _geojson(path: Path) -> Drawing:
@@ -104,22 +53,22 @@ def _geojson(path: Path) -> Drawing:
             f"it is not valid JSON: {error}. JSON has no comments, and no comma at a list's end."
         ) from None
     if document["type"] == "Topology":
-        raise InputError("it is TopoJSON. Convert it to GeoJSON.")
+        raise InputError("it is TopoJSON. Convert it with: ogr2ogr lake.gpkg FILE")
     items = document["features"] if document["type"] == "FeatureCollection" else [document]
     features = [_feature(item if item["type"] == "Feature" else {"geometry": item}) for item in items]
     # The standard says longitude and latitude, but older files name another system.
     named = (document.get("crs") or {}).get("properties", {})
-    system = named.get("name") or (f"EPSG:{named['code']}" if "code" in named else _DEGREES)
-    if _could_be_degrees(features) or (system != _DEGREES and not is_geographic(system)):
-        return features, system
-    return features, None
+    system = named.get("name") or (f"EPSG:{named['code']}" if "code" in named else DEGREES)
+    if _could_be_degrees(features) or (system != DEGREES and not is_geographic(system)):
+        return Drawing(features, system)
+    return Drawing(features)
 
 
 def _feature(item: dict[str, Any]) -> Feature:
     """Read one of GeoJSON's features. Its id counts as a property, so that it can be picked by that."""
     geometry = shape(_without_heights(item["geometry"])) if item["geometry"] else None
     properties = item.get("properties") or {}
-    return geometry, properties | {"its id": item["id"]} if "id" in item else properties
+    return geometry, properties | {OWN_ID: item["id"]} if "id" in item else properties
 
 
 def _without_heights(part: Any) -> Any:
@@ -135,24 +84,36 @@ def _could_be_degrees(features: Sequence[Feature]) -> bool:
 
 
 def _shapefile(path: Path) -> Drawing:
-    """Read a .shp file, with the .shx, .dbf and .prj files that lie beside it."""
+    """Read a .shp file, with the .shx, .dbf, .cpg and .prj files that lie beside it."""
     import shapefile
 
     beside = {other.suffix.lower()[1:]: other for other in path.parent.iterdir() if other.stem == path.stem}
     with contextlib.ExitStack() as stack:
         files = {key: stack.enter_context(beside[key].open("rb")) for key in ("shp", "shx", "dbf") if key in beside}
-        reader = shapefile.Reader(**files, encodingErrors="replace")
+        reader = shapefile.Reader(**files, encoding=_encoding(beside.get("cpg")), encodingErrors="replace")
         shapes = list(reader.iterShapes())
-        records = [record.as_dict() for record in reader.iterRecords()] if "dbf" in files else [{}] * len(shapes)
+        records = list(map(reader.record, range(len(shapes)))) if "dbf" in files else []
         geometries = [shape(each.__geo_interface__) if each.points else None for each in shapes]
-    features: list[Feature] = list(zip(geometries, records, strict=True))
+    features: list[Feature] = [(geometry, {}) for geometry in geometries]
+    for number, record in enumerate(records):  # a record that is None has been deleted
+        features[number] = (None, {}) if record is None else (geometries[number], record.as_dict())
     if "prj" in beside:
-        return features, read_text(beside["prj"])
+        return Drawing(features, read_text(beside["prj"]))
     if _could_be_degrees(features):
         raise InputError(
             "its .prj file is missing, so the coordinates could be degrees or lengths. Put that file beside it."
         )
-    return features, None
+    return Drawing(features)
+
+
+def _encoding(path: Path | None) -> str:
+    """Read the code page that a .cpg file names, as in "UTF-8", "1251", "ANSI 1251" or "88591"."""
+    name = path.read_text(encoding="utf-8-sig", errors="replace").strip() if path else ""
+    name = re.sub(r"^8859-?", "iso8859-", re.sub(r"^(?:ANSI|OEM)?\s*(?!8859)(?=\d+$)", "cp", name))
+    try:
+        return codecs.lookup(name or "utf-8").name
+    except LookupError:  # such as "System", which says nothing
+        return "utf-8"
 
 
 def _wkt(path: Path) -> Drawing:
@@ -162,7 +123,8 @@ def _wkt(path: Path) -> Drawing:
     code = re.fullmatch(r"SRID\s*=\s*(\d+)\s*", prefix, re.IGNORECASE)
     if prefix and not code:
         raise InputError("only one SRID=…; can stand in it, at its start.")
-    return [(shapely.from_wkt(piece), {}) for piece in pieces], f"EPSG:{code[1]}" if code and int(code[1]) else None
+    system = f"EPSG:{code[1]}" if code and int(code[1]) else None
+    return Drawing([(shapely.from_wkt(piece), {}) for piece in pieces], system)
 
 
 def _csv(path: Path) -> Drawing:
@@ -190,31 +152,7 @@ def _csv(path: Path) -> Drawing:
             line = table.rows[-len(points)][0]
             raise InputError(f"the ring that begins on line {line} has fewer than three different points.")
         points = points[length:]
-    return [(shapely.MultiPolygon(_nested(rings)), {})], _DEGREES if pair == ("lon", "lat") else None
-
-
-def _mask(path: Path) -> Drawing:
-    """Trace the outline in an image, in which a pixel is 1 × 1 and y points upwards.
-
-    The background is what is transparent, or else the shade along the edges.
-    """
-    import contourpy
-    from PIL import Image, ImageOps
-
-    with Image.open(path) as stored:
-        image = ImageOps.exif_transpose(stored)  # a photograph is stored as the camera lay
-        alpha = np.asarray(image.convert("RGBA"))[..., 3].astype(float)
-        shades = alpha if np.ptp(alpha) else np.asarray(image.convert("F"), dtype=float)
-    if not np.ptp(shades):
-        raise InputError("the image has one shade only. Draw the domain dark on light, or light on dark.")
-    shades = (shades - shades.min()) / np.ptp(shades)
-    rim = np.concatenate([shades[0], shades[-1], shades[:, 0], shades[:, -1]])
-    if not np.ptp(alpha) and rim.mean() >= 0.5:
-        shades = 1 - shades
-    generator: Any = contourpy.contour_generator(z=np.pad(shades, 1)[::-1], fill_type="OuterOffset")
-    points, offsets = generator.filled(0.5, 2)
-    pieces = [np.split(each - 0.5, cuts[1:-1]) for each, cuts in zip(points, offsets, strict=True)]
-    return [(shapely.MultiPolygon([shapely.Polygon(rings[0], rings[1:]) for rings in pieces]), {})], None
+    return Drawing([(shapely.MultiPolygon(nested(rings)), {})], DEGREES if pair == ("lon", "lat") else None)
 
 
 OUTLINE_READERS: dict[str, Callable[[Path], Drawing]] = {
@@ -222,5 +160,8 @@ OUTLINE_READERS: dict[str, Callable[[Path], Drawing]] = {
     ".shp": _shapefile,
     ".wkt": _wkt,
     **dict.fromkeys((".csv", ".tsv", ".txt"), _csv),
-    **dict.fromkeys((".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif"), _mask),
+    ".gpkg": read_geopackage,
+    **dict.fromkeys((".kml", ".kmz"), read_kml),
+    ".svg": read_svg,
+    ".dxf": read_dxf,
 }

@@ -2,12 +2,12 @@
 
 import dataclasses
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict, Unpack
 
 from ...errors import InputError
 from .recipe import Recipe, checked_degree, checked_periodic, recipe_from
-from .shapes import GivenMesh, Shape
+from .shapes import Divided, GivenMesh, Shape
 
 Numbers = float | Sequence[float]
 Points = Sequence[Sequence[float]]
@@ -20,6 +20,7 @@ class MeshKeywords(TypedDict, total=False):
     degree: int | None
     cell_type: str | None
     periodic: bool | Sequence[str] | None
+    regions: Mapping[str, Any] | None
 
 
 class ShapeKeywords(MeshKeywords, total=False):
@@ -43,6 +44,7 @@ class Domain:
     - `cells` gives the numbers of cells along the axes of an interval, a rectangle or a box, in place of `h`.
     - `cell_type` is "interval", "triangle", "quadrilateral", "tetrahedron" or "hexahedron", as fits the geometry.
     - `origin` moves the low corner, or a round shape's centre, from 0.
+    - `regions` is the case file's [regions], such as `{"core": {"shape": "disc", "radius": 0.5}}`.
     - `degree` and `periodic` are as below.
 
     Args:
@@ -69,21 +71,28 @@ class Domain:
         path: str | os.PathLike[str],
         *,
         feature: str | int | None = None,
-        scale: float = 1,
+        scale: float | None = None,
+        pixel: Numbers | str | None = None,
+        labels: Mapping[str, Any] | None = None,
+        solid: bool = False,
         **mesh: Unpack[MeshKeywords],
     ) -> "Domain":
         """Take the domain from a file, which is read when the domain is meshed.
 
         Args:
-            path: A mesh, a Gmsh geometry, an outline or a mask image. Its extension tells which.
+            path: A mesh, a Gmsh geometry, an outline, an image or a stack of slices. Its extension tells which.
             feature: The name or number of the outline to take, in a file that has several.
-            scale: A factor on the file's lengths.
+            scale: A factor on the file's lengths. With it, a georeferenced raster is measured in pixels.
+            pixel: The size of an image's pixels, as one number or along x, y and z. "file" takes its calibration.
+            labels: For each region of an image, its number or its colour. What is not listed is outside.
+            solid: Whether to fill a closed surface with tetrahedra.
             **mesh: `h`, `degree`, `cell_type` and `periodic`, as `Domain` describes them.
 
         Returns:
             The domain.
         """
-        return cls._of(recipe_from({"file": os.fspath(path), "feature": feature, "scale": scale, **mesh}))
+        keys = {"feature": feature, "scale": scale, "pixel": pixel, "labels": labels, "solid": solid}
+        return cls._of(recipe_from({"file": os.fspath(path), **keys, **mesh}))
 
     @classmethod
     def interval(cls, size: Numbers, **mesh: Unpack[BlockKeywords]) -> "Domain":
@@ -252,6 +261,8 @@ class Domain:
         for domain in (self, *others):
             if not isinstance(domain, Domain) or not isinstance(domain._recipe.geometry, Shape):
                 raise InputError(f"a {operation} takes shapes, not files or meshes.")
+            if isinstance(domain._recipe.geometry, Divided):
+                raise InputError(f"the parts of a {operation} have no regions. Give them to {operation}(…) itself.")
             parts.append(domain._recipe.geometry.table())
         sizes = [domain._recipe.h for domain in (self, *others) if domain._recipe.h]
         recipe = recipe_from({"shape": operation, "parts": parts, "h": min(sizes, default=None), **mesh})

@@ -1,12 +1,14 @@
 """The recipe for a domain's mesh, which is made later, when the communicator is known."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ...errors import InputError, located
+from ...expressions.functions import at_most, less
 from ...reading.text_file import located_file
 from .. import checks
 from .shapes import (
@@ -14,9 +16,12 @@ from .shapes import (
     ROUND_SHAPES,
     Block,
     Combination,
+    Condition,
+    Divided,
     DomainFile,
     GivenMesh,
     Polygon,
+    Regions,
     Round,
     Shape,
     StoredMesh,
@@ -118,11 +123,19 @@ def recipe_from(given: Mapping[str, Any], folder: Path = Path()) -> Recipe:
         with located("[domain]"):
             checks.table(table, ("stored", "degree", "periodic"))
         return Recipe(StoredMesh(folder / str(table["stored"])), degree=degree, periodic=periodic)
+    regions = table.pop("regions", {})
     if "file" in table:
-        return Recipe(_file(table, folder), h, None, degree, _cell_type(table, HIGHEST_DEGREE), periodic)
+        file = replace(_file(table, folder), regions=_regions(regions, folder, 2))
+        return Recipe(file, h, None, degree, _cell_type(table, HIGHEST_DEGREE), periodic)
     geometry = _shape(table)
     cells = _optional(table, "cells", lambda n: checks.each(checks.whole, checks.per_axis(n, geometry.dimension)))
-    cell_type = _cell_type(table, geometry.cell_types) or geometry.cell_types[0]
+    if divisions := _regions(regions, folder, geometry.bounds.dimension):
+        geometry = Divided(geometry, divisions)
+        if cells:  # the cells follow the regions, and so cannot be counted along the axes
+            h = min(side / count for side, count in zip(geometry.bounds.size, cells, strict=True))
+            cells = None
+    suited = [each for each in geometry.cell_types if divisions and HIGHEST_DEGREE[each] >= (degree or 1)]
+    cell_type = _cell_type(table, geometry.cell_types) or (suited or geometry.cell_types)[0]
     recipe = Recipe(geometry, h, cells, degree, cell_type, periodic)
     # These refuse a degree or an axis that the shape does not have.
     recipe.degree_on(cell_type)
@@ -159,8 +172,80 @@ def _shape(table: Mapping[str, Any]) -> Shape:
 def _file(table: Mapping[str, Any], folder: Path) -> DomainFile:
     """Check a table that names a file."""
     with located("[domain]"):
-        checks.table(table, ("file", "feature", "scale", *_MESH_KEYS))
-    scale = _optional(table, "scale", checks.positive, default=1.0)
+        checks.table(table, ("file", "feature", "scale", "pixel", "labels", "solid", *_MESH_KEYS))
+    scale = _optional(table, "scale", checks.positive)
     feature = _optional(table, "feature", lambda name: name if isinstance(name, str) else checks.whole(name, least=0))
+    pixel = _optional(table, "pixel", checked_pixel)
+    labels = _optional(table, "labels", _labels)
+    is_solid = _optional(table, "solid", _switch, default=False)
     with located("[domain] file"):
-        return DomainFile(located_file(folder, table["file"]), feature, scale)
+        return DomainFile(located_file(folder, table["file"]), feature, scale, pixel, labels, is_solid)
+
+
+def checked_pixel(given: Any) -> tuple[float, ...] | str:
+    """Check the size of a pixel: "file", one number, or one for each axis."""
+    if isinstance(given, str) and given == "file":
+        return given
+    sizes = checks.each(checks.positive, given if checks.is_list(given) else [given])
+    if not 1 <= len(sizes) <= 3:
+        raise InputError('expected a size, one for each of x, y and z, or "file".')
+    return sizes
+
+
+def _labels(given: object) -> tuple[tuple[str, tuple[int | str, ...]], ...]:
+    """Check the table of each region's shade, or list of shades."""
+
+    def shade(value: Any) -> int | str:
+        if not isinstance(value, str) or value.isdecimal():
+            return checks.whole(value, least=-(2**63))
+        if not re.fullmatch("#[0-9a-fA-F]{6}", value):
+            raise InputError(f'expected a number, or a colour such as "#1a2cfd", not {value!r}.')
+        return value.lower()
+
+    table = {str(name): value if checks.is_list(value) else [value] for name, value in checks.table(given).items()}
+    if not table or not all(map(len, table.values())):
+        raise InputError("expected a shade for each name, as in { cytoplasm = 1, nucleus = 2 }.")
+    return tuple((name, checks.each(shade, shades)) for name, shades in table.items())
+
+
+def _switch(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"expected true or false, not {value!r}.")
+    return value
+
+
+def _regions(given: object, folder: Path, space: int) -> Regions:
+    """Check [regions], for a domain in a space of this dimension."""
+    with located("[regions]"):
+        table = checks.table(given)
+        if "rest" in table:
+            raise InputError('"rest" is the name of what is in no region. Choose another.')
+    regions = []
+    for name, entry in table.items():
+        with located(f"[regions] {name}"):
+            try:
+                regions.append((str(name), _region(entry, folder, space)))
+            except InputError as error:  # the checks of shapes and files name the table that they usually serve
+                raise InputError(re.sub(r"^\[domain\]:? ", "", str(error))) from None
+    return tuple(regions)
+
+
+def _region(given: Any, folder: Path, space: int) -> Shape | DomainFile | Condition:
+    """Check one region, for which a `Domain` may stand."""
+    table = checks.table(given._recipe.geometry.table() if hasattr(given, "_recipe") else given)
+    if len(table.keys() & {"shape", "file", "where"}) != 1:
+        raise InputError('give one of "shape", "file" and "where", as in { where = "x < 0" }.')
+    if "where" in table:
+        condition = Condition(str(checks.table(table, ("where",))["where"]))
+        if not condition.expression.has(less, at_most):
+            raise InputError('where needs a comparison, such as "x < 0".')
+        return condition
+    if "file" in table:
+        if space != 2:
+            raise InputError("a file can be a region of a flat domain only.")
+        return _file(checks.table(table, ("file", "feature", "pixel", "labels")), folder)
+    shape = _shape(table)
+    if not shape.dimension == shape.bounds.dimension == space:
+        example = ("an interval", "a flat shape, such as a disc", "a solid, such as a ball")[space - 1]
+        raise InputError(f"a region of this domain is {example}.")
+    return shape

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, located
+from ...expressions.parser import parse
 from .. import checks
 
 BLOCK_NAMES = ("interval", "rectangle", "box")
@@ -234,16 +235,77 @@ class Combination:
 
 
 @dataclass(frozen=True)
+class Condition:
+    """The region in which a condition on position holds."""
+
+    text: str
+
+    @property
+    def expression(self) -> Any:
+        return parse(self.text, dict.fromkeys(("x", "y", "z", "lon", "lat"), "coordinate"))
+
+    def table(self) -> dict[str, Any]:
+        return {"where": self.text}
+
+
+Regions = tuple[tuple[str, "Shape | DomainFile | Condition"], ...]
+
+
+def _regions_table(regions: Regions) -> dict[str, Any]:
+    return {"regions": {name: region.table() for name, region in regions}} if regions else {}
+
+
+@dataclass(frozen=True)
+class Divided:
+    """A shape with regions. Gmsh meshes it, even if it is a block."""
+
+    shape: "Shape"
+    regions: Regions
+
+    @property
+    def dimension(self) -> int:
+        return self.shape.dimension
+
+    @property
+    def cell_types(self) -> tuple[str, ...]:
+        return _CELL_TYPES.get(self.dimension, ("interval",))
+
+    @property
+    def bounds(self) -> Block:
+        return self.shape.bounds
+
+    @property
+    def measure(self) -> float:
+        return self.shape.measure
+
+    def table(self) -> dict[str, Any]:
+        return self.shape.table() | _regions_table(self.regions)
+
+
+@dataclass(frozen=True)
 class DomainFile:
-    """A file with a mesh, a geometry, an outline or a mask image."""
+    """A file with a mesh, a geometry, an outline or an image. None stands for a key that was not given."""
 
     path: Path
     feature: str | int | None = None
-    scale: float = 1.0
+    scale: float | None = None
+    pixel: tuple[float, ...] | str | None = None
+    labels: tuple[tuple[str, tuple[int | str, ...]], ...] | None = None
+    is_solid: bool = False
+    regions: Regions = ()
+
+    @property
+    def factor(self) -> float:
+        """The factor on the file's lengths."""
+        return self.scale or 1.0
 
     def table(self) -> dict[str, Any]:
-        feature = {} if self.feature is None else {"feature": self.feature}
-        return {"file": str(self.path)} | feature | ({} if self.scale == 1 else {"scale": self.scale})
+        labels = self.labels and {name: list(shades) for name, shades in self.labels}
+        keys = {"feature": self.feature, "scale": self.scale, "pixel": self.pixel, "labels": labels}
+        given = {key: value for key, value in keys.items() if value is not None}
+        return (
+            {"file": str(self.path)} | given | ({"solid": True} if self.is_solid else {}) | _regions_table(self.regions)
+        )
 
 
 @dataclass(frozen=True)
@@ -260,4 +322,4 @@ class StoredMesh:
     path: Path
 
 
-Shape = Block | Round | Polygon | Combination
+Shape = Block | Round | Polygon | Combination | Divided

@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 from ...errors import InputError
 from ...memory import return_freed_memory
+from ...meshing.remarks import as_notice
 from ...meshing.source import Source
 from ...notices import Notice
 from ...problem.domain.recipe import Recipe
@@ -78,7 +79,7 @@ def mesh_of(site: Site, scales: Scales, has_edges: bool = True) -> SiteMesh:
     meshed = site.source.mesh(h, len(site.pde.species))
     space = Discretisation(meshed, recipe, has_edges)
     coefficients = coefficients_at_nodes(site.pde, space, site.used)
-    notices += [Notice("domain_note", text, is_warning=False, subject=text) for text in meshed.notes]
+    notices += map(as_notice, meshed.notes)
     if meshed.warning:
         notices.append(Notice("poor_cells", meshed.warning))
     return_freed_memory()

@@ -9,7 +9,7 @@ import hashlib
 import types
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, TypeGuard
+from typing import Any
 
 import cloudpickle
 import numpy as np
@@ -30,17 +30,17 @@ def identity(case: Case, settings: Settings, grid: Grid, mesh: Mapping[str, Any]
     domain = recipe.table() | ({"mesh": mesh} if isinstance(recipe.geometry, GivenMesh) else {})
     if path := getattr(recipe.geometry, "path", None):
         domain["file"] = path
-    parameters = {
-        name: {**value, "file": Path(value["file"])} if _names_a_file(value) else value
-        for name, value in case.model.parameters.items()
-        if name not in grid.values
-    }
+    if regions := recipe.table().get("regions"):
+        domain["regions"] = {name: _by_content(table) for name, table in regions.items()}
+    parameters = {name: _by_content(value) for name, value in case.model.parameters.items() if name not in grid.values}
     problem = {"equations": list(case.model.equations.items()), "parameters": parameters, "domain": domain}
     return fingerprint(problem | settings.tables())
 
 
-def _names_a_file(parameter: Any) -> TypeGuard[Mapping[str, Any]]:
-    return isinstance(parameter, Mapping) and isinstance(parameter.get("file"), str)
+def _by_content(value: Any) -> Any:
+    """Make the file that a table names a path, which `fingerprint` reads."""
+    names_a_file = isinstance(value, Mapping) and isinstance(value.get("file"), str)
+    return {**value, "file": Path(value["file"])} if names_a_file else value
 
 
 def fingerprint(value: Any, callers: tuple[Any, ...] = ()) -> Any:
