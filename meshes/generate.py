@@ -5,6 +5,8 @@ from pathlib import Path
 
 import meshio
 import numpy as np
+import pyproj
+import shapely
 
 FOLDER = Path(__file__).parent
 
@@ -25,6 +27,22 @@ def lake() -> None:
     geometry = {"type": "Polygon", "coordinates": [shore, *(island[::-1] for island in islands)]}
     feature = {"type": "Feature", "properties": {"name": "lake"}, "geometry": geometry}
     (FOLDER / "lake.geojson").write_text(json.dumps(feature) + "\n")
+
+
+def reserve() -> None:
+    """A box round the lake's eastern end, as a map of protected areas would have it."""
+    ring = [[-29.55, 44.7], [-29.0, 44.7], [-29.0, 45.4], [-29.75, 45.4], [-29.55, 44.7]]
+    (FOLDER / "reserve.geojson").write_text(json.dumps({"type": "Polygon", "coordinates": [ring]}) + "\n")
+
+
+def lake_depth() -> None:
+    """Depths in metres that grow with the distance from the lake's shores, on a grid in longitude and latitude."""
+    shores = shapely.from_geojson((FOLDER / "lake.geojson").read_text()).boundary
+    lon, lat = np.meshgrid(-30.9 + 0.04 * (np.arange(47) + 0.5), 45.48 - 0.04 * (np.arange(23) + 0.5))
+    depths = 60 * np.tanh(shapely.distance(shores, shapely.points(lon, lat)) / 0.3)
+    header = "ncols 47\nnrows 23\nxllcorner -30.9\nyllcorner 44.56\ncellsize 0.04"
+    np.savetxt(FOLDER / "lake_depth.asc", depths, fmt="%.0f", header=header, comments="")
+    (FOLDER / "lake_depth.prj").write_text(pyproj.CRS(4326).to_wkt("WKT1_ESRI") + "\n")
 
 
 def l_shape() -> None:
@@ -49,5 +67,5 @@ def saddle() -> None:
 
 
 if __name__ == "__main__":
-    for write in (lake, l_shape, annulus, saddle):
+    for write in (lake, reserve, lake_depth, l_shape, annulus, saddle):
         write()

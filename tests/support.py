@@ -23,6 +23,17 @@ def advanced(model, domain, time, **settings):
     return simulation
 
 
+def report(file=None, **keys):
+    """What `fe-rd mesh --json` says of a file, or of any [domain] table."""
+    from fe_rd.api.domain_report import report_on_file
+
+    return report_on_file({"file": file} | keys).summary
+
+
+def codes(summary):
+    return [notice["code"] for notice in summary["notices"] if notice["is_warning"]]
+
+
 def nodes(simulation):
     """The coordinates, as three rows."""
     return simulation[next(iter(simulation.summary["species"]))].function_space.tabulate_dof_coordinates().T

@@ -5,7 +5,9 @@ import runpy
 import shlex
 from pathlib import Path
 
+import numpy as np
 import pytest
+import shapely
 
 import fe_rd as rd
 from tests.support import ROOT, fe_rd, python
@@ -65,6 +67,20 @@ def test_the_turing_demo_gives_the_papers_pattern_and_keeps_earlier_results():
         prey = rd.load(folder).summary["species"]["N"]
         assert (prey["mean"], prey["std"]) == pytest.approx((0.469, 0.154), rel=0.03)
     assert python(*demo, "--scheme", "sbdf", ranks=2, status=2).stderr.count("Did you mean") == 1
+
+
+@pytest.mark.examples
+def test_the_plankton_demo_has_more_grazers_in_the_reserve_and_more_algae_in_the_shallows():
+    pytest.importorskip("rasterio")
+    result = runpy.run_path(ROOT / "demos/plankton.py")["result"]
+    shore = shapely.from_geojson((ROOT / "meshes/reserve.geojson").read_text())
+    lon, lat = ([-29.993, 44.985] + result.points / [78.8, 111.1]).T
+    is_protected = shapely.contains_xy(shore, lon, lat)
+    algae, grazers = (result[name][-1] for name in "PZ")
+    assert grazers[is_protected].mean() > 1.5 * grazers[~is_protected].mean()
+    distances = np.hypot(*result.points.T)
+    assert algae[~is_protected & (distances > 35)].mean() > 1.2 * algae[distances < 10].mean()
+    assert result.summary["warnings"] == []
 
 
 def test_the_mesh_example_has_the_area_of_an_l():

@@ -65,8 +65,8 @@ class Case:
         model = Model(tables.get("equations", {}), parameters)
         domain = Domain._of(recipe_from(tables["domain"], folder)) if "domain" in tables else None
         keywords = setting_keywords(tables, folder)
-        settings_from(keywords, model.species)
-        return cls(model, domain, keywords, source)
+        settings = settings_from(keywords, model.species)
+        return cls(model._dated(settings.start_date, settings.unit), domain, keywords, source)
 
     @classmethod
     def _given(cls, given: Case | Model | str | os.PathLike[str], source: str = "") -> Case:

@@ -14,7 +14,8 @@ from ..notices import Notice, summary_keys
 from ..parallel import on_root
 from ..problem.domain.recipe import recipe_from
 from ..problem.model import Model
-from ..problem.settings import settings_from
+from ..problem.settings import Settings, settings_from
+from ..run.prepare.data_files import fitted
 from ..run.prepare.plan import plan
 from ..run.prepare.site import mesh_of, site_of
 from ..solver.space.boundary import facets_of
@@ -101,8 +102,8 @@ def report_on_case(case: Case) -> DomainReport:
         if case.domain is None:
             raise InputError("[domain]: missing.")
         given = {key: case._keywords.get(key) for key in ("initial", "equilibrium", "boundary")}
-        pde = case.model._pde
         recipe = case.domain._recipe
+        pde = fitted(case.model, recipe, Settings(), None)._pde
         if recipe.h or recipe.cells or not any(each.free_symbols & set(pde.species) for each in pde.reaction):
             given["initial"] = dict.fromkeys(pde.names, 1)  # the start has no bearing on the mesh
         planned = plan(pde, recipe, settings_from(given, pde.names), None, has_edges=False)

@@ -156,9 +156,12 @@ def _stored_case(tables: Mapping[str, Any], folder: Path, checkpoint: Checkpoint
     stored = read_tables(folder / files.INPUTS) if has_inputs else {}
     has_mesh = has_inputs and read_survey(folder / files.INPUTS) is not None
     with tempfile.TemporaryDirectory(prefix="fe_rd-") if stored else contextlib.nullcontext("") as scratch:
-        for number, (name, data) in enumerate(stored.items()):
-            copy = Path(scratch, str(number)).with_suffix(Path(parameters[name]["file"]).suffix)
+        for key, data in stored.items():
+            name, dot, beside = key.partition(".")
+            suffix = Path(f"file.{beside}" if dot else parameters[name]["file"]).suffix
+            copy = Path(scratch, str(list(parameters).index(name))).with_suffix(suffix)
             copy.write_bytes(data)
-            parameters[name] = parameters[name] | {"file": str(copy)}
+            if not dot:
+                parameters[name] = parameters[name] | {"file": str(copy)}
         changes = {"domain": stored_domain(domain) if has_mesh else domain, "parameters": parameters}
         return Case._of({**tables, **changes}, folder, str(folder))

@@ -46,8 +46,8 @@ def simulate(
         progress: Whether to print more than warnings.
         comm: The ranks that share the run. The default is all.
         **settings: The other keys of a case file, which docs/case-file.md describes: initial, equilibrium, boundary,
-            seed, start_from; scheme, tolerance, dt, steady_tolerance; linear, petsc; frames, every, times, probes,
-            integrals, checkpoint_every.
+            seed, start_from; scheme, tolerance, dt, steady_tolerance, start_date, unit; linear, petsc; frames, every,
+            times, probes, integrals, checkpoint_every.
 
     Returns:
         The result, as `load` would open it.

@@ -17,6 +17,7 @@ from ..problem.domain.domain import Domain
 from ..problem.model import Model
 from ..problem.settings import SettingKeywords, Settings, settings_from
 from ..results.selection import species_index
+from ..run.prepare.data_files import fitted
 from ..run.prepare.prepared import prepare
 from ..run.runner import Runner
 from ..store.folder import check_free
@@ -43,6 +44,7 @@ def runner_for(model: Model, domain: Domain, settings: Settings, progress: bool,
     """Set a run up at t = 0."""
     began = clock.monotonic()
     with one_thread():
+        model = fitted(model, domain._recipe, settings, comm)
         return Runner(prepare(model._pde, domain._recipe, settings, comm), is_chatty=progress, began=began)
 
 

@@ -1,14 +1,13 @@
 """Coordinate systems, and the projection of longitude and latitude to kilometres. pyproj is imported when needed."""
 
-import functools
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from ..reading.coordinates import DEGREES, transformer
 
-DEGREES = "OGC:CRS84"
 _TOLERATED_STRETCH = 0.02
 
 
@@ -34,7 +33,7 @@ class Projection:
         if not _system(system).is_projected:
             return None
         try:
-            lon, lat = _transformer(system, DEGREES).transform(*centre)
+            lon, lat = transformer(system, DEGREES).transform(*centre)
         except pyproj.exceptions.ProjError:
             return None
         return cls(lon, lat, scale, system) if np.isfinite([lon, lat]).all() else None
@@ -72,15 +71,8 @@ class Projection:
     def _mapped(self, rows: np.ndarray, direction: str) -> np.ndarray:
         import pyproj
 
-        chart = _transformer(DEGREES, self.system) if self.system else pyproj.Proj(self.definition)
+        chart = transformer(DEGREES, self.system) if self.system else pyproj.Proj(self.definition)
         return np.column_stack(chart.transform(rows[:, 0], rows[:, 1], direction=direction))
-
-
-@functools.lru_cache(maxsize=16)
-def _transformer(source: str, target: str) -> Any:
-    import pyproj
-
-    return pyproj.Transformer.from_crs(_system(source), _system(target), always_xy=True)
 
 
 def converted_to(target: str | None, geometry: Any, source: str | None) -> Any:
@@ -90,7 +82,7 @@ def converted_to(target: str | None, geometry: Any, source: str | None) -> Any:
     if geometry is None or not source or not target or source == target:
         return geometry
     geometry = shapely.segmentize(geometry, geometry.length / 200) if geometry.length else geometry
-    return shapely.transform(geometry, _transformer(source, target).transform, interleaved=False)
+    return shapely.transform(geometry, transformer(source, target).transform, interleaved=False)
 
 
 def unit_notes(definition: str, scale: float) -> list[str]:

@@ -128,6 +128,8 @@ class Meshed:
         """Return a field of the mesh's file, as cells × vertices."""
         if name not in self.field_names and f"{name}_x" in self.field_names:
             raise InputError(f'the field "{name}" is a vector. Its components are "{name}_x", "{name}_y" and so on.')
+        if name not in self.field_names and name.removesuffix("_x") in self.field_names:
+            raise InputError(f'the field "{name[:-2]}" is a number at each place, and the equations need a vector.')
         if name not in self.field_names:
             raise unknown("field", name, self.field_names)
         if self.comm.bcast(name in self._fields and not np.isfinite(self._fields[name]).all()):

@@ -14,7 +14,8 @@ import shapely
 
 from ..errors import InputError
 from ..problem.domain.shapes import Block, Polygon
-from .geography import DEGREES, Projection, converted_to, is_geographic, stretch_notes, unit_notes
+from ..reading.coordinates import DEGREES
+from .geography import Projection, converted_to, is_geographic, stretch_notes, unit_notes
 from .remarks import Remark
 
 Rings = list[np.ndarray]  # a polygon's outer ring and then its holes, each without a repeat of its first point

@@ -28,8 +28,10 @@ _SIMPLICES = {
 class SeamError(InputError):
     """Parts of a mesh touch or overlap, and do not share their facets."""
 
-    def __init__(self, place: np.ndarray) -> None:
-        super().__init__(
+    @classmethod
+    def at(cls, place: np.ndarray) -> "SeamError":
+        """Make the error for a seam at this place."""
+        return cls(
             f"its cells overlap, or touch without sharing their nodes, at {describe_point(place)}. Nothing would cross "
             "there. Join the parts before meshing them, as Gmsh's BooleanFragments does."
         )
@@ -46,7 +48,7 @@ def conforming(mesh: MeshArrays, may_split: bool = True) -> tuple[MeshArrays, li
     if mesh.dimension == 2 and len(nodes := _hanging(rim)[1]):
         place = mesh.points[nodes[0]]
         if not may_split or not _is_straight(mesh):
-            raise SeamError(place)
+            raise SeamError.at(place)
         notes.append(f"A seam of unmatched nodes, as at {describe_point(place)}, was joined with triangles.")
         rim = _Rim(_as_triangles(mesh))
         while len((found := _hanging(rim))[1]):
@@ -54,7 +56,7 @@ def conforming(mesh: MeshArrays, may_split: bool = True) -> tuple[MeshArrays, li
         mesh = without_repeats(rim.mesh, [])
     # DOLFINx corrupts its memory where one cell's vertex is another's inner node.
     if len(mixed := np.intersect1d(mesh.vertices, mesh.cells[:, mesh.vertices.shape[1] :])):
-        raise SeamError(mesh.points[mixed[0]])
+        raise SeamError.at(mesh.points[mixed[0]])
     if 1 < mesh.dimension == mesh.points.shape[1]:
         _refuse_overlaps(rim)
     return mesh, notes
@@ -190,4 +192,4 @@ def _refuse_overlaps(rim: _Rim) -> None:
         volumes = weights.sum(axis=0)
         is_inside = (weights * volumes > -1e-9 * volumes**2).all(axis=0)
         if is_inside.any():
-            raise SeamError(middles[near[is_apart][is_inside.argmax()]])
+            raise SeamError.at(middles[near[is_apart][is_inside.argmax()]])

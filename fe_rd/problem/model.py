@@ -1,5 +1,7 @@
 """`Model`: the equations and parameters as users type them."""
 
+import copy
+import dataclasses
 from collections import ChainMap
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
@@ -8,6 +10,8 @@ from typing import Any
 from ..errors import InputError, located
 from ..expressions.names import definable, normalised
 from . import catalogue, checks
+from .coefficients.files import names_a_file, opened
+from .coefficients.surroundings import Surroundings
 from .coefficients.varying import checked_parameter
 from .parsing import parse_equations
 
@@ -24,7 +28,7 @@ class Model:
         equations: The time derivative of each species, by the species' name.
         parameters: The value of each parameter, by its name. A value is a number, or an expression in other
             parameters, species, x, y, z and t. It may also be a vector, a matrix, or a table: values by region,
-            `{"field": "depth"}`, `{"file": "depth.csv"}`, or a flow.
+            `{"field": "depth"}`, `{"file": "depth.tif"}`, or a flow.
     """
 
     def __init__(self, equations: Mapping[str, str | float], parameters: Mapping[str, Parameter] | None = None) -> None:
@@ -33,7 +37,13 @@ class Model:
             raise InputError('[equations]: there are none. Give one for each species, as in u = "laplace(u) - u".')
         parameters = {} if parameters is None else parameters
         self._parameters = _entries("parameters", parameters, self._equations, checked_parameter)
-        self._pde = parse_equations(self._equations, self._parameters)
+        self._surroundings = Surroundings()
+        self._files = {}
+        for name, value in self._parameters.items():
+            if names_a_file(value):
+                with located(f"[parameters] {name}"):
+                    self._files[name] = opened(name, value)
+        self._pde = parse_equations(self._equations, self._parameters, self._files, self._surroundings)
 
     @classmethod
     def named(cls, name: str, /, **parameters: Parameter) -> "Model":
@@ -62,7 +72,27 @@ class Model:
         parameters = dict(self._parameters)
         for name, value in (checks.table(changes or {}) | keywords).items():
             parameters[checks.choice("parameter", normalised(str(name)), self._parameters)] = value
-        return Model(self._equations, parameters)
+        return Model(self._equations, parameters)._within(self._surroundings)
+
+    def _within(self, surroundings: Surroundings) -> "Model":
+        """Copy the model for a run with these surroundings. Its files are not read again."""
+        if surroundings == self._surroundings or not (self._files or self._pde.fields):
+            return self
+        model = copy.copy(self)
+        model._surroundings = surroundings
+        model._pde = parse_equations(self._equations, self._parameters, self._files, surroundings)
+        return model
+
+    def _dated(self, start_date: str | None, unit: str | None) -> "Model":
+        """Copy the model with another calendar. None leaves a part of it as it is."""
+        old = self._surroundings
+        return self._within(dataclasses.replace(old, start_date=start_date or old.start_date, unit=unit or old.unit))
+
+    @property
+    def _needs_domain(self) -> bool:
+        """Whether a raster has a coordinate system, or a field is a vector."""
+        has_vectors = any(field.name not in self._parameters for field in self._pde.fields)
+        return has_vectors or any(file.has_system for file in self._files.values())
 
     @property
     def species(self) -> tuple[str, ...]:
@@ -82,8 +112,17 @@ class Model:
     def __repr__(self) -> str:
         return f"Model({self._equations!r}, parameters={self._parameters!r})"
 
-    def __reduce__(self) -> tuple[type, tuple]:
-        return Model, (self._equations, self._parameters)
+    def __copy__(self) -> "Model":
+        model = Model.__new__(Model)
+        vars(model).update(vars(self))
+        return model
+
+    def __reduce__(self) -> tuple[Callable[..., "Model"], tuple]:
+        return _rebuilt, (self._equations, self._parameters, self._surroundings)
+
+
+def _rebuilt(equations: Mapping[str, str], parameters: Mapping[str, Parameter], surroundings: Surroundings) -> Model:
+    return Model(equations, parameters)._within(surroundings)
 
 
 def _entries(title: str, given: object, taken: Mapping[str, object], check: Callable[[object], Any]) -> dict[str, Any]:

@@ -1,8 +1,10 @@
 """From the texts of equations and parameters to `Equations`."""
 
 import graphlib
+import itertools
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import sympy
@@ -13,7 +15,9 @@ from ..expressions.names import PI
 from ..expressions.numeric import evaluate
 from ..expressions.parser import parse
 from ..expressions.substitution import substituted
-from .coefficients.varying import GEOGRAPHIC, is_flow, meaning_of
+from .coefficients.surroundings import Surroundings, date_text
+from .coefficients.tabulated import DataFile
+from .coefficients.varying import GEOGRAPHIC, is_flow, meaning_of, meaning_of_file
 from .equations import VARIABLES, Equations
 from .operators import Reader, has_operators
 from .terms.term import Term
@@ -21,8 +25,46 @@ from .terms.term import Term
 Definitions = dict[sympy.Symbol, sympy.Expr]
 
 
-def parse_equations(equations: Mapping[str, str], parameters: Mapping[str, Any]) -> Equations:
-    """Read each species' right side as a sum of terms."""
+_MOST_GUESSES = 64
+
+
+def parse_equations(
+    equations: Mapping[str, str],
+    parameters: Mapping[str, Any],
+    files: Mapping[str, DataFile],
+    surroundings: Surroundings,
+) -> Equations:
+    """Read each species' right side as a sum of terms. `files` are those of the parameters, by name."""
+    dates = [file.first_date for file in files.values() if file.first_date is not None]
+    if dates and surroundings.start_date is None:
+        surroundings = replace(surroundings, start_date=date_text(min(dates)))
+    from_files = {}
+    for name, file in files.items():
+        with located(f"[parameters] {name}"):
+            from_files[name] = meaning_of_file(file, surroundings)
+    # Only the mesh knows which fields are vectors. Here they are the fewest that give the equations a meaning.
+    fields = [
+        name for name, value in parameters.items() if isinstance(value, Mapping) and isinstance(value.get("field"), str)
+    ]
+    lengths = [surroundings.dimension] if surroundings.dimension else [2, 3, 1]
+    subsets = (names for count in range(1, len(fields) + 1) for names in itertools.combinations(fields, count))
+    guesses = (dict.fromkeys(names, length) for names in subsets for length in lengths)
+    errors = []
+    for vectors in itertools.islice(itertools.chain([{}], guesses), _MOST_GUESSES):
+        try:
+            return _parsed(equations, parameters, from_files, vectors)
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _parsed(
+    equations: Mapping[str, str],
+    parameters: Mapping[str, Any],
+    from_files: Mapping[str, sympy.Expr],
+    vectors: Mapping[str, int],
+) -> Equations:
+    """Parse a model. `vectors` gives the length of each field that is one."""
     names = dict.fromkeys(equations, "species") | dict.fromkeys(parameters, "parameter") | VARIABLES
     # lon and lat are ordinary names too, for those who define them.
     geographic = {sympy.Symbol(name): field.expression for name, field in GEOGRAPHIC.items() if name not in names}
@@ -33,10 +75,11 @@ def parse_equations(equations: Mapping[str, str], parameters: Mapping[str, Any])
     for name, value in parameters.items():
         symbol = sympy.Symbol(name)
         with located(f"[parameters] {name}"):
-            if isinstance(value, Mapping):
-                expressions[symbol], field = meaning_of(name, value)
-                if field:
-                    fields.append(field)
+            if name in from_files:
+                expressions[symbol] = from_files[name]
+            elif isinstance(value, Mapping):
+                expressions[symbol], own = meaning_of(name, value, vectors.get(name))
+                fields += own
                 if is_flow(value):
                     expressions[symbol] *= parse(str(value["discharge"]), names)
             elif isinstance(value, str):

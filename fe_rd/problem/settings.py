@@ -18,6 +18,7 @@ import numpy as np
 from ..errors import InputError, located
 from ..expressions.names import normalised
 from . import checks
+from .coefficients.surroundings import SECONDS, checked_date
 from .conditions import checked_tables
 from .durations import seconds_of
 from .petsc_options import checked_petsc_options
@@ -124,6 +125,8 @@ class Settings:
     tolerance: float | None = _key("time", _tolerance)
     dt: float | None = _key("time", checks.positive)
     steady_tolerance: float | None = _key("time", checks.positive)
+    start_date: str | None = _key("time", checked_date)
+    unit: str | None = _key("time", partial(checks.choice, "unit", known=SECONDS))
 
     linear: str = _key("solver", partial(checks.choice, "linear solver", known=("auto", "lu", "gmres")), default="auto")
     petsc: Mapping[str, Any] = _key("solver", checked_petsc_options, default={})

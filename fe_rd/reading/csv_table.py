@@ -1,6 +1,7 @@
 """Reading tables of numbers as spreadsheets and people save them. What has two readings is refused, with its line."""
 
 import csv
+import itertools
 import math
 import re
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from .dates import CLOCK, DATE, read_dates
 from .text_file import read_text
 
 Row = tuple[int, list[str]]  # the line's number, and its cells
@@ -20,6 +22,7 @@ _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}(?:([.,'’\s])[0-9]{3})+(?:[.,][0
 # The typeset minus, and the full-width forms of East Asian keyboards.
 _PLAIN = {ord("−"): "-", **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}}
 _GAPS = ("", "na", "nan", "n/a", "#n/a")
+_DATE_TITLE = re.compile(r"(?i)\W*(date|datum|fecha|timestamp)")
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
 _LINES_SAMPLED = 60
 
@@ -49,12 +52,39 @@ class Table:
         width = max(len(cells) for _, cells in self.rows)
         return [i for i in range(width) if any(_is_number(cell) for _, cells in self.rows for cell in cells[i : i + 1])]
 
-    def axes(self, besides: int | None = None) -> dict[str, int]:
-        """Find the column of each coordinate that the header names, leaving out the column `besides`."""
+    @property
+    def date_columns(self) -> list[int]:
+        """List the first column of dates, if there is one, and then any column with their times of day."""
+        columns = [self._filled(column) for column in range(max(len(cells) for _, cells in self.rows))]
+        titles = dict(enumerate(self.header))
+        dates = [
+            column
+            for column, cells in enumerate(columns)
+            if any(_is_date(cell, titles.get(column, "")) for cell in cells)
+        ]
+        clocks = [column for column, cells in enumerate(columns) if cells and re.fullmatch(CLOCK, cells[0], re.I)]
+        return dates[:1] + clocks[:1] if dates else []
+
+    def _filled(self, column: int) -> list[str]:
+        """Return the first few cells of a column that are no gaps."""
+        cells = (cell for _, cells in self.rows for cell in cells[column : column + 1] if cell.lower() not in _GAPS)
+        return list(itertools.islice(cells, 3))
+
+    def dates(self) -> np.ndarray:
+        """Read the dates as seconds since 1970, with NaN for a gap."""
+        columns = self.date_columns
+        texts = [(line, " ".join(cells[i] for i in columns if i < len(cells)).strip()) for line, cells in self.rows]
+        is_filled = [text.lower() not in _GAPS for _, text in texts]
+        seconds = np.full(len(texts), np.nan)
+        seconds[is_filled] = read_dates(list(itertools.compress(texts, is_filled)))
+        return seconds
+
+    def axes(self, besides: Sequence[int | None] = ()) -> dict[str, int]:
+        """Find the column of each coordinate that the header names, leaving out the columns `besides`."""
         axes: dict[str, int] = {}
         for column, title in enumerate(self.header):
             axis = coordinate_of(title)
-            if axis is None or column == besides:
+            if axis is None or column in besides:
                 continue
             if axis in axes:
                 raise InputError(f'both "{self.header[axes[axis]]}" and "{title}" stand for {axis}. Rename one.')
@@ -113,6 +143,8 @@ def read_csv(path: Path) -> Table:
     sample = [line for _, line in lines[:_LINES_SAMPLED] + lines[-_LINES_SAMPLED:]]
     separator = max("\t;|, ", key=lambda mark: _separator_score([_cells(line, mark) for line in sample]))
     header, rows = _header_and_data([(number, _cells(line, separator)) for number, line in lines])
+    if separator == " " and rows and len(rows[0][1]) == len(header) + 1:  # one title may stand for a date and a time
+        rows = [(number, _with_clock_joined(cells)) for number, cells in rows]
     if not rows:
         raise InputError("it has no row with two numbers or more.")
     if len(rows) > 1 and any(cell.lower().rstrip(":") in _SUMMARIES for cell in rows[-1][1]):
@@ -135,12 +167,26 @@ def _cells(line: str, separator: str) -> list[str]:
         return [line.strip()]
 
 
+def _with_clock_joined(cells: list[str]) -> list[str]:
+    """Join a time of day to the date before it."""
+    for index in range(len(cells) - 1):
+        if DATE.fullmatch(joined := " ".join(cells[index : index + 2])):
+            return [*cells[:index], joined, *cells[index + 2 :]]
+    return cells
+
+
 def _is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell) or _THOUSANDS.fullmatch(cell))
 
 
+def _is_date(cell: str, title: str) -> bool:
+    """Tell whether a cell is a date. Eight digits are one only under a title that says so."""
+    return bool(DATE.fullmatch(cell) or (_DATE_TITLE.match(title) and re.fullmatch(r"(19|20)\d{6}", cell)))
+
+
 def _count_numbers(cells: list[str]) -> int:
-    return sum(map(_is_number, cells))
+    """Count the numbers and the dates."""
+    return sum(_is_number(cell) or bool(DATE.fullmatch(cell)) for cell in cells)
 
 
 def _separator_score(rows: list[list[str]]) -> tuple[int, int]:
@@ -168,7 +214,7 @@ def _header_and_data(rows: list[Row]) -> tuple[list[str], list[Row]]:
     candidates = []
     for index, (_, cells) in enumerate(rows[:_LINES_SAMPLED]):
         titles = [cell.lstrip("# ") for cell in cells]
-        axes = set(map(coordinate_of, titles)) - {None}
+        axes = {"t" if _DATE_TITLE.match(title) else coordinate_of(title) for title in titles} - {None}
         is_plain = index < first and not _count_numbers(titles) and len(list(filter(None, titles))) > 1
         fits = not _is_comment(cells) or (index < first < len(rows) and len(cells) == len(rows[first][1]))
         if fits and len(axes) >= (1 if is_plain else 2):
@@ -176,10 +222,15 @@ def _header_and_data(rows: list[Row]) -> tuple[list[str], list[Row]]:
     if candidates:
         *_, place, header = max(candidates)
         start = next((i for i in range(place + 1, len(rows)) if _count_numbers(rows[i][1])), len(rows))
+    elif 0 < first < len(rows) and any(map(DATE.fullmatch, rows[first][1])):
+        # Dates tell their own column, whatever its title.
+        above = [cells for _, cells in rows[:first] if len(cells) == len(rows[first][1]) and all(cells[1:])]
+        header = [cell.lstrip("# ") for cell in above[0]] if above else []
+        start = first
     else:
         # A first row with a slip in it is no header.
         header = []
         start = first
-        while 0 < start < len(rows) and _is_data(rows[start - 1][1], least=1):
+        while 0 < start < len(rows) and _is_data([c for c in rows[start - 1][1] if not DATE.fullmatch(c)], least=1):
             start -= 1
     return header, [row for row in rows[start:] if not _is_comment(row[1])]

@@ -121,7 +121,7 @@ class Raster:
         rasterio = library("rasterio")
         self._environment = lambda: rasterio.Env(**_GDAL_OPTIONS)
         self._memory = None
-        driver = "AAIGrid" if path.suffix.lower() == ".asc" else "GTiff"
+        driver = "GTiff" if path.suffix.lower() in TIFF_SUFFIXES else "AAIGrid"
         if driver == "AAIGrid" and path.stat().st_size < _LARGEST_RECODED:
             self._memory = rasterio.MemoryFile(read_text(path).lstrip().encode(), ext=".asc")
         try:

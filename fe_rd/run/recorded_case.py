@@ -11,12 +11,16 @@ import numpy as np
 from ..meshing.storage import stored_form
 from ..parallel import on_root
 from ..problem.case_file import CASE_FORMAT
+from ..problem.coefficients.files import names_a_file, with_pixels
 from ..problem.domain.shapes import Block
 from ..problem.model import Model
 from ..problem.settings import DEFAULT_FRAMES
+from ..reading.rasters import sidecars
 from ..store.folder import INPUTS
 from ..store.inputs import Inputs
 from .prepare.prepared import Prepared
+
+_LARGEST_COPY = 2**27  # bytes; a larger file must stay in its place for the run to be resumed
 
 
 def case_tables(model: Model, run: Prepared) -> dict[str, Any]:
@@ -32,7 +36,7 @@ def case_tables(model: Model, run: Prepared) -> dict[str, Any]:
     domain = run.recipe.table()
     problem = {
         "equations": dict(model.equations),
-        "parameters": dict(model.parameters),
+        "parameters": with_pixels(model.parameters, run.recipe),
         "domain": stored_domain(domain) if run.recipe.is_stored_with_results else domain,
     }
     return {"format": CASE_FORMAT, "seed": settings.seed} | problem | settings.tables() | {"initial": initial}
@@ -60,9 +64,13 @@ def inputs_of(model: Model, run: Prepared, points: np.ndarray) -> Inputs | None:
 
 
 def _tables_of(model: Model) -> dict[str, bytes]:
+    """Read the parameters' files. One that lies beside a raster goes by the parameter's name and its own extension."""
     tables = {}
     for name, value in model.parameters.items():
-        if isinstance(value, Mapping) and isinstance(value.get("file"), str):
+        if isinstance(value, Mapping) and names_a_file(value):
+            path = Path(value["file"])
             with contextlib.suppress(OSError):  # it has gone since the model read it
-                tables[name] = Path(value["file"]).read_bytes()
+                if path.stat().st_size <= _LARGEST_COPY:
+                    tables[name] = path.read_bytes()
+                    tables |= {name + other.suffix: other.read_bytes() for other in sidecars(path)}
     return tables

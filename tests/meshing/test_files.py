@@ -12,8 +12,7 @@ import shapefile
 from PIL import Image
 
 import fe_rd as rd
-from fe_rd.api.domain_report import report_on_file
-from tests.support import advanced, fe_rd, fields, nodes
+from tests.support import advanced, fe_rd, fields, nodes, report
 
 HEAT = rd.Model({"u": "laplace(u)"})
 GEO = """
@@ -32,10 +31,6 @@ CUBE = np.array([(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), 
 SIDES = [(0, 3, 2, 1), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)]
 SHORE = [(30, 60), (31, 60), (31, 60.5), (30, 60.5), (30, 60)]
 ISLAND = [(30.4, 60.2), (30.4, 60.3), (30.6, 60.3), (30.6, 60.2), (30.4, 60.2)]
-
-
-def report(file, **keys):
-    return report_on_file({"file": file} | keys).summary
 
 
 def write_pond(name="pond.msh", **options):
@@ -241,7 +236,35 @@ def test_a_coarse_file_is_refined_for_the_pattern():
 
 @pytest.mark.parametrize(
     "suffix",
-    ["msh", "vtk", "vtu", "xdmf", "mesh", "inp", "stl", "obj", "ply", "geo", "geojson", "shp", "wkt", "csv", "png"],
+    [
+        "msh",
+        "vtk",
+        "vtu",
+        "xdmf",
+        "mesh",
+        "inp",
+        "stl",
+        "obj",
+        "ply",
+        "geo",
+        "geojson",
+        "shp",
+        "wkt",
+        "csv",
+        "png",
+        "off",
+        "xml",
+        "exo",
+        "med",
+        "ele",
+        "gpkg",
+        "kml",
+        "kmz",
+        "svg",
+        "dxf",
+        "tif",
+        "asc",
+    ],
 )
 @pytest.mark.parametrize(
     "content", [b"", b"<html>not here</html>\n", bytes(range(256)) * 3], ids=["empty", "text", "binary"]

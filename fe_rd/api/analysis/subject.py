@@ -63,6 +63,10 @@ class Subject:
     """
 
     def __init__(self, model: Model, recipe: Recipe | None, settings: Settings, comm: Intracomm | None) -> None:
+        if model._files or model._pde.fields:
+            from ...run.prepare.data_files import fitted
+
+            model = fitted(model, recipe, settings, comm)
         self.model = model
         self.recipe = recipe
         self._settings = settings

@@ -126,7 +126,7 @@ def read_dxf(path: Path) -> Drawing:
 
 def _enclosed(lines: list[Any]) -> tuple[Any, list[Remark]]:
     """Join lines end to end, and return what they enclose, or None. A ring within a ring is a hole."""
-    paths = [shapely.get_coordinates(line) for line in simple_parts(lines)]
+    paths = [shapely.get_coordinates(line) for line in simple_parts(shapely.GeometryCollection(lines))]
     if not paths:
         return None, []
     ends = np.concatenate([path[[0, -1]] for path in paths])
@@ -139,10 +139,12 @@ def _enclosed(lines: list[Any]) -> tuple[Any, list[Remark]]:
     if len(points := shapely.get_coordinates(loose)):
         text = f"Some lines enclose nothing, and were passed over. One is at {describe_point(points[0])}."
         remarks.append(Notice("open_lines", text))
-    # Faces side by side make one piece. Each ring of a piece lies either round a hole or within one.
     pieces = shapely.get_parts(faces)
+    if not len(pieces):
+        return None, remarks
+    # Faces side by side make one piece. A face within an odd number of others is a hole.
     shells = [shapely.Polygon(face.exterior) for face in pieces]
     tree = shapely.STRtree(shells)
     depths = np.bincount(tree.query(shells, predicate="within")[0], minlength=len(shells))
     kept = pieces[depths % 2 == 1]
-    return shapely.union_all(kept) if len(kept) else None, remarks
+    return shapely.union_all(kept), remarks

@@ -114,12 +114,11 @@ def _by_key(features: Mapping[int, Feature], wanted: str) -> list[int]:
 
 def _titles(features: Mapping[int, Feature]) -> str:
     """Describe features by their places, and by their names if they have any."""
-    titles = [
-        next(
-            (f'{number} "{value}"' for key, value in properties.items() if key.lower() == "name" and value), str(number)
-        )
-        for number, (_, properties) in features.items()
-    ]
+    titles = []
+    for number, (_, properties) in features.items():
+        by_key = {key.lower(): value for key, value in properties.items()}
+        name = by_key.get("name") or by_key.get("layer")
+        titles.append(f'{number} "{name}"' if name else str(number))
     return ", ".join([*titles[:_NAMES_LISTED], "…"] if len(titles) > _NAMES_LISTED else titles)
 
 

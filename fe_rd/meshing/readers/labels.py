@@ -64,10 +64,7 @@ def segmented(pixels: Pixels, wanted: Mapping[str, tuple[int | str, ...]] | None
         named = {_name(shade): [k] for k, shade in enumerate(shades) if k != background}
         segments = _of_classes(classes, named)
         return replace(segments, remarks=[f"The background is {_name(shades[background])}, and all else is inside."])
-    brightness = _brightness(pixels.values)
-    if len(shades) == 2 and np.ptp(_brightness(shades)) < np.ptp(shades, axis=0).max() / 10:  # colours of one grey
-        brightness = classes
-    inside = _normalised(brightness)
+    inside = _normalised(_contrast(pixels.values) if len(shades) <= 2 else _brightness(pixels.values))
     if _rim(inside).mean() >= 0.5:
         inside = 1 - inside
     is_unclear = len(shades) > 1 and background is None
@@ -81,6 +78,15 @@ def _normalised(values: np.ndarray) -> np.ndarray:
 
 def _brightness(colours: np.ndarray) -> np.ndarray:
     return colours @ ([0.299, 0.587, 0.114] if colours.shape[-1] == 3 else [1.0])
+
+
+def _contrast(values: np.ndarray) -> np.ndarray:
+    """Return a grey, or how far a colour is from that of the image's edges, since a blue is as dark as a black."""
+    if values.shape[-1] == 1:
+        return values[..., 0]
+    rim = _rim(values).reshape(-1, 3).astype(float)
+    is_plain = np.mean(np.abs(rim - np.median(rim, axis=0)).max(axis=1) <= _ALIKE * np.ptp(values)) > 0.5
+    return np.abs(values - np.median(rim, axis=0)).max(axis=-1) if is_plain else _brightness(values)
 
 
 def _rim(values: np.ndarray) -> np.ndarray:
@@ -159,7 +165,7 @@ def _noisy_classes(values: np.ndarray, is_gap: np.ndarray, scale: float) -> tupl
         is_core = ndimage.binary_erosion(is_own, np.ones(_PATCH), border_value=1)
         if not is_core.any():  # ringing beside an edge
             continue
-        if len(shades) == _MOST_NOISY_LABELS or np.median(distances[is_own]) > _FLAT / 3:
+        if len(shades) == _MOST_NOISY_LABELS or np.median(distances[is_own]) > _FLAT / 2:
             return nothing
         shades.append(shade)
         # A grey edge goes to a label beside it, and not to a distant one of the same grey.
@@ -201,16 +207,14 @@ def _listing(classes: np.ndarray, shades: np.ndarray) -> str:
 def _unclear(classes: np.ndarray, shades: np.ndarray, inside: np.ndarray) -> Notice:
     """Warn that the background was guessed, and show how to name the labels."""
     taken = [_name(shade) for k, shade in enumerate(shades[:_SHADES_LISTED]) if inside[classes == k].mean() > 0.5]
+    # The example leaves out the darkest label, and takes no more than two.
     names = [_name(shades[k]) for k in np.argsort(_brightness(shades))[1:3]]
-    example = ", ".join(
-        f"{key} = {name!r}" if "#" in name else f"{key} = {name}" for key, name in zip("ab", names, strict=False)
-    )
+    values = [f'"{name}"' if name.startswith("#") else name for name in names]
+    example = ", ".join(f"{key} = {value}" for key, value in zip("ab", values, strict=False))
     return Notice(
         "unclear_image",
         f"The image has no clear background, and {' and '.join(taken)} was taken for the domain. Its labels are "
-        f"{_listing(classes, shades)}. List those that are inside, as in [domain] labels = {{ {example} }}.".replace(
-            "'", '"'
-        ),
+        f"{_listing(classes, shades)}. List those that are inside, as in [domain] labels = {{ {example} }}.",
     )
 
 

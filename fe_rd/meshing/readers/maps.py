@@ -11,9 +11,10 @@ from xml.etree import ElementTree
 import shapely
 
 from ...errors import InputError
+from ...reading.coordinates import DEGREES
 from ...reading.extras import library
 from ...reading.text_file import decoded, read_bytes
-from ..geography import DEGREES, converted_to
+from ..geography import converted_to
 from .features import OWN_ID, Drawing, Feature, as_area
 
 

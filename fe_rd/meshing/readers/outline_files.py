@@ -13,9 +13,10 @@ import shapely
 from shapely.geometry import shape
 
 from ...errors import InputError
+from ...reading.coordinates import DEGREES
 from ...reading.csv_table import read_csv
 from ...reading.text_file import read_text
-from ..geography import DEGREES, is_geographic
+from ..geography import is_geographic
 from ..outlines import Drawn
 from .drawings import read_dxf, read_svg
 from .features import OWN_ID, Drawing, Feature, as_area, nested, picked

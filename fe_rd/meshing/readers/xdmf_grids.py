@@ -11,7 +11,7 @@ from .conversion import Loaded, with_groups
 
 
 def read_xdmf(path: Path) -> Loaded:
-    """Read the first grid as the mesh, and the others as its tags. Of a series in time, only the first step counts."""
+    """Read the first grid as the mesh, and the others as its tags and fields. Of a series, the first step counts."""
     root = ElementTree.parse(path).getroot()
     grids = root.findall("Domain/Grid")
     if any(grid.get("GridType") == "Collection" and grid.get("CollectionType") != "Temporal" for grid in grids):
@@ -20,6 +20,10 @@ def read_xdmf(path: Path) -> Loaded:
     if len(grids) == 1 and first is grids[0]:
         return with_groups(meshio.xdmf.read(str(path)))
     geometry = first.findall("Geometry")
+    # A function's grid refers to the mesh by an XInclude, which is never followed.
+    for grid in others:
+        if grid.find("Topology") is None:
+            first.extend(grid.findall("Attribute"))
     loaded = with_groups(_grid(path, first, geometry))
     for grid in others:
         if grid.find("Geometry") is not None:

@@ -3,6 +3,7 @@
 A vertex near the surface is moved onto it, along an edge. The other edges that cross the surface are split there.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,8 @@ _NEAR = 0.25  # the share of an edge within which a vertex counts as near
 _LEAST_VOLUME = 0.25  # that a move leaves a cell, as a share of what it had
 FIXED = np.uint64(1 << 63)  # the bit of a point that never moves
 _EDGES = entity_vertices("tetrahedron", 1)
+_BISECTIONS = 4
+Function = Callable[[np.ndarray], np.ndarray]  # of rows of coordinates
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,15 +38,16 @@ class Tetrahedra:
         return np.abs(_signed_volumes(self.points, self.cells[chosen]))
 
 
-def cut(mesh: Tetrahedra, values: np.ndarray, label: int | None = None) -> tuple[Tetrahedra, np.ndarray]:
+def cut(mesh: Tetrahedra, function: Function, label: int | None = None) -> tuple[Tetrahedra, np.ndarray]:
     """Cut the cells with this label, or all. Return the mesh, and the mask of the pieces with positive values."""
+    values = function(mesh.points)
     signs = np.sign(values)[mesh.cells]
     is_chosen = (mesh.labels == label) | (label is None)
     crossed = mesh.cells[is_chosen & (signs.min(axis=1) < 0) & (signs.max(axis=1) > 0)]
     edges = np.sort(crossed[:, _EDGES].reshape(-1, 2), axis=1)
     edges = edges[values[edges].prod(axis=1) < 0]
     edges = edges[unique_rows(edges)[0]]
-    shares = values[edges[:, 0]] / (values[edges[:, 0]] - values[edges[:, 1]])
+    shares = _crossings(function, mesh.points[edges], values[edges])
     zeros = mesh.points[edges[:, 0]] + shares[:, None] * np.diff(mesh.points[edges], axis=1)[:, 0]
     points, is_on_surface = _warped(mesh, edges, shares, zeros)
     is_split = ~is_on_surface[edges].any(axis=1)
@@ -58,6 +62,19 @@ def cut(mesh: Tetrahedra, values: np.ndarray, label: int | None = None) -> tuple
     sides = np.where(is_on_surface, 0, values)[cells].sum(axis=1)
     is_positive = np.where(sides == 0, values[cells].sum(axis=1), sides) > 0
     return Tetrahedra(points, cells, mesh.labels[parents], walls), is_positive & is_chosen[parents]
+
+
+def _crossings(function: Function, ends: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Find the share of each edge at which the function is 0, by bisection and then a secant."""
+    shares = np.tile([0.0, 1.0], (len(ends), 1))
+    rows = np.arange(len(ends))
+    for _ in range(_BISECTIONS):
+        middles = shares.mean(axis=1)
+        found = function(ends[:, 0] + middles[:, None] * (ends[:, 1] - ends[:, 0]))
+        sides = (found * values[:, 0] <= 0).astype(int)
+        shares[rows, sides] = middles
+        values[rows, sides] = found
+    return shares[:, 0] + (shares[:, 1] - shares[:, 0]) * values[:, 0] / (values[:, 0] - values[:, 1])
 
 
 def _signed_volumes(points: np.ndarray, cells: np.ndarray) -> np.ndarray:

@@ -33,11 +33,21 @@ def faces_of(pieces: Sequence[Rings], drawn: Any, regions: Sequence[Region], h: 
         size = h
         if isinstance(region, Area) and region.area.length:  # a small region keeps its shape
             size = float(np.clip(4 * region.area.area / region.area.length, h / 20, h))
-        for line in [edges] if isinstance(region, Area) else shapely.get_parts(edges):
-            own = _apart(shapely.simplify(line, rounding), taken, _BESIDE * size).intersection(drawn)
+        for part in [edges] if isinstance(region, Area) else shapely.get_parts(edges):
+            line = shapely.simplify(part, rounding)
+            distance = _BESIDE * size
+            own = _apart(line, taken, distance).intersection(drawn)
             lines = [_coarsened(each, _SHORTEST * size) for each in _lines(own)]
-            own = _apart(shapely.MultiLineString(lines), [network], _BESIDE * size / 2).intersection(area)
-            network = _joined(network, _lines(own), _BESIDE * size, rounding)
+            own = _apart(shapely.MultiLineString(lines), [network], distance / 2).intersection(area)
+            joints: list[np.ndarray] = []
+            paths = _carried_on(_lines(own), network, joints, distance)
+            # Where an edge crosses a narrow channel, all of it lies beside the shore.
+            added = shapely.MultiLineString(paths)
+            for each in _lines(_apart(line, taken, distance / 10).intersection(drawn)):
+                if each.length < 2 * _STRAIGHT_ON * distance and not each.dwithin(added, distance):
+                    paths += _across_channel(each, network, area, joints, distance)
+            noded = shapely.snap(network, shapely.multipoints(np.reshape(joints, (-1, 2))), rounding)
+            network = shapely.union_all([noded, *paths])
             taken.append(line)
     faces = shapely.get_parts(shapely.polygonize([network]))
     return list(faces[shapely.contains(area, shapely.point_on_surface(faces))])
@@ -103,28 +113,51 @@ def _coarsened(line: Any, shortest: float) -> np.ndarray:
     return np.vstack([ring, ring[:1]])
 
 
-def _joined(network: Any, lines: list[Any], distance: float, rounding: float) -> Any:
-    """Add lines to the network, with each loose end carried on to it."""
+def _carried_on(lines: list[Any], network: Any, joints: list[np.ndarray], distance: float) -> list[Any]:
+    """Carry the lines' loose ends on to the network, and add those places to the joints. Drop what only hugs it."""
     paths = []
-    joints = []
     for line in lines:
-        if line.length < 2 * distance:
-            continue
         points = shapely.get_coordinates(line)
+        own = []
         for _ in range(0 if line.is_closed else 2):
-            joint = _joint(network, points[0], points[1], distance)
+            joint = _joint(network, joints, points[0], points[1], distance)
             if joint is not None:
-                joints.append(joint)
-                is_in_line = shapely.LineString([joint, points[1]]).distance(shapely.Point(points[0])) < distance / 2
-                points = np.vstack([joint, points[1:] if is_in_line else points])
+                own.append(joint)
+                points = np.vstack([joint, _without_end(points, _STRAIGHT_ON * distance)])
             points = points[::-1]
-        paths.append(shapely.LineString(points))
-    if not paths:
-        return network
-    return shapely.union_all([shapely.snap(network, shapely.multipoints(joints or np.zeros((0, 2))), rounding), *paths])
+        path = shapely.LineString(points)
+        if path.length > 2 * distance and not _apart(path, [network], distance).is_empty:
+            paths.append(path)
+            joints += own
+    return paths
 
 
-def _joint(network: Any, end: np.ndarray, before: np.ndarray, distance: float) -> np.ndarray | None:
+def _across_channel(line: Any, network: Any, area: Any, joints: list[np.ndarray], distance: float) -> list[Any]:
+    """Return a short line as a straight one from bank to bank, or nothing if both its ends meet the same bank."""
+    start, *_, end = shapely.get_coordinates(line)
+    middle = shapely.Point((start + end) / 2)
+    if line.is_closed or not area.contains(middle):
+        return []
+    ends = [_joint(network, joints, (start + end) / 2, behind, distance) for behind in (start, end)]
+    if ends[0] is None or ends[1] is None:
+        return []
+    window = middle.buffer(1.5 * _STRAIGHT_ON * distance).bounds
+    banks = shapely.get_parts(shapely.clip_by_rect(network, *window).buffer(distance / 100))
+    if any(bank.contains(shapely.MultiPoint(ends)) for bank in banks):
+        return []
+    joints += [ends[0], ends[1]]
+    return [shapely.LineString(ends)]
+
+
+def _without_end(points: np.ndarray, length: float) -> np.ndarray:
+    """Drop a line's first point. A long first segment only loses this length, and so keeps its direction."""
+    share = length / np.linalg.norm(points[1] - points[0])
+    return np.vstack([points[0] + share * (points[1] - points[0]), points[1:]]) if share < 0.5 else points[1:]
+
+
+def _joint(
+    network: Any, joints: list[np.ndarray], end: np.ndarray, before: np.ndarray, distance: float
+) -> np.ndarray | None:
     """Find where a loose end meets the network: straight ahead, or else at the nearest place, or at a point by that."""
     reach = _STRAIGHT_ON * distance
     near = shapely.clip_by_rect(network, *(end - 2 * reach), *(end + 2 * reach))
@@ -132,6 +165,6 @@ def _joint(network: Any, end: np.ndarray, before: np.ndarray, distance: float) -
         return None
     ahead = shapely.LineString([end, end + reach * (end - before) / np.linalg.norm(end - before)]).intersection(near)
     joint = shapely.get_coordinates(shapely.shortest_line(shapely.Point(end), near if ahead.is_empty else ahead))[1]
-    points = shapely.get_coordinates(near)
+    points = np.vstack([shapely.get_coordinates(near), *joints])
     gaps = np.linalg.norm(points - joint, axis=1)
     return points[gaps.argmin()] if gaps.min() < distance / 2 else joint

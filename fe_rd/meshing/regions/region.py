@@ -63,10 +63,10 @@ class Where:
         return np.broadcast_to(values, len(points))
 
     def zeros(self, difference: sympy.Expr, bounds: Block) -> list[np.ndarray]:
-        """Trace the lines on which a difference is 0, a little beyond a plane domain, by marching squares."""
+        """Trace the lines on which a difference is 0, across a plane domain's bounds, by marching squares."""
         import contourpy
 
-        low, high = bounds.corners + np.outer([-0.0173, 0.0211], bounds.size)
+        low, high = bounds.corners
         x, y = np.meshgrid(*np.linspace(low, high, _GRID_LINES).T)
         values = self.values(difference, np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape)
         lines: Any = contourpy.contour_generator(x, y, np.ma.masked_invalid(values), line_type="Separate").lines(0)

@@ -1,6 +1,7 @@
 """Meshing a shape with its regions. OpenCASCADE cuts it into pieces along their edges, so curved ones stay curved."""
 
 import dataclasses
+import functools
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -156,6 +157,6 @@ def _cut_solid(
     walls[faces[firsts[np.bincount(numbers) == 1]]] = FIXED
     solid = Tetrahedra(mesh.points, mesh.cells, pieces, walls)
     for region, side in sides:
-        solid, is_positive = cut(solid, region.values(side, solid.points))
+        solid, is_positive = cut(solid, functools.partial(region.values, side))
         solid = dataclasses.replace(solid, labels=np.unique(2 * solid.labels + is_positive, return_inverse=True)[1])
     return MeshArrays(solid.points, solid.cells, "tetrahedron"), solid.labels

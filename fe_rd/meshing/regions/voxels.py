@@ -22,9 +22,9 @@ from .region import size_warnings
 
 # test_a_stack_has_its_voxels_volume_and_a_smooth_surface holds these.
 _BLUR_IN_VOXELS = 0.8
-_BLUR_IN_CELLS = 0.3
+_BLUR_IN_CELLS = 0.35
 _VOLUME_TOLERANCE = 3e-3
-_MOST_TRIALS = 6
+_MOST_TRIALS = 8
 _MOST_CUBES_UNASKED = 2e5
 _FAINTEST = 0.02  # level
 # Kuhn's six tetrahedra of a cube, whose corners count along the axes in binary.
@@ -99,8 +99,9 @@ class Voxels:
         """Blur a mask. It goes on beyond the stack, so that a solid that reaches a side ends flat there."""
         return ndimage.gaussian_filter(is_inside.astype(np.float32), blur, mode="nearest")
 
-    def _sampled(self, field: np.ndarray, points: np.ndarray) -> np.ndarray:
-        return ndimage.map_coordinates(field, (points / self.sizes - 0.5).T, float, order=1, mode="nearest")
+    def _sampled(self, field: np.ndarray, points: np.ndarray, level: float = 0.0) -> np.ndarray:
+        """Return how far a field lies above a level at these points."""
+        return ndimage.map_coordinates(field, (points / self.sizes - 0.5).T, float, order=1, mode="nearest") - level
 
     def _lattice(self, field: np.ndarray, h: float) -> Tetrahedra:
         """Fill the stack's box with cubes of tetrahedra, and keep those near the solid."""
@@ -122,14 +123,13 @@ class Voxels:
 
     def _fitted(self, mesh: Tetrahedra, field: np.ndarray, volume: float) -> tuple[Tetrahedra, np.ndarray]:
         """Cut the cells without a label at the level that encloses this volume, found by a guarded Newton's method."""
-        values = self._sampled(field, mesh.points)
         slope = 2 * max(np.sum(np.abs(field - 0.5) < 0.25), 1) * self.sizes.prod()
         low = _FAINTEST
         high = 1 - _FAINTEST
         level = 0.5
         best: tuple[float, Tetrahedra, np.ndarray] = (np.inf, mesh, np.zeros(len(mesh.cells), dtype=bool))
         for _ in range(_MOST_TRIALS if len(mesh.cells) else 0):
-            trial, is_inside = cut(mesh, values - level, 0)
+            trial, is_inside = cut(mesh, functools.partial(self._sampled, field, level=level), 0)
             excess = trial.volumes(is_inside).sum() - volume
             best = min(best, (abs(excess), trial, is_inside), key=lambda each: each[0])
             if abs(excess) < _VOLUME_TOLERANCE * volume:

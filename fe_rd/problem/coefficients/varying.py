@@ -9,11 +9,13 @@ import numpy as np
 import sympy
 
 from ...errors import InputError
-from ...expressions.functions import define, grad
+from ...expressions.functions import define, grad, vector
 from ...expressions.names import POSITION
 from ...reading.text_file import located_file
 from .. import checks
-from .measurements import interpolated
+from .files import FILE_KEYS
+from .surroundings import Surroundings
+from .tabulated import DataFile
 
 # It returns its first argument, and marks it as depending on position.
 _at_place = define("at_place", lambda value, x: value, arity=2)
@@ -56,7 +58,11 @@ def checked_parameter(value: object, folder: Path = Path()) -> float | str | dic
     if is_flow(value):
         return _checked_flow(value)
     if isinstance(value.get("file"), str | Path):
-        table = checks.table(value, ("file", "column"))
+        table = checks.table(value, FILE_KEYS)
+        if "band" in table and not isinstance(table["band"], str):
+            table["band"] = checks.whole(table["band"])
+        if "variable" in table:
+            table["variable"] = str(table["variable"])
         return table | {"file": str(located_file(folder, table["file"]))}
     if isinstance(value.get("field"), str):
         return checks.table(value, ("field",))
@@ -86,18 +92,26 @@ def _checked_flow(given: Mapping[str, Any]) -> dict[str, Any]:
     return table | {"discharge": checks.number_or_text(table["discharge"])}
 
 
-def meaning_of(name: str, table: Mapping[str, Any]) -> tuple[sympy.Expr, CoefficientField | None]:
-    """Return the expression for a table, and any field that the domain must supply. A flow has a discharge of 1."""
+def meaning_of(name: str, table: Mapping[str, Any], length: int | None) -> tuple[sympy.Expr, list[CoefficientField]]:
+    """Return the expression for a table that names no file, and the fields that the domain must supply.
+
+    A flow has a discharge of 1. `length` is that of a field that is a vector.
+    """
     if is_flow(table):
         ends = tuple(tuple(np.atleast_1d(table[end]).tolist()) for end in ("inflow", "outflow"))
         field = CoefficientField("flow", name, ends)
-        return grad(field.expression), field
-    if isinstance(table.get("file"), str):
-        variables = {axis.name: axis for axis in POSITION}
-        variables |= {key: field.expression for key, field in GEOGRAPHIC.items()}
-        return interpolated(Path(table["file"]), name, table.get("column"), variables), None
+        return grad(field.expression), [field]
+    if length:
+        fields = [CoefficientField("field", f"{name} along {a}", f"{table['field']}_{a}") for a in "xyz"[:length]]
+        return vector(*(field.expression for field in fields)), fields
     if isinstance(table.get("field"), str):
         field = CoefficientField("field", name, table["field"])
     else:
         field = CoefficientField("regions", name, tuple(table.items()))
-    return field.expression, field
+    return field.expression, [field]
+
+
+def meaning_of_file(file: DataFile, surroundings: Surroundings) -> sympy.Expr:
+    """Return the expression for a parameter's file."""
+    variables = {axis.name: axis for axis in POSITION} | {key: field.expression for key, field in GEOGRAPHIC.items()}
+    return file.expression(surroundings, variables)

@@ -242,7 +242,7 @@ class Condition:
 
     @property
     def expression(self) -> Any:
-        return parse(self.text, dict.fromkeys(("x", "y", "z", "lon", "lat"), "coordinate"))
+        return parse(self.text, dict.fromkeys(("x", "y", "z", "lon", "lat"), "coordinate"), is_condition=True)
 
     def table(self) -> dict[str, Any]:
         return {"where": self.text}

@@ -10,7 +10,6 @@ from mpi4py import MPI
 from ...errors import InputError
 from ...expressions.names import POSITION
 from ...notices import Notice
-from ...problem.coefficients.measurements import tables_that_miss
 from ...problem.conditions import Conditions
 from ...problem.domain.recipe import Recipe
 from ...problem.domain.shapes import Block
@@ -22,6 +21,7 @@ from ...theory.equilibria.roots import Kinetics
 from ...theory.equilibria.search import choose_equilibrium
 from ...theory.linear.well_posed import check_well_posed
 from ...theory.thresholds.continuation import Axis
+from .data_files import notices_on_gaps, notices_on_reach
 from .integrals import Integrals
 from .scales import predicted_scales
 from .site import mesh_of, site_of
@@ -78,11 +78,11 @@ def plan(
     kinetics = Kinetics(pde, tuple(site.samples[0].tolist()))
     equilibrium = _equilibrium(kinetics, symbols, settings)
     samples = site.samples[1:]
-    notices = _unused_tables(pde, samples, settings.end)
+    notices = notices_on_reach(pde, samples, settings.end)
     scales, about_scales = predicted_scales(kinetics, equilibrium, starts, samples, settings.end or 0.0, over)
     mesh = mesh_of(site, scales, has_edges)
     space = mesh.space
-    notices += [*about_scales, *mesh.notices]
+    notices += [*about_scales, *mesh.notices, *notices_on_gaps(pde, mesh.coefficients, space.nodes, site.used)]
     if warning := scales.coarseness_warning(space.meshed.edge, space.degree):
         notices.append(Notice("coarse_mesh", warning))
     return Plan(
@@ -117,11 +117,3 @@ def _equilibrium(kinetics: Kinetics, symbols: Symbols, settings: Settings) -> np
         return choose_equilibrium(kinetics, settings.equilibrium) if users else None
     except InputError as error:
         raise InputError(f"[{users[0]}] needs an equilibrium, but {error}") from None
-
-
-def _unused_tables(pde: Equations, samples: np.ndarray, end: float | None) -> list[Notice]:
-    """Warn of tables whose measurements all lie outside the run's places and times."""
-    values = pde.values(np.zeros(len(pde.species)), samples.T, np.linspace(0, end or 1e300, len(samples)))
-    text = "No measurement in {} lies within the run, so the nearest is used throughout."
-    paths = tables_that_miss(pde.definitions.values(), values)
-    return [Notice("table_outside_run", text.format(path), subject=str(path)) for path in paths]

@@ -27,6 +27,7 @@ from ...problem.domain.domain import Domain
 from ...problem.model import Model
 from ...problem.settings import settings_from
 from ...results.result import Result
+from ...run.prepare.data_files import fitted
 from ...run.prepare.prepared import prepare
 from ...run.prepare.steady import steady_equations
 from ...run.progress import Progress
@@ -71,6 +72,7 @@ class SteadyProblem:
                 raise InputError('[domain]: missing. Give one, such as shape = "interval" with size = 1.')
             self._recipe = case.domain._recipe
             self._settings = settings_from(case._keywords, case.model.species)
+            self.model = fitted(case.model, self._recipe, self._settings, comm)
             _refuse_time(case.model, Conditions.parsed(case.model._pde, self._settings.boundary))
         self.comm = communicator_for(self._recipe, comm)
         self.notices = Notices(Progress(speaks=self.comm.rank == 0).say)

@@ -12,7 +12,8 @@ import sympy
 from ....expressions.c_code import to_c
 from ....expressions.functions import define
 from ....expressions.names import POSITION, TIME
-from ....expressions.numeric import Values, evaluate_all
+from ....expressions.numeric import Values, evaluate, evaluate_all
+from ....problem.coefficients.tabulated import is_tabulated
 from ....problem.equations import Equations
 from ...discrete.guards import guard_values
 from ...discrete.problem import DiscreteProblem
@@ -39,7 +40,7 @@ class Inputs:
         if not expression.has(*self.species):
             if not expression.has(*POSITION):
                 return self.scalars.setdefault(expression, sympy.Symbol(f"c{len(self.scalars)}"))
-            if not expression.has(*self._changing):
+            if not expression.has(*self._changing) or is_tabulated(expression):
                 return self._fields.setdefault(expression, sympy.Symbol(f"g{len(self._fields)}"))
         return expression.func(*map(self.hoisted, expression.args))
 
@@ -57,10 +58,17 @@ class Inputs:
         self._constants = problem.constants
         self._vary = any(scalar.has(TIME, *problem.pde.means) for scalar in self.scalars)
         self._values: np.ndarray | None = None
-        fields = evaluate_all(list(self._fields), problem.values(0.0, np.zeros(len(self.species))))
-        self.fields = np.ascontiguousarray(fields.T)
+        self._at_nodes = problem.values(0.0, np.zeros(len(self.species)))
+        self.fields = np.ascontiguousarray(evaluate_all(list(self._fields), self._at_nodes).T)
+        self._moving = [(row, field) for row, field in enumerate(self._fields) if field.has(TIME)]
+        self._time = 0.0
 
     def scalars_at(self, time: float, means: Values | None = None) -> np.ndarray:
+        """Return the scalars, and bring the fields that come from a file with a time axis to this time."""
+        if self._moving and time != self._time:
+            self._time = time
+            for row, field in self._moving:
+                self.fields[row] = evaluate(field, {**self._at_nodes, TIME: time})
         if self._vary or self._values is None:
             self._values = evaluate_all(list(self.scalars), {**self._constants, **(means or {}), TIME: time})
         return self._values

@@ -1,0 +1,74 @@
+"""Fitting the parameters that come from files to a run, and saying where they do not cover it."""
+
+from collections.abc import Set
+from dataclasses import replace
+
+import numpy as np
+import sympy
+from mpi4py import MPI
+
+from ...expressions.numeric import evaluate_all
+from ...meshing.source import Source
+from ...notices import Notice
+from ...parallel import failing_together
+from ...problem.coefficients.files import with_pixels
+from ...problem.coefficients.tabulated import tabulated_calls
+from ...problem.domain.recipe import Recipe
+from ...problem.equations import Equations
+from ...problem.model import Model
+from ...problem.settings import Settings
+from ...solver.discrete.coefficients import Coefficients
+from ...solver.discrete.nodes import Nodes
+
+_LEAST_SHARE = 1e-3  # of the domain, below which a raster's gaps are those of a shore that was drawn a little apart
+
+
+def fitted(model: Model, recipe: Recipe | None, settings: Settings, comm: MPI.Intracomm | None) -> Model:
+    """Give a model the run's calendar and, if its files or fields need them, the facts about the domain."""
+    parameters = with_pixels(model.parameters, recipe)
+    if parameters != model.parameters:
+        model = model.with_parameters(parameters)
+    model = model._dated(settings.start_date, settings.unit)
+    if recipe is None or not model._needs_domain:
+        return model
+    survey = Source(recipe, comm).survey
+    facts = {"is_on_globe": survey.projection is not None, "dimension": survey.bounds.dimension}
+    return model._within(replace(model._surroundings, **facts))  # type: ignore[arg-type]
+
+
+def notices_on_reach(pde: Equations, samples: np.ndarray, end: float | None) -> list[Notice]:
+    """Say what t means for files with dates, and warn of those whose values all lie outside the run."""
+    values = pde.values(np.zeros(len(pde.species)), samples.T, np.linspace(0, end or 1e300, len(samples)))
+    notices = []
+    for call in tabulated_calls(pde.definitions.values()):
+        reach = call.reach
+        if reach.calendar:
+            notices.append(Notice("calendar", reach.calendar, is_warning=False, subject=str(reach.path)))
+        sample = evaluate_all(call.args, values)
+        if np.any((sample.max(axis=0) < reach.low) | (sample.min(axis=0) > reach.high)):
+            text = f"No measurement in {reach.path} lies within the run, so the nearest is used throughout."
+            notices.append(Notice("table_outside_run", text, subject=str(reach.path)))
+    return notices
+
+
+def notices_on_gaps(pde: Equations, coefficients: Coefficients, nodes: Nodes, used: Set[sympy.Symbol]) -> list[Notice]:
+    """Warn of the rasters that miss a part of the domain, or have gaps in it, with its share."""
+    notices = []
+    for call in tabulated_calls(pde.definitions.values()):
+        if call.reach.lacks is None or not call.free_symbols <= used:
+            continue
+        place = evaluate_all(call.args[-2:], pde.values(np.zeros(len(pde.species)), coefficients))
+        with failing_together(nodes.comm):
+            masks = call.reach.lacks(*place.T)
+        total, *parts = nodes.comm.allreduce(np.array([nodes.mass.sum(), *(nodes.mass[mask].sum() for mask in masks)]))
+        faults = [
+            f"{100 * part / total:.3g} % of the domain lies {where}"
+            for part, where in zip(parts, ("outside it", "in its gaps"), strict=True)
+            if part > _LEAST_SHARE * total
+        ]
+        if faults:
+            text = f"{call.reach.path}: {', and '.join(faults)}. The nearest value is used there."
+            if parts[0] > total / 2:
+                text += " Do both have a coordinate system, or else the same units?"
+            notices.append(Notice("raster_gaps", text, subject=str(call.reach.path)))
+    return notices
