@@ -18,6 +18,7 @@ from .arrays import MeshArrays, entity_vertices, unique_rows, without_repeats
 # These are shares of a facet's size. tests/meshing/test_seams.py holds them.
 _ROUNDING = 1e-4
 _PROBE = 1e-3
+_DEEP_PROBE = 0.5
 # The simplices that fill a cell, by its vertices.
 _SIMPLICES = {
     "quadrilateral": [[0, 1, 3], [0, 3, 2]],
@@ -179,7 +180,9 @@ def _refuse_overlaps(rim: _Rim) -> None:
     corners = mesh.points[mesh.vertices]
     centres = corners.mean(axis=1)
     middles = rim.corners.mean(axis=1)
-    probes = middles + _PROBE * (middles - centres[rim.cells])
+    # Nodes that hang on a curved seam leave crescents. The boundary touches itself at both ends of each.
+    is_pinched = (np.bincount(rim.facets.ravel())[rim.facets] > 2).all(axis=1) & (mesh.dimension == 2)
+    probes = middles + np.where(is_pinched, _DEEP_PROBE, _PROBE)[:, None] * (middles - centres[rim.cells])
     cells, near = _pairs_within(centres, np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1), probes)
     # A cell that is folded or not convex covers its neighbours' probes, and gets a warning of its own.
     is_apart = (mesh.vertices[cells, :, None] == rim.facets[near, None, :]).sum(axis=(1, 2)) < rim.facets.shape[1]

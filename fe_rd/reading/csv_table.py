@@ -65,6 +65,12 @@ class Table:
         clocks = [column for column, cells in enumerate(columns) if cells and re.fullmatch(CLOCK, cells[0], re.I)]
         return dates[:1] + clocks[:1] if dates else []
 
+    def refuse_serial_dates(self) -> None:
+        """Refuse a column that is titled as dates and holds numbers, which spreadsheets count from different days."""
+        for column in self.numeric_columns:
+            if title := next(filter(_DATE_TITLE.match, self.header[column : column + 1]), None):
+                raise InputError(f'"{title}" holds numbers and no dates. Write them as 2020-05-31, or call it t.')
+
     def _filled(self, column: int) -> list[str]:
         """Return the first few cells of a column that are no gaps."""
         cells = (cell for _, cells in self.rows for cell in cells[column : column + 1] if cell.lower() not in _GAPS)

@@ -37,6 +37,7 @@ def segments(name, pixels, **options):
         ("a.png", np.uint8([0, 1, 2]), ["1", "2"]),
         ("a.pgm", np.uint8([255, 0, 128]), ["0", "128"]),
         ("a.tif", np.uint16([0, 40000, 300]), ["40000", "300"]),
+        ("a.tif", np.float32([0, 0.5, -7]), ["0.5", "-7"]),
         ("a.gif", COLOURS, ["#00be00", "#1428dc"]),
         ("a.tga", np.uint8([[9, 9, 9, 0], [0, 0, 0, 255], [255, 0, 0, 255]]), ["#000000", "#ff0000"]),
     ],
@@ -52,7 +53,7 @@ def test_every_label_but_the_background_is_a_region(name, shades, names):
 def test_grey_edges_and_noise_make_one_region(blur, name, options):
     disc = np.pad(CELL > 0, 30) * 255.0
     found = segments(name, np.uint8(np.round(ndimage.gaussian_filter(disc, blur))), **options)
-    assert (found.labels, found.remarks) == (None, [])
+    assert (found.labels, len(found.remarks)) == (None, blur == 10)  # which is more edge than inside
     assert np.sum(found.inside > 0.5) == pytest.approx(SIZES[1:].sum(), rel=0.02 + (blur / 24) ** 2)
 
 
@@ -77,6 +78,11 @@ def test_many_cells_that_touch_keep_their_areas():
     summary = report("cells.tif", h=4)
     assert summary["regions"] == pytest.approx({str(k): np.sum(labels == k) for k in range(1, 26)}, rel=0.03)
     assert (summary["holes"], summary["boundaries"]["all"]) == (0, pytest.approx(720, rel=0.01))
+
+
+def test_cells_that_are_numbered_row_by_row_are_no_gradient():
+    labels = np.pad(1 + np.arange(900, dtype=np.uint16).reshape(30, 30), 1).repeat(4, axis=0).repeat(4, axis=1)
+    assert np.array_equal(segments("a.png", labels).labels[0], labels)
 
 
 def test_an_unclear_background_is_warned_of_and_labels_settle_it():
@@ -164,7 +170,7 @@ def test_a_georeferenced_raster_keeps_its_place_unless_a_scale_is_given(monkeypa
     assert (run["species"]["u"]["mean"], run["crs"]) == (pytest.approx(9, abs=1e-4), "EPSG:32632")
     assert report("lake.tif", scale=1, h=3)["measure"] == pytest.approx(SIZES[1:].sum(), rel=1e-3)
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
-    assert codes(report("lake.tif", h=3)) == ["unclear_image"]
+    assert ".[formats]" in report("lake.tif", h=3)["warnings"][0]
 
 
 def test_a_world_file_places_an_image():

@@ -62,6 +62,16 @@ def test_a_jump_in_the_diffusivity_at_a_regions_edge_gives_the_exact_profile():
     assert fields(simulation)[0] == pytest.approx(exact / exact.max(), abs=0.05)
 
 
+def test_the_cell_size_follows_the_wavelength_in_a_region():
+    model = rd.Model.named("schnakenberg")
+    scale = next(name for name in model.parameters if name.startswith("g"))
+    sizes = []
+    for value in (1e5, {"a": 1e5, "rest": 1e3}):
+        domain = rd.Domain.interval(1, regions={"a": {"where": "x < 0.3"}})
+        sizes.append(rd.Simulation(model.with_parameters({scale: value}), domain, progress=False).summary["nodes"])
+    assert sizes[0] == sizes[1] > 300
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_regions_that_share_a_rough_shore_leave_no_slivers(seed):
     random = np.random.default_rng(seed)

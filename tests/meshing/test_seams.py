@@ -53,6 +53,14 @@ def test_a_narrow_gap_stays_and_an_overlap_is_refused():
         conforming(plate([0, 1], [0.1, 0.5, 0.9], shift=-0.2))
 
 
+def test_nodes_that_hang_on_a_curved_seam_are_refused():
+    circle = np.column_stack([np.cos(np.arange(24) * np.pi / 12), np.sin(np.arange(24) * np.pi / 12)])
+    disc = [(48, k, (k + 2) % 24) for k in range(0, 24, 2)]
+    ring = [cell for k in range(24) for j in [(k + 1) % 24] for cell in ((k, j, 24 + k), (j, 24 + j, 24 + k))]
+    with pytest.raises(SeamError):
+        conforming(MeshArrays(np.vstack([circle, 2 * circle, [0, 0]]), np.array(disc + ring), "triangle"))
+
+
 def test_a_seam_between_solids_is_refused_with_its_place():
     small = CUBE * [1, 0.5, 0.5] + [1, 0, 0]
     meshio.write("two.vtu", meshio.Mesh(np.vstack([CUBE, small]), [("hexahedron", np.arange(16).reshape(2, 8))]))

@@ -140,6 +140,11 @@ def test_a_diffusivity_may_vary_in_space_and_time():
     assert from_file == pytest.approx(typed, abs=1e-5)
 
 
+def test_a_time_without_data_takes_the_nearest_that_has_some():
+    write_netcdf("a.nc", {"t": [0, 1, 2], "y": [0, 1], "x": [0, 1]}, a=np.ones((3, 2, 2)) * [[[np.nan]], [[2]], [[4]]])
+    assert value({"file": "a.nc"}, np.array([0, 1.5])) == pytest.approx([2, 3])
+
+
 def test_layers_are_picked_unless_they_only_fill_one_anothers_gaps():
     axes = {"level": [1, 5], "y": [0, 1], "x": [0, 1]}
     write_netcdf("a.nc", axes, full=np.arange(8.0).reshape(2, 2, 2), split=[[[1, np.nan]] * 2, [[np.nan, 3]] * 2])
@@ -182,6 +187,7 @@ def test_the_time_of_day_counts(text):
     ("dates", "message"),
     [
         (("01/02/2020", "03/02/2020"), 'line 2: "01/02/2020" is ambiguous'),
+        (("43952", "43953"), "holds numbers and no dates"),
         (("20/05/01", "20/05/02"), "two digits"),
         (("13/02/2020", "02/14/2020"), 'line 3: "02/14/2020" is not a date'),
         (("2020-02-28", "2020-02-30"), "line 3"),

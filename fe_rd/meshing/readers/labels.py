@@ -19,6 +19,7 @@ from ..remarks import Remark
 _COUNTED = 16  # whole numbers up to this one are labels, however thin their patches
 _FLAT = 0.08  # the variation within a patch of a noisy image
 _ALIKE = 0.15  # two shades of one label
+_MOSTLY_GREY = 0.65  # the share of middling shades, among all but the background's, that is more than an edge
 _MOST_NOISY_LABELS = 8
 _SHADES_LISTED = 12
 _PATCH = (1, 3, 3)
@@ -67,8 +68,12 @@ def segmented(pixels: Pixels, wanted: Mapping[str, tuple[int | str, ...]] | None
     inside = _normalised(_contrast(pixels.values) if len(shades) <= 2 else _brightness(pixels.values))
     if _rim(inside).mean() >= 0.5:
         inside = 1 - inside
-    is_unclear = len(shades) > 1 and background is None
-    return Segments(inside, remarks=[_unclear(classes, shades, inside)] if is_unclear else [])
+    if len(shades) > 1 and background is None:
+        return Segments(inside, remarks=[_unclear(classes, shades, inside)])
+    if np.sum(abs(inside - 0.5) < 0.5 - _ALIKE) > _MOSTLY_GREY * np.sum(inside > _ALIKE):
+        text = "The image's shades vary smoothly, and it was cut at the middle one. Segment it first, as with Fiji."
+        return Segments(inside, remarks=[Notice("unclear_image", text)])
+    return Segments(inside)
 
 
 def _normalised(values: np.ndarray) -> np.ndarray:
@@ -118,7 +123,7 @@ def _classes(
     is_blend = ~has_core
     if is_blend.sum() <= _COUNTED:
         is_blend[is_blend] = [_is_between(shade, shades[has_core], scale) for shade in shades[is_blend]]
-    if is_lossy or is_blend.sum() >= has_core.sum() or _is_smooth(classes, shades, scale):
+    if is_lossy or is_blend.sum() >= has_core.sum() or _is_smooth(classes, shades):
         return _noisy_classes(np.where(is_gap[..., None], 0, values).astype(np.float32), is_gap, scale)
     if is_blend.any():
         is_edge = is_blend[classes] & ~is_gap
@@ -135,11 +140,11 @@ def _is_between(shade: np.ndarray, others: np.ndarray, scale: float) -> bool:
     return not len(others) or bool(detours.min() < 0.01 * scale)
 
 
-def _is_smooth(classes: np.ndarray, shades: np.ndarray, scale: float) -> bool:
-    """Tell whether there are many shades, which mostly meet in small steps."""
+def _is_smooth(classes: np.ndarray, shades: np.ndarray) -> bool:
+    """Tell whether there are many shades, which nearly always meet in the smallest step that there is."""
     pairs = [(classes[:, 1:], classes[:, :-1]), (classes[:, :, 1:], classes[:, :, :-1])]
     steps = np.concatenate([np.abs(shades[a[a != b]] - shades[b[a != b]]).max(axis=1) for a, b in pairs])
-    return len(shades) > _COUNTED and bool(np.mean(steps < _FLAT * scale) > 0.8)
+    return len(shades) > _COUNTED and bool(np.mean(steps < 2.5 * steps.min()) > 0.8)
 
 
 def _noisy_classes(values: np.ndarray, is_gap: np.ndarray, scale: float) -> tuple[np.ndarray, np.ndarray]:

@@ -192,7 +192,10 @@ def _med(path: Path) -> Loaded:
         for family in np.unique(families):
             for name in mesh.cell_tags.get(family, ()):
                 loaded.groups[mesh.cells[index].dim][name.strip()].append((index, np.flatnonzero(families == family)))
-    loaded.mesh.cell_data = mesh.cell_data
+    for name, blocks in mesh.cell_data.items():  # a field need not be on all types of cell
+        shape = next(np.shape(each)[1:] for each in blocks if each is not None)
+        gaps = [np.full((len(cells), *shape), np.nan) for cells in mesh.cells]
+        loaded.mesh.cell_data[name] = [gap if each is None else each for each, gap in zip(blocks, gaps, strict=True)]
     return loaded
 
 

@@ -59,15 +59,21 @@ def _kind(path: Path) -> str:
         is_grid = read_bytes(path, 100).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \r\n").lower()[:5]
         return "a raster" if is_grid in (b"ncols", b"nrows") else "a table"
     if advice := next((text for suffixes, text in _CONVERSIONS.items() if suffix in suffixes.split()), None):
-        raise InputError(
-            f"fe_rd does not read {suffix} files as parameters. {advice}\n"
-            "It reads tables of text, GeoTIFF, NetCDF, ASCII grids and grey images."
-        )
+        raise _unknown_format(suffix, advice)
     if not os.path.isfile(path):  # noqa: PTH113 (this never raises)
         raise no_such_file(path)
     if suffix in _NETCDF_SUFFIXES:
         return "NetCDF"
-    return "a raster" if has_own_place(path) else "an image" if is_image(path) else "a table"
+    if has_own_place(path) or is_image(path):
+        return "a raster" if has_own_place(path) else "an image"
+    if b"\0\0\0\0" in read_bytes(path, 1000):
+        raise _unknown_format(suffix, "Convert a map with: gdal_translate FILE map.tif")
+    return "a table"
+
+
+def _unknown_format(suffix: str, advice: str) -> InputError:
+    formats = "It reads tables of text, GeoTIFF, NetCDF, ASCII grids and grey images."
+    return InputError(f"fe_rd does not read {suffix or 'such'} files as parameters. {advice}\n{formats}")
 
 
 def with_pixels(parameters: Mapping[str, Any], recipe: Recipe | None) -> dict[str, Any]:

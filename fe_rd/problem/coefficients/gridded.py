@@ -110,6 +110,14 @@ class Gridded:
         return total, weight
 
     def _values(self, step: int, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Interpolate at one time. One that has no data at all gives way to the nearest that has."""
+        steps = np.arange(1 if self._grid.times is None else len(self._grid.times))
+        for other in steps[np.argsort(np.abs(steps - step), kind="stable")].tolist():
+            if not np.isnan(values := self._values_at(other, rows, columns)).any():
+                return values
+        raise InputError("it has no cell with data.")
+
+    def _values_at(self, step: int, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         result = np.empty(len(rows))
         for tile, chosen, places in self._by_tile(rows, columns):
             total, weight = self._bilinear(step, tile, places)
@@ -128,7 +136,7 @@ class Gridded:
         return np.column_stack([np.argwhere(is_shore) + _TILE * np.array([row, column]), cells[is_shore]])
 
     def _nearest(self, step: int, tile: tuple[int, int], places: np.ndarray) -> np.ndarray:
-        """Return the nearest values, from the tiles up to one ring beyond the first ring that has any."""
+        """Return the nearest values, from the tiles up to one ring beyond the first that has any, or else NaN."""
         from scipy.spatial import KDTree
 
         tiles = np.indices(-(-np.array(self._grid.shape) // _TILE)).reshape(2, -1).T
@@ -138,8 +146,7 @@ class Gridded:
                 near = tiles[(rings == ring) | (rings == ring + 1)].tolist()
                 shore = np.concatenate([self._shores(step, *each) for each in near])
                 return shore[KDTree(shore[:, :2]).query(places)[1], 2]
-        when = "" if self._grid.times is None else f" at its time number {step + 1}"
-        raise InputError(f"it has no cell with data{when}.")
+        return np.full(len(places), np.nan)
 
     def _lacks(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Mark the points outside the raster, and those that are in a gap at any of a sample of its times."""

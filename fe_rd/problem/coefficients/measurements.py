@@ -72,6 +72,8 @@ def _measurements(table: Table, name: str, wanted: object) -> tuple[list[str], n
         chosen = heights[0] if heights and len(titled) < 4 else titled[-1]
     axes = dict(sorted(table.axes(besides=[chosen, *dated]).items(), key=lambda pair: pair[0] != "t"))
     others = [index for index in table.numeric_columns if index in titled and index not in axes.values()]
+    if not axes and not dated:
+        table.refuse_serial_dates()
     if sorted(axes.keys() - {"t"}) not in _PLACES or not (axes or dated) or not others:
         raise InputError(
             "it needs a header that names t or a date, or x, y, z, or lon and lat, and a column of values."
@@ -83,6 +85,8 @@ def _measurements(table: Table, name: str, wanted: object) -> tuple[list[str], n
     # The dates of a survey that comes to each place once say only when it was there.
     complete = np.unique(data[np.isfinite(data).all(axis=1)], axis=0)
     is_survey = bool(axes) and len(np.unique(complete[:, :-1], axis=0)) == len(complete)
+    if not (dated or "t" in axes or is_survey):
+        table.refuse_serial_dates()
     if not dated or "t" in axes or is_survey:
         return list(axes), data, False
     return ["t", *axes], np.column_stack([table.dates(), data]), True

@@ -66,7 +66,8 @@ def site_of(pde: Equations, recipe: Recipe, used: Set[sympy.Symbol], comm: MPI.I
         return site
     mesh = mesh_of(site, Scales())
     fields = [nearest_to(point, mesh.coefficients, mesh.space.nodes)[samples.shape[1] :] for point in points]
-    return replace(site, samples=np.column_stack([samples, fields]), mesh=mesh)
+    is_final = recipe.h or recipe.cells or source.survey.own_edge is not None  # regions can be meshed again
+    return replace(site, samples=np.column_stack([samples, fields]), mesh=mesh if is_final else None)
 
 
 @timed("mesh and assembly")
