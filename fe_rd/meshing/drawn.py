@@ -54,9 +54,8 @@ def drawn_domain(recipe: Recipe) -> DrawnDomain:
         if recipe.cell_type not in (None, "tetrahedron"):
             raise InputError("a stack is meshed with tetrahedra.")
         volume = float(drawing.volumes.sum())
-        solid = drawing
         return DrawnDomain(
-            solid.bounds, "tetrahedron", volume, lambda h, _: solid.mesh(h), solid.largest_h, notes=solid.notes
+            drawing.bounds, "tetrahedron", volume, lambda h, _: drawing.mesh(h), drawing.largest_h, notes=drawing.notes
         )
     cell_type = recipe.cell_type or "triangle"
     if cell_type not in ("triangle", "quadrilateral"):

@@ -8,8 +8,7 @@ import dataclasses
 import itertools
 
 import numpy as np
-from scipy.sparse import coo_array, csgraph
-from scipy.spatial import KDTree
+import scipy  # which loads its parts when they are used
 
 from ..errors import InputError
 from ..expressions.names import describe_point
@@ -97,8 +96,10 @@ def _snapped(rim: _Rim) -> np.ndarray | None:
     first, second = _pairs_within(mesh.points[nodes], reach[nodes], mesh.points[nodes])
     if len(first) == len(nodes):
         return None
-    graph = coo_array((np.ones(len(first)), (first, second)), shape=(len(nodes),) * 2)
-    _, leaders, groups = np.unique(csgraph.connected_components(graph)[1], return_index=True, return_inverse=True)
+    graph = scipy.sparse.coo_array((np.ones(len(first)), (first, second)), shape=(len(nodes),) * 2)
+    _, leaders, groups = np.unique(
+        scipy.sparse.csgraph.connected_components(graph)[1], return_index=True, return_inverse=True
+    )
     points = mesh.points.copy()
     points[nodes] = points[nodes[leaders[groups]]]
     return points
@@ -106,7 +107,7 @@ def _snapped(rim: _Rim) -> np.ndarray | None:
 
 def _pairs_within(centres: np.ndarray, radii: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Pair each centre with the points within its radius, as two arrays of indices."""
-    tree = KDTree(points)
+    tree = scipy.spatial.KDTree(points)
     near = np.flatnonzero(tree.query(centres, distance_upper_bound=2 * radii.max() + 1e-150)[0] <= radii)
     found = tree.query_ball_point(centres[near], radii[near])
     return np.repeat(near, list(map(len, found))), np.fromiter(itertools.chain.from_iterable(found), int)

@@ -1,5 +1,5 @@
-"""Reading a domain's file, as `MeshArrays` or as the polygons of an `Outline`.
+"""Reading a domain's file, as `MeshArrays`, as the polygons of an `Outline`, or as `Voxels`.
 
-A format is a row of `mesh_files.MESH_READERS` or of `outline_files.OUTLINE_READERS`. A mesh reader gives meshio's
-blocks of cells, and `conversion` makes those one usable mesh.
+`domain_file` is the way in. A format is a row of `mesh_files.MESH_READERS` or of `outline_files.OUTLINE_READERS`, or an
+image. A mesh reader gives meshio's blocks of cells, and `conversion` makes those one usable mesh.
 """

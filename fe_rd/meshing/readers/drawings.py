@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy  # which loads its parts when they are used
 import shapely
-from scipy.spatial import KDTree
 
 from ...errors import InputError
 from ...expressions.names import describe_point
@@ -131,7 +131,7 @@ def _enclosed(lines: list[Any]) -> tuple[Any, list[Remark]]:
         return None, []
     ends = np.concatenate([path[[0, -1]] for path in paths])
     gap = _GAP * np.ptp(np.concatenate(paths), axis=0).max()
-    ends = ends[[min(near) for near in KDTree(ends).query_ball_point(ends, gap)]]
+    ends = ends[[min(near) for near in scipy.spatial.KDTree(ends).query_ball_point(ends, gap)]]
     for path, pair in zip(paths, ends.reshape(-1, 2, 2), strict=True):
         path[[0, -1]] = pair
     faces, *loose = shapely.polygonize_full([shapely.union_all(list(map(shapely.LineString, paths)))])

@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
+import scipy  # which loads its parts when they are used
 import shapely
-from scipy import ndimage
 
 from ...errors import InputError
 from ...notices import Notice
@@ -41,7 +41,7 @@ def read_image(file: DomainFile) -> Drawn | Voxels:
     placement = placement or Placement.of_pixels(rows, sizes)
     regions = {}
     if segments.labels is not None:
-        windows = ndimage.find_objects(segments.labels[0])
+        windows = scipy.ndimage.find_objects(segments.labels[0])
         for number, (name, window) in enumerate(zip(segments.names, windows, strict=True), start=1):
             corner = (window[1].start, window[0].start)
             regions[name] = _traced(segments.labels[0][window] == number, placement, corner)

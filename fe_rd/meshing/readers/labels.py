@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import ndimage
+import scipy  # which loads its parts when they are used
 
 from ...errors import InputError
 from ...notices import Notice
@@ -117,7 +117,7 @@ def _classes(
         return classes, shades
     if is_measured:
         return classes, shades[:0]
-    is_core = (ndimage.minimum_filter(classes, _PATCH) == ndimage.maximum_filter(classes, _PATCH)) & ~is_gap
+    is_core = (scipy.ndimage.minimum_filter(classes, _PATCH) == scipy.ndimage.maximum_filter(classes, _PATCH)) & ~is_gap
     has_core = np.bincount(classes[is_core], minlength=len(shades)) > 0
     scale = np.ptp(shades, axis=0).max()
     is_blend = ~has_core
@@ -127,7 +127,7 @@ def _classes(
         return _noisy_classes(np.where(is_gap[..., None], 0, values).astype(np.float32), is_gap, scale)
     if is_blend.any():
         is_edge = is_blend[classes] & ~is_gap
-        nearest = ndimage.distance_transform_edt(is_edge | is_gap, return_distances=False, return_indices=True)
+        nearest = scipy.ndimage.distance_transform_edt(is_edge | is_gap, return_distances=False, return_indices=True)
         classes = np.where(is_gap, -1, (np.cumsum(~is_blend) - 1)[classes[tuple(nearest)]])
     return classes, shades[~is_blend]
 
@@ -149,8 +149,8 @@ def _is_smooth(classes: np.ndarray, shades: np.ndarray) -> bool:
 
 def _noisy_classes(values: np.ndarray, is_gap: np.ndarray, scale: float) -> tuple[np.ndarray, np.ndarray]:
     """Find a few labels that noise and blurred edges lie about, as `_classes` returns them."""
-    smooth = ndimage.uniform_filter(values, (*_PATCH, 1))
-    spread = ndimage.maximum_filter(smooth, (*_PATCH, 1)) - ndimage.minimum_filter(smooth, (*_PATCH, 1))
+    smooth = scipy.ndimage.uniform_filter(values, (*_PATCH, 1))
+    spread = scipy.ndimage.maximum_filter(smooth, (*_PATCH, 1)) - scipy.ndimage.minimum_filter(smooth, (*_PATCH, 1))
     is_flat = (spread.max(axis=-1) < _FLAT * scale) & ~is_gap
     nothing = (np.where(is_gap, -1, 0), np.zeros((0, values.shape[-1])))
     shades: list[np.ndarray] = []
@@ -167,14 +167,14 @@ def _noisy_classes(values: np.ndarray, is_gap: np.ndarray, scale: float) -> tupl
         if not is_own.any():
             return nothing
         is_flat &= ~is_own
-        is_core = ndimage.binary_erosion(is_own, np.ones(_PATCH), border_value=1)
+        is_core = scipy.ndimage.binary_erosion(is_own, np.ones(_PATCH), border_value=1)
         if not is_core.any():  # ringing beside an edge
             continue
         if len(shades) == _MOST_NOISY_LABELS or np.median(distances[is_own]) > _FLAT / 2:
             return nothing
         shades.append(shade)
         # A grey edge goes to a label beside it, and not to a distant one of the same grey.
-        remoteness = np.minimum(ndimage.distance_transform_edt(~is_own), 10)
+        remoteness = np.minimum(scipy.ndimage.distance_transform_edt(~is_own), 10)
         costs.append(np.abs(values - shade).max(axis=-1) / scale + _FLAT * remoteness)
     if not shades:
         return nothing

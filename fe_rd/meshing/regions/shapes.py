@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import scipy  # which loads its parts when they are used
 import shapely
 import sympy
-from scipy.optimize import brentq
 
 from ...errors import InputError
 from ...expressions.names import POSITION
@@ -84,13 +84,17 @@ def _ends(region: Any) -> list[float]:
 
 
 def _roots(region: Where, low: float, high: float) -> list[float]:
+    """Find where the sides of a condition's comparisons are equal, by Brent's method between samples."""
+
+    def value(x: float, side: sympy.Expr) -> float:
+        return region.values(side, np.array([[x]]))[0]
+
     places = np.linspace(low, high, _SAMPLES)
     roots = []
     for side in region.differences:
         signs = np.sign(region.values(side, places[:, None]))
         for i in np.flatnonzero((signs[1:] * signs[:-1] <= 0) & (signs[1:] != signs[:-1])):
-            value = lambda x, side=side: region.values(side, np.array([[x]]))[0]  # noqa: E731
-            roots.append(brentq(value, places[i], places[i + 1], xtol=1e-15 * (high - low)))
+            roots.append(scipy.optimize.brentq(value, *places[i : i + 2], args=(side,), xtol=1e-15 * (high - low)))
     return roots
 
 

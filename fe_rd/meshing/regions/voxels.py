@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
+import scipy  # which loads its parts when they are used
 
 from ...errors import InputError
 from ...problem.domain.shapes import Block
@@ -49,7 +49,7 @@ class Voxels:
     @functools.cached_property
     def bounds(self) -> Block:
         """The bounding box of the voxels that are inside."""
-        (window,) = ndimage.find_objects((self.labels > 0).astype(np.int8))
+        (window,) = scipy.ndimage.find_objects((self.labels > 0).astype(np.int8))
         return Block.around(np.transpose([(each.start, each.stop) for each in window]) * self.sizes)
 
     @functools.cached_property
@@ -80,7 +80,7 @@ class Voxels:
         mesh = replace(mesh, cells=mesh.cells[is_inside], labels=mesh.labels[is_inside])
         # Each region is cut from what the smaller ones have left, and the largest keeps the rest.
         *smaller, largest = np.argsort(self.volumes) + 1
-        windows = ndimage.find_objects(self.labels)
+        windows = scipy.ndimage.find_objects(self.labels)
         margins = (4 * blur + 2).astype(int)
         for number in smaller:
             pairs = zip(windows[number - 1], margins, strict=True)
@@ -97,11 +97,13 @@ class Voxels:
     @staticmethod
     def _blurred(is_inside: np.ndarray, blur: np.ndarray) -> np.ndarray:
         """Blur a mask. It goes on beyond the stack, so that a solid that reaches a side ends flat there."""
-        return ndimage.gaussian_filter(is_inside.astype(np.float32), blur, mode="nearest")
+        return scipy.ndimage.gaussian_filter(is_inside.astype(np.float32), blur, mode="nearest")
 
     def _sampled(self, field: np.ndarray, points: np.ndarray, level: float = 0.0) -> np.ndarray:
         """Return how far a field lies above a level at these points."""
-        return ndimage.map_coordinates(field, (points / self.sizes - 0.5).T, float, order=1, mode="nearest") - level
+        return (
+            scipy.ndimage.map_coordinates(field, (points / self.sizes - 0.5).T, float, order=1, mode="nearest") - level
+        )
 
     def _lattice(self, field: np.ndarray, h: float) -> Tetrahedra:
         """Fill the stack's box with cubes of tetrahedra, and keep those near the solid."""
@@ -148,7 +150,7 @@ class Voxels:
         volumes = np.array([mesh.volumes(cells).sum() for cells in members])
         note = f"The voxels were smoothed for h = {h:g}: the volume changed by "
         note += f"{100 * (volumes.sum() / self.volumes.sum() - 1):+.2g} %"
-        before = ndimage.label(self.labels > 0)[1]
+        before = scipy.ndimage.label(self.labels > 0)[1]
         if (after := len(np.unique(connected_pieces(mesh.cells)))) != before:
             note += f", and the separate pieces went from {before} to {after}"
         changes = dict(zip(self.names or ["solid"], volumes / self.volumes - 1, strict=True))
