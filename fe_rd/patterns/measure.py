@@ -39,7 +39,7 @@ class PatternMeter:
 
     def pattern(self, values: np.ndarray, past: Past | None = None) -> dict[str, Any]:
         """Measure a field. Without its history, `changing` is None, and nothing is an oscillation or a wave."""
-        unit = max(float(np.abs(values).max()), 0 if past is None else past.sizes.max(), 1e-300)
+        unit = max(float(np.abs(values).max()), 0 if past is None else motion.reference_size(past), 1e-300)
         if len(values) > MOST_NODES or not np.isfinite(unit):
             return unmeasured()
         values = values / unit

@@ -12,6 +12,8 @@ _RECENT = 0.1  # of the run
 # A pattern at rest may change by these shares of its deviation.
 _RESTING_SHIFT = 0.1  # as if it moved by a sixtieth of a wave
 _RESTING_GROWTH = 0.02
+_LASTING = 0.7  # of the deviation a tenth of the run earlier
+_ROUNDING = 1e-14  # of the largest size
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,15 @@ def is_changing(past: Past, is_uniform: bool, size: float) -> bool:
 def is_fading(past: Past) -> bool:
     """Tell whether the deviation was smaller in the last tenth of the run than in the tenth before."""
     return _largest_deviation(past, 0) < 0.95 * _largest_deviation(past, 1)
+
+
+def reference_size(past: Past) -> float:
+    """Return the size beside which a remnant is negligible: the largest of the run or, for a lasting one, of late."""
+    whole = float(past.sizes.max())
+    times = past.times[-1] - 2 * _RECENT * past.duration * np.linspace(0, 1, 128)
+    recent = float(np.interp(times, past.times, past.sizes).max())
+    lasts = _largest_deviation(past, 0) > max(_LASTING * _largest_deviation(past, 1), _ROUNDING * whole)
+    return recent if lasts else whole
 
 
 def _largest_deviation(past: Past, age: int) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from .graph import MeshGraph
 from .patches import Patches, otsu_threshold, patches_of
 from .spectrum import Laplacian, Spectrum
+from .trend import flattened
 
 # These two are shares of the outline that belong to round patches.
 _MOST_IN_STRIPES = 0.15
@@ -40,9 +41,9 @@ def shape_of(laplacian: Laplacian, values: np.ndarray) -> Shape:
     spectrum = laplacian.spectrum(values)
     if spectrum.peak > 0.95 * laplacian.noise_k and len(values) > 30:
         return Shape("irregular", patches=len(values))
-    detrended = laplacian.detrended(spectrum)
-    if detrended is not None:
-        values = detrended
+    flat = flattened(laplacian, values, spectrum)
+    if flat is not None:
+        values = flat
         spectrum = laplacian.spectrum(values)
     wavelength = laplacian.wavelength(values, spectrum, spectrum.peak)
     is_noisy = spectrum.shares[spectrum.k > max(2.5 * spectrum.peak, 0.7 * laplacian.noise_k)].sum() > 0.003

@@ -19,6 +19,7 @@ _BAND = 0.18  # in ln k: a flat window that ends before √2, a lattice's first 
 _LEAST_SHARE = 0.01  # of the variance, in a lesser peak
 _SHORTER = 4  # a pattern's least wavenumber, over that of the trend that carries it
 _PROMINENCE = 3  # its least density, over that of the waves around it
+_GAP = 2  # how much deeper the gap before a harmonic must be
 _STEPS_PER_RATIO = 10  # of the mesh's highest wavenumber to the peak's
 _STEPS_ON_A_LINE = 160
 
@@ -65,7 +66,10 @@ class Spectrum:
         if not len(trials):
             return None
         heights = self.density(trials)
-        around = np.max([self.density(trials * ratio) for ratio in (1 / 2.5, 1 / 2, 1 / 1.6, 1.7)], axis=0)
+        # Narrow peaks have strong harmonics, but a gap before the first of them.
+        above = np.min([self.density(trials * ratio, _BLUR / 2) for ratio in (1.2, 1.35, 1.5)], axis=0)
+        above = np.minimum(_GAP * above, self.density(1.7 * trials))
+        around = np.max([above, *(self.density(trials * ratio) for ratio in (1 / 2.5, 1 / 2, 1 / 1.6))], axis=0)
         heights[(heights < _PROMINENCE * around) | (heights * _BLUR * np.sqrt(2 * np.pi) < _LEAST_SHARE)] = 0
         return float(trials[heights.argmax()]) if heights.any() else None
 
@@ -153,12 +157,12 @@ class Laplacian:
         purity = spectrum.shares[logs < max(shift, 0) + 1.5 * _BAND].sum()
         return 2 * np.pi / float(k * np.exp(purity**2 * shift))
 
-    def detrended(self, spectrum: Spectrum) -> np.ndarray | None:
-        """Return the field's short waves alone, if its peak is only a trend across the domain, and else None."""
-        if spectrum.peak * max(np.ptp(axis) for axis in self.graph.points.T) > 4 * np.pi:
-            return None
-        k = spectrum.second_peak(0.7 * self.noise_k)
-        return None if k is None else spectrum.rule.all_entries(-np.expm1(-((2 * spectrum.k / k) ** 4))) / self._roots
+    def long_waves(self, values: np.ndarray, k: float, order: int) -> np.ndarray:
+        """Keep the waves that are much longer than 2π/k, by the filter exp(-(2k'/k)^order) on each wavenumber k'."""
+        mean = np.average(values, weights=self._masses)
+        spectrum = self.spectrum(values)
+        length = np.linalg.norm(self._roots * (values - mean))
+        return mean + length * spectrum.rule.all_entries(np.exp(-((2 * spectrum.k / k) ** order))) / self._roots
 
     def smoothed(self, values: np.ndarray, k: float) -> np.ndarray:
         """Damp the waves that are much shorter than 2π/k, by explicit steps of the heat equation."""

@@ -58,7 +58,7 @@ class Runner:
         self._is_chatty = is_chatty
         self._progress = Progress(speaks=run.comm.rank == 0)
         self._patterns = Patterns(run.space)
-        self._observers = [self._patterns, *standard_observers(run), *observers]
+        self._observers = [self._patterns, *standard_observers(run, self._present_patterns), *observers]
         if is_chatty:
             self._observers.append(ProgressReport(self._progress, run.settings.end))
         self._recorder: Recorder | None = None
@@ -77,9 +77,12 @@ class Runner:
 
     def summary(self) -> dict[str, Any]:
         """Describe the present state."""
-        self._measured = self._measured or self._patterns.measure(self.state)
         facts = {"status": self.status, "time": self.time, "steps": self.steps}
-        return summary_of(self.run, facts, self.state, self._measured, self._seconds(), self._notices)
+        return summary_of(self.run, facts, self.state, self._present_patterns(), self._seconds(), self._notices)
+
+    def _present_patterns(self) -> list[dict[str, Any]]:
+        self._measured = self._measured or self._patterns.measure(self.state)
+        return self._measured
 
     def tell(self, line: str) -> None:
         """Print a line that is no warning, unless only those are wanted."""

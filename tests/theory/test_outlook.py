@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 import sympy
+from dolfinx import mesh
+from mpi4py import MPI
 
 import fe_rd as rd
 from fe_rd.problem.terms.term import Term
@@ -73,3 +75,19 @@ def test_a_new_term_acts_on_waves_through_its_symbol():
 def test_amplitude_equations_refuse_a_term_that_gives_only_its_symbol():
     with pytest.raises(NoExpansion, match="Smoothing"):
         Interactions(LOGISTIC.with_terms(Smoothing()), np.ones(1))
+
+
+def test_advice_on_many_species_analyses_few_equilibria():
+    """There are 2³⁰, and the one near the start has every species."""
+    equations = {f"u{i}": f"laplace(u{i}) + u{i}*(1 - u{i} - 0.5*u{(i + 1) % 30})" for i in range(30)}
+    found = relevant_equilibria(Kinetics(rd.Model(equations)._pde), None, np.full(30, 0.5))
+    assert len(found) <= 2
+    assert found[0].state == pytest.approx(np.full(30, 2 / 3))
+
+
+@pytest.mark.parametrize(("size", "reason"), [(18, "too early"), (1, "may be too small")])
+def test_advice_computes_no_modes_of_a_solid(monkeypatch, size, reason):
+    monkeypatch.setattr("fe_rd.bifurcation.eigen.mesh_modes.MeshSpectrum._compute", None)
+    cube = mesh.create_box(MPI.COMM_WORLD, [[0, 0, 0], [size] * 3], [6] * 3, mesh.CellType.hexahedron)
+    (warning,) = advanced(rd.Model.named("wang-2012"), rd.Domain(cube, degree=3), 0.01).summary["warnings"]
+    assert reason in warning

@@ -46,10 +46,10 @@ class Amplitude(Report):
         axis = checked_axis(subject.model, parameter, low, high)
         states = subject.varying({axis.name: float(axis.value(0.5))})
         _require_symmetry(states.kinetics.pde)
-        thresholds = Thresholds(subject, parameter, low, high)
+        thresholds = Thresholds(subject, parameter, low, high, with_domain=False)
         turing = [point for point in thresholds.summary["critical"] if point["kind"] == "turing"]
         self._points: list[TuringPoint] = []
-        self._notes = thresholds._notes(mention_first_mode=False)
+        self._notes = thresholds._notes()
         if thresholds.summary["critical"] and not turing:
             self._notes.append(
                 f"There is no Turing point for {axis.name} from {axis.low:g} to {axis.high:g}, so there are no "
@@ -185,7 +185,7 @@ class TuringPoint:
             if limit.cause and (onset.axis.low <= value <= onset.axis.high or limit.mu * onset.growth_slope > 0):
                 sides.append(f"{word} {onset.axis.name} = {value:.5g}, where {_CAUSES[limit.cause]}")
         notes = [f"The expansion fails {', and '.join(sides)}."] if sides else []
-        rates = np.linalg.eigvals(onset.states.restricted(onset.dispersion.kinetics))
+        rates = onset.states.free_jacobian(onset.state).eigenvalues()
         if np.any(-rates.real < _WEAK_DAMPING * np.abs(rates.imag)):
             notes.append(
                 "A Hopf point is close: the uniform oscillation is barely damped, and a pattern could set it off. "

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...theory.kinetics.portrait import portrait
 from ...theory.linear.verdicts import equilibrium_type
+from ...theory.separation import STIFF
 from .report import Report, Section, Table, ranges_by_species
 from .subject import Subject
 
@@ -32,6 +33,9 @@ class Phase(Report):
             for cycle in self._portrait.cycles
         ]
         notes = [] if cycles else ["No limit cycle was found from starts around the equilibria."]
+        dispersion = self._subject.first.dispersion
+        if not cycles and dispersion.rate > STIFF**2 * dispersion.slowest:
+            notes.append("With reactions so much faster than others, precision may run out along a trajectory.")
         return {"cycles": cycles, "notes": notes}
 
     def _sections(self) -> list[Section]:

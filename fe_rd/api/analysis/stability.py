@@ -20,7 +20,7 @@ from ...problem.domain.domain import Domain
 from ...problem.model import Model
 from ...problem.settings import settings_from
 from ...theory.equilibria.search import describe
-from ...theory.linear.bands import UNIFORM
+from ...theory.linear.bands import TRAILING, UNIFORM
 from ...theory.linear.domain_growth import DomainGrowth, domain_growth
 from ...theory.linear.verdicts import Linearisation, equilibrium_type
 from .mesh_growth import MeshGrowth
@@ -144,7 +144,8 @@ class Stability(Report):
             high: The other end.
 
         Returns:
-            A report whose summary has `critical`, `domain_critical` and `crossings`. It plots the branches.
+            A report whose summary has `critical`, `domain_critical`, `mode_critical` and `crossings`. It plots the
+            branches.
         """
         from .thresholds import Thresholds
 
@@ -241,7 +242,8 @@ class Stability(Report):
         from ...plot.analysis.modes import draw_modes
 
         titles = [
-            f"{growth.label(i)}\n$k^2$ = {growth.modes.k2[i]:.4g}, growth {growth.rates[i].real:.3g}" for i in shown
+            f"{growth.modes.label(i)}\n$k^2$ = {growth.modes.k2[i]:.4g}, growth {growth.rates[i].real:.3g}"
+            for i in shown
         ]
         panels = draw_modes(pictures, titles, is_managed=figures.is_managed(save, show))
         figures.deliver(panels[0].figure, save, show)
@@ -305,7 +307,9 @@ class Stability(Report):
 
         first = self._subject.first
         growth = self._on_domain[0]
-        k2 = k2_window(first.bands or first.pieces.bands(UNIFORM), first.fastest.k2, first.dispersion.typical_k2)
+        k2 = k2_window(
+            first.bands or first.pieces.bands(UNIFORM, TRAILING), first.fastest.k2, first.dispersion.typical_k2
+        )
         modes = None if growth is None else (growth.modes.k2, growth.rates.real)
         title = f"{describe(self._names, first.state, digits=4)}: {first.verdict}"
         draw_dispersion(axes, k2, self.growth(k2), first.bands, (first.fastest.k2, first.fastest.growth), modes, title)
@@ -314,7 +318,7 @@ class Stability(Report):
 def _eigenvalues(equilibrium: Linearisation) -> list[complex]:
     """List the eigenvalues at k = 0, rightmost first. A real part that is only rounding error becomes 0."""
     eigenvalues = equilibrium.dispersion.eigenvalues(0.0)
-    eigenvalues.real[np.abs(eigenvalues.real) < 1e-14 * equilibrium.dispersion.rate] = 0
+    eigenvalues.real[np.abs(eigenvalues.real) < 0.01 * equilibrium.dispersion.noise(eigenvalues)] = 0
     return sorted(map(complex, eigenvalues), key=lambda value: (-value.real, -value.imag))
 
 
@@ -373,7 +377,7 @@ def _band_rows(equilibrium: Linearisation) -> list[tuple[str, str]]:
 def _mode_table(growth: DomainGrowth) -> Table:
     """Tabulate the fastest of the Laplacian's modes that grow."""
     rows = [
-        (growth.label(index), f"{growth.modes.k2[index]:.8g}", f"{growth.rates[index].real:.8g}")
+        (growth.modes.label(index), f"{growth.modes.k2[index]:.8g}", f"{growth.rates[index].real:.8g}")
         for index in growth.patterned[:_MODES_LISTED]
     ]
     count = len(growth.patterned)

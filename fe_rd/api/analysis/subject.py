@@ -12,7 +12,7 @@ import numpy as np
 from ...bifurcation.eigen.spectra import spectrum_for
 from ...errors import InputError
 from ...expressions.names import POSITION, describe_point
-from ...parallel import failing_together
+from ...parallel import failing_together, launched_rank
 from ...problem.conditions import Conditions
 from ...problem.domain.recipe import Recipe
 from ...problem.domain.shapes import Shape
@@ -20,6 +20,7 @@ from ...problem.equations import check_dimension
 from ...problem.model import Model
 from ...problem.settings import Settings
 from ...run.prepare.start import Starts
+from ...run.progress import Progress
 from ...theory.equilibria.invariants import conserved_totals, keeps_uniform_states
 from ...theory.equilibria.roots import Kinetics
 from ...theory.equilibria.search import (
@@ -46,6 +47,10 @@ if TYPE_CHECKING:
 
 _PLACES_TRIED = 100
 LEFT_OUT = "The domain's modes are left out."
+BEYOND_PRECISION = (
+    "Precision runs out: some reactions cancel to 13 digits or more, and what is left may be rounding error. "
+    "Equilibria, verdicts and thresholds may be wrong or missing. Put any very fast reaction at its equilibrium."
+)
 _FAMILY = "Some equilibria form a family, a curve or surface of them, and those are not listed."
 
 
@@ -92,7 +97,7 @@ class Subject:
         self._totals_from = None
         if len(conserved_totals(pde)):
             self._totals_from = self._initial_means() if named is None else named
-            if named is None and self._totals_from is not None and kinetics.are_roots(self._totals_from):
+            if named is None and self._totals_from is not None and kinetics.is_at_rest(self._totals_from):
                 named = self._totals_from  # the start is itself an equilibrium
         self.states = UniformStates.of(kinetics, self._totals_from)
         self.signs = ANY_SIGN if named is not None and named.min() < 0 else NON_NEGATIVE
@@ -102,6 +107,9 @@ class Subject:
             self._freeze_at_fastest_place(states[0])
         self.equilibria, left_out = self.states.linearised(states)
         self.notes += left_out
+        family = find_equilibria(self.states.equations, self.signs).family
+        if any(map(self.states.is_beyond_precision, [*states[:4], *family[:4]])):
+            self.notes.append(BEYOND_PRECISION)
         if named is None and self.equilibria:  # a saddle gives way to one with as many species
             first = min(self.equilibria, key=lambda each: (-np.count_nonzero(each.state), each.verdict == "unstable"))
             self.equilibria.sort(key=lambda each: each is not first)
@@ -142,7 +150,9 @@ class Subject:
             return None
         # A part of the user's own has no formula, whatever it is called.
         names = {part if self._conditions.parts[part] is None else "" for part in parts}
-        spectrum = spectrum_for(self.recipe, names, self._mesh_and_dirichlet_nodes)
+        spectrum = spectrum_for(
+            self.recipe, names, self._mesh_and_dirichlet_nodes, Progress(speaks=not launched_rank()).say
+        )
         if not spectrum.suits(self.model._pde.transport) or (parts and self.model._pde.means):
             self.notes.append(
                 f"{LEFT_OUT} With drift or a tilted matrix they need a box that is periodic in "
@@ -262,7 +272,8 @@ class Subject:
             signed = find_equilibria(self.states.equations, ANY_SIGN).isolated
             rows = "; ".join(describe(self.model.species, state) for state in signed[:5])
             advice = f" With negative values there is: {rows}. Name one in [equilibrium] to analyse it." if rows else ""
-            self.notes.append(f"The model has no non-negative uniform equilibrium.{advice}")
+            lack = "The model has" if found.is_exact else "The search found"
+            self.notes.append(f"{lack} no non-negative uniform equilibrium.{advice}")
         return states
 
 

@@ -10,44 +10,61 @@ from ...theory.equilibria.search import describe
 from ...theory.linear.bands import intervals
 from ...theory.linear.dispersion import Dispersion
 from ...theory.linear.verdicts import verdicts
-from ...theory.thresholds.continuation import all_branches
+from ...theory.thresholds.continuation import Branch, all_branches
 from ...theory.thresholds.critical_points import Sample, Threshold, thresholds_along
+from ...theory.thresholds.mode_crossings import ModeCrossing, mode_crossings
 from .ranges import checked_axis, held_totals_notes, is_unused
 from .report import CRITICALITY, Report, Section, Table, by_species, finite
-from .subject import Subject
+from .subject import BEYOND_PRECISION, Subject
 
 CUT_SHORT = "A branch could not be followed to its end, as at a kink in the kinetics. Thresholds may be missing."
 # The tables' titles, by whether their points are the domain's.
 _TITLES = {False: "Thresholds on the infinite plane", True: "Where this domain's first mode turns unstable"}
+_MODE_CROSSINGS_LISTED = 12
 
 
 class Thresholds(Report):
     """The Turing, Hopf, wave and fold points on every branch of equilibria. Its figure is the bifurcation diagram."""
 
-    def __init__(self, subject: Subject, parameter: str, low: float, high: float) -> None:
+    def __init__(self, subject: Subject, parameter: str, low: float, high: float, with_domain: bool = True) -> None:
         self._subject = subject
         self._axis = axis = checked_axis(subject.model, parameter, low, high)
         # With drift or anisotropy, a mode's growth depends on more than its k².
-        self._spectrum = None if subject.model._pde.directions else subject.spectrum
+        self._spectrum = subject.spectrum if with_domain and not subject.model._pde.directions else None
         self._states = subject.varying({axis.name: float(axis.value(0.5))})
         branches = all_branches(self._states, axis, subject.signs)
         self._is_cut_short = any(branch.is_cut_short for branch in branches)
-        self._branches: list[list[Sample]] = []
+        sampled: list[tuple[Branch, list[Sample]]] = []
         found: list[Threshold] = []
         for branch in branches:
             samples = [Sample(branch, point) for point in branch.points]
             samples = [sample for sample in samples if sample.is_finite]
             found += thresholds_along(branch, samples, self._spectrum.mode_between if self._spectrum else None)
             if samples:
-                self._branches.append(samples)
+                sampled.append((branch, samples))
+        self._branches = [samples for _, samples in sampled]
         slack = 1e-12 * (axis.high - axis.low)
         inside = [point for point in found if axis.low - slack <= point.value <= axis.high + slack]
         self._found = _distinct(inside, slack)
+        self._of_modes: list[ModeCrossing] = []
+        if self._spectrum and sampled:
+            self._modes, crossings, self._has_all_modes = mode_crossings(sampled, self._spectrum)
+            uniform = [point for point in self._found if point.kind in ("hopf", "fold", "crossing")]
+            for number in np.flatnonzero(self._modes.k2 == 0).tolist():
+                crossings += [ModeCrossing(point.kind, point.value, number, point.frequency) for point in uniform]
+            crossings = [each for each in crossings if axis.low - slack <= each.value <= axis.high + slack]
+            self._of_modes = sorted(crossings, key=lambda each: (np.float32(each.value), each.number))
 
     @functools.cached_property
     def summary(self) -> dict[str, Any]:
-        """The points, under `critical` (on the infinite plane), `domain_critical` and `crossings`; and `notes`."""
-        summary: dict[str, Any] = {"critical": [], "domain_critical": [], "crossings": [], "notes": self._notes()}
+        """The points under `critical` (of the plane), `domain_critical`, `mode_critical` and `crossings`; `notes`."""
+        summary: dict[str, Any] = {
+            "critical": [],
+            "domain_critical": [],
+            "mode_critical": list(map(self._mode_entry, self._of_modes)),
+            "crossings": [],
+            "notes": self._notes(),
+        }
         for point in self._found:
             entry = {"kind": point.kind, "value": point.value, "k2": finite(point.k2), "frequency": point.frequency}
             if point.kind == "hopf":
@@ -57,23 +74,38 @@ class Thresholds(Report):
             )
         return summary
 
-    def _notes(self, *, mention_first_mode: bool = True) -> list[str]:
-        """Say what was not found or not sought. The amplitude equations have no use for the domain's first mode."""
+    def _mode_entry(self, crossing: ModeCrossing) -> dict[str, Any]:
+        modes = self._modes
+        return {
+            "kind": crossing.kind,
+            "value": crossing.value,
+            "k2": float(modes.k2[crossing.number]),
+            "frequency": crossing.frequency,
+            "index": crossing.number if modes.indices is None else modes.indices[crossing.number].tolist(),
+        }
+
+    def _notes(self) -> list[str]:
+        """Say what was not found or not sought."""
         axis = self._axis
         span = f"for {axis.name} from {axis.low:g} to {axis.high:g}"
         if not self._branches:
-            return [f"There is no threshold, since the model has no isolated uniform equilibrium {span}."]
+            lack = "the model has" if self._subject.is_exact else "the search found"
+            return [f"No threshold was found, since {lack} no isolated uniform equilibrium {span}."]
         notes = []
-        keys = set(map(_summary_key, self._found))
-        if "critical" not in keys:
-            seen = ", ".join(sorted({verdict for samples in self._branches for verdict in _verdicts(samples)[1:-1]}))
-            advice = "Try a wider range."
-            if is_unused(self._states, axis):
-                advice = f"{axis.name} is not in the equations, so no range has one."
-            notes.append(f"There is no Turing, Hopf, wave or fold point {span}. The verdicts there: {seen}. {advice}")
-        elif mention_first_mode and self._spectrum is not None and "domain_critical" not in keys:
-            notes.append(f"On this domain, no first mode turns unstable {span}.")
-        if self._subject.recipe is not None and self._spectrum is None:
+        ends = [sample for samples in self._branches for sample in (samples[0], samples[-1])]
+        is_imprecise = any(sample.model.is_beyond_precision(sample.state) for sample in ends)
+        if "critical" not in map(_summary_key, self._found):
+            notes.append(self._why_none(span, is_sure=not (is_imprecise or self._is_cut_short)))
+        elif self._spectrum is not None and not self._of_modes and self._has_all_modes:
+            notes.append(f"No mode of this domain starts or stops growing {span}.")
+        if self._spectrum is not None and not self._has_all_modes:
+            notes.append(
+                f"The crossings of the domain's modes are listed up to k² = {self._modes.complete_to:.4g} only."
+            )
+        if is_imprecise and BEYOND_PRECISION not in self._subject.notes:
+            notes.append(BEYOND_PRECISION)
+        subject = self._subject
+        if subject.recipe is not None and (subject.model._pde.directions or subject.spectrum is None):
             notes.append("These are for the infinite plane. For the thresholds of this domain, use fe-rd branches.")
         if any(not sample.is_well_posed for samples in self._branches for sample in samples[1:-1]):
             notes.append(
@@ -84,12 +116,48 @@ class Thresholds(Report):
             notes.append(CUT_SHORT)
         return notes
 
+    def _why_none(self, span: str, is_sure: bool) -> str:
+        """Say that the range holds no threshold or, if the verdicts say otherwise, that none could be located."""
+        along = [set(_verdicts(samples)[1:-1]) for samples in self._branches]
+        seen = ", ".join(sorted(set().union(*along)))
+        has_change = any("stable" in each and each & {"turing", "hopf", "wave", "turing-hopf"} for each in along)
+        if has_change and not self._found:
+            return (
+                f"Stability changes {span}, but no threshold could be located, as at a jump in the kinetics or where "
+                f"precision runs out. The verdicts there: {seen}."
+            )
+        advice = "Try a wider range."
+        if is_unused(self._states, self._axis):
+            advice = f"{self._axis.name} is not in the equations, so no range has one."
+        lack = "There is" if is_sure else "The search found"
+        return f"{lack} no Turing, Hopf, wave or fold point {span}. The verdicts there: {seen}. {advice}"
+
     def _sections(self) -> list[Section]:
         sections: list[Section] = []
         for is_of_domain, title in _TITLES.items():
             if rows := [self._row(point) for point in self._found if point.is_of_domain == is_of_domain]:
                 sections.append(Table(title, rows, ("kind", self._axis.name, "k²", "equilibrium", "")))
+        if self._of_modes:
+            sections.append(self._mode_table())
         return [*sections, *self._notes()]
+
+    def _mode_table(self) -> Table:
+        """Tabulate the crossings of the lowest modes."""
+        lowest = sorted(each.number for each in self._of_modes)[:_MODE_CROSSINGS_LISTED][-1]
+        shown = [each for each in self._of_modes if each.number <= lowest]
+        rows = [
+            (
+                each.kind,
+                f"{each.value:.10g}",
+                f"{self._modes.k2[each.number]:.8g}",
+                self._modes.label(each.number),
+                f"frequency {each.frequency:.8g}" if each.frequency else "",
+            )
+            for each in shown
+        ]
+        title = f"Where this domain's modes start or stop growing: {len(self._of_modes):,}"
+        more = ". Those of the lowest modes (--json lists all):" if len(shown) < len(self._of_modes) else ""
+        return Table(title + more, rows, ("kind", self._axis.name, "k²", "mode", ""))
 
     def _row(self, point: Threshold) -> tuple[str, ...]:
         remarks = [f"frequency {point.frequency:.8g}"] if point.frequency else []

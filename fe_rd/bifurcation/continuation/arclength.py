@@ -8,7 +8,7 @@ by Newton's method, from the prediction z₀ + s t. So it passes through folds, 
 """
 
 import bisect
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -70,7 +70,7 @@ class Path:
         pairs = rightmost(equations, z, held, 1, expected)
         if pairs.growing and not pairs.is_firm:
             raise NoSolution(TOO_SENSITIVE)
-        return Point(z, tangent, pairs)
+        return Point(z, tangent, replace(pairs, grew=expected))
 
     def step(self, start: Point, length: float) -> tuple[Point, float]:
         """Take a step of at most `length`. Return the new point, and a length for the next step."""

@@ -60,7 +60,7 @@ def bifurcations_on(arc: Arc) -> Iterator[Bifurcation]:
     before, after = arc.point(low), arc.point(high)
     if low > 0:
         yield from _crossings(arc.part(0.0, low))
-    grew, grows = (_growth_along_branch(arc, point) > point.pairs.noise for point in (before, after))
+    grew, grows = (_grows_along_branch(arc, point) for point in (before, after))
     turn = arc.point(share)
     mode = arc.path.equations.orthonormal(turn.tangent[None, :-1])
     if grew == grows:
@@ -72,14 +72,17 @@ def bifurcations_on(arc: Arc) -> Iterator[Bifurcation]:
         yield from _crossings(arc.part(high, 1.0))
 
 
-def _growth_along_branch(arc: Arc, point: Point) -> float:
-    """Return the growth rate of the mode that is most like the tangent, or -∞ if no known mode is like it."""
+def _grows_along_branch(arc: Arc, point: Point) -> bool:
+    """Tell whether the mode that is most like the tangent grows. If no known mode is like it, it decays."""
     equations = arc.path.equations
     pairs = point.pairs
     likeness = np.abs(equations.dot(pairs.vectors, point.tangent[:-1])) * (pairs.values.imag == 0)
     # Near-parallel modes of a Jacobian that is not normal are told apart by their distance from 0.
-    candidates = pairs.values.real[likeness > max(0.9 * likeness.max(), 0.3 * equations.norm(point.tangent[:-1]))]
-    return candidates[np.abs(candidates).argmin()] if len(candidates) else -np.inf
+    candidates = np.flatnonzero(likeness > max(0.9 * likeness.max(), 0.3 * equations.norm(point.tangent[:-1])))
+    if not len(candidates):
+        return False
+    nearest = candidates[np.abs(pairs.values.real[candidates]).argmin()]
+    return bool(pairs.values[nearest].real > pairs.noise[nearest])
 
 
 def _crossings(arc: Arc, halvings: int = 0, fold: int = 0) -> list[Bifurcation]:
@@ -98,8 +101,8 @@ def _crossings(arc: Arc, halvings: int = 0, fold: int = 0) -> list[Bifurcation]:
     for index in range(*sorted((first.growing, last.growing))):
         if index in done:
             continue
-        # An end's eigenvalue may be positive, but too little to count.
-        start, end = (min(each.growth(index), np.inf if index < each.growing else 0) for each in (first, last))
+        # An end's eigenvalue may have the other sign, but by too little to count.
+        start, end = ((max if index < each.growing else min)(each.growth(index), 0) for each in (first, last))
         share, point, is_located = _neutral_point(arc, index, start, end)
         index = min(index, len(point.pairs.values) - 1)
         members = _crossing_with(arc, point, index, abs(end - start) / arc.length)

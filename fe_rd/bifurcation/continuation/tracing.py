@@ -23,18 +23,19 @@ class Row:
     growing: int
     leading: complex
     bifurcation: Bifurcation | None = None
+    is_undecided: bool = False  # whether rounding errors hide the sign of a growth rate
 
     @classmethod
     def of(cls, point: Point) -> "Row":
         """Summarise a regular point."""
-        return cls(point.z, point.pairs.growing, complex(point.pairs.values[0]))
+        return cls(point.z, point.pairs.growing, complex(point.pairs.values[0]), None, point.pairs.is_undecided)
 
     @classmethod
     def at(cls, bifurcation: Bifurcation) -> "Row":
         """Summarise a bifurcation. Its critical modes do not count as growing."""
         pairs = bifurcation.point.pairs
         neutral = np.argsort(np.abs(pairs.values.real))[: len(bifurcation.kernel)]
-        growing = int(np.sum(np.delete(pairs.values.real, neutral) > pairs.noise))
+        growing = int(np.sum(np.delete(pairs.values.real > pairs.noise, neutral)))
         return cls(bifurcation.point.z, growing, complex(pairs.values[0]), bifurcation)
 
 

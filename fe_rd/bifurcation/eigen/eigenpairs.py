@@ -17,30 +17,39 @@ class Eigenpairs:
 
     Attributes:
         vectors: A row for each value. A complex pair's rows are the real and imaginary parts of its eigenvector.
-        noise: A smaller real part counts as 0.
+        noise: For each value, the real part below which its sign cannot be told.
         is_complete: False if more modes grow than are listed.
         cluster: The one among the values that stands for many which the search could not tell apart, if any does.
         is_firm: False if another search gives another leading eigenvalue.
+        grew: How many modes grew nearby. A mode whose sign cannot be told keeps the one that it had there.
     """
 
     values: np.ndarray
     vectors: np.ndarray
-    noise: float
+    noise: np.ndarray
     is_complete: bool
     cluster: complex | None = None
     is_firm: bool = True
+    grew: int = 0
 
     @classmethod
-    def of(cls, values: np.ndarray, vectors: np.ndarray, noise: float, cluster: complex | None) -> "Eigenpairs":
+    def of(cls, values: np.ndarray, vectors: np.ndarray, noise: np.ndarray, cluster: complex | None) -> "Eigenpairs":
         """Sort the eigenpairs, and judge whether they include all that grow."""
         order = np.lexsort([-values.imag, -values.real])
         is_complete = np.sum(values.real > noise) <= MOST_GROWING and (cluster is None or cluster.real < 0)
-        return cls(values[order], vectors[order], noise, bool(is_complete), cluster)
+        return cls(values[order], vectors[order], noise[order], bool(is_complete), cluster)
 
     @property
     def growing(self) -> int:
         """The number of growing modes."""
-        return int(np.sum(self.values.real > self.noise))
+        least = np.flatnonzero(self.values.real > self.noise).max(initial=-1) + 1
+        most = np.flatnonzero(self.values.real > -self.noise).max(initial=-1) + 1
+        return int(np.clip(self.grew, least, most))
+
+    @property
+    def is_undecided(self) -> bool:
+        """Whether rounding errors hide the sign of a growth rate."""
+        return bool(np.any(np.abs(self.values.real) <= self.noise))
 
     @property
     def has_neutral(self) -> bool:
@@ -52,7 +61,8 @@ class Eigenpairs:
         new = other.values[chosen]
         kept = ~np.isclose(self.values[:, None], new, rtol=1e-4, atol=0).any(axis=1)
         vectors = np.vstack([self.vectors[kept], other.vectors[chosen]])
-        pairs = Eigenpairs.of(np.append(self.values[kept], new), vectors, self.noise, None)
+        noise = np.append(self.noise[kept], other.noise[chosen])
+        pairs = Eigenpairs.of(np.append(self.values[kept], new), vectors, noise, None)
         return replace(pairs, is_complete=pairs.is_complete and self.is_complete)
 
     def growth(self, index: int) -> float:

@@ -70,7 +70,8 @@ def _with_slow_modes(search_at: SearchAt, pairs: Eigenpairs, shift: float, count
             np.abs(pairs.values[:, None] - slow.values).min(axis=1) > 1e-4 * shift
         )
         vectors = np.vstack([pairs.vectors[kept], slow.vectors])
-        pairs = Eigenpairs.of(np.append(pairs.values[kept], slow.values), vectors, slow.noise, slow.cluster)
+        noise = np.append(pairs.noise[kept], slow.noise)
+        pairs = Eigenpairs.of(np.append(pairs.values[kept], slow.values), vectors, noise, slow.cluster)
     return pairs
 
 
@@ -138,7 +139,8 @@ def _first_shift(equations: SteadyEquations, z: np.ndarray) -> float:
     # A pattern can oscillate as a whole at the frequency of any negative feedback.
     feedback = math.sqrt(np.max(-blocks * blocks.transpose(0, 2, 1), initial=0))
     diffusivities = np.abs(np.diag(jacobian.transport.diffusion))
-    least = max(diffusivities[diffusivities > 0].min(initial=equations.rate / lowest) * lowest, 1e-3 * equations.rate)
+    slow = equations.slow_rate
+    least = max(diffusivities[diffusivities > 0].min(initial=slow / lowest) * lowest, 1e-3 * slow)
     # The odd factor keeps the shift off the eigenvalues of simple models.
     reach = max(1.5 * np.maximum(local.real, np.abs(local.imag)).max(initial=0), feedback, 1.0137 * least)
     return max(equations.comm.allgather(reach))

@@ -44,7 +44,8 @@ class Search:
         self._weights = np.sqrt(equations.metric[:-1]) * self._balance
         self._to_rates = shift / self._weights
         self._to_rates[equations.system.dirichlet.places] = 0
-        self._noise = 1e-9 * shift + 1e-16 * max(equations.comm.allgather(equations.factors.diagonal.max(initial=0)))
+        diagonals = equations.factors.diagonal.reshape(len(equations.scales), -1).max(axis=1, initial=0)
+        self._rounding = 1e-16 * np.max(equations.comm.allgather(diagonals), axis=0)  # by species
         # The Schur vectors that have converged, and their images under S.
         self._basis = self._images = np.empty((0, len(self._weights)))
         # One of many eigenvalues too close to be told apart, as those of a species that does not diffuse are.
@@ -231,4 +232,8 @@ class Search:
             squares = self._equations.summed(np.sum((vectors / self._balance) ** 2, axis=1))
             is_partner = (values[:, None] == values.conj()) & (values.imag != 0)
             vectors = vectors / np.sqrt(squares + is_partner @ squares)[:, None]
-        return Eigenpairs.of(values, vectors / self._weights, self._noise, self._cluster[0] if self._cluster else None)
+        # A mode feels the rounding errors of the species that it moves.
+        by_species = vectors.reshape(len(values), len(self._rounding), self._equations.nodes.count)
+        parts = self._equations.summed(np.sum(by_species**2, axis=2))
+        noise = 1e-9 * self.shift + np.max(parts / parts.max(axis=1, keepdims=True) * self._rounding, axis=1)
+        return Eigenpairs.of(values, vectors / self._weights, noise, self._cluster[0] if self._cluster else None)

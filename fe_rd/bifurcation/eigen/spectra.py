@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
 
 def spectrum_for(
-    recipe: Recipe, dirichlet: Set[str], discretise: Callable[[], tuple["Discretisation", np.ndarray | None]]
+    recipe: Recipe,
+    dirichlet: Set[str],
+    discretise: Callable[[], tuple["Discretisation", np.ndarray | None]],
+    say: Callable[[str], None] = lambda line: None,
 ) -> Spectrum:
     """Choose how the domain's modes are computed.
 
@@ -22,6 +25,7 @@ def spectrum_for(
         recipe: The domain.
         dirichlet: The names of the boundary parts on which the modes are zero.
         discretise: Gives the mesh and those parts' nodes. It is called only if there is no formula.
+        say: Is given a line of progress now and then, if the modes take long.
     """
     if isinstance(recipe.geometry, Shape):
         periodic = recipe.periodic_axes(recipe.geometry.bounds.dimension)
@@ -29,4 +33,4 @@ def spectrum_for(
             return spectrum
     from .mesh_modes import MeshSpectrum
 
-    return MeshSpectrum(*discretise())
+    return MeshSpectrum(*discretise(), say)

@@ -11,8 +11,9 @@ import numpy as np
 
 from .equations import NoSolution, SteadyEquations
 
-# As a share of the typical rate. It gives LU something to divide by where J itself is singular.
+# As shares of the slow and of the fastest rate. They give LU something to divide by where J itself is singular.
 _LEAST_SHIFT = 1e-11
+_ROUNDING = 1e-15
 _DIFFERENCE_STEP = 1e-6  # of the parameter's range
 
 
@@ -34,7 +35,7 @@ class Bordered:
         if normal is not None:  # first, since it moves the parameter
             rate_slope, excess_slope = self._parameter_derivatives(z)
         jacobian = equations.jacobian(z)
-        shift = shift or _LEAST_SHIFT * equations.rate
+        shift = shift or max(_LEAST_SHIFT * equations.slow_rate, _ROUNDING * equations.fastest_rate)
         if not equations.factors.factorise(equations.system.sparsity, shift, jacobian, equations.scales):
             raise NoSolution("the Jacobian is singular or not finite")
 

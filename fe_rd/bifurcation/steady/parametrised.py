@@ -21,7 +21,12 @@ from ...solver.engines.compiled.system import CompiledSystem
 from ...solver.space.discretisation import Discretisation
 from ...solver.space.discretise import with_constants
 from ...theory.equilibria.roots import Kinetics, polished
+from ...theory.linear.uniform import UniformStates
+from ...theory.separation import size_of
 from ...theory.thresholds.continuation import Axis
+
+# The most by which a typical rate may exceed the slowest. tests/bifurcation/test_slow_modes.py holds it.
+_FASTER = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +55,9 @@ class ParametrisedSystem:
         scales: The typical size of each species.
         metric: The weight of each entry of a point in the inner product.
         rate: A typical rate of change, which makes tolerances and shifts independent of the unit of time.
+            Reactions that are far faster than others do not set it.
+        slow_rate: The same, but lower if a species both reacts and diffuses far more slowly.
+        fastest_rate: The reactions' fastest mean rate.
     """
 
     def __init__(self, setup: Setup, guess: np.ndarray, axis: Axis | None, share: float) -> None:
@@ -64,7 +72,7 @@ class ParametrisedSystem:
         state = self.system.dirichlet.impose(0.0, guess)
         self.guess = np.append(state, share)
         self.set_scales(self.system.vectors.statistics(state).size)
-        self.rate = self._typical_rate(self.jacobian(self.guess))
+        self._set_rates(self.jacobian(self.guess))
 
     def set_scales(self, sizes: np.ndarray) -> None:
         """Measure the species in these units from now on. One of size 0 takes the largest unit."""
@@ -174,7 +182,13 @@ class ParametrisedSystem:
             self._equilibria[share] = equilibrium
         return pde.with_equilibrium(equilibrium)
 
-    def _typical_rate(self, jacobian: Jacobian) -> float:
-        """Add the reactions' fastest mean rate to the rate at which diffusion damps the longest wave."""
-        reacting = np.abs(np.linalg.eigvals(self.nodes.means(np.abs(jacobian.node_local())))).max()
-        return float(reacting + np.abs(jacobian.transport.diffusion).max() * self.system.problem.wave_range()[0]) or 1.0
+    def _set_rates(self, jacobian: Jacobian) -> None:
+        """Add the reactions' mean rate to the rate at which diffusion damps the longest wave."""
+        self.fastest_rate = float(size_of(self.nodes.means(np.abs(jacobian.node_local()))))
+        means = self.nodes.means(self.state(self.guess))
+        kinetics = UniformStates.of(Kinetics(self.setup.pde, self.setup.centre)).free_jacobian(means)
+        slowest = float(kinetics.slowest) if kinetics.slowest < kinetics.fastest else math.inf
+        damping = np.abs(jacobian.transport.diffusion) * self.system.problem.wave_range()[0]
+        least = np.diag(damping)[np.diag(damping) > 0].min(initial=damping.max())
+        self.rate = float(min(self.fastest_rate + damping.max(), _FASTER * (slowest + damping.max()))) or 1.0
+        self.slow_rate = float(min(self.rate, _FASTER * (slowest + least)))

@@ -65,6 +65,6 @@ def _mean_matrices(equations: SteadyEquations, z: np.ndarray) -> np.ndarray:
 
 
 def _own_rates(equations: SteadyEquations, jacobian: np.ndarray) -> np.ndarray:
-    """Give each species a rate: its diagonal entry, or else its strongest feedback, or else the typical rate."""
+    """Give each species a rate: its diagonal entry, or else its strongest feedback, or else the slow rate."""
     rates = [np.abs(np.diag(jacobian)), np.sqrt(np.abs(jacobian * jacobian.T).max(axis=1))]
-    return np.select([each > 1e-9 * equations.rate for each in rates], rates, equations.rate)
+    return np.select([each > 1e-9 * equations.slow_rate for each in rates], rates, equations.slow_rate)

@@ -1,5 +1,8 @@
 """The observers that judge every run."""
 
+from collections.abc import Callable
+from typing import Any
+
 from ..prepare.prepared import Prepared
 from .advection import AdvectionErrors
 from .collapse import Collapse
@@ -11,8 +14,8 @@ from .steadiness import Steadiness
 from .uniformity import Uniformity
 
 
-def standard_observers(run: Prepared) -> list[Observer]:
+def standard_observers(run: Prepared, patterns: Callable[[], list[dict[str, Any]]]) -> list[Observer]:
     """List them in the order in which they see a step. The first to diagnose a failure is believed."""
     negatives = NegativeDensities(run)
-    judges = [Collapse(run), AdvectionErrors(run), LongSteps(run), Steadiness(run), Uniformity(run)]
+    judges = [Collapse(run), AdvectionErrors(run), LongSteps(run), Steadiness(run), Uniformity(run, patterns)]
     return [negatives, *judges, FailureReport(run, negatives)]

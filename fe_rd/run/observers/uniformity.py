@@ -1,6 +1,7 @@
-"""The observer that says why a run ended without a pattern."""
+"""The observer that says why a run ended without a pattern, or with a faint one."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +18,14 @@ _SMALL = 1e-2
 
 
 class Uniformity(Observer):
-    """It is silent where no one expects an instability: pure diffusion, a varied landscape, open boundaries."""
+    """It is silent where no one expects an instability: pure diffusion, a varied landscape, open boundaries.
 
-    def __init__(self, run: Prepared) -> None:
+    `patterns` gives each species' present pattern, which the warning must not contradict.
+    """
+
+    def __init__(self, run: Prepared, patterns: Callable[[], list[dict[str, Any]]]) -> None:
         self._run = run
+        self._patterns = patterns
         self._start = run.system.vectors.statistics(run.start)
 
     def after_run(self, time: float, state: np.ndarray) -> Iterator[Notice]:
@@ -36,6 +41,10 @@ class Uniformity(Observer):
         first = float(np.max(self._start.std / sizes))
         if deviation > max(_NEGLIGIBLE, min(_SMALL, first)) or not (pde.edge_terms or pde.diffusion_at(time).any()):
             return
+        is_shaped = [pattern["kind"] not in ("uniform", "oscillation", None) for pattern in self._patterns()]
+        contrast = float(np.max(end.std / (end.size + 1e-300), where=is_shaped, initial=0))
+        if contrast > _SMALL:  # it is small only beside a large start
+            return
         if not pde.depends_on_time:
             spectrum = spectrum_for(run.recipe, frozenset(), lambda: (run.space, None))
             suitable = spectrum if spectrum.suits(pde.transport) else None
@@ -44,4 +53,7 @@ class Uniformity(Observer):
             cause = "the start had no perturbation."
         else:
             cause = "for coefficients that vary in time, see stability --floquet."
-        yield Notice("ended_uniform", f"The run ended uniform: {cause}")
+        if any(is_shaped):
+            yield Notice("faint_pattern", f"The pattern is faint, with a deviation of {100 * contrast:.1g} %: {cause}")
+        else:
+            yield Notice("ended_uniform", f"The run ended uniform: {cause}")

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ...theory.linear.dispersion import NOISE, size_of
+from ...theory.linear.dispersion import NOISE
 from ...theory.linear.medium import Medium, sample_directions, transport_at
+from ...theory.separation import size_of
 from .coefficients import nearest_to
 from .jacobian import Jacobian
 from .problem import DiscreteProblem

@@ -14,7 +14,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...theory.linear.dispersion import size_of
+from ...theory.separation import size_of
 from ...timing import timed
 from ..discrete.jacobian import Jacobian
 from ..discrete.system import Accuracy, SolveFailure, StepFailure, System

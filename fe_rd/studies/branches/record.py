@@ -1,6 +1,7 @@
 """The files and messages of an exploration, which are written as its branches are found."""
 
 import functools
+import itertools
 import time
 from pathlib import Path
 from typing import Any
@@ -80,7 +81,7 @@ class Record:
             self._announced.clear()
 
     def _tabulate(self, branch: Branch, rows: list[Row], measures: list[dict[str, float]]) -> None:
-        """Add a branch to the table and to the summary, and warn if its patterns are too sharp for the mesh."""
+        """Add a branch to the table and to the summary, and warn of what is doubtful on it."""
         own = {id(row) for half in branch.halves for row in half.rows}
         for number, (row, measured) in enumerate(zip(rows, measures, strict=True)):
             place = {"branch": branch.number, "point": number}
@@ -98,6 +99,16 @@ class Record:
                 "sharp_pattern",
                 f"Branch {branch.number} has patterns too sharp for the mesh, for {self._name} from {min(sharp):.4g} "
                 f"to {max(sharp):.4g}. What it does there may be the mesh's doing. Try a smaller h.",
+            )
+        # A single such point may lie on a bifurcation, and the modes of a family are neutral in truth.
+        pairs = [pair for pair in itertools.pairwise(rows) if pair[0].is_undecided and pair[1].is_undecided]
+        if pairs and "neutral_mode" not in (notice.code for notice in self._problem.notices):
+            values = [self._value(row.z) for pair in pairs for row in pair]
+            self._warn(
+                "undecided_stability",
+                f"On branch {branch.number} precision runs out for {self._name} from {min(values):.4g} to "
+                f"{max(values):.4g}: a growth rate is too near 0 to tell its sign. It is taken to keep the sign that "
+                "it had, and a bifurcation there would be missed.",
             )
         origin = None if branch.origin is None else self._value(branch.origin.point.z)
         ends = [self._end_of(branch, half, origin) for half in reversed(branch.halves)]

@@ -9,14 +9,33 @@ import sympy
 
 from ...expressions.names import POSITION, TIME
 from ...expressions.numeric import evaluate, evaluate_all
+from ...expressions.precise import decimals, evaluate_precisely, many_digits
 from ...problem.equations import Equations
+from ..separation import STIFF
 from .roots import Kinetics
+from .units import natural_units
 
 _MOST_TERMS = 2000
 
 
 def conserved_totals(pde: Equations, open_species: Iterable[int] = (), is_uniform: bool = True) -> np.ndarray:
     """Return orthonormal rows ℓ with ℓ·f = 0 everywhere, so that ∫ ℓ·u stays constant under zero flux.
+
+    The arguments are those of `total_weights`.
+    """
+    return orthonormal(total_weights(pde, open_species, is_uniform)[0].T).T
+
+
+def orthonormal(columns: np.ndarray) -> np.ndarray:
+    """Orthonormalise columns. With the rows in order of size, the small ones keep their digits."""
+    order = np.argsort(-np.abs(columns).max(axis=1, initial=0), kind="stable")
+    return np.linalg.qr(columns[order])[0][order.argsort()]
+
+
+def total_weights(
+    pde: Equations, open_species: Iterable[int] = (), is_uniform: bool = True
+) -> tuple[np.ndarray, list[int]]:
+    """Return the rows ℓ of the conserved totals in reduced echelon form, and their pivots.
 
     They are found by comparing like terms, since sampling could miss a source that acts in a small place.
 
@@ -27,7 +46,7 @@ def conserved_totals(pde: Equations, open_species: Iterable[int] = (), is_unifor
     """
     count = len(pde.species)
     variables = (*pde.species, *POSITION, TIME, *pde.means)
-    by_term: dict[sympy.Expr, np.ndarray] = defaultdict(lambda: np.zeros(count))
+    by_term: dict[sympy.Expr, list[sympy.Expr]] = defaultdict(lambda: [sympy.S.Zero] * count)
     for index, reaction in enumerate(pde.reaction if is_uniform else pde.local_reaction):
         parts = [reaction]
         if pde.means:  # a mean by itself has the integral of its integrand
@@ -37,15 +56,33 @@ def conserved_totals(pde: Equations, open_species: Iterable[int] = (), is_unifor
             ]
         for term in (term for part in parts for term in _terms(part, variables)):
             factor, varying = term.as_independent(*variables, as_Add=False)
-            by_term[varying][index] += evaluate(factor, pde.constants)
+            by_term[varying][index] += factor
     for index in open_species:  # what crosses the boundary is a term like no other
-        by_term[sympy.Dummy()][index] = 1
-    usable = [row for row in by_term.values() if np.isfinite(row).all() and row.any()]
-    rows = np.reshape([row / np.abs(row).max() for row in usable], (-1, count))
+        by_term[sympy.Dummy()][index] = sympy.S.One
+    factors = np.array(list(by_term.values()), dtype=object).reshape(-1, count)
+    units = natural_units(pde, pde.values(np.ones(count), (0.0,)))
+    rows = evaluate_all(factors, pde.constants) / units
+    is_usable = np.isfinite(rows).all(axis=1) & rows.any(axis=1)
+    sizes = np.abs(rows[is_usable]).max(axis=1, keepdims=True)
+    rows = rows[is_usable] / sizes
     scale = np.abs(rows).max(axis=0, initial=0)
     scale[scale == 0] = 1
     _, values, directions = np.linalg.svd(np.vstack([rows / scale, np.zeros((count, count))]), full_matrices=False)
-    return np.linalg.qr((directions[values < 1e-13] / scale).T)[0].T
+    totals = directions[values < 1e-13] / scale
+    if len(totals) and np.any((values >= 1e-13) & (values < 1 / STIFF)):
+        # A fast reaction makes rows nearly alike. Iterative refinement wins back the digits that this costs.
+        precise = evaluate_precisely(factors[is_usable], pde.constants)
+        for _ in range(4):
+            with many_digits():
+                residuals = (precise @ decimals((totals / units).T)).astype(float) / sizes
+            totals = totals - np.linalg.lstsq(rows / scale, residuals, rcond=1e-13 / values[0])[0].T / scale
+    if not len(totals):
+        return totals, []
+    scaled = sympy.Matrix(np.where(np.abs(totals * scale) > 1e-14, totals * scale, 0))
+    echelon, pivots = scaled.rref(iszerofunc=lambda x: abs(x) < 1e-13)
+    weights = np.array(echelon, dtype=float)
+    weights = np.where(np.abs(weights) > 1e-13, weights, 0) / (scale * units)
+    return weights * (scale * units)[list(pivots), None], list(pivots)
 
 
 def _terms(expression: sympy.Expr, variables: tuple[sympy.Symbol, ...]) -> list[sympy.Expr]:

@@ -6,12 +6,13 @@ too, never steps across a pole at 0, and does not depend on the species' units. 
     (AᵀA + εI) Δw = -Aᵀf
 
 This is damped least squares (Levenberg 1944), since the zeros may form a family, and on an axis there are more
-equations than unknowns.
+equations than unknowns. The damping stalls the iterates where fast reactions are in balance. From there they go on
+with the equations separated into fast and slow ones, at first in floats and then in many digits.
 """
 
 import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,13 +20,18 @@ import sympy
 
 from ...expressions.functions import Call, absolute, where
 from ...expressions.numeric import evaluate_all
+from ...expressions.precise import evaluate_precisely
 from ...problem.equations import Equations
+from ..separation import RESOLVED, STIFF, magnitudes, nudged, separated
+from .units import natural_units
 
 _RESIDUAL = 1e-13  # of the size of the terms that cancel
+# These two are in the given units or the natural ones, whichever reach further.
 _LARGEST = 1e12
 _SMALLEST = 1e-24
 _MOST_ENTRIES = 2_000_000  # of all the starts' Jacobians, which thins the starts from 19 species on
 _ITERATIONS = 120
+_MOST_PRECISE_WORK = 1_000_000  # roots times the cube of the species, for the steps in many digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +47,22 @@ class Kinetics:
         """The number of species."""
         return len(self.pde.species)
 
+    @functools.cached_property
+    def units(self) -> np.ndarray:
+        """The size that each species is likely to have at an equilibrium."""
+        return natural_units(self.pde, self.pde.values(np.ones(self.count), self.point, self.time))
+
+    def __getitem__(self, chosen: np.ndarray) -> "Kinetics":
+        """Select some of many models by a mask. Their constants, places or times are arrays."""
+
+        def selected(value: Any) -> Any:
+            return np.broadcast_to(value, chosen.shape)[chosen] if np.ndim(value) else value
+
+        if not any(map(np.ndim, (*self.pde.constants.values(), *self.point, self.time))):
+            return self
+        pde = replace(self.pde, constants={symbol: selected(value) for symbol, value in self.pde.constants.items()})
+        return Kinetics(pde, tuple(map(selected, self.point)), selected(self.time))
+
     def with_constants(self, changes: Mapping[str, Any]) -> "Kinetics":
         """Return the kinetics at other values of constant parameters, which may be arrays."""
         return Kinetics(self.pde.with_constants(changes), self.point, self.time)
@@ -52,6 +74,10 @@ class Kinetics:
     def evaluate(self, expressions: Any, states: np.ndarray) -> np.ndarray:
         """Evaluate a list or matrix of expressions in these states, at this place and time."""
         return evaluate_all(expressions, self.pde.values(states, self.point, self.time))
+
+    def precisely(self, expressions: Any, states: np.ndarray) -> np.ndarray:
+        """Evaluate a list or matrix of expressions in many digits."""
+        return evaluate_precisely(expressions, self.pde.values(states, self.point, self.time))
 
     def rates(self, states: np.ndarray) -> np.ndarray:
         """Evaluate f."""
@@ -78,6 +104,27 @@ class Kinetics:
             sizes[sizes == 0] = 1
             jacobians = self.jacobians(states) * states[..., None, :] / sizes[..., None]
             return self.rates(states) / sizes, np.where(np.isfinite(jacobians), jacobians, 0)
+
+    def separated_system(self, states: np.ndarray, is_precise: bool = True) -> tuple[np.ndarray, np.ndarray]:
+        """Return the scaled system for rows of states, with the equations combined so that fast reactions cancel."""
+        evaluated = self.precisely if is_precise else self.evaluate
+        is_present = states[:, None] != 0
+        jacobian = self.pde.jacobian
+        here, nearby = (np.where(is_present, evaluated(jacobian, each), 0) for each in (states, nudged(states)))
+        here, nearby, rates = separated(here, nearby, evaluated(self.pde.reaction, states)[..., None])
+        with np.errstate(all="ignore"):
+            sizes = np.sum(magnitudes(here, nearby) * np.abs(states[:, None]), axis=-1)
+            terms = self.term_sizes(states)
+            sizes = np.where(sizes > RESOLVED * terms, sizes, terms)
+            sizes[sizes == 0] = 1
+            jacobians = here * states[:, None] / sizes[..., None]
+            return rates[..., 0] / sizes, np.where(np.isfinite(jacobians), jacobians, 0)
+
+    def is_at_rest(self, state: np.ndarray) -> bool:
+        """Say whether one state is a root, of the slow reactions too."""
+        if not self.are_roots(state):
+            return False
+        return not _are_stalled(self, state[None])[0] or np.abs(self.separated_system(state[None])[0]).max() < 1e-11
 
 
 @functools.lru_cache(maxsize=1024)
@@ -109,11 +156,14 @@ def newton(kinetics: Kinetics, starts: np.ndarray) -> np.ndarray:
         states, length = _newton_step(states, rates, jacobians)
         has_converged = length < 1e-14
         converged.append(states[has_converged])
-        in_range = np.all((states == 0) | ((np.abs(states) > _SMALLEST) & (np.abs(states) < _LARGEST)), axis=1)
+        in_range = _are_in_range(kinetics, states)
         states, per_capita = (each[in_range & ~has_converged] for each in (states, per_capita))
         if not len(states):
             break
     candidates = np.concatenate([*converged, states])
+    is_stalled = _are_stalled(kinetics, candidates)
+    if is_stalled.any():
+        candidates = np.concatenate([candidates[~is_stalled], _slow_roots(kinetics, candidates[is_stalled])])
     candidates = candidates[kinetics.are_roots(candidates) & ~_have_underflowed(kinetics, candidates)]
     return _onto_axes(kinetics, candidates)
 
@@ -126,7 +176,68 @@ def polished(kinetics: Kinetics, starts: np.ndarray, iterations: int = 12) -> np
         states, length = _newton_step(states, np.where(np.isfinite(rates), rates, 0), jacobians)
         if not np.any(length > 1e-13):
             break
-    return np.where((kinetics.are_roots(states) & (length < 1e-4))[..., None], states, np.nan)
+    is_stalled = _are_stalled(kinetics, states)
+    if is_stalled.any():
+        slow = kinetics[is_stalled]
+        states[is_stalled] = _settled(slow, _approached(slow, states[is_stalled], iterations), iterations)
+    return np.where((kinetics.are_roots(states) & ((length < 1e-4) | is_stalled))[..., None], states, np.nan)
+
+
+def _are_in_range(kinetics: Kinetics, states: np.ndarray) -> np.ndarray:
+    sizes = np.abs(states)
+    units = kinetics.units
+    is_inside = (sizes > _SMALLEST * np.minimum(units, 1)) & (sizes < _LARGEST * np.maximum(units, 1))
+    return np.all((states == 0) | is_inside, axis=1)
+
+
+def are_singular(jacobians: np.ndarray, states: np.ndarray, least: float) -> np.ndarray:
+    """Mark the scaled Jacobians that have fewer singular values above `least` than their states have species."""
+    return np.sum(np.linalg.svdvals(jacobians) > least, axis=-1) < np.count_nonzero(states, axis=-1)
+
+
+def _are_stalled(kinetics: Kinetics, states: np.ndarray) -> np.ndarray:
+    """Mark the states at which the largest terms balance, but do not determine all species."""
+    rates, jacobians = kinetics.scaled_system(states)
+    is_balanced = np.all(np.abs(rates) < 1 / STIFF, axis=-1) & (np.count_nonzero(states, axis=-1) > 1)
+    return is_balanced & are_singular(jacobians, states, 1 / STIFF)
+
+
+def _slow_roots(kinetics: Kinetics, stalled: np.ndarray) -> np.ndarray:
+    """Return the roots that stalled states lead to. Many digits are slow, so repeats go, and the commonest go first."""
+    states = _approached(kinetics, stalled, _ITERATIONS // 2)
+    states = states[_are_in_range(kinetics, states)]
+    bins = np.column_stack([np.sign(states), np.rint(1e4 * np.log(np.abs(states) + 1e-300))])
+    _, firsts, counts = np.unique(bins, axis=0, return_index=True, return_counts=True)
+    most = np.clip(_MOST_PRECISE_WORK // kinetics.count**3, 8, 500)
+    return _settled(kinetics, states[firsts[np.lexsort([firsts, -counts])[:most]]], 30)
+
+
+def _approached(kinetics: Kinetics, stalled: np.ndarray, iterations: int) -> np.ndarray:
+    """Step on the separated equations for as long as floats can tell the rates from zero. NaN marks a failure."""
+    states = stalled.copy()
+    is_moving = ~kinetics.are_roots(states)
+    for _ in range(iterations):
+        if not is_moving.any():
+            break
+        rates, jacobians = kinetics[is_moving].separated_system(states[is_moving], is_precise=False)
+        states[is_moving] = _newton_step(states[is_moving], rates, jacobians)[0]
+        is_moving &= ~kinetics.are_roots(states) & np.isfinite(states).all(axis=1)
+    return np.where(is_moving[:, None], np.nan, states)
+
+
+def _settled(kinetics: Kinetics, near: np.ndarray, iterations: int) -> np.ndarray:
+    """Step on the separated equations in many digits until they hold. NaN marks a failure."""
+    states = near.copy()
+    is_moving = np.isfinite(states).all(axis=1)
+    for _ in range(iterations):
+        if not is_moving.any():
+            break
+        rates, jacobians = kinetics[is_moving].separated_system(states[is_moving])
+        is_off = ~np.all(np.abs(rates) <= _RESIDUAL, axis=1)
+        is_moving[is_moving] = is_off
+        states[is_moving] = _newton_step(states[is_moving], rates[is_off], jacobians[is_off])[0]
+        is_moving &= np.isfinite(states).all(axis=1)
+    return np.where(is_moving[:, None], np.nan, states)
 
 
 def _newton_step(states: np.ndarray, rates: np.ndarray, jacobians: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -152,19 +263,23 @@ def _onto_axes(kinetics: Kinetics, roots: np.ndarray) -> np.ndarray:
         zeroed, halved = roots.copy(), roots.copy()
         zeroed[:, species] = 0
         halved[:, species] /= 2
-        is_negligible = (np.abs(roots[:, species]) < 1e-6) & kinetics.are_roots(zeroed) & kinetics.are_roots(halved)
+        is_negligible = np.abs(roots[:, species]) < 1e-6 * kinetics.units[species]
+        if is_negligible.any():
+            is_negligible &= kinetics.are_roots(zeroed) & kinetics.are_roots(halved)
         roots = np.where(is_negligible[:, None], zeroed, roots)
     return roots
 
 
-def scattered_starts(count: int, signs: Sequence[int]) -> np.ndarray:
-    """Draw seeded starts over many orders of magnitude. Each of the `count` species has one of the given signs."""
+def scattered_starts(kinetics: Kinetics, signs: Sequence[int]) -> np.ndarray:
+    """Draw seeded starts over many orders of magnitude, about the given and the natural units, with these signs."""
+    count = kinetics.count
     random = np.random.default_rng(0)
     number = min(250 * count * len(signs), 6000, _MOST_ENTRIES // count**2)
     decades = random.choice([1.0, 1.0, 3.0, 3.0, 10.0], (number, 1))
     shared = random.choice([0.0, 0.0, 1.0], (number, 1)) * random.uniform(-10, 1, (number, 1))
     pattern = np.where(random.uniform(size=(number, 1)) < 0.3, 1, random.choice(signs, (number, count)))
-    return pattern * 10 ** (shared + decades * random.uniform(-1, 1, (number, count)))
+    starts = pattern * 10 ** (shared + decades * random.uniform(-1, 1, (number, count)))
+    return starts * np.where(random.uniform(size=(number, 1)) < 0.5, kinetics.units, 1)
 
 
 def starts_around(roots: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import InputError
 from .exact_roots import exact_roots
-from .roots import Kinetics, newton, scattered_starts, starts_around
+from .roots import Kinetics, are_singular, newton, scattered_starts, starts_around
 
 # The signs that the species of an equilibrium may have.
 Signs = tuple[int, ...]
@@ -21,6 +21,8 @@ ANY_SIGN = (1, 0, -1)
 MOST_EQUILIBRIA = 500
 _MOST_LISTED = 12
 _MOST_ROUNDS = 6
+_FEW_SPECIES = 5
+_QUICK_ENTRIES = 30_000  # of all the starts' Jacobians
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,7 @@ def find_equilibria(kinetics: Kinetics, signs: Signs) -> Equilibria:
     exact = exact_roots(kinetics)
     if exact is not None:
         return Equilibria(_with_signs(exact, signs), exact[:0], is_exact=True)
-    starts = scattered_starts(kinetics.count, signs)
+    starts = scattered_starts(kinetics, signs)
     roots = np.empty((0, kinetics.count))
     known = 0
     for _ in range(_MOST_ROUNDS):
@@ -56,14 +58,25 @@ def find_equilibria(kinetics: Kinetics, signs: Signs) -> Equilibria:
     return found
 
 
+@functools.lru_cache(maxsize=32)
+def some_equilibria(kinetics: Kinetics) -> np.ndarray:
+    """Find non-negative isolated equilibria within about a second, for advice. With many species, most are missed."""
+    if kinetics.count <= _FEW_SPECIES:
+        return find_equilibria(kinetics, NON_NEGATIVE).isolated
+    starts = scattered_starts(kinetics, NON_NEGATIVE)[: _QUICK_ENTRIES // kinetics.count**2]
+    return _classified(kinetics, _with_signs(newton(kinetics, starts), NON_NEGATIVE)).isolated
+
+
 def _with_signs(roots: np.ndarray, signs: Signs) -> np.ndarray:
     return roots[np.isin(np.sign(roots), signs).all(axis=1)]
 
 
 def _classified(kinetics: Kinetics, roots: np.ndarray) -> Equilibria:
     """Drop the repeats among the roots, sort them, and tell the isolated ones from the samples of a family."""
-    ranks = np.sum(np.linalg.svdvals(kinetics.scaled_system(roots)[1]) > 1e-6, axis=1)
-    is_singular = ranks < np.count_nonzero(roots, axis=1)
+    is_singular = are_singular(kinetics.scaled_system(roots)[1], roots, 1e-6)
+    doubtful = is_singular & (np.count_nonzero(roots, axis=1) > 1)
+    if doubtful.any():  # a fast reaction makes a root look singular
+        is_singular[doubtful] = are_singular(kinetics.separated_system(roots[doubtful])[1], roots[doubtful], 1e-6)
     # A multiple root is singular too, but stands alone; it is found to fewer digits.
     singular = _distinct(roots[is_singular], 1e-3, most=40)
     signs = np.sign(singular)
@@ -114,16 +127,18 @@ def choose_equilibrium(kinetics: Kinetics, near: Mapping[str, float]) -> np.ndar
 def _nearest(kinetics: Kinetics, near: Mapping[str, float]) -> np.ndarray:
     """Return the equilibrium of any signs that is nearest in the species that `near` gives."""
     names = kinetics.pde.names
-    guess = np.array([near.get(name, 1.0) for name in names])
+    guess = np.array([near.get(name, unit) for name, unit in zip(names, kinetics.units, strict=True)])
     is_given = np.array([name in near for name in names])
-    if is_given.all() and kinetics.are_roots(guess):
+    if is_given.all() and kinetics.is_at_rest(guess):
         return guess
     found = find_equilibria(kinetics, ANY_SIGN)
     candidates = np.concatenate([newton(kinetics, guess[None]), found.isolated, found.family])
     if not len(candidates):
         raise InputError("no uniform equilibrium was found. Give every species its start in [initial], without _eq.")
     distances = np.linalg.norm((candidates - guess)[:, is_given], axis=1)
-    nearest = _distinct(candidates[distances <= distances.min() * (1 + 1e-9) + 1e-12], 1e-6)
+    nearest = _distinct(
+        candidates[distances <= distances.min() * (1 + 1e-9) + 1e-12 * kinetics.units[is_given].min()], 1e-6
+    )
     if len(nearest) > 1:
         rows = _listed(names, nearest)
         raise InputError(f"[equilibrium] is equally near to these:{rows}\nGive values that tell them apart.")

@@ -11,7 +11,7 @@ That matrix is a product of exponentials, by the commutator-free Magnus method o
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,6 +29,7 @@ _GAUSS = 0.5 + np.array([-1, 1]) * math.sqrt(3) / 6
 _MAGNUS_WEIGHTS = 0.25 + np.array([[1, -1], [-1, 1]]) * math.sqrt(3) / 6
 _MOST_STEPS = 2048
 _FINE_SAMPLES = 20_001
+_ROUNDING = 4e-15  # the error of an exponent, as a share of the fastest rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +78,8 @@ def floquet_exponents(states: UniformStates, equilibrium: np.ndarray, period: fl
         system.turn_to(max(sample_directions(dimension), key=system.height_along))
     averaged = system.averaged()
     wide = np.append(0, averaged.samples(90))
-    error, matters = system.refine(wide, averaged.rate)
-    noise = max(10 * error, 1e-10 * averaged.rate)
+    error, matters = system.refine(wide, float(averaged.slowest), _ROUNDING * averaged.rate)
+    noise = max(10 * error, 1e-10 * float(averaged.slowest), _ROUNDING * averaged.rate)
 
     last = int(np.flatnonzero(matters).max(initial=0))
     k2 = np.unique([*wide, *np.linspace(0, 1.4 * wide[min(last + 1, len(wide) - 1)], 160)])
@@ -166,7 +167,7 @@ class _PeriodicSystem:
             matrix = self._sampled.diffusion[is_bad][0]
             raise InputError(described(f"At t = {times[is_bad][0]:.6g} the diffusion matrix", matrix))
 
-    def refine(self, k2: np.ndarray, rate: float) -> tuple[float, np.ndarray]:
+    def refine(self, k2: np.ndarray, rate: float, rounding: float) -> tuple[float, np.ndarray]:
         """Halve the steps until the growth rates settle. Return their error, and which k² are near enough to growth."""
         growth = self.growth(k2)
         while True:
@@ -175,7 +176,7 @@ class _PeriodicSystem:
             growth = self.growth(k2)
             matters = growth > min(0, growth.max()) - 0.1 * rate
             error = float(np.abs(growth - previous)[matters].max(initial=0))
-            if error < 1e-9 * rate or self._steps >= _MOST_STEPS:
+            if error < max(1e-9 * rate, rounding) or self._steps >= _MOST_STEPS:
                 return error, matters
 
     def turn_to(self, direction: np.ndarray) -> None:
@@ -197,7 +198,11 @@ class _PeriodicSystem:
     def averaged(self) -> Dispersion:
         """Return the dispersion relation of the matrices' means over a period."""
         integrals = (np.tensordot(self._lengths, each.mean(axis=1), 1) for each in self._sampled.matrices)
-        return Dispersion(*(integral / self._period for integral in integrals))
+        mean = Dispersion(*(integral / self._period for integral in integrals))
+        sampled = self._sampled.waves
+        is_stiff = np.all(sampled.slowest < sampled.fastest)
+        waves = replace(mean.waves, slowest=sampled.slowest.mean()) if is_stiff else mean.waves
+        return replace(mean, separations=(waves, mean.uniform_mode))
 
     def growth(self, k2: np.ndarray) -> np.ndarray:
         """Return the real part of the leading exponent at each k²."""

@@ -15,10 +15,13 @@ from typing import Any
 
 import numpy as np
 from scipy.integrate import solve_ivp
+from scipy.linalg import block_diag
 
 from ..linear.uniform import UniformStates
+from ..separation import solved
 
 _MOST_EVALUATIONS = 40_000  # of one integration, so that none can hang
+_STIFF = 1e6  # the fastest rate times the duration
 
 
 class TrajectoryLost(Exception):
@@ -48,6 +51,18 @@ class Orbits:
 
     def _rate(self, time: float, state: np.ndarray) -> np.ndarray:
         return self._kinetics.at_time(time if self._period else 0.0).rates(state)
+
+    def _velocity(self, state: np.ndarray, time_scale: float) -> np.ndarray:
+        """Return the rate over a short implicit step. A fast reaction would magnify the state's error in the rate."""
+        step = np.eye(len(state)) - 1e-4 * abs(time_scale) * self._kinetics.jacobians(state)
+        rate = self._rate(0, state)
+        return solved(step, rate[:, None])[:, 0] if np.abs(np.diag(step)).max() > 2 else rate
+
+    def _block_jacobian(self, time: float, joined: np.ndarray) -> np.ndarray:
+        """Return the Jacobian that is needed for fast reactions. For a monodromy matrix, it has the same blocks."""
+        count = len(self.sizes)
+        jacobian = self._kinetics.at_time(time if self._period else 0.0).jacobians(joined[:count])
+        return jacobian if len(joined) == count else block_diag(jacobian, np.kron(jacobian, np.eye(count)))
 
     def _norm(self, change: np.ndarray) -> Any:
         """Return the maximum norm over the species, which run along the last axis, in units of their sizes."""
@@ -98,14 +113,14 @@ class Orbits:
         watched = np.argmax(np.ptp(self.follow(state, time_scale).y, axis=1) / self.sizes)
 
         def peak(time: float, state: np.ndarray) -> float:
-            return self._rate(time, state)[watched] * np.sign(time_scale)
+            return self._velocity(state, time_scale)[watched] * np.sign(time_scale)
 
         peak.direction = -1  # type: ignore[attr-defined]
         duration = 8 * time_scale
         for _ in range(9):
             path = self.follow(state, duration, events=peak)
             state = path.y[:, -1]
-            if self._norm(self._rate(0, state) * time_scale) < 1e-6:
+            if self._norm(self._velocity(state, time_scale) * time_scale) < 1e-6:
                 return None
             times, peaks = path.t_events[0], path.y_events[0]
             if len(times) >= 3:
@@ -125,16 +140,17 @@ class Orbits:
 
     def _shoot(self, state: np.ndarray, period: float) -> Cycle | None:
         """Refine a guess of a state on a cycle and its period. None if that leads to no isolated cycle."""
-        first_speed = np.linalg.norm(self._rate(0, state) / self.sizes)
+        first_speed = np.linalg.norm(self._velocity(state, period) / self.sizes)
         for _ in range(8):
             end, monodromy = self._with_monodromy(state, period)
-            velocity = self._rate(0, state) / self.sizes
+            velocity = self._velocity(state, period) / self.sizes
             speed = float(np.linalg.norm(velocity))
             if speed < 0.05 * first_speed:
                 return None  # it is closing in on an equilibrium
             if self._norm(end - state) < 1e-8 * min(1, abs(period) * speed) + 3e-10:
                 return self._cycle(state, period, monodromy)
-            columns = np.column_stack([(monodromy - np.eye(len(state))) @ self._free, period * self._rate(0, end)])
+            by_period = period * self._velocity(end, period)
+            columns = np.column_stack([(monodromy - np.eye(len(state))) @ self._free, by_period])
             phase_condition = np.append(velocity / speed / self.sizes @ self._free, 0)
             matrix = np.vstack([columns / self.sizes[:, None], phase_condition])
             change = np.linalg.lstsq(matrix, np.append((state - end) / self.sizes, 0))[0]
@@ -158,7 +174,7 @@ class Orbits:
     def _integrate(
         self, rate: Callable, start: np.ndarray, duration: float, tolerance: float, floors: np.ndarray, **options: Any
     ) -> Any:
-        """Run LSODA. The tolerance is relative to the values, or to the `floors` where those are larger."""
+        """Run LSODA, or BDF if very stiff. The tolerance is relative to the values, or to any larger `floors`."""
         calls = 0
 
         def guarded(time: float, state: np.ndarray) -> np.ndarray:
@@ -172,8 +188,11 @@ class Orbits:
 
         longest_step = self._period / 250 if self._period else np.inf  # so as not to step over a short season
         options |= {"max_step": longest_step, "rtol": tolerance, "atol": tolerance * floors}
+        options["jac"] = self._block_jacobian
+        # LSODA does not notice stiffness when it starts with the fast reactions in balance.
+        is_stiff = np.abs(np.diag(self._block_jacobian(0.0, start))).max() * abs(duration) > _STIFF
         try:
-            solution = solve_ivp(guarded, (0, duration), start, "LSODA", **options)
+            solution = solve_ivp(guarded, (0, duration), start, "BDF" if is_stiff else "LSODA", **options)
         except ValueError:  # an event could not be located
             raise TrajectoryLost from None
         if not solution.success:

@@ -9,6 +9,7 @@ import numpy as np
 from ..linear.dispersion import positive_or_one
 from ..linear.uniform import UniformStates
 from ..linear.verdicts import Linearisation
+from ..separation import STIFF
 from .orbits import Cycle, Orbits, TrajectoryLost
 
 
@@ -46,8 +47,11 @@ def portrait(states: UniformStates, equilibria: list[Linearisation]) -> Portrait
 
 def _time_scale(equilibrium: Linearisation) -> float:
     """Estimate the period of a turn about an equilibrium, from its slowest and its fastest eigenvalue."""
-    speeds = np.abs(equilibrium.dispersion.eigenvalues(0.0))
-    speeds = speeds[speeds > 1e-6 * speeds.max()]
+    eigenvalues = equilibrium.dispersion.eigenvalues(0.0)
+    speeds = np.abs(eigenvalues[np.abs(eigenvalues) > 1e-6 * equilibrium.dispersion.slowest])
+    leading = abs(max(eigenvalues, key=lambda value: value.real))
+    if equilibrium.dispersion.slowest < equilibrium.dispersion.rate:  # what is far faster only follows
+        speeds = speeds[speeds < STIFF * max(leading, equilibrium.dispersion.slowest)]
     return 2 * math.pi / math.sqrt(speeds.min() * speeds.max()) if len(speeds) else 1.0
 
 

@@ -8,17 +8,16 @@ where J is the Jacobian of the reactions, D the diffusion matrix and W the advec
 """
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-NOISE = 1e-12  # of the Jacobian's size: a growth rate that cannot be told from zero
+from ..separation import Separated, size_of
 
-
-def size_of(matrices: np.ndarray) -> np.ndarray:
-    """Measure each matrix A by the spectral radius of |A|, which does not depend on the species' units."""
-    return np.abs(np.linalg.eigvals(np.abs(matrices))).max(axis=-1)
+NOISE = 1e-12  # of an eigenvalue's size and the slowest reaction's rate: a growth that cannot be told from zero
 
 
 def positive_or_one(sizes: np.ndarray) -> np.ndarray:
@@ -42,6 +41,18 @@ class Dispersion:
     uniform: np.ndarray | None = None
     # None if the model is isotropic.
     direction: np.ndarray | None = None
+    # The Jacobians of waves and of the uniform mode, with any fast reactions set apart. None takes them as they are.
+    separations: tuple[Separated, Separated] | None = None
+
+    @functools.cached_property
+    def waves(self) -> Separated:
+        """The Jacobian that waves feel."""
+        return self.separations[0] if self.separations else Separated.plain(self.jacobian)
+
+    @functools.cached_property
+    def uniform_mode(self) -> Separated:
+        """The Jacobian that the uniform mode feels."""
+        return self.separations[1] if self.separations else Separated.plain(self.kinetics)
 
     @property
     def kinetics(self) -> np.ndarray:
@@ -51,7 +62,7 @@ class Dispersion:
     @property
     def of_waves(self) -> "Dispersion":
         """The same relation, but with the limit of ever longer waves at k = 0."""
-        return dataclasses.replace(self, uniform=None)
+        return dataclasses.replace(self, uniform=None, separations=(self.waves, self.waves))
 
     @property
     def is_classical(self) -> bool:
@@ -72,27 +83,38 @@ class Dispersion:
     @classmethod
     def stacked(cls, models: Sequence["Dispersion"]) -> "Dispersion":
         """Join the relations of several models into one stack."""
-        columns = ([getattr(each, field.name) for each in models] for field in dataclasses.fields(cls))
-        return cls(*(None if column[0] is None else np.array(column) for column in columns))  # type: ignore[arg-type]
+        columns = zip(*(each._arrays for each in models), strict=True)
+        arrays: list[Any] = [None if column[0] is None else np.array(column) for column in columns]
+        waves = Separated.stacked([each.waves for each in models])
+        uniform = Separated.stacked([each.uniform_mode for each in models])
+        return dataclasses.replace(cls(*arrays), separations=(waves, uniform))
 
-    def __getitem__(self, models: np.ndarray) -> "Dispersion":
+    def __getitem__(self, models: Any) -> "Dispersion":
         """Select some models of a stack."""
-        parts = (getattr(self, field.name) for field in dataclasses.fields(self))
-        return Dispersion(*(part if part is None else part[models] for part in parts))  # type: ignore[arg-type]
+        arrays: list[Any] = [part if part is None else part[models] for part in self._arrays]
+        return dataclasses.replace(Dispersion(*arrays), separations=(self.waves[models], self.uniform_mode[models]))
+
+    @property
+    def _arrays(self) -> tuple[np.ndarray | None, ...]:
+        return self.jacobian, self.diffusion, self.advection, self.uniform, self.direction
 
     def symbol(self, k2: np.ndarray | float) -> np.ndarray:
         """Evaluate the Fourier symbol J - k²D - ikW at each k²."""
+        matrices = self.jacobian - self._transport(k2)
+        return matrices if self.uniform is None else np.where(np.equal(k2, 0)[..., None, None], self.uniform, matrices)
+
+    def _transport(self, k2: np.ndarray | float) -> np.ndarray:
         k2 = np.asarray(k2)[..., None, None]
-        matrices = self.jacobian - k2 * self.diffusion
-        if self.uniform is not None:
-            matrices = np.where(k2 == 0, self.uniform, matrices)
         if self.advection is not None and np.any(k2 * self.advection):
-            matrices = matrices - 1j * np.sqrt(k2) * self.advection
-        return matrices
+            return k2 * self.diffusion + 1j * np.sqrt(k2) * self.advection
+        return k2 * self.diffusion
 
     def eigenvalues(self, k2: np.ndarray | float) -> np.ndarray:
         """Return all λ at each k², along a new last axis."""
-        return np.linalg.eigvals(self.symbol(k2)).astype(complex)
+        values = self.waves.eigenvalues(self._transport(k2))
+        if self.uniform is None:
+            return values
+        return np.where(np.equal(k2, 0)[..., None], self.uniform_mode.eigenvalues(), values)
 
     def growth(self, k2: np.ndarray | float) -> np.ndarray:
         """Return the largest Re λ at each k²."""
@@ -101,12 +123,18 @@ class Dispersion:
     @property
     def rate(self) -> float:
         """The size of the Jacobian, which is the rate of the fastest reaction."""
-        return float(max(size_of(self.jacobian), size_of(self.kinetics)))
+        return float(max(self.waves.fastest, self.uniform_mode.fastest))
 
     @property
-    def noise(self) -> float:
-        """The growth rate that cannot be told from zero."""
-        return NOISE * self.rate
+    def slowest(self) -> np.ndarray:
+        """The rate of each model's slowest reaction. Unless the model is stiff, that is taken to be the fastest's."""
+        both = (self.waves, self.uniform_mode)
+        stiff = [np.where(each.slowest < each.fastest, each.slowest, np.inf) for each in both]
+        return np.minimum(np.minimum(*stiff), np.maximum(self.waves.fastest, self.uniform_mode.fastest))
+
+    def noise(self, eigenvalues: np.ndarray | complex) -> np.ndarray:
+        """Return, for each of a single model's eigenvalues, the real part that cannot be told from zero."""
+        return NOISE * (self.slowest + np.abs(eigenvalues))
 
     @property
     def diffusivity(self) -> float:
@@ -121,12 +149,13 @@ class Dispersion:
 
     @property
     def typical_k2(self) -> float:
-        """The k² at which diffusion is about as fast as the reactions."""
-        return 3 * (self.rate or 1) / (self.diffusivity or 1)
+        """The k² at which diffusion is about as fast as the slowest reactions."""
+        return 3 * (float(self.slowest) or 1) / (self.diffusivity or 1)
 
     def samples(self, count: int) -> np.ndarray:
         """Return values of k² that span all those at which reactions and diffusion are comparable."""
         diffusivities = self.diffusivities
         if not len(diffusivities) or self.rate == 0:
             return np.geomspace(1e-3, 1e3, count)
-        return np.geomspace(1e-5 * self.rate / diffusivities.max(), 1e3 * self.rate / diffusivities.min(), count)
+        count += int(count / 8 * np.log10(self.rate / self.slowest))
+        return np.geomspace(1e-5 * self.slowest / diffusivities.max(), 1e3 * self.rate / diffusivities.min(), count)

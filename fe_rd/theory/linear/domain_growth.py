@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .bands import STATIONARY, UNIFORM, WAVE, intervals
+from .bands import GROWING, intervals
 from .dispersion import at_largest
 from .medium import Medium, sample_directions
 from .modes import Modes, Spectrum
@@ -30,25 +30,25 @@ class DomainGrowth:
         """The unstable modes without the uniform one."""
         return self.unstable[self.modes.k2[self.unstable] > 0]
 
-    def label(self, index: int) -> str:
-        """Name a mode by its wave numbers or, if it has none, by its index."""
-        return f"no. {index}" if self.modes.indices is None else f"({', '.join(map(str, self.modes.indices[index]))})"
+
+def modes_for(spectrum: Spectrum, k2: float, is_unbounded: bool) -> Modes:
+    """Return the modes up to `k2`, and some beyond if an unbounded band begins there."""
+    return spectrum.up_to(2 * k2 + spectrum.k2_of_count(_MODES_OF_UNBOUNDED_BAND) if is_unbounded else k2)
 
 
 def domain_growth(equilibrium: Linearisation, spectrum: Spectrum, medium: Medium) -> DomainGrowth:
     """Compute the growth rates of the domain's modes, up to the end of the last unstable band in any direction."""
-    growing = equilibrium.pieces.bands(STATIONARY, WAVE, UNIFORM)
+    growing = equilibrium.pieces.bands(*GROWING)
     if medium.dimension > 1:
         for direction in sample_directions(medium.dimension):
-            growing += intervals(medium.along(direction)).bands(STATIONARY, WAVE, UNIFORM)
+            growing += intervals(medium.along(direction)).bands(*GROWING)
     highest = max((high for _, high in growing), default=0.0)
-    wanted = highest if highest < math.inf else 2 * max(growing)[0] + spectrum.k2_of_count(_MODES_OF_UNBOUNDED_BAND)
-    modes = spectrum.up_to(wanted)
+    modes = modes_for(spectrum, highest if highest < math.inf else max(growing)[0], highest == math.inf)
     eigenvalues = medium.eigenvalues(spectrum.wave_vectors(modes) if medium.dimension else np.sqrt(modes.k2)[:, None])
     rates = at_largest(eigenvalues, eigenvalues.real)
     # In single precision, rates that differ only by rounding tie, and keep the modes' order.
     order = np.argsort(-rates.real.astype(np.float32), kind="stable")
-    unstable = order[rates.real[order] > equilibrium.dispersion.noise]
+    unstable = order[rates.real[order] > equilibrium.dispersion.noise(rates[order])]
     is_complete = modes.complete_to >= highest
     has_mode_in_band = any(np.any((modes.k2 > low) & (modes.k2 < high)) for low, high in equilibrium.bands)
     fits = modes.k2[unstable].any() if medium.dimension else has_mode_in_band

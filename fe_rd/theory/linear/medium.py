@@ -8,6 +8,7 @@ where E_de has ones at (d, e) and (e, d). The fastest wave is found by sampling 
 pattern search (Hooke and Jeeves 1961).
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Mapping
@@ -18,7 +19,8 @@ import numpy as np
 from ...expressions.numeric import Values, evaluate_all
 from ...problem.equations import Equations
 from ...problem.terms.term import Axes
-from .dispersion import Dispersion, at_largest, positive_or_one, size_of
+from ..separation import Separated, size_of
+from .dispersion import Dispersion, at_largest, positive_or_one
 from .well_posed import are_ill_posed
 
 _MODELS_AT_ONCE = 256  # to bound the memory of the search
@@ -64,13 +66,22 @@ class Medium:
     uniform: np.ndarray | None
     # The length of the wave vectors, or 0 if the model is isotropic.
     dimension: int
+    # As in `Dispersion`.
+    separations: tuple[Separated, Separated] | None = None
+
+    @functools.cached_property
+    def _waves(self) -> Separated:
+        """The Jacobian that waves feel, with an axis for the wave vectors."""
+        waves = self.separations[0] if self.separations else Separated.plain(self.jacobian)
+        return waves[(slice(None),) * (self.jacobian.ndim - 2) + (None,)]
 
     def eigenvalues(self, k: np.ndarray) -> np.ndarray:
         """Return all λ for each wave vector, which is a row of `k`."""
-        matrices = self._symbol(k)
+        values = self._waves.eigenvalues(self._transport(k))
         if self.uniform is not None:
-            matrices = np.where(k.any(axis=-1)[..., None, None], matrices, self.uniform[..., None, :, :])
-        return np.linalg.eigvals(matrices).astype(complex)
+            uniform = self.separations[1].eigenvalues() if self.separations else np.linalg.eigvals(self.uniform)
+            values = np.where(k.any(axis=-1)[..., None], values, uniform[..., None, :])
+        return values.astype(complex)
 
     def along(self, direction: np.ndarray) -> Dispersion:
         """Return the dispersion relation of the waves along a unit vector."""
@@ -78,33 +89,38 @@ class Medium:
         diffusion = sum((part for axes, part in parts.items() if len(axes) != 1), 0 * self.jacobian)
         advective = [part for axes, part in parts.items() if len(axes) == 1]
         advection = sum(advective, 0 * self.jacobian) if advective else None
-        return Dispersion(self.jacobian, diffusion, advection, self.uniform, direction)
+        return Dispersion(self.jacobian, diffusion, advection, self.uniform, direction, self.separations)
 
     def fastest(self) -> Dispersion:
         """Return the dispersion relation along the direction of the highest peak of growth."""
         if not self.dimension:
-            return Dispersion(self.jacobian, self.transport[()], uniform=self.uniform)
-        stacks = [np.nan_to_num(each, posinf=0, neginf=0) for each in (self.jacobian, *self.transport.values())]
-        stacks = [each.reshape(-1, *self.jacobian.shape[-2:]) for each in stacks]
-        directions = np.empty((len(stacks[0]), self.dimension))
+            return Dispersion(self.jacobian, self.transport[()], uniform=self.uniform, separations=self.separations)
+        shape = (-1, *self.jacobian.shape[-2:])
+        stacks = {axes: np.nan_to_num(each, posinf=0, neginf=0).reshape(shape) for axes, each in self.transport.items()}
+        waves = self._waves[np.ones(self._waves.fastest.shape, dtype=bool)]
+        waves = Separated(*(np.nan_to_num(part, posinf=0, neginf=0) for part in vars(waves).values()))
+        directions = np.empty((len(waves.matrix), self.dimension))
         for first in range(0, len(directions), _MODELS_AT_ONCE):
-            jacobian, *transport = (each[first : first + _MODELS_AT_ONCE] for each in stacks)
-            batch = Medium(jacobian, dict(zip(self.transport, transport, strict=True)), None, self.dimension)
-            directions[first : first + _MODELS_AT_ONCE] = batch._fastest_directions()
+            models = slice(first, first + _MODELS_AT_ONCE)
+            transport = {axes: each[models] for axes, each in stacks.items()}
+            batch = Medium(waves.matrix[models], transport, None, self.dimension, (waves[models], waves[models]))
+            directions[models] = batch._fastest_directions()
         return self.along(directions.reshape(*self.jacobian.shape[:-2], self.dimension))
 
-    def _symbol(self, k: np.ndarray) -> np.ndarray:
-        """Evaluate the module's matrix, the Fourier symbol, for each row of `k`."""
-        matrices = self.jacobian[..., None, :, :]
+    def _transport(self, k: np.ndarray) -> np.ndarray:
+        """Evaluate what the module's matrix, the Fourier symbol, takes from J for each row of `k`."""
+        matrices = np.zeros(())
         for axes, each in self.transport.items():
             weight = weight_of(axes, k) * (1j if len(axes) == 1 else 1)
-            matrices = matrices - weight[..., None, None] * each[..., None, :, :]
+            matrices = matrices + weight[..., None, None] * each[..., None, :, :]
         return matrices
 
     def _leading(self, k: np.ndarray) -> np.ndarray:
         """Return the λ of largest real part, for wave vectors of the shape models × … × axes."""
-        matrices = self._symbol(k.reshape(len(k), -1, self.dimension))
-        eigenvalues = _eigenvalues_2x2(matrices) if matrices.shape[-1] == 2 else np.linalg.eigvals(matrices)
+        waves = self._waves
+        transport = self._transport(k.reshape(len(k), -1, self.dimension))
+        has_formula = transport.shape[-1] == 2 and np.array_equal(waves.slowest, waves.fastest)
+        eigenvalues = _eigenvalues_2x2(waves.matrix - transport) if has_formula else waves.eigenvalues(transport)
         return at_largest(eigenvalues, eigenvalues.real).reshape(k.shape[:-1])
 
     def _fastest_directions(self) -> np.ndarray:
@@ -113,7 +129,7 @@ class Medium:
         A direction in which diffusion is ill-posed goes before all others.
         """
         rays = sample_directions(self.dimension)
-        rate = size_of(self.jacobian)
+        rate = self._waves.slowest[:, 0]
         lengths, has_peak, growth = self._peaks_along(rays, rate)
         # Peaks at a finite wavelength go before the longest waves, which grow alike in all directions.
         heights = np.where(has_peak | ~has_peak.any(axis=1, keepdims=True), growth, -np.inf)
@@ -132,9 +148,11 @@ class Medium:
         """Return, for models × rays, the |k| of the highest peak, whether there is a peak, and the growth there."""
         diffusivity = sum(size_of(each) for axes, each in self.transport.items() if len(axes) != 1)
         unit = np.sqrt(positive_or_one(rate) / positive_or_one(np.asarray(diffusivity)))
-        trials = unit[:, None, None] * np.geomspace(3e-3, 3e3, 41) * np.ones((len(rays), 1))
+        span = np.sqrt(np.max(positive_or_one(self._waves.fastest[:, 0]) / positive_or_one(rate)))
+        ratios = np.geomspace(3e-3, 3e3 * span, 41 + int(6.7 * np.log10(span)))
+        trials = unit[:, None, None] * ratios * np.ones((len(rays), 1))
         growth = self._leading(trials[..., None] * rays[:, None]).real
-        rises = np.diff(growth, append=-np.inf) > 1e-13 * rate[:, None, None]
+        rises = np.diff(growth, append=-np.inf) > 1e-13 * (rate[:, None, None] + np.abs(growth))
         peaks = np.where(rises[..., :-1] & ~rises[..., 1:], growth[..., 1:], -np.inf)
         has_peak = peaks.max(axis=-1) > -np.inf
         lengths = np.where(has_peak, at_largest(trials[..., 1:], peaks), trials[..., 20])

@@ -1,5 +1,6 @@
 """The eigenmodes of the Laplacian, -Δφ = k²φ, on the shapes where variables separate (Courant and Hilbert 1953)."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence, Set
@@ -9,6 +10,7 @@ import numpy as np
 
 from ...problem.domain.shapes import SIDES, Block, Round
 from ...problem.terms.term import Axes
+from ..bracketing import bisect
 
 # Points, linear cells, the cells' type, and a mode's values at the points.
 Picture = tuple[np.ndarray, np.ndarray, str, np.ndarray]
@@ -23,6 +25,10 @@ class Modes:
     indices: np.ndarray | None
     # No mode below this k² is missing.
     complete_to: float
+
+    def label(self, index: int) -> str:
+        """Name a mode by its wave numbers or, if it has none, by its index."""
+        return f"no. {index}" if self.indices is None else f"({', '.join(map(str, self.indices[index]))})"
 
 
 class Spectrum(ABC):
@@ -46,6 +52,10 @@ class Spectrum(ABC):
     def suits(self, axes: Iterable[Axes]) -> bool:
         """Say whether these modes are also those of advection and anisotropic diffusion along the given axes."""
         return not any(axes)
+
+    def is_quick_up_to(self, k2: float) -> bool:
+        """Say whether the modes up to `k2` take no more than a second or two."""
+        return True
 
     def wave_vectors(self, modes: Modes) -> np.ndarray:
         """Return each mode's wave vector as a row."""
@@ -177,12 +187,56 @@ class DiscSpectrum(Spectrum):
         return points + self._centre, _grid_cells(*radii.shape), "quadrilateral", values.ravel()
 
 
+class BallSpectrum(Spectrum):
+    """The Neumann modes j_l(kr) Y_lm(θ, φ) of a ball, named (l, m, n) for the nth zero of j_l'."""
+
+    most_modes = 10_000
+
+    def __init__(self, ball: Round) -> None:
+        self._radius = ball.radii[0]
+        self._centre = ball.origin
+
+    def k2_of_count(self, count: int) -> float:
+        return weyl_k2(count, 4 / 3 * math.pi * self._radius**3, 3)
+
+    def _compute(self, limit: float) -> Modes:
+        from scipy.special import spherical_jn
+
+        largest_zero = math.sqrt(limit) * self._radius
+        rows = [(0.0, 0, 0, 0)]
+        for degree in range(int(largest_zero) + 1):
+            slope = functools.partial(spherical_jn, degree, derivative=True)
+            # The zeros lie beyond the degree, and more than π apart.
+            grid = np.arange(max(degree, 1), largest_zero + 1)
+            starts = grid[:-1][np.diff(slope(grid) > 0)]
+            zeros = bisect(lambda x, f=slope, a=starts: f(x) * f(a) > 0, starts, starts + 1, 50)[0]  # type: ignore[misc]
+            for n, zero in enumerate(zeros[zeros <= largest_zero], start=1):
+                rows += [
+                    ((zero / self._radius) ** 2, degree, m, n) for m in sorted(range(-degree, degree + 1), key=abs)
+                ]
+        table = np.array(sorted(rows, key=lambda row: row[0]))
+        return Modes(table[:, 0], table[:, 1:].astype(int), limit)
+
+    def picture(self, modes: Modes, index: int) -> Picture:
+        """Sample one mode for drawing, on a plane through the poles on which it is largest."""
+        from scipy.special import lpmv, spherical_jn
+
+        assert modes.indices is not None
+        degree, m, n = modes.indices[index]
+        rings = np.linspace(0, self._radius, 40 + 6 * n)
+        radii, angles = np.meshgrid(rings, np.linspace(-math.pi, math.pi, 101 + 10 * degree))
+        values = spherical_jn(degree, math.sqrt(modes.k2[index]) * radii) * lpmv(abs(m), degree, np.cos(angles))
+        values *= np.where(angles < 0, (-1.0) ** m, 1)
+        points = np.column_stack([(radii * np.sin(angles)).ravel(), (radii * np.cos(angles)).ravel()])
+        return points + self._centre[::2], _grid_cells(*radii.shape), "quadrilateral", values.ravel()
+
+
 def spectrum_by_formula(geometry: object, periodic: Sequence[int], dirichlet: Set[str]) -> Spectrum | None:
     """Return a shape's spectrum, if it has a formula. `dirichlet` names the boundary parts where the modes are zero."""
     if isinstance(geometry, Block) and dirichlet <= {"all", "outer", *SIDES}:
         names = [SIDES[2 * axis : 2 * axis + 2] for axis in range(geometry.dimension)]
         ends = [tuple(not dirichlet.isdisjoint({"all", "outer", side}) for side in sides) for sides in names]
         return BlockSpectrum(geometry, [None if axis in periodic else each for axis, each in enumerate(ends)])
-    if isinstance(geometry, Round) and geometry.name == "disc" and not dirichlet:
-        return DiscSpectrum(geometry)
+    if isinstance(geometry, Round) and geometry.name in ("disc", "ball") and not dirichlet:
+        return DiscSpectrum(geometry) if geometry.name == "disc" else BallSpectrum(geometry)
     return None

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...expressions.names import POSITION, TIME
 from ..equilibria.roots import Kinetics, newton, polished
-from ..equilibria.search import NON_NEGATIVE, describe, find_equilibria
+from ..equilibria.search import describe, some_equilibria
 from .domain_growth import domain_growth
 from .medium import missing_symbol
 from .modes import Spectrum
@@ -22,16 +22,26 @@ _AT_EQUILIBRIUM = 1e-3
 
 
 def relevant_equilibria(kinetics: Kinetics, chosen: np.ndarray | None, means: np.ndarray | None) -> list[Linearisation]:
-    """Linearise the equilibrium `chosen` as a run's start or, if there is none, all that the run might come to.
+    """Linearise the equilibrium `chosen` as a run's start or, if there is none, those that the run might come to.
 
     The `means` of the start set any conserved totals. Nothing is predicted if a term has no Fourier symbol.
     """
     if missing_symbol(kinetics.pde):
         return []
     states = UniformStates.of(kinetics, means)
-    candidates = find_equilibria(states.equations, NON_NEGATIVE).isolated if chosen is None else chosen[None]
+    candidates = some_equilibria(states.equations) if chosen is None else chosen[None]
+    most = _affordable(kinetics)
+    if chosen is None and means is not None and len(candidates) > most:
+        candidates = np.concatenate([_nearest_equilibrium(states.equations, means), candidates])
+    if len(candidates) > most:
+        candidates = candidates[np.argsort(-np.count_nonzero(candidates, axis=1), kind="stable")[:most]]
     equilibria, _ = states.linearised(candidates)
     return equilibria
+
+
+def _affordable(kinetics: Kinetics) -> int:
+    """Return how many equilibria can be analysed in about a second. The bands take the sixth power of the species."""
+    return int(np.clip(2e6 / kinetics.count**4, 1, 100))
 
 
 def elsewhere(
@@ -50,7 +60,8 @@ def elsewhere(
             dispersion = UniformStates.of(Kinetics(pde, tuple(point), time)).dispersion(root)
             if is_sound(dispersion):
                 distinct[dispersion.jacobian.tobytes() + dispersion.diffusion.tobytes()] = (root, dispersion)
-    return [linearisation(*pair) for pair in distinct.values()]
+    stride = math.ceil((len(distinct) or 1) / max(_affordable(kinetics), 2))
+    return [linearisation(*pair) for pair in list(distinct.values())[::stride]]
 
 
 def why_uniform(
@@ -72,7 +83,7 @@ def why_uniform(
     states = UniformStates.of(kinetics, means)
     equilibria, _ = states.linearised(_nearest_equilibrium(states.equations, means))
     if not equilibria:
-        return "the model has no non-negative uniform equilibrium to grow a pattern from."
+        return "no non-negative uniform equilibrium was found to grow a pattern from."
     equilibrium = equilibria[0]
     place = describe(kinetics.pde.names, equilibrium.state, digits=4)
     if equilibrium.verdict in ("stable", "marginal"):
@@ -88,10 +99,16 @@ def why_uniform(
         return f"the state, {state}, is still changing as a whole, and the nearest equilibrium has no Turing band."
     if spectrum is None:
         return "waves grow on the infinite plane, but drift may carry them out of this domain. Try periodic = true."
-    growth = domain_growth(equilibrium, spectrum, states.medium(equilibrium.state))
-    if growth.obstacle:
-        return growth.obstacle[0].lower() + growth.obstacle[1:]
-    rate = growth.rates[growth.patterned[0]].real if len(growth.patterned) else equilibrium.fastest.growth
+    rate = equilibrium.fastest.growth
+    highest = equilibrium.bands[-1][1]
+    if spectrum.is_quick_up_to(highest):
+        growth = domain_growth(equilibrium, spectrum, states.medium(equilibrium.state))
+        if growth.obstacle:
+            return growth.obstacle[0].lower() + growth.obstacle[1:]
+        rate = growth.rates[growth.patterned[0]].real if len(growth.patterned) else rate
+    elif highest < spectrum.k2_of_count(1):
+        length = 2 * math.pi / math.sqrt(highest)
+        return f"the domain may be too small, since only waves longer than {length:.3g} grow. fe-rd stability can tell."
     if rate * time < 35:  # else even rounding errors would have had the time
         later = time + (2 + math.log(0.1 / max(deviation, 1e-16))) / rate
         rounded = float(f"{later:.2g}")
@@ -107,5 +124,5 @@ def _nearest_equilibrium(equations: Kinetics, state: np.ndarray) -> np.ndarray:
     """Return the equilibrium nearest to a state as an array of one row, or of none if there is none."""
     candidates = newton(equations, state[None])
     if not np.isclose(candidates, state, rtol=_AT_EQUILIBRIUM, atol=0).all(axis=1).any():
-        candidates = np.concatenate([candidates, find_equilibria(equations, NON_NEGATIVE).isolated])
+        candidates = np.concatenate([candidates, some_equilibria(equations)])
     return candidates[np.argsort(np.linalg.norm(candidates - state, axis=1))[:1]]

@@ -8,6 +8,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from .verdicts import Linearisation
 
 # Nodes to the fastest wavelength, and to the shortest unstable one, which tells how sharp the pattern gets.
@@ -79,5 +81,9 @@ class Scales:
 
 def _front_width(equilibrium: Linearisation) -> float:
     dispersion = equilibrium.dispersion
+    own = dispersion.diffusion.diagonal()
+    if dispersion.slowest < dispersion.rate and own.any():  # a slow species' fronts do not feel a fast one's rate
+        rates = np.sqrt(np.abs(dispersion.jacobian * dispersion.jacobian.T)).max(axis=1)
+        return math.sqrt(np.min(np.abs(own[own != 0]) / np.maximum(rates[own != 0], dispersion.slowest)))
     slowest = dispersion.diffusivities.min(initial=math.inf)
     return math.sqrt(slowest / dispersion.rate) if dispersion.rate else math.inf

@@ -4,18 +4,18 @@ If ℓ·f = 0 for all states, one of the equations f(u) = 0 follows from the oth
 where u₀ is a state with the totals that are wanted.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import sympy
 
 from ...expressions.functions import number
-from ...expressions.numeric import evaluate_all
-from ..equilibria.invariants import conserved_totals
+from ...expressions.precise import decimals, many_digits
+from ..equilibria.invariants import orthonormal, total_weights
 from ..equilibria.roots import Kinetics
 from ..equilibria.search import describe
+from ..separation import Separated, magnitudes, nudged, separated
 from .dispersion import Dispersion
 from .medium import Medium, transport_at
 from .verdicts import Linearisation, linearisation
@@ -31,38 +31,68 @@ class UniformStates:
     equations: Kinetics
     # Orthonormal columns that span the changes which keep the totals.
     free: np.ndarray
+    # The weights of the species in each total that is held, as rows.
+    totals: np.ndarray
 
     @classmethod
     def of(cls, kinetics: Kinetics, totals_from: np.ndarray | None = None) -> "UniformStates":
         """Hold the totals of `totals_from` fixed, which is a state or the species' means. Without it, hold none."""
         pde = kinetics.pde
-        weights = conserved_totals(pde)
+        weights, pivots = total_weights(pde)
         if totals_from is None or not len(weights):
-            return cls(kinetics, kinetics, np.eye(kinetics.count))
+            return cls(kinetics, kinetics, np.eye(kinetics.count), weights[:0])
         reactions = list(pde.reaction)
-        matrix = sympy.Matrix(np.where(np.abs(weights) > 1e-14, weights, 0))
-        rows, pivots = matrix.rref(iszerofunc=lambda x: abs(x) < 1e-13)
-        for row, pivot in zip(np.array(rows, dtype=float), pivots, strict=True):
-            rounded = np.array([float(f"{weight:.14g}") if abs(weight) > 1e-13 else 0.0 for weight in row])
+        for row, pivot in zip(weights, pivots, strict=True):
+            rounded = np.array([float(f"{weight:.14g}") for weight in row])
             total = sum(number(weight) * u for weight, u in zip(rounded, pde.species, strict=True))
             reactions[pivot] = number(rounded @ totals_from) - total
         equations = Kinetics(pde.with_reactions(reactions), kinetics.point, kinetics.time)
-        return cls(kinetics, equations, np.linalg.svd(weights)[2][len(weights) :].T)
+        free = np.eye(kinetics.count)
+        free[pivots] -= weights
+        return cls(kinetics, equations, orthonormal(np.delete(free, pivots, axis=1)), weights)
 
     def with_constants(self, changes: Mapping[str, Any]) -> "UniformStates":
         """Return the states at other values of constant parameters, with the same totals."""
         kinetics = self.kinetics.with_constants(changes)
         equations = kinetics if self.equations is self.kinetics else self.equations.with_constants(changes)
-        return UniformStates(kinetics, equations, self.free)
+        return UniformStates(kinetics, equations, self.free, self.totals)
 
     def medium(self, state: np.ndarray) -> Medium:
         """Evaluate the terms' Fourier symbols at a state, or at a stack of states."""
         pde = self.kinetics.pde
         values = pde.values(state, self.kinetics.point, self.kinetics.time)
-        uniform = self.kinetics.jacobians(state)
+        transport = transport_at(pde, values)
+        uniform = self._separated(pde.jacobian, state)
         if not pde.means:
-            return Medium(uniform, transport_at(pde, values), None, pde.directions)
-        return Medium(evaluate_all(pde.wave_jacobian, values), transport_at(pde, values), uniform, pde.directions)
+            return Medium(uniform.matrix, transport, None, pde.directions, (uniform, uniform))
+        waves = self._separated(pde.wave_jacobian, state)
+        return Medium(waves.matrix, transport, uniform.matrix, pde.directions, (waves, uniform))
+
+    def free_jacobian(self, state: np.ndarray) -> Separated:
+        """Return the uniform mode's Jacobian without the zero eigenvalues of conserved totals."""
+        return self._separated(self.kinetics.pde.jacobian, state, self.restricted)
+
+    def is_beyond_precision(self, state: np.ndarray) -> bool:
+        """Say whether slow reactions are left only after so much cancellation that floats cannot hold them."""
+        if self.kinetics.count < 2:
+            return False
+        pde = self.kinetics.pde
+        here, nearby = (self.kinetics.precisely(pde.jacobian, each) for each in (state[None], nudged(state[None])))
+        left = np.diag(magnitudes(*separated(here, nearby))[0])
+        whole = np.abs(np.diag(here[0]).astype(float))
+        return bool(np.any((left < 1e-13 * whole) & (left > 1e-45 * whole)))
+
+    def _separated(
+        self, expressions: Any, state: np.ndarray, part: Callable[[np.ndarray], np.ndarray] = lambda whole: whole
+    ) -> Separated:
+        """Evaluate a Jacobian, or a `part` of it, and set any fast reactions apart."""
+        jacobian = Separated.plain(part(self.kinetics.evaluate(expressions, state)))
+        chosen = np.asarray(jacobian.may_be_stiff(zeros=jacobian.matrix.shape[-1] - self.free.shape[1]))
+        if chosen.any():
+            states = np.broadcast_to(state, jacobian.matrix.shape[:-2] + state.shape[-1:])[chosen]
+            kinetics = self.kinetics[chosen]
+            jacobian.refine(chosen, *(part(kinetics.precisely(expressions, each)) for each in (states, nudged(states))))
+        return jacobian
 
     def dispersion(self, state: np.ndarray) -> Dispersion:
         """Return a state's dispersion relation, along the direction in which waves grow fastest."""
@@ -85,4 +115,6 @@ class UniformStates:
 
     def restricted(self, jacobian: np.ndarray) -> np.ndarray:
         """Restrict a Jacobian to the changes that keep the totals, which removes their zero eigenvalues."""
-        return self.free.T @ jacobian @ self.free
+        free = decimals(self.free) if jacobian.dtype == object else self.free
+        with many_digits():
+            return free.T @ jacobian @ free

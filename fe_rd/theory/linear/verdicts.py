@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..bracketing import highest_point
-from .bands import STATIONARY, WAVE, Intervals, are_complex, intervals
-from .dispersion import NOISE, Dispersion
+from .bands import STATIONARY, WAVE, Intervals, intervals
+from .crossings import are_complex
+from .dispersion import Dispersion
 
 
 @dataclass(frozen=True)
@@ -54,25 +55,24 @@ def linearisation(state: np.ndarray, dispersion: Dispersion) -> Linearisation:
         peaks.append(Peak(0.0, *_growth_and_frequency(dispersion, 0.0)))
     fastest = max(peaks, key=lambda peak: peak.growth)
     verdict = str(verdicts(pieces))
-    if verdict == "stable" and fastest.growth > -dispersion.noise:
+    if verdict == "stable" and fastest.growth > -dispersion.noise(fastest.frequency):
         verdict = "marginal"
     return Linearisation(state, dispersion, pieces, verdict, bands, fastest)
 
 
 def verdicts(pieces: Intervals) -> np.ndarray:
     """Name the instability of each model. The first condition that holds decides."""
-    leading = pieces.uniform.real.max(axis=-1)
     hopf = pieces.is_past_hopf
     turing, wave = ((pieces.kinds == kind).any(axis=-1) for kind in (STATIONARY, WAVE))
-    conditions = [(leading > NOISE) & ~hopf, turing & hopf, turing, wave, hopf, leading > -NOISE]
+    conditions = [(pieces.uniform > 0) & ~hopf, turing & hopf, turing, wave, hopf, pieces.uniform == 0]
     return np.select(conditions, ["unstable", "turing-hopf", "turing", "wave", "hopf", "marginal"], default="stable")
 
 
 def equilibrium_type(dispersion: Dispersion) -> str:
     """Name the equilibrium's type in the kinetics alone, such as "saddle" or "stable focus"."""
     eigenvalues = dispersion.eigenvalues(0.0)
-    grows = eigenvalues.real > dispersion.noise
-    decays = eigenvalues.real < -dispersion.noise
+    grows = eigenvalues.real > dispersion.noise(eigenvalues)
+    decays = eigenvalues.real < -dispersion.noise(eigenvalues)
     oscillates = are_complex(eigenvalues)
     if grows.any() and decays.any():
         return "saddle-focus" if oscillates.any() else "saddle"
@@ -87,8 +87,9 @@ def _highest_peak(dispersion: Dispersion, low: float, high: float) -> Peak:
     top = high if high < math.inf else 1e3 * max(wide[-1], low)
     k2 = np.unique([*np.linspace(low, top, 60), *wide[(wide > low) & (wide < top)]])
     growth = dispersion.growth(k2)
-    best = int(np.argmax(growth >= growth.max() - 1e-14 * dispersion.rate))
-    if high == math.inf and best > 0 and growth[-1] > growth[best] - 1e-7 * dispersion.rate:
+    scale = dispersion.slowest + abs(growth.max())
+    best = int(np.argmax(growth >= growth.max() - 1e-14 * scale))
+    if high == math.inf and best > 0 and growth[-1] > growth[best] - 1e-7 * scale:
         return Peak(math.inf, *_growth_and_frequency(dispersion, 10 * top))
     fastest = highest_point(dispersion.growth, k2, best) if best or low else 0.0
     return Peak(fastest, *_growth_and_frequency(dispersion, fastest))

@@ -9,12 +9,15 @@ and the secant from z to z' is the next tangent.
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...expressions.precise import many_digits
 from ..equilibria.search import Signs, find_equilibria
 from ..linear.uniform import UniformStates
+from ..separation import STIFF, separated
 
 _STEP = 1 / 160  # of the parameter's range
 _STATE_WEIGHT = 0.12  # so that a step changes a species by 5 % at most
@@ -59,7 +62,7 @@ class Branch:
         # A species that is zero stays so if its equation allows, which keeps the branch on its axis.
         elsewhere = self.model_at(np.array([0.317, 0.683]))
         self.is_free = (state != 0) | np.any(elsewhere.equations.rates(1.1 * state) != 0, axis=0)
-        self._scales = 0.01 * np.where(state != 0, np.abs(state), 1)[self.is_free]
+        self._scales = 0.01 * np.where(state != 0, np.abs(state), states.kinetics.units)[self.is_free]
         self.points = [self._point_of(state, share)]
         self.is_cut_short = False
 
@@ -67,9 +70,9 @@ class Branch:
         return np.append(_STATE_WEIGHT * np.arcsinh(state[self.is_free] / self._scales), share)
 
     def state(self, point: np.ndarray) -> np.ndarray:
-        """Return all species' values at a point."""
-        state = np.zeros(len(self.is_free))
-        state[self.is_free] = self._scales * np.sinh(point[:-1] / _STATE_WEIGHT)
+        """Return all species' values at a point, or at each of a stack."""
+        state = np.zeros((*point.shape[:-1], len(self.is_free)))
+        state[..., self.is_free] = self._scales * np.sinh(point[..., :-1] / _STATE_WEIGHT)
         return state
 
     def model_at(self, share: np.ndarray) -> UniformStates:
@@ -78,7 +81,7 @@ class Branch:
 
     def between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray | None:
         """Return the point of the branch half way between two others, or None if Newton's method fails."""
-        return self._corrected((first + second) / 2, second - first)
+        return self.corrected((first + second) / 2, second - first)
 
     def passes_through(self, state: np.ndarray, share: float) -> bool:
         """Say whether an equilibrium, at this share of the axis, lies on the branch."""
@@ -91,7 +94,7 @@ class Branch:
             chord = second - first
             along = (point - first) @ chord / (chord @ chord)
             if -0.1 < along < 1.1 and np.linalg.norm(first + along * chord - point) < np.linalg.norm(chord):
-                own = self._corrected(first + along * chord, chord)
+                own = self.corrected(first + along * chord, chord)
                 if own is not None and np.linalg.norm(own - point) < 1e-6:
                     return True
         return False
@@ -112,7 +115,7 @@ class Branch:
         point = start
         step = _STEP
         while len(points) < _MOST_POINTS and step > 1e-10:
-            new = self._corrected(point + step * tangent, tangent)
+            new = self.corrected(point + step * tangent, tangent)
             is_smooth = new is not None and np.linalg.norm(new - point - step * tangent) < 0.15 * step
             turns_negative = new is not None and not allows_negative and new[:-1].min(initial=0) < 0
             if is_smooth and turns_negative and step < 1e-7:  # it has met an axis
@@ -136,15 +139,26 @@ class Branch:
         """Return f and ∂f/∂z, with each equation divided by its largest derivative. ∂f/∂p is a finite difference."""
         state = self.state(point)
         equations = self.model_at(point[-1] + np.array([0, 1e-7])).equations
-        with np.errstate(all="ignore"):
-            rates = equations.rates(state)[:, self.is_free]
-            stretch = self._scales * np.cosh(point[:-1] / _STATE_WEIGHT) / _STATE_WEIGHT
-            by_state = equations.jacobians(state)[0][np.ix_(self.is_free, self.is_free)] * stretch
-            jacobian = np.column_stack([by_state, (rates[1] - rates[0]) / 1e-7])
-            sizes = np.abs(jacobian).max(axis=1, initial=1e-300)
-            return rates[0] / sizes, np.nan_to_num(jacobian / sizes[:, None])
+        stretch = self._scales * np.cosh(point[:-1] / _STATE_WEIGHT) / _STATE_WEIGHT
 
-    def _corrected(self, point: np.ndarray, direction: np.ndarray) -> np.ndarray | None:
+        def parts(evaluated: Callable[..., np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+            """Return ∂f/∂u; and f beside its change with the parameter."""
+            rates = evaluated(equations.pde.reaction, state)[:, self.is_free]
+            by_state = evaluated(equations.pde.jacobian, state)[0][np.ix_(self.is_free, self.is_free)]
+            return by_state, np.column_stack([rates[0], rates[1] - rates[0]])
+
+        def scaled(by_state: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            jacobian = np.column_stack([by_state * stretch, rates[:, 1] / 1e-7])
+            sizes = np.abs(jacobian).max(axis=1, initial=1e-300)
+            return rates[:, 0] / sizes, np.nan_to_num(jacobian / sizes[:, None])
+
+        with np.errstate(all="ignore"), many_digits():
+            rates, jacobian = scaled(*parts(equations.evaluate))
+            if len(rates) < 2 or not np.isfinite(rates).all() or np.linalg.svdvals(jacobian).min() > 1 / STIFF:
+                return rates, jacobian
+            return scaled(*(each[0] for each in separated(*(part[None] for part in parts(equations.precisely)))))
+
+    def corrected(self, point: np.ndarray, direction: np.ndarray) -> np.ndarray | None:
         """Move a point onto the branch by Newton's method, within the plane across `direction`. None if that fails."""
         normal = direction / np.linalg.norm(direction)
         for _ in range(8):

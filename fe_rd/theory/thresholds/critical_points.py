@@ -7,6 +7,7 @@
 Bisection finds where a test function changes, and what lies on the two sides tells whether stability changes there.
 """
 
+import dataclasses
 import functools
 import itertools
 import math
@@ -14,10 +15,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg
 
 from ..kinetics.hopf import is_supercritical
-from ..linear.bands import STATIONARY, WAVE, bialternate, intervals, pair_crossings, zero_crossings
+from ..linear.bands import STATIONARY, WAVE, intervals
+from ..linear.crossings import bialternate, pair_crossings, zero_crossings
+from ..linear.dispersion import Dispersion
 from ..linear.well_posed import are_ill_posed
+from ..separation import Separated
 from .continuation import Branch
 
 # Given the ends of a band, it returns the k² of a mode of the domain that lies in it, if there is one.
@@ -54,24 +59,37 @@ class Sample:
         return not are_ill_posed(self.dispersion.diffusion)
 
     @functools.cached_property
-    def kinetics(self) -> np.ndarray:
+    def kinetics(self) -> Separated:
         """The uniform mode's Jacobian, without the zero eigenvalues of conserved totals."""
-        return self.model.restricted(self.dispersion.kinetics)
+        return self.model.free_jacobian(self.state) if self.has_totals else self.dispersion.uniform_mode
+
+    @property
+    def has_totals(self) -> bool:
+        return len(self.model.totals) > 0
+
+    @functools.cached_property
+    def determinant(self) -> tuple[float, float]:
+        """The sign of that Jacobian's determinant, and the logarithm of its size."""
+        return np.linalg.slogdet(self.kinetics.rows)
 
     def roots(self, kind: str) -> np.ndarray:
         """Return the positive k² at which an eigenvalue is zero ("turing") or two sum to zero ("wave")."""
-        J, D = self.dispersion.jacobian, self.dispersion.diffusion
+        J, D = self.dispersion.waves, self.dispersion.diffusion
         roots = zero_crossings(*self._deflated(J, D)) if kind == "turing" else pair_crossings(J, D)
         return roots[roots < np.inf]
 
-    def _deflated(self, J: np.ndarray, D: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _deflated(self, J: Separated, D: np.ndarray) -> tuple[Separated, np.ndarray, np.ndarray | None]:
         """Remove from J - k²D the root k² = 0 of each conserved total, which rounding moves to either side."""
-        free = self.model.free
-        if free.shape == J.shape or np.linalg.det(D) == 0:
-            return J, D
-        totals = np.linalg.svd(free)[0][:, free.shape[1] :].T
-        rows = totals @ D * self.dispersion.typical_k2
-        return np.vstack([free.T @ J, rows]), np.vstack([free.T @ D, 0 * rows])
+        if not self.has_totals or np.linalg.det(D) == 0:
+            return J, D, None
+        totals = self.model.totals
+        # Each total takes the place of one of the rows that it combines.
+        replaced = scipy.linalg.qr(totals @ np.linalg.inv(J.mixing), pivoting=True)[2][: len(totals)]
+        rows = J.rows.copy()
+        rows[replaced] = totals @ D * self.dispersion.typical_k2
+        mixed = J.mixing @ D
+        mixed[replaced] = 0
+        return dataclasses.replace(J, rows=rows), D, mixed
 
     def bands(self, kind: str) -> list[tuple[float, float]]:
         """Return the unstable bands of this kind."""
@@ -86,7 +104,7 @@ class Sample:
         dispersion = self.dispersion if kind == "hopf" else self.dispersion.of_waves
         eigenvalues = dispersion.eigenvalues(k2) if kind in ("hopf", "wave") and k2 < math.inf else np.zeros(1)
         pairs = eigenvalues[eigenvalues.imag != 0]
-        frequency = abs(float(pairs[np.abs(pairs.real).argmin()].imag)) if len(pairs) else 0.0
+        frequency = abs(float(pairs[np.abs(pairs.real / pairs.imag).argmin()].imag)) if len(pairs) else 0.0
         supercritical = is_supercritical(self.model, self.state) if kind == "hopf" else None
         return Threshold(kind, self.value, float(k2), frequency, self.state, supercritical, is_of_domain)
 
@@ -104,11 +122,12 @@ def thresholds_along(branch: Branch, samples: list[Sample], find_mode: ModeFinde
             for first, second in _bisected(branch, remembered, before, after):
                 yield before, first, second, after
 
-    for before, first, _, after in changes(lambda sample: np.linalg.det(sample.kinetics) > 0):
-        if np.abs(np.linalg.eigvals(first.kinetics)).min() < 1e-5 * max(before.dispersion.rate, after.dispersion.rate):
+    for before, first, _, after in changes(lambda sample: sample.determinant[0] > 0):
+        # At a kink or a pole, the sign changes with no zero.
+        if first.determinant[1] < max(before.determinant[1], after.determinant[1]) - math.log(100):
             turns_back = (before.value - first.value) * (after.value - first.value) > 0
             yield first.threshold("fold" if turns_back else "crossing", 0.0)
-    for _, first, _, _ in changes(lambda sample: np.linalg.det(bialternate(sample.kinetics)) > 0):
+    for _, first, _, _ in changes(_hopf_test):
         if _has_imaginary_pair(first, 0.0):
             yield first.threshold("hopf", 0.0)
     is_classical = all(sample.dispersion.is_classical for sample in samples)
@@ -125,8 +144,19 @@ def thresholds_along(branch: Branch, samples: list[Sample], find_mode: ModeFinde
         for _, first, second, _ in changes(lambda sample: _unstable_mode(sample, find_mode) is not None):
             mode = _unstable_mode(first, find_mode) or _unstable_mode(second, find_mode)
             assert mode is not None
-            if np.abs(first.dispersion.eigenvalues(mode[1]).real).min() < 1e-6 * first.dispersion.rate:
+            if _is_neutral(first.dispersion, mode[1], 1e-6):
                 yield first.threshold(*mode, is_of_domain=True)
+
+
+def _is_neutral(dispersion: Dispersion, k2: float, tolerance: float) -> bool:
+    """Say whether an eigenvalue at this k² lies on the imaginary axis, beside its size or diffusion's rate."""
+    eigenvalues = dispersion.eigenvalues(k2)
+    scale = dispersion.slowest + np.abs(eigenvalues) + min(k2 * dispersion.diffusivity, dispersion.rate)
+    return bool(np.any(np.abs(eigenvalues.real) < tolerance * scale))
+
+
+def _hopf_test(sample: Sample) -> bool:
+    return np.linalg.slogdet(bialternate(sample.kinetics.rows, sample.kinetics.mixing))[0] > 0
 
 
 def _bisected(
@@ -155,7 +185,7 @@ def _midpoint(branch: Branch, left: np.ndarray, right: np.ndarray) -> Sample | N
 def _has_imaginary_pair(sample: Sample, k2: float) -> bool:
     """Tell a pair ±iω from a neutral saddle ±λ, whose eigenvalues sum to zero too but where nothing happens."""
     eigenvalues = sample.dispersion.eigenvalues(k2)
-    oscillates = eigenvalues.imag > 1e-6 * sample.dispersion.rate
+    oscillates = eigenvalues.imag > 1e-6 * sample.dispersion.slowest
     return bool(np.any(oscillates & (np.abs(eigenvalues.real) < 1e-5 * eigenvalues.imag)))
 
 
@@ -170,19 +200,18 @@ def _critical_k2(kind: str, before: Sample, first: Sample, second: Sample, after
         closest = np.argmin(np.diff(more) / more[1:])
         k2 = (more[closest] + more[closest + 1]) / 2
         is_double = more[closest + 1] - more[closest] < 1e-3 * k2
-        # The other way for two roots to appear is that a band splits. Then no more grows at k2 than beside it.
-        beside = min(second.growing(0.98 * k2), second.growing(1.02 * k2))
+        # Two roots also appear where a band splits, or at its end. Then no more grows at k2 than beside it.
+        beside = max(second.growing(0.998 * k2), second.growing(1.002 * k2))
         is_new = is_double and beside < max(sample.growing(k2) for sample in (after, second, first))
         return k2 if is_new and (kind == "turing" or _has_imaginary_pair(second, k2)) else None
-    scale = second.dispersion.rate / (second.dispersion.diffusivity or 1)
+    scale = second.dispersion.typical_k2 / 3
     if kind == "turing" and len(more) - len(fewer) == 1:
         # With a species that does not diffuse, a band can come in from the shortest waves.
         is_immobile = all(np.linalg.det(side.dispersion.diffusion) == 0 for side in (before, after))
         if more[-1] > 1e8 * scale and is_immobile:
             return math.inf
         # With a conserved total, the longest waves can grow while the uniform state stays stable.
-        has_totals = second.kinetics.shape != second.dispersion.jacobian.shape
-        if more[0] < 1e-8 * scale and has_totals and np.linalg.det(before.kinetics) * np.linalg.det(after.kinetics) > 0:
+        if more[0] < 1e-8 * scale and second.has_totals and before.determinant[0] * after.determinant[0] > 0:
             return 0.0
     return None
 
@@ -197,14 +226,16 @@ def _marginal_band(kind: str, first: Sample, second: Sample) -> list[Threshold]:
     sample = max(first, second, key=lambda sample: len(sample.bands(kind)))
     for low, high in sample.bands(kind):
         probes = np.linspace(low, min(high, 10 * low + sample.dispersion.typical_k2), 5)
-        if sample.dispersion.of_waves.growth(probes).max() < 1e-8 * sample.dispersion.rate:
+        scale = sample.dispersion.slowest + min(low * sample.dispersion.diffusivity, sample.dispersion.rate)
+        if sample.dispersion.of_waves.growth(probes).max() < 1e-8 * scale:
             return [sample.threshold(kind, 0.0 if low == 0 else (low + high) / 2)]
     return []
 
 
 def _unstable_mode(sample: Sample, find_mode: ModeFinder) -> tuple[str, float] | None:
     """Return the kind and k² of a mode of the domain that grows, though the uniform state has no such instability."""
-    if not sample.is_well_posed or np.sum(np.linalg.eigvals(sample.kinetics).real > sample.dispersion.noise) % 2:
+    uniform = sample.kinetics.eigenvalues()
+    if not sample.is_well_posed or np.sum(uniform.real > sample.dispersion.noise(uniform)) % 2:
         return None
     pieces = intervals(sample.dispersion)
     modes = ((kind, find_mode(*band)) for kind, code in _BAND_KINDS.items() for band in pieces.bands(code))

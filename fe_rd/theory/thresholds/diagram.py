@@ -18,9 +18,9 @@ from scipy.ndimage import distance_transform_cdt
 from ..bracketing import bisect
 from ..equilibria.roots import polished, scattered_starts
 from ..equilibria.search import POSITIVE
-from ..linear.bands import intervals
+from ..linear.bands import STATIONARY, TRAILING, intervals
 from ..linear.uniform import UniformStates
-from ..linear.verdicts import linearisation, verdicts
+from ..linear.verdicts import verdicts
 from ..linear.well_posed import are_ill_posed
 from .continuation import Axis
 
@@ -28,11 +28,14 @@ _NODES = 121  # along each axis
 _BISECTIONS = 16
 NONE = "no positive equilibrium"
 ILL_POSED = "ill-posed"
-# Each line is the edge of a set of verdicts, where it borders on another set.
+# A node's label is its verdict, with this mark if waves trail the uniform mode. Where they overtake it and so become a
+# Turing band, nothing bifurcates.
+_TRAILING = "/trailing"
+# Each line is the edge of a set of labels, where it borders on another set.
 _LINES = {
     "turing": (["turing", "turing-hopf"], ["stable", "marginal", "hopf", "wave"]),
-    "hopf": (["hopf", "turing-hopf"], ["stable", "marginal", "turing"]),
-    "wave": (["wave"], ["stable", "marginal", "hopf"]),
+    "hopf": (["hopf", f"hopf{_TRAILING}", "turing-hopf"], ["stable", "marginal", "turing"]),
+    "wave": (["wave", f"wave{_TRAILING}"], ["stable", "marginal", "hopf", f"hopf{_TRAILING}"]),
 }
 
 
@@ -64,7 +67,8 @@ class Plane:
         if start is not None and np.isnan(self._equilibria).all():
             self._continue_from(start, origin)
         names = self._verdicts(self._points.reshape(-1, 2), self._equilibria.reshape(_NODES**2, -1))
-        self.verdicts = names.reshape(_NODES, _NODES)
+        self._labels = names.reshape(_NODES, _NODES)
+        self.verdicts = np.strings.partition(self._labels, "/")[0]
 
     def values(self, points: np.ndarray) -> np.ndarray:
         """Convert points to the values of the two parameters."""
@@ -75,7 +79,7 @@ class Plane:
         generator = contourpy.contour_generator(z=(self.verdicts == verdict) * 1.0, fill_type="OuterOffset")
         polygons = zip(*generator.filled(0.5, 1.5), strict=True)
         rings = [ring for points, offsets in polygons for ring in np.split(points, offsets[1:-1])]
-        return [self._sharpened(ring, [verdict])[0] for ring in rings]
+        return [self._sharpened(ring, [verdict, verdict + _TRAILING])[0] for ring in rings]
 
     def label_place(self, verdict: str) -> np.ndarray | None:
         """Return the values deepest inside a verdict's region, or None if it is too thin for its name."""
@@ -87,7 +91,7 @@ class Plane:
         """Return the curves of "turing", "hopf" or "wave" points."""
         inside, outside = _LINES[kind]
         lines = []
-        for contour in contourpy.contour_generator(z=np.isin(self.verdicts, inside) * 1.0).lines(0.5):
+        for contour in contourpy.contour_generator(z=np.isin(self._labels, inside) * 1.0).lines(0.5):
             points, beyond = self._sharpened(np.asarray(contour), inside)
             is_bifurcation = np.isin(beyond, outside)
             runs = np.split(np.arange(len(points)), np.flatnonzero(np.diff(is_bifurcation)) + 1)
@@ -118,13 +122,14 @@ class Plane:
         return self._equilibria[rows, columns]
 
     def _verdicts(self, points: np.ndarray, equilibria: np.ndarray) -> np.ndarray:
-        """Name the verdict at each point. Diffusion that does not depend on the state is judged even without one."""
+        """Label each point. Diffusion that does not depend on the state is judged even without one."""
         dispersion = self._model(points).dispersion(equilibria)
         is_found = np.isfinite(equilibria).all(axis=1)
         is_known = is_found | np.isfinite(dispersion.diffusion).all(axis=(1, 2))
         result = np.where(is_known & are_ill_posed(dispersion.diffusion), ILL_POSED, NONE)
         is_sound = is_found & dispersion.is_finite & (result == NONE)
-        result[is_sound] = verdicts(intervals(dispersion[is_sound]))
+        pieces = intervals(dispersion[is_sound])
+        result[is_sound] = verdicts(pieces) + np.where((pieces.kinds == TRAILING).any(axis=-1), _TRAILING, "")
         return result
 
     def _continue_from(self, state: np.ndarray, origin: np.ndarray) -> None:
@@ -153,7 +158,7 @@ class Plane:
 
     def _search(self) -> None:
         """Seek another positive equilibrium where the followed one has ended, and if possible no saddle."""
-        starts = scattered_starts(self._states.kinetics.count, POSITIVE)[:60]
+        starts = scattered_starts(self._states.kinetics, POSITIVE)[:60]
         for _ in range(3):
             rows, columns = np.nonzero(np.isnan(self._equilibria[..., 0]))
             chosen = np.random.default_rng(len(rows)).permutation(len(rows))[:40]
@@ -171,7 +176,7 @@ class Plane:
     def _sharpened(self, vertices: np.ndarray, inside: list[str]) -> tuple[np.ndarray, np.ndarray]:
         """Move a contour's vertices along their edges of the grid to the true border. Also name the verdicts beyond."""
         ends = np.array([np.floor(vertices + 1e-6), np.ceil(vertices - 1e-6)]).astype(int)
-        names = self.verdicts[ends[..., 1], ends[..., 0]]
+        names = self._labels[ends[..., 1], ends[..., 0]]
         is_swapped = ~np.isin(names[0], inside)
         inner, outer = np.where(is_swapped[:, None], ends[::-1], ends) / (_NODES - 1)
         starts = np.where(np.isnan(self._nearest(inner)), self._nearest(outer), self._nearest(inner))
@@ -185,16 +190,20 @@ class Plane:
     def _turing_hopf_point(self, point: np.ndarray) -> np.ndarray | None:
         """Solve for the Turing-Hopf point near a point of a Hopf line. None if there is none in the ranges."""
         start = self._solved(point[None], self._nearest(point[None]))[0]
-        scale = linearisation(start, self._model(point).dispersion(start)).fastest.k2
+        bands = intervals(self._model(point).dispersion(start)).bands(STATIONARY)
+        scale = np.sqrt(np.prod(bands[-1])) if bands and bands[-1][1] < np.inf else 0.0
 
         def conditions(unknowns: np.ndarray) -> np.ndarray:
             """Return the three residuals, and then the frequency. The unknowns are the point and k²/scale."""
             state = self._solved(unknowns[None, :2], start[None])[0]
             dispersion = self._model(unknowns[:2]).dispersion(state)
             eigenvalues = dispersion.eigenvalues(0.0)
-            pair = min(eigenvalues[eigenvalues.imag > 0], key=lambda value: abs(value.real))
+            pair = min(eigenvalues[eigenvalues.imag > 0], key=lambda value: abs(value.real / value.imag))
             # A complex step gives the derivative by k² without cancellation.
-            determinant = np.linalg.det(dispersion.jacobian - (unknowns[2] + 1e-20j) * scale * dispersion.diffusion)
+            waves = dispersion.waves
+            determinant = np.linalg.det(
+                waves.rows - (unknowns[2] + 1e-20j) * scale * waves.mixing @ dispersion.diffusion
+            )
             return np.array([pair.real, determinant.real, determinant.imag * 1e20, pair.imag])
 
         solution = _newton(lambda z: conditions(z)[:3], np.append(point, 1.0)) if 0 < scale < np.inf else None

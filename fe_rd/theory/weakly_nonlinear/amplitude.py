@@ -68,7 +68,7 @@ class _Reduction:
         cubic = [self._cubic(0) / 2, self._cubic(120, is_full=False), *map(self._cubic, (120, 90, 30))]
         if not np.isfinite([quadratic, *cubic]).all():
             raise NoExpansion("the equations have no third derivative at the equilibrium")
-        if quadratic**2 <= ZERO**2 * self._onset.dispersion.rate * np.abs(cubic).max():
+        if quadratic**2 <= ZERO**2 * self._onset.rate * np.abs(cubic).max():
             quadratic = 0.0
         tau = 1 / self._onset.growth_slope
         q, g, h, h_full, h_squares, h_30 = (tau * rate + 0.0 for rate in (quadratic, *cubic))
@@ -110,19 +110,19 @@ class _Reduction:
         if self._is_critical(k):
             # The force along the mode is q. Damping the mode changes nothing else, and makes the matrix regular.
             projection = np.outer(self._onset.mode, self._onset.adjoint)
-            matrix = matrix - dispersion.rate * projection
+            matrix = matrix - self._onset.rate * projection
             force = force - projection @ force
         return Wave(-self._solved(matrix, force, k), k)
 
     def _solved(self, matrix: np.ndarray, force: np.ndarray, k: np.ndarray) -> np.ndarray:
         """Solve for the response to a force, unless the mode with this wave vector is resonant."""
-        if np.abs(scipy.linalg.eigvals(matrix)).min(initial=np.inf) < 1e-9 * self._onset.dispersion.rate:
+        if np.abs(scipy.linalg.eigvals(matrix)).min(initial=np.inf) < 1e-9 * self._onset.dispersion.slowest:
             raise NoExpansion(f"the pattern forces the mode with k² = {round(k @ k, 12):.6g}, which is neutral too")
         return np.linalg.solve(matrix, force)
 
     def _check_totals(self) -> None:
         """Refuse a total that only uniform states conserve, since a pattern would change it for ever."""
-        totals = scipy.linalg.null_space(self._onset.states.free.T).T
+        totals = self._onset.states.totals
         if not len(totals):
             return
         random = np.random.default_rng(0)

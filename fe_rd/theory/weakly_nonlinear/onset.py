@@ -12,7 +12,12 @@ import scipy.linalg
 
 from ..linear.dispersion import Dispersion, positive_or_one
 from ..linear.uniform import UniformStates
+from ..separation import separated, solved
 from ..thresholds.continuation import Axis
+
+# The expansion works in floats, and keeps four digits up to this ratio of rates. tests/api/analysis/test_scales.py
+# holds it.
+_STIFFEST = 1e11
 
 
 class NoExpansion(Exception):
@@ -36,6 +41,9 @@ class Onset:
         self.unit = self.value or 1.0
         self.states = states.with_constants({axis.name: self.value})
         self.dispersion = self.states.dispersion(state)
+        # The rate of the reactions that make the pattern: the fastest, unless that is far beyond diffusion's.
+        is_stiff = self.dispersion.slowest < self.dispersion.rate
+        self.rate = min(self.dispersion.rate, k2 * self.dispersion.diffusivity if is_stiff else np.inf)
         self.mode, self.adjoint = self._null_vectors()
         # The species whose amplitude A is.
         self.leader = int(np.flatnonzero(self.mode)[0])
@@ -58,14 +66,16 @@ class Onset:
     def dispersion_at(self, mu: float) -> Dispersion | None:
         """Follow the equilibrium to this μ by Newton's method, and linearise there. None if it is lost."""
         states = self.states.with_constants({self.axis.name: self.value_at(mu)})
+        column = [[reaction] for reaction in states.equations.pde.reaction]
         state = self.state
         with np.errstate(all="ignore"):
             for _ in range(12):
-                jacobian = states.equations.jacobians(state)
-                rates = states.equations.rates(state)
+                equations = states.equations
+                precise = (equations.precisely(each, state[None]) for each in (equations.pde.jacobian, column))
+                jacobian, rates = (each[0] for each in separated(*precise))
                 if not np.isfinite(jacobian).all() or not np.isfinite(rates).all() or not np.linalg.det(jacobian):
                     return None
-                step = np.linalg.solve(jacobian, rates)
+                step = solved(jacobian, rates)[:, 0]
                 state = state - step
                 if np.all(np.abs(step) <= 1e-10 * positive_or_one(self.sizes)):
                     dispersion = states.dispersion(state)
@@ -80,7 +90,7 @@ class Onset:
             dispersion = self.dispersion_at(mu)
             if dispersion is None:
                 raise NoExpansion("the equilibrium ends there, as at a fold")
-            return self.adjoint @ dispersion.symbol(self.k2) @ self.mode
+            return min(dispersion.eigenvalues(self.k2), key=abs).real
 
         step = 1e-6 * (1 if self.value else self.axis.high - self.axis.low)
         below, at, above = map(growth, (-step, 0, step))
@@ -95,8 +105,13 @@ class Onset:
         balanced, (units, _) = scipy.linalg.matrix_balance(symbol, permute=False, separate=True)
         eigenvalues, left, right = scipy.linalg.eig(balanced, left=True)
         order = np.argsort(np.abs(eigenvalues))
-        if np.any(np.abs(eigenvalues[order[1:]]) < 1e-6 * self.dispersion.rate):
-            raise NoExpansion("two modes of that wavelength are neutral at once")
+        if np.any(np.sort(np.abs(self.dispersion.eigenvalues(self.k2)))[1:] < 1e-6 * self.rate):
+            raise NoExpansion("two modes of that wavelength are neutral at once, or nearly so")
+        if self.dispersion.rate > _STIFFEST * self.rate:
+            raise NoExpansion(
+                f"some reactions are over {_STIFFEST:.0e} times faster than the pattern's, and precision runs out. "
+                "Put them at their equilibrium"
+            )
         mode = right[:, order[0]].real
         mode = np.where(np.abs(mode) > 1e-11, mode * units, 0)
         mode = mode / mode[np.flatnonzero(mode)[0]] + 0.0

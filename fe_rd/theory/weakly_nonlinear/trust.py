@@ -78,8 +78,8 @@ class Trust:
         """Find the first obstacle on the side of μ that has this sign."""
         if self.obstacle:
             return Limit(0.0, self.obstacle)
-        # In steps that double, up to the μ at which the pattern would grow faster than anything reacts.
-        reach = 4 * side * self._onset.dispersion.rate / abs(self._onset.growth_slope)
+        # In steps that double, up to the μ at which the pattern would grow faster than its species react.
+        reach = 4 * side * self._onset.rate / abs(self._onset.growth_slope)
         for good, bad in itertools.pairwise([0.0, *reach * 0.5 ** np.arange(20, -1, -1)]):
             if self._obstacle(bad):
                 good, bad = bisect(lambda mu: not self._obstacle(mu), good, bad, 14)
@@ -92,8 +92,9 @@ class Trust:
         dispersion = onset.dispersion_at(mu)
         if dispersion is None:
             return "end"
-        noise = 1e-8 * dispersion.rate
-        uniform = np.linalg.eigvals(onset.states.restricted(dispersion.kinetics))
+        noise = 1e-8 * min(onset.rate, float(dispersion.slowest))
+        uniform = dispersion.uniform_mode.eigenvalues()
+        uniform = uniform[np.abs(uniform).argsort()[len(onset.states.totals) :]]  # without the totals
         growing = uniform[uniform.real > -noise]
         if len(growing):
             return "hopf" if growing.imag.any() else "uniform"
@@ -103,7 +104,7 @@ class Trust:
             return "waves"
         predicted = mu * onset.growth_slope
         error = np.abs(dispersion.eigenvalues(onset.k2) - predicted).min()
-        return "curvature" if error > _TOLERANCE * abs(predicted) + noise else None
+        return "curvature" if error > _TOLERANCE * abs(predicted) + 1e-8 * onset.rate else None
 
 
 def _height_for_densities(onset: Onset) -> float:
