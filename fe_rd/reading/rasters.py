@@ -3,9 +3,11 @@
 GDAL gets one driver and sees no file beside the one that is named, so nothing that a file refers to is opened.
 """
 
+import contextlib
 import warnings
+import weakref
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +33,7 @@ class Grid:
         system: The coordinate system of x and y, if one is known.
         middle: The x of the grid's middle, about which longitudes are counted.
         times: The times, if there are several. They are seconds since 1970 if the grid `is_dated`.
+        is_in_pixels: Whether x and y count pixels, for want of any other size.
     """
 
     shape: tuple[int, int]
@@ -40,6 +43,7 @@ class Grid:
     middle: float = 0.0
     times: np.ndarray | None = None
     is_dated: bool = False
+    is_in_pixels: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,13 +124,17 @@ class Raster:
     def __init__(self, path: Path) -> None:
         rasterio = library("rasterio")
         self._environment = lambda: rasterio.Env(**_GDAL_OPTIONS)
-        self._memory = None
+        # rasterio prints errors if its files are still open while Python shuts down.
+        opened = contextlib.ExitStack()
+        weakref.finalize(self, opened.close)
+        source = path.absolute()
         driver = "GTiff" if path.suffix.lower() in TIFF_SUFFIXES else "AAIGrid"
         if driver == "AAIGrid" and path.stat().st_size < _LARGEST_RECODED:
-            self._memory = rasterio.MemoryFile(read_text(path).lstrip().encode(), ext=".asc")
+            source = opened.enter_context(rasterio.MemoryFile(read_text(path).lstrip().encode(), ext=".asc")).name
         try:
             with self._environment(), warnings.catch_warnings(action="ignore"):
-                self._file = rasterio.open(self._memory.name if self._memory else path.absolute(), driver=driver)
+                self._file = rasterio.open(source, driver=driver)
+                opened.callback(self._file.close)
                 system = self._file.crs.to_wkt() if self._file.crs else _system_beside(path)
                 has_control_points = bool(self._file.gcps[0])
         except (rasterio.errors.RasterioError, rasterio.errors.CRSError) as error:
@@ -167,8 +175,10 @@ def image_grid(path: Path, band: int | str | None, pixel: Any) -> Grid:
     layers = np.moveaxis(values, -1, 0).reshape(-1, *values.shape[1:3])
     names = ["red", "green", "blue"] if values.shape[-1] == 3 else [str(n + 1) for n in range(len(layers))]
     layer = layers[_band(names, band)]
-    placement = placement_beside(path) or Placement.of_pixels(len(layer), pixel_sizes(path, pixel, 2))
-    return placement.grid(layer.shape, lambda _, rows, columns: layer[rows, columns])
+    beside = placement_beside(path)
+    placement = beside or Placement.of_pixels(len(layer), pixel_sizes(path, pixel, 2))
+    grid = placement.grid(layer.shape, lambda _, rows, columns: layer[rows, columns])
+    return replace(grid, is_in_pixels=beside is None and pixel is None)
 
 
 def _band(names: list[str], wanted: int | str | None) -> int:

@@ -87,9 +87,10 @@ def test_a_filled_surface_has_the_volume_that_the_divergence_theorem_gives():
     assert_keeps_its_total(rd.Domain.read(path, solid=True), 0.5)
 
 
-def test_a_drawing_with_arcs_has_its_hole():
+def test_a_drawing_with_arcs_has_its_area_and_its_hole():
     summary = report(FILES["wrench.dxf"])
     assert (summary["holes"], codes(summary)) == (1, [])
+    assert summary["measure"] == pytest.approx(1.6672225, rel=1e-4)  # by Green's theorem on its lines and arcs
     assert_keeps_its_total(rd.Domain.read(FILES["wrench.dxf"]), summary["h"])
 
 

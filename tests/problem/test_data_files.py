@@ -119,6 +119,13 @@ def test_a_grey_image_lies_upon_a_domain_that_is_an_image():
     assert_follows(integrated({"file": "dye.png"}, domain), "10*x - 0.5 + 100*(10*y - 0.5)", domain, 1e-6)
 
 
+def test_an_image_that_dwarfs_the_domain_is_warned_of():
+    Image.fromarray(np.full((20, 30), 7, np.uint8)).save("a.png")
+    assert codes(integrated({"file": "a.png"}).summary) == ["unclear_image"]
+    assert codes(integrated({"file": "a.png", "pixel": 0.05}).summary) == []
+    assert codes(integrated({"file": "a.png"}, rd.Domain.rectangle(15, cells=1)).summary) == []
+
+
 def test_netcdf_has_uneven_axes_longitudes_to_360_and_dates():
     axes = {"time": [0, 24, 72], "lon": [356, 356.95, 358], "lat": [48, 47.02, 46]}
     hours, lon, lat = np.meshgrid(*axes.values(), indexing="ij")
@@ -249,6 +256,6 @@ def test_a_run_with_rasters_and_dates_is_resumed_on_two_ranks_without_its_files(
     settings = {"initial": {"u": 0}, "start_date": "2020-05-02", "probes": [{"lon": -3, "lat": 47.05}]}
     rd.simulate(model, lake(), end=1, out="out", **settings)
     Path("in").rename("gone")
-    fe_rd("resume", "out", "--end", "2", ranks=2)
+    assert "Error" not in fe_rd("resume", "out", "--end", "2", ranks=2).stderr
     summary = rd.load("out").summary
     assert (summary["probes"][0]["values"]["u"], codes(summary)) == (pytest.approx(2 * 7.6 + 4, rel=1e-3), [])

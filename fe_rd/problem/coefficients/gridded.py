@@ -58,7 +58,8 @@ class Gridded:
             return at_step(0, x.ravel(), y.ravel()).reshape(x.shape)[()]
 
         if self._grid.times is None:
-            return tabulated(steady, arguments, Reach(self._path, -far, far, None, lacks))
+            pixels = self._grid.shape if self._grid.is_in_pixels else None
+            return tabulated(steady, arguments, Reach(self._path, -far, far, None, lacks, pixels))
         times = surroundings.times(self._grid.times) if self._grid.is_dated else self._grid.times
         calendar = calendar_note(self._path, surroundings) if self._grid.is_dated else None
         reach = Reach(self._path, np.append(times[0], -far), np.append(times[-1], far), calendar, lacks)

@@ -39,6 +39,7 @@ class Reach:
         low: The least value of each of the function's arguments, and `high` the greatest.
         calendar: A sentence on what t means, if the file has dates.
         lacks: Marks the points that lie outside a raster, and those in its gaps.
+        pixels: The rows and columns of an image whose pixel was not given, and so is 1 × 1.
     """
 
     path: Path
@@ -46,6 +47,7 @@ class Reach:
     high: np.ndarray
     calendar: str | None = None
     lacks: Callable[..., tuple[np.ndarray, np.ndarray]] | None = None
+    pixels: tuple[int, int] | None = None
 
 
 def tabulated(numeric: Callable[..., Any], arguments: list[sympy.Expr], reach: Reach) -> sympy.Expr:

@@ -21,6 +21,7 @@ from ...solver.discrete.coefficients import Coefficients
 from ...solver.discrete.nodes import Nodes
 
 _LEAST_SHARE = 1e-3  # of the domain, below which a raster's gaps are those of a shore that was drawn a little apart
+_LEAST_OF_IMAGE = 0.1  # of its side; test_an_image_that_dwarfs_the_domain_is_warned_of holds it
 
 
 def fitted(model: Model, recipe: Recipe | None, settings: Settings, comm: MPI.Intracomm | None) -> Model:
@@ -45,6 +46,12 @@ def notices_on_reach(pde: Equations, samples: np.ndarray, end: float | None) -> 
         if reach.calendar:
             notices.append(Notice("calendar", reach.calendar, is_warning=False, subject=str(reach.path)))
         sample = evaluate_all(call.args, values)
+        if reach.pixels and np.ptp(sample, axis=0).max() < max(reach.pixels) * _LEAST_OF_IMAGE:
+            text = (
+                f"{reach.path} has {reach.pixels[1]} × {reach.pixels[0]} pixels of size 1, and the domain covers only "
+                "a few of them. Give the parameter its pixel."
+            )
+            notices.append(Notice("unclear_image", text, subject=str(reach.path)))
         if np.any((sample.max(axis=0) < reach.low) | (sample.min(axis=0) > reach.high)):
             text = f"No measurement in {reach.path} lies within the run, so the nearest is used throughout."
             notices.append(Notice("table_outside_run", text, subject=str(reach.path)))
