@@ -25,16 +25,24 @@ class Notices:
     def __init__(self, say: Callable[[str], None] = lambda line: None, said: Iterable[Notice] = ()) -> None:
         self._say = say
         self._notices = {(notice.code, notice.subject): notice for notice in said}
+        self._drafts: set[tuple[str, str]] = set()
 
     def __iter__(self) -> Iterator[Notice]:
         return iter(self._notices.values())
 
     def add(self, *notices: Notice) -> None:
         for notice in notices:
-            if (notice.code, notice.subject) not in self._notices:
-                self._notices[notice.code, notice.subject] = notice
+            if (key := (notice.code, notice.subject)) not in self._notices or key in self._drafts:
+                self._notices[key] = notice
+                self._drafts.discard(key)
                 if notice.is_warning:
                     self._say(f"Warning: {notice.text}")
+
+    def draft(self, notice: Notice) -> None:
+        """Keep a notice in place of any like it, without announcing it. `add` then does that, if it is new."""
+        if (key := (notice.code, notice.subject)) not in self._notices:
+            self._drafts.add(key)
+        self._notices[key] = notice
 
 
 def summary_keys(notices: Iterable[Notice]) -> dict[str, Any]:

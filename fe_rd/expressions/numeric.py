@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import sympy
 
-from .functions import Call
-from .names import PI
+from .functions import Call, acos, acosh, asin
+from .names import PI, POSITION
 
 Values = Mapping[sympy.Symbol, Any]
 _OPERATIONS: dict[type, Callable[[Any, Any], Any]] = {
@@ -18,6 +18,8 @@ _OPERATIONS: dict[type, Callable[[Any, Any], Any]] = {
     sympy.Mul: operator.mul,
     sympy.Pow: np.float_power,
 }
+_DOMAINS = {asin: (-1.0, 1.0), acos: (-1.0, 1.0), acosh: (1.0, math.inf)}
+_ROUNDING = 1e-13  # of the largest coordinate
 
 
 def evaluate(expression: sympy.Expr, values: Values) -> Any:
@@ -51,6 +53,8 @@ def _evaluator(expression: sympy.Expr) -> Callable[[Values], Any]:
         constant = np.float64(math.pi if expression == PI else to_float(expression))
         return lambda values: constant
     parts = [_evaluator(argument) for argument in expression.args]
+    if (limits := _domain_of(expression)) and expression.args[0].has(*POSITION):
+        parts[0] = _within_rounding(parts[0], *limits)
     if isinstance(expression, Call):
         function = type(expression).numeric
         return lambda values: function(*(part(values) for part in parts))
@@ -67,3 +71,26 @@ def _evaluator(expression: sympy.Expr) -> Callable[[Values], Any]:
         return result
 
     return fold
+
+
+def _domain_of(expression: sympy.Expr) -> tuple[float, float] | None:
+    """Return the closed interval outside which a root, or a function like it, has no value."""
+    if expression.is_Pow and not expression.exp.is_Integer:
+        return 0.0, math.inf
+    return _DOMAINS.get(expression.func)
+
+
+def _within_rounding(argument: Callable[[Values], Any], low: float, high: float) -> Callable[[Values], Any]:
+    """Bring an argument back into an interval that it misses only as a node misses the boundary, by rounding."""
+
+    def rounded(values: Values) -> Any:
+        value = argument(values)
+        inside = np.clip(value, low, high)
+        if not np.any(value != inside):
+            return value
+        axes = [x for x in POSITION if x in values]
+        extent = max(np.abs(values[x]).max(initial=0) for x in axes)
+        slack = sum(np.abs(argument({**values, x: values[x] + _ROUNDING * extent}) - value) for x in axes)
+        return np.where(np.abs(value - inside) <= slack, inside, value)[()]
+
+    return rounded

@@ -19,7 +19,7 @@ from ..expressions.calculus import gradient
 from ..expressions.names import EQUILIBRIUM_SUFFIX, POSITION, TIME
 from ..expressions.numeric import evaluate, evaluate_all
 from ..expressions.substitution import substituted
-from .coefficients.varying import GEOGRAPHIC, CoefficientField
+from .coefficients.varying import GEOGRAPHIC, CoefficientField, is_mapped
 from .operators import has_operators
 from .terms.boundary import DirichletValue
 from .terms.edge_term import EdgeTerm
@@ -151,6 +151,14 @@ class Equations:
         """The potential flows that the equations use, by their potentials."""
         flows = (field for field in self.fields if field.kind == "flow")
         return {field.expression: field for field in flows if field.symbol in self.symbols}
+
+    @functools.cached_property
+    def landscapes(self) -> dict[sympy.Expr, tuple[sympy.Symbol, ...]]:
+        """The tables and fields whose gradients are followed, each with the symbols of its slopes along the axes."""
+        potentials = (potential for term in self.edge_terms for potential, _ in term.gradients_followed())
+        parts = (part for each in potentials if each not in self.flows for part in sympy.preorder_traversal(each))
+        found = dict.fromkeys(part for part in parts if is_mapped(part))
+        return {part: tuple(sympy.Symbol(f"slope {k} {x}") for x in POSITION) for k, part in enumerate(found)}
 
     @property
     def vocabulary(self) -> dict[str, str]:

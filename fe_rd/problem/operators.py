@@ -123,12 +123,11 @@ class Reader:
         if scalar.has(mean):
             raise InputError("mean(…) can stand in reactions only, not in diffusion or drift.")
         landscape, potential = self._landscape_and_rest(scalar)
-        if has_jumps(landscape, POSITION):
-            gradient = Vector({Direction(landscape, ()): ONE})
-        else:  # a formula's own gradient is right across a periodic seam too, and outflow needs it
-            gradient = Vector(
-                {Direction(None, (d,)): landscape.diff(x) for d, x in enumerate(POSITION) if landscape.has(x)}
-            )
+        formula, rough = _formula_and_rest(landscape)
+        # A formula's own gradient is right across a periodic seam too.
+        gradient = Vector({Direction(None, (d,)): formula.diff(x) for d, x in enumerate(POSITION) if formula.has(x)})
+        if rough != 0:
+            gradient[Direction(rough, ())] = ONE
         if is_linear(potential, self._species) and not potential.has(*POSITION):
             return Vector(gradient | {Direction(u, ()): potential.diff(u) for u in self._species if potential.has(u)})
         return Vector(gradient | {Direction(potential, ()): ONE})
@@ -159,6 +158,17 @@ class Reader:
         if any(not _is_zero(entries[d][e] - entries[e][d]) for d in range(len(items)) for e in range(d)):
             raise InputError("a matrix of diffusion is symmetric. Write [[a, b], [b, c]], with the same b twice.")
         return Tensor({(d, e): entries[d][e] for d in range(len(items)) for e in range(d, len(items))})
+
+
+def _formula_and_rest(landscape: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
+    """Separate the summands that can be differentiated from the tables and the jumps."""
+    if not has_jumps(landscape, POSITION):
+        return landscape, ZERO
+    factor, bracket = landscape.as_independent(*POSITION, as_Add=False)
+    if not bracket.is_Add:
+        return ZERO, landscape
+    formulas, rests = zip(*map(_formula_and_rest, bracket.args), strict=True)
+    return factor * sympy.Add(*formulas), factor * sympy.Add(*rests)
 
 
 def _folded(operation: Callable[[Value, Value], Value]) -> Callable[..., Value]:

@@ -8,7 +8,7 @@ from ..notices import Notice, Notices
 from ..solver.discrete.system import StepFailure
 from ..solver.stepping.step import Step
 from ..solver.stepping.stepper import Stepper
-from .observers.observer import Events, Observer, Stop
+from .observers.observer import Draft, Events, Observer, Stop
 
 
 def step_to(
@@ -35,6 +35,8 @@ def dispatch(answers: Iterable[Events], notices: Notices, save: Callable[[], Non
     for event in itertools.chain.from_iterable(answers):
         if isinstance(event, Notice):
             notices.add(event)
+        elif isinstance(event, Draft):
+            notices.draft(event.notice)
         elif not isinstance(event, Stop):
             save()
         elif event.error:

@@ -59,7 +59,8 @@ def grid_problem(pde, cells, size=1.0, periodic=False, boundary=None, are_densit
         on_side = np.flatnonzero((own[:, axis] == end * cells[axis]) & (not periodic))
         patches[entry.part, entry.species] = Patch(on_side, 1 / widths[on_side, axis], subset(coefficients, on_side))
     bounds = Block(tuple(size), (0.0,) * len(cells))
-    return DiscreteProblem(pde, nodes, edges, coefficients, bounds, pieces, patches, are_densities)
+    joined = range(len(cells)) if periodic else ()
+    return DiscreteProblem(pde, nodes, edges, coefficients, bounds, pieces, patches, are_densities, joined)
 
 
 def weight(axes, offset, h):

@@ -48,9 +48,10 @@ def test_an_ill_posed_start_is_bad_input():
 
 
 @pytest.mark.parametrize("degree", [1, 4])
-def test_wiggles_from_drift_are_reported_and_a_finer_mesh_has_none(degree):
+def test_wiggles_from_drift_at_fixed_steps_are_reported_and_a_finer_mesh_has_none(degree):
     model = rd.Model({"u": "0.002*laplace(u) - dot([1], grad(u))"})
     options = {"initial": {"u": 1}, "boundary": {"left": {"u": {"value": 1}}, "right": {"u": {"value": 2}}}}
+    options["dt"] = 0.01
     coarse, fine = (
         advanced(model, rd.Domain.interval(1, cells=nodes // degree, degree=degree), 2, **options).summary["warnings"]
         for nodes in (40, 800)

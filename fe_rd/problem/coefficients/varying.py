@@ -15,7 +15,7 @@ from ...reading.text_file import located_file
 from .. import checks
 from .files import FILE_KEYS
 from .surroundings import Surroundings
-from .tabulated import DataFile
+from .tabulated import DataFile, is_tabulated
 
 # It returns its first argument, and marks it as depending on position.
 _at_place = define("at_place", lambda value, x: value, arity=2)
@@ -115,3 +115,8 @@ def meaning_of_file(file: DataFile, surroundings: Surroundings) -> sympy.Expr:
     """Return the expression for a parameter's file."""
     variables = {axis.name: axis for axis in POSITION} | {key: field.expression for key, field in GEOGRAPHIC.items()}
     return file.expression(surroundings, variables)
+
+
+def is_mapped(expression: sympy.Expr) -> bool:
+    """Tell whether an expression is itself a table in space, or a field that the domain supplies."""
+    return expression.func is _at_place or (is_tabulated(expression) and expression.has(*POSITION))

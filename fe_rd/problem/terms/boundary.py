@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -37,6 +38,9 @@ class BoundaryFlux(Term):
     @property
     def parts(self) -> tuple[sympy.Expr, ...]:
         return (self.expression,)
+
+    def mapped(self, change: Callable[[sympy.Expr], sympy.Expr]) -> Term:
+        return replace(self, expression=change(self.expression))
 
     def weak_form(self, forms: Forms) -> Any:
         return forms.field(self.expression) * forms.test(self.equation) * forms.ds(self.part)

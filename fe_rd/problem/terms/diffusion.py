@@ -13,6 +13,7 @@ from ...errors import InputError
 from ...expressions.calculus import gradient
 from ...expressions.functions import maximum
 from ...expressions.names import POSITION, TIME
+from .boundary import NORMAL
 from .edge_term import EdgeTerm, Ends, Stencil
 from .term import Forms, FourierSymbol, Species, Term
 
@@ -68,9 +69,21 @@ class DiffusiveFlux(EdgeTerm):
     def inward_advection(self, pde: Equations) -> sympy.Expr:
         if self.potential.has(*pde.species):
             return sympy.S.Zero
-        if self.potential not in pde.flows or self.axes:
-            raise InputError("outflow needs a drift that is a formula or a flow, not a field's gradient. Give a flux.")
-        return self.outer * self.inner * pde.flows[self.potential].normal_slope
+        if self.potential in pde.flows and not self.axes:
+            return self.outer * self.inner * pde.flows[self.potential].normal_slope
+        if self.potential.has(*pde.flows):
+            raise InputError("outflow cannot follow a flow that a matrix has turned. Give a flux.")
+        if any(each.has(TIME) and self.potential.has(each) for each in pde.landscapes):
+            raise InputError("outflow cannot follow the gradient of a table that changes in time. Give a flux.")
+        # By the chain rule, with the slopes of tables and fields as symbols.
+        heights = {landscape: sympy.Dummy() for landscape in pde.landscapes}
+        by_position = gradient(self.potential.xreplace(heights), POSITION)
+        by_height = gradient(self.potential.xreplace(heights), tuple(heights.values()))
+        pairs = {self.axes, self.axes[::-1]} if self.axes else {(d, d) for d in range(len(POSITION))}
+        slope = sympy.Add(*(NORMAL[d] * by_position[e] for d, e in pairs))
+        for factor, slopes in zip(by_height, pde.landscapes.values(), strict=True):
+            slope += factor * sympy.Add(*(NORMAL[d] * slopes[e] for d, e in pairs))
+        return self.outer * self.inner * slope.xreplace({dummy: each for each, dummy in heights.items()})
 
     def uniform_source(self, pde: Equations) -> sympy.Expr | None:
         has_no_divergence = self.potential in pde.flows and not self.inner.has(*POSITION)

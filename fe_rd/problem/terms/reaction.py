@@ -1,6 +1,7 @@
 """Reactions: f(u, x, t), which may also use means over the domain."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy
@@ -26,6 +27,9 @@ class Reaction(Term):
     @property
     def pointwise(self) -> sympy.Expr:
         return self.expression
+
+    def mapped(self, change: Callable[[sympy.Expr], sympy.Expr]) -> Term:
+        return replace(self, expression=change(self.expression))
 
     def weak_form(self, forms: Forms) -> Any:
         return forms.field(self.expression) * forms.test(self.equation) * forms.dx

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -64,6 +64,10 @@ class Term:
     def is_conservative(self) -> bool:
         """Whether its integral over the domain is always zero."""
         return False
+
+    def mapped(self, change: Callable[[sympy.Expr], sympy.Expr]) -> Term:
+        """Return the term with each of its expressions changed. One that cannot do that stays as it is."""
+        return self
 
     def weak_form(self, forms: Forms) -> Any:
         """Return its integral against the test function, as a UFL form."""

@@ -1,6 +1,7 @@
 """The observer of advection that the mesh cannot carry faithfully.
 
-Advection is centred, so nothing damps its errors. They show where the cell Péclet number, |v| h / 2D, is above 1.
+Until it is upwinded, which fixed steps never do, nothing damps its errors. They show where the
+cell Péclet number, |v| h / 2D, is above 1.
 """
 
 import math
@@ -14,7 +15,9 @@ from ...expressions.functions import has_jumps
 from ...expressions.names import NOISE, POSITION
 from ...expressions.numeric import evaluate_all
 from ...notices import Notice
+from ...problem.coefficients.tabulated import is_tabulated
 from ...problem.equations import Equations
+from ...solver.discrete.advection import Advection, is_driven
 from ...solver.discrete.jacobian import OwnRates
 from ...solver.discrete.system import Part
 from ...solver.stepping.step import Step
@@ -22,7 +25,9 @@ from ..prepare.prepared import Prepared
 from .negligible import Negligible
 from .observer import Events, Observer
 
-# tests/solver/test_transport_faults.py holds these constants. The first two are shares of the species' range.
+# tests/solver/test_transport_faults.py holds these constants. The first four are shares of the species' range.
+_MOVED = 1e-3
+_LEVEL = 1e-7
 _OSCILLATION = 0.02
 _DISTORTION = 0.1
 # By degree p, a wave that turns by θ from node to node lags by this share of its way, times θ^2p. The second is fitted
@@ -83,7 +88,8 @@ class AdvectionErrors(Observer):
             table = np.nan_to_num(evaluate_all([potential, sensitivity, *diffusion], values))
             heights, speeds, *diffusivities = np.ascontiguousarray(table.T)
             jumps = 2 * self._nodes.dimension * np.abs(self._excess(heights)) * self._run.space.is_inside
-            if depends_on_state:
+            # A table is continuous, and a kink in it is no jump.
+            if depends_on_state or any(map(is_tabulated, sympy.preorder_traversal(potential))):
                 jumps *= jumps > _DISTORTION * self._nodes.largest(np.abs(heights))
             steepness = jumps * np.abs(speeds) - _JUMP * np.abs(diffusivities).max(axis=0)
             if self._nodes.largest(steepness) > 0:
@@ -104,6 +110,10 @@ class AdvectionErrors(Observer):
         is_free = np.ones_like(step.state, dtype=bool)
         is_free.flat[step.system.dirichlet.places] = False
         escape = np.minimum(rates.growth, 0) - rates.diffusion - 0.1 * rates.advection
+        # Where the species is level and stays so, nothing comes in.
+        span = step.statistics.max[index] - step.statistics.min[index]
+        start = self._run.start[index]
+        escape *= (np.abs(step.state[index] - start) > _MOVED * span) | (np.abs(self._excess(start)) > _LEVEL * span)
         escape *= is_free[index] & ~self._run.space.is_inside
         if self._nodes.largest(escape) <= 0:
             return None
@@ -119,13 +129,16 @@ class AdvectionErrors(Observer):
         """Look for oscillations and for lagging waves, where the cell Péclet number is high."""
         nodes = self._nodes
         is_advected = (nodes.dimension * rates.advection > np.abs(rates.diffusion)) & (rates.advection * step.time > 1)
+        kind = step.system.problem.upwinded.get(index, Advection.WEAK)
         if not nodes.largest(is_advected):
             return None
         name = self._run.pde.names[index]
         span = step.statistics.max[index] - step.statistics.min[index]
         scale = span * self._negligible.growth_ahead(step)[index]
         oscillation = np.abs(self._oscillation(step.state[index])) * is_advected
-        if (height := nodes.largest(oscillation)) > max(_OSCILLATION * scale, floor):
+        # Other species are upwinded as soon as their oscillations count.
+        is_centred = kind is Advection.WEAK or (kind is Advection.STRONG and is_driven(self._run.pde, index))
+        if is_centred and (height := nodes.largest(oscillation)) > max(_OSCILLATION * scale, floor):
             place = nodes.place_of_least(-oscillation)
             text = (
                 f"{name} has wiggles of the mesh's size at t = {step.time:.6g}, at {place}, "
@@ -134,12 +147,13 @@ class AdvectionErrors(Observer):
             )
             return Notice("mesh_oscillations", text, subject=name)
         remedies = {"this mesh": "h or a higher degree", "these steps": "dt" if self._run.settings.dt else "tolerance"}
+        fate = "are smeared out" if kind is Advection.ROUGH else "fall behind, and trail it as wiggles"
         all_lags = self._lags(step, index, rates, is_advected & self._run.space.is_inside)
         for (cause, remedy), lags in zip(remedies.items(), all_lags, strict=True):
             if nodes.largest(lags) > max(_DISTORTION * scale, 10 * floor):
                 text = (
                     f"{name} has drifted too far for {cause} by t = {step.time:.6g}, at {nodes.place_of_least(-lags)}: "
-                    f"its short waves fall behind, and trail it as wiggles. Use a smaller {remedy}."
+                    f"its short waves {fate}. Use a smaller {remedy}."
                 )
                 return Notice("lagging_waves", text, subject=name)
         return None

@@ -20,7 +20,8 @@ class FailureReport(Observer):
         self._start_sizes = run.system.vectors.statistics(run.start).size
 
     def diagnose(self, step: Step, failure: StepFailure) -> str:
-        sentences = [f"The run failed at t = {step.time:.6g}: {failure}.", *self._negatives.seen.values()]
+        negatives = self._negatives.sentences(step)
+        sentences = [f"The run failed at t = {step.time:.6g}: {failure}.", *negatives]
         sizes = step.statistics.size
         growth = sizes / np.where(self._start_sizes > 0, self._start_sizes, self._start_sizes.max() or 1)
         if growth.max() <= _RUNAWAY:
@@ -31,9 +32,9 @@ class FailureReport(Observer):
             index = int(growth.argmax())
             place = self._run.space.nodes.place_of_least(-np.abs(step.state[index]))
             sentences.append(f"{self._run.pde.names[index]} blew up, to a size of {sizes[index]:.3g} at {place}.")
-        return " ".join([*sentences, self._advice(failure, has_blown_up)])
+        return " ".join([*sentences, self._advice(failure, has_blown_up, bool(negatives))])
 
-    def _advice(self, failure: StepFailure, has_blown_up: bool) -> str:
+    def _advice(self, failure: StepFailure, has_blown_up: bool, is_negative: bool) -> str:
         settings = self._run.settings
         if isinstance(failure, SolveFailure) and not has_blown_up:
             if settings.petsc:
@@ -42,7 +43,7 @@ class FailureReport(Observer):
                 return 'Try linear = "lu".'
         if settings.dt:
             return f'Try a dt below {settings.dt:g}, or the scheme "auto" with no dt.'
-        if has_blown_up and not self._negatives.seen:
+        if has_blown_up and not is_negative:
             return "The equations themselves seem to blow up: check their signs and parameters, or try an earlier end."
         return (
             "Look for a species reaching zero under a division, root or logarithm. "

@@ -23,7 +23,14 @@ class Save:
     """Asks for a checkpoint."""
 
 
-Events = Iterable[Notice | Stop | Save]
+@dataclass(frozen=True)
+class Draft:
+    """A notice that may yet be revised. It is in the summary at once, and announced when it is given by itself."""
+
+    notice: Notice
+
+
+Events = Iterable[Notice | Draft | Stop | Save]
 
 
 class Observer:

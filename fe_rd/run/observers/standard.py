@@ -6,10 +6,12 @@ from typing import Any
 from ..prepare.prepared import Prepared
 from .advection import AdvectionErrors
 from .collapse import Collapse
+from .crawling import Crawling
 from .failure import FailureReport
 from .long_steps import LongSteps
 from .negative_densities import NegativeDensities
 from .observer import Observer
+from .remedies import RemedyNotes
 from .steadiness import Steadiness
 from .uniformity import Uniformity
 
@@ -18,4 +20,4 @@ def standard_observers(run: Prepared, patterns: Callable[[], list[dict[str, Any]
     """List them in the order in which they see a step. The first to diagnose a failure is believed."""
     negatives = NegativeDensities(run)
     judges = [Collapse(run), AdvectionErrors(run), LongSteps(run), Steadiness(run), Uniformity(run, patterns)]
-    return [negatives, *judges, FailureReport(run, negatives)]
+    return [negatives, *judges, RemedyNotes(), Crawling(run), FailureReport(run, negatives)]

@@ -5,7 +5,7 @@
 Written with differences, it needs no diagonal and is exactly 0 on a constant.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,6 +72,13 @@ class Edges:
         self.halo.fetch(values[None], extended[None, len(values) :])
         return extended
 
+    def vectors(self, points: np.ndarray, periods: Mapping[int, float]) -> np.ndarray:
+        """Return the way along each edge, as axes × edges. Across a periodic side it is the short way."""
+        ways = np.array([self.with_halo(axis)[self.columns] - axis[self.rows] for axis in points.T])
+        for axis, period in periods.items():
+            ways[axis] -= period * np.round(ways[axis] / period)
+        return ways
+
     def global_numbers(self) -> np.ndarray:
         """Return each column's place when the ranks' nodes follow one another, as in a PETSc matrix."""
         nodes = len(self.row_sums)
@@ -81,3 +88,11 @@ class Edges:
         """Tell whether both join the same nodes, on all ranks."""
         columns = [each.global_numbers()[each.columns] for each in (self, other)]
         return all(self.halo.comm.allgather(np.array_equal(self.rows, other.rows) and np.array_equal(*columns)))
+
+
+def least_squares_slopes(edges: Edges, weights: np.ndarray, ways: np.ndarray, rises: np.ndarray | float) -> np.ndarray:
+    """Fit  rise = slope · way  over each node's edges, and return axes × nodes. A surface's normal is left out."""
+    count = len(edges.row_sums)
+    moments = np.array([[np.bincount(edges.rows, weights * one * other, count) for one in ways] for other in ways])
+    sums = np.array([np.bincount(edges.rows, weights * rises * way, count) for way in ways])
+    return (np.linalg.pinv(moments.T, 0.05, hermitian=True) @ sums.T[:, :, None])[:, :, 0].T

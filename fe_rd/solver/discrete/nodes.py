@@ -49,8 +49,11 @@ class Nodes:
 
     def place_of_least(self, values: np.ndarray) -> str:
         """Describe the point at which a field is least."""
+        return describe_point(self.point_of_least(values))
+
+    def point_of_least(self, values: np.ndarray) -> list[float]:
         own = (values.min(), self.points[values.argmin()].tolist()) if self.count else (np.inf, [])
-        return describe_point(min(self.comm.allgather(own))[1])
+        return min(self.comm.allgather(own))[1]
 
     def require_finite(self, names: Iterable[str], fields: np.ndarray, message: str) -> None:
         """Refuse fields that are not finite, with a message in which {name}, {value} and {place} are filled in."""

@@ -3,8 +3,9 @@
 M du/dt = Σ terms,    with Dirichlet values at some nodes, and M the lumped mass.
 """
 
+import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,10 +15,13 @@ from ...expressions.calculus import gradient
 from ...expressions.numeric import evaluate_all
 from ...problem.domain.shapes import Block
 from ...problem.equations import Equations
+from .advection import Advection
+from .barriers import with_barriers
 from .coefficients import Coefficients
 from .edges import Edges
 from .guards import Pieces, guard_values
 from .nodes import Nodes
+from .switches import Ramp, with_ramps
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,15 +51,34 @@ class DiscreteProblem:
     patches: Mapping[tuple[str, int], Patch] = field(default_factory=dict)
     # Marks the species that are densities, and so are guarded against a dip below zero.
     are_densities: np.ndarray | bool = False
+    periodic_axes: Sequence[int] = ()
+    # The species that are upwinded, each with the kind of advection that it has lately shown.
+    upwinded: Mapping[int, Advection] = field(default_factory=dict)
+    # The species that have gone below zero in spite of upwinding, which then stops trying to prevent that.
+    signed: frozenset[int] = frozenset()
+    # One for each switch in the state, or none.
+    ramps: tuple[Ramp, ...] = ()
+    # The densities whose reactions are continued below zero, each with the width of its layer.
+    barriers: Mapping[int, float] = field(default_factory=dict)
+
+    @functools.cached_property
+    def solved(self) -> Equations:
+        """The equations with their ramps and barriers, which are those that an engine evaluates."""
+        return with_barriers(with_ramps(self.pde, self.ramps) if self.ramps else self.pde, self.barriers)
+
+    @property
+    def remedies(self) -> tuple[object, ...]:
+        """What the adaptive scheme has switched on, as far as that changes the terms and not just their constants."""
+        return sorted(self.upwinded), bool(self.ramps), sorted(self.barriers)
 
     @property
     def constants(self) -> dict[sympy.Symbol, float]:
         """The values of the parameters and of the guards."""
-        return {**self.pde.constants, **guard_values(self.pde, self.are_densities)}
+        return {**self.solved.constants, **guard_values(self.pde, self.are_densities)}
 
     def values(self, time: float, state: np.ndarray) -> dict[sympy.Symbol, np.ndarray]:
         """Return the values with which an expression is evaluated at every node."""
-        return self.pde.values(state.T, self.coefficients, time)
+        return self.solved.values(state.T, self.coefficients, time)
 
     def wave_range(self) -> tuple[float, float]:
         """Estimate the least and the greatest k² that the mesh can hold."""
@@ -79,5 +102,5 @@ class DiscreteProblem:
         """Evaluate an expression on a patch, as one row. `with_slopes` adds its derivative by each species."""
         patch = self.patch(part, equation)
         slopes = gradient(expression, self.pde.species) if with_slopes else []
-        values = self.pde.values(state[:, patch.nodes].T, patch.coefficients, time)
+        values = self.solved.values(state[:, patch.nodes].T, patch.coefficients, time)
         return evaluate_all([expression, *slopes], {**values, **patch.outwards}).T

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from .advection import Advection
 from .dirichlet import Dirichlet
 from .jacobian import Jacobian
 from .problem import DiscreteProblem
@@ -146,5 +147,8 @@ class System(Protocol):
     ) -> Linearisation:
         """Add F to `out`, as the rate to solve for. An extrapolation is formed first, with its Dirichlet values."""
 
+    def advection(self, time: float, state: np.ndarray, dt: float) -> list[Advection]:
+        """Judge each species' advection in a state, for a run whose steps have been as long as `dt`."""
+
     def rebind(self, problem: DiscreteProblem) -> None:
-        """Take the same terms with other constants or edge weights. Nothing is compiled."""
+        """Take the same terms with other constants or edge weights. Only other `remedies` are compiled."""

@@ -1,6 +1,7 @@
 """The parts of the boundary as patches of nodes, and the potential flows between them."""
 
 from collections.abc import Mapping
+from itertools import zip_longest
 
 import numpy as np
 import sympy
@@ -16,6 +17,7 @@ from ..discrete.problem import Patch
 from .coefficients import coefficients_at
 from .discretisation import Discretisation
 from .flow import PotentialFlow, potential_flow
+from .landscapes import landscape_slopes
 
 
 def on_boundary(
@@ -26,13 +28,15 @@ def on_boundary(
     flows = {field: _flow(field, masks, space) for field in pde.flows.values()}
     potentials = {field.symbol: flow.potential for field, flow in flows.items()}
     coefficients = [potentials.get(symbol, column) for symbol, column in zip(pde.place, coefficients, strict=True)]
+    is_needed = any(not conditions.symbols.isdisjoint(symbols) for symbols in pde.landscapes.values())
+    slopes = landscape_slopes(pde, space, coefficients) if is_needed else {}
     patches = {}
     for index, entry in enumerate(conditions.entries):
         mask = masks[entry.part].copy()
         for later in conditions.entries[index + 1 :]:
             if later.species == entry.species:
                 mask &= ~masks[later.part]
-        patches[entry.part, entry.species] = _patch(entry, mask, flows, space, coefficients)
+        patches[entry.part, entry.species] = _patch(entry, mask, flows, slopes, space, coefficients)
     return coefficients, patches
 
 
@@ -63,6 +67,7 @@ def _patch(
     entry: Condition,
     mask: np.ndarray,
     flows: Mapping[CoefficientField, PotentialFlow],
+    slopes: Mapping[sympy.Symbol, np.ndarray],
     space: Discretisation,
     coefficients: Coefficients,
 ) -> Patch:
@@ -74,8 +79,9 @@ def _patch(
         if entry.expression.has(field.normal_slope)
     }
     if entry.expression.has(*NORMAL):
-        integrals |= dict(zip(NORMAL, space.boundary_normals(mask), strict=False))
+        integrals |= dict(zip_longest(NORMAL, space.boundary_normals(mask), fillvalue=0 * shares))
     outwards = {symbol: values[nodes] / shares[nodes] for symbol, values in integrals.items()}
+    outwards |= {symbol: values[nodes] for symbol, values in slopes.items()}
     return Patch(nodes, shares[nodes] / space.nodes.mass[nodes], subset(coefficients, nodes), outwards)
 
 

@@ -20,9 +20,11 @@ from ..discrete.edges import Edges
 from ..discrete.guards import edge_pieces, stencils_of
 from ..discrete.problem import DiscreteProblem
 from . import weak_form
+from .axis import off_the_axis
 from .boundary import on_boundary
 from .coefficients import coefficients_in_cells
 from .discretisation import Discretisation
+from .landscapes import refuse_steps_at_seams
 
 
 def discretise(
@@ -30,10 +32,12 @@ def discretise(
 ) -> DiscreteProblem:
     """Put equations and their boundary conditions on the nodes."""
     pde = conditions.applied_to(pde)
+    refuse_steps_at_seams(pde, space, coefficients, bounds)
+    coefficients = off_the_axis(pde, space, coefficients, bounds)
     coefficients, patches = on_boundary(pde, conditions, space, coefficients)
     pieces = edge_pieces(pde)
     edges = _assembled(stencils_of(pieces), pde, space) if pieces else space.edges
-    return DiscreteProblem(pde, space.nodes, edges, coefficients, bounds, pieces, patches)
+    return DiscreteProblem(pde, space.nodes, edges, coefficients, bounds, pieces, patches, False, space.periodic_axes)
 
 
 def with_constants(problem: DiscreteProblem, pde: Equations, space: Discretisation) -> DiscreteProblem:

@@ -17,12 +17,18 @@ import numpy as np
 from ...theory.separation import size_of
 from ...timing import timed
 from ..discrete.jacobian import Jacobian
-from ..discrete.system import Accuracy, SolveFailure, StepFailure, System
-from .error_control import SHARE_OF_VALUE, Bounds, error_bounds, least_errors
+from ..discrete.system import Accuracy, Linearisation, SolveFailure, StepFailure, System
+from .error_control import SHARE_OF_VALUE, Bounds, error_bounds
 from .limits.advection import AdvectionLimit
 from .limits.growth import GrowthLimit
 from .limits.limit import StepLimit, TakenStep
 from .limits.pulses import PulseLimit
+from .remedies.barriers import Barriers
+from .remedies.newton import Newton
+from .remedies.pace import Pace
+from .remedies.ramps import Ramps
+from .remedies.remedy import Attempt, Progress, Remedy
+from .remedies.upwinding import Upwinding
 from .stepper import Stepper
 
 # tests/run/test_adaptive_runs.py holds the accuracy and the numbers of steps that these constants give.
@@ -55,12 +61,18 @@ class AdaptiveStepper(Stepper):
         self.rejections = 0
         self.dt = math.inf
         self._limits = [PulseLimit(system), GrowthLimit(system, tolerance), AdvectionLimit(system), *limits]
+        self._remedies: list[Remedy] = [
+            Upwinding(system),
+            Ramps(system, tolerance, self.units),
+            Barriers(system, tolerance, self.units),
+            Newton(system),
+        ]
+        self._pace = Pace()
         self._are_densities = np.broadcast_to(system.problem.are_densities, len(state))
         self._next_order = 1
         self._held = 0  # steps since the step or the order was last planned
         self._is_fresh = True  # no step has been taken since the start, or since a jump
         self._stop_time = math.inf  # which no step may pass without landing on it
-        self._least = least_errors(self.statistics)
         self._means = [self.statistics.mean.tolist()]
         self._residual = system.vectors.zeros()
         self._of_trial = self.statistics
@@ -70,16 +82,31 @@ class AdaptiveStepper(Stepper):
 
     @timed("time scheme and error control")
     def step(self, horizon: float) -> None:
+        self.units.foresee(self.time, self.state, horizon)
+        verdict = self._pace.verdict(self.time, self.steps, self.rejections, horizon)
+        progress = Progress(self.history, self.statistics, self.steps, horizon, verdict)
+        for remedy in self._remedies:
+            remedy.before_step(progress)
         for failures in itertools.count():
             if self._is_fresh:
                 self._start(horizon)
             order = self._next_order
             time = self._next_time(horizon)
             dt = time - self.time
-            bounds = error_bounds(self.tolerance, self.statistics, self._means, self._least, self._are_densities)
-            error, jacobian = self._attempt(order, time, bounds)
+            bounds = self._bounds()
+            extrapolation = self.history.extrapolation(order, time)
+            linearised = self.system.linearise(time, extrapolation, self._residual)
+            if self.units.are_set_by_rate(time, extrapolation.state, self._residual, dt):
+                continue
+            jacobian = linearised.jacobian
+            shift = sum(1 / (time - past) for past in self.history.times[:order])
+            error = self._attempt(order, linearised, Attempt(time, shift, extrapolation, bounds, self.statistics))
+            if self.units.are_set_by(self._of_trial):
+                continue
             self._check_progress()
             if error <= 1:
+                if any(remedy.retakes(self.history, time, self._of_trial) for remedy in self._remedies):
+                    continue
                 missed = min(limit.missed_time(self.history, order, time, jacobian, bounds) for limit in self._limits)
                 if missed == math.inf:
                     break
@@ -97,7 +124,9 @@ class AdaptiveStepper(Stepper):
 
     def snapshot(self) -> dict[str, np.ndarray]:
         plan = np.array([self.dt, self._next_order, self._held, self._is_fresh, self._stop_time])
-        return super().snapshot() | {"plan": plan, "least": self._least, "means": np.array(self._means)}
+        remedies = {key: value for remedy in self._remedies for key, value in remedy.snapshot().items()}
+        own = {"plan": plan, "rejections": np.array(self.rejections), "means": np.array(self._means)}
+        return super().snapshot() | self._pace.snapshot() | remedies | own
 
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
         super().restore(snapshot)
@@ -105,8 +134,11 @@ class AdaptiveStepper(Stepper):
         self._next_order = int(order)
         self._held = int(held)
         self._is_fresh = bool(is_fresh)
-        self._least = snapshot["least"]
+        self.rejections = int(snapshot["rejections"])
+        self._pace.restore(snapshot)
         self._means = snapshot["means"].tolist()
+        for remedy in self._remedies:
+            remedy.restore(snapshot)
 
     @property
     def _shortest(self) -> float:
@@ -115,6 +147,12 @@ class AdaptiveStepper(Stepper):
     @property
     def _is_at_stability_edge(self) -> bool:
         return any(limit.is_at_stability_edge for limit in self._limits)
+
+    def _bounds(self) -> Bounds:
+        bounds = error_bounds(self.tolerance, self.statistics, self._means, self.units.least, self._are_densities)
+        for remedy in self._remedies:
+            bounds = remedy.loosened(bounds, self.statistics)
+        return bounds
 
     def _start(self, horizon: float) -> None:
         """Invent a past on the tangent, so that the first step is a step like any other."""
@@ -149,28 +187,29 @@ class AdaptiveStepper(Stepper):
         # Two halves are better than a whole step and a sliver.
         return latest if left <= self.dt else self.time + min(self.dt, max(left / 2, self._shortest / 2))
 
-    def _attempt(self, order: int, time: float, bounds: Bounds) -> tuple[float, Jacobian]:
-        """Put the state at `time` into the history's trial, and return its error as a share of what is allowed."""
+    def _attempt(self, order: int, linearised: Linearisation, attempt: Attempt) -> float:
+        """Correct the history's trial, and return its error as a share of what is allowed."""
+        time, shift, _, bounds, _ = attempt
         times = self.history.times[: order + 1]
-        linearised = self.system.linearise(time, self.history.extrapolation(order, time), self._residual)
-        shift = sum(1 / (time - past) for past in times[:order])
         # Advection does not damp a solve's errors, which would then pass for the step's and keep it short.
         reduction = _SOLVE_REDUCTION * (0.1 if self._is_at_stability_edge else 1)
         accuracy = Accuracy(np.array(bounds.deviation), reduction, _SOLVE_ERROR)
         try:
             correction = linearised.solve(shift, accuracy, self.statistics)
+            for remedy in self._remedies:
+                correction = remedy.improved(attempt, correction)
         except FloatingPointError:
             self._trouble = StepFailure("a reaction or a boundary condition stops being finite there")
-            return math.inf, linearised.jacobian
+            return math.inf
         except SolveFailure as failure:
             self._trouble = failure.with_traceback(None)
-            return math.inf, linearised.jacobian
+            return math.inf
         size, self._of_trial, worst = linearised.correct(correction, self.state, SHARE_OF_VALUE, np.array(bounds.floor))
         if not size.is_finite:
             self._trouble = StepFailure("the solution overflows")
-            return math.inf, linearised.jacobian
+            return math.inf
         self._trouble = StepFailure("the solution changes too fast for any step")
-        return (time - times[0]) / (time - times[-1]) * max(bounds.ratio(size), worst), linearised.jacobian
+        return (time - times[0]) / (time - times[-1]) * max(bounds.ratio(size), worst)
 
     def _accept(self, time: float, order: int) -> None:
         statistics = self._of_trial

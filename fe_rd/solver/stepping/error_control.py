@@ -10,6 +10,7 @@ from ..discrete.statistics import Measures, Statistics
 
 _ROUNDING = 1e-13
 _WORST_NODE = 30.0  # times the mean-square bound
+_SHARE_OF_CHANGE = 0.2  # tests/solver/stepping/test_switches.py holds it
 SHARE_OF_VALUE = 0.03  # the most that a step may err by at a node, of a small density there
 
 
@@ -22,17 +23,30 @@ class Bounds:
     node: tuple[float, ...]  # at any one node
     floor: tuple[float, ...]  # at a node, however small the value there
 
+    def times(self, factor: float, species: Sequence[int], floors_too: bool = False) -> "Bounds":
+        """Multiply these species' bounds. `floors_too` lifts the rule for small densities, which is kept otherwise."""
+
+        def scaled(bounds: tuple[float, ...]) -> tuple[float, ...]:
+            return tuple(bound * factor if i in species else bound for i, bound in enumerate(bounds))
+
+        floors = tuple(math.inf if floors_too and i in species else floor for i, floor in enumerate(self.floor))
+        return Bounds(scaled(self.deviation), scaled(self.mean), scaled(self.node), floors)
+
+    def by_change(self, tolerance: float, changes: np.ndarray, species: Sequence[int]) -> "Bounds":
+        """Let these species err by a share of how much they have changed, however uniform they are.
+
+        A kink in time at one node would otherwise have to be resolved against the little that it has itself made.
+        """
+        least = [_SHARE_OF_CHANGE * tolerance * each * (i in species) for i, each in enumerate(changes.tolist())]
+        deviation, mean, floor = (tuple(map(max, each, least)) for each in (self.deviation, self.mean, self.floor))
+        return Bounds(deviation, mean, tuple(map(max, self.node, (_WORST_NODE * each for each in least))), floor)
+
     def ratio(self, error: Statistics) -> float:
         """Return an error as a share of what is allowed."""
         return max(
             max(each.std / deviation, abs(each.mean) / mean, each.size / node)
             for each, deviation, mean, node in zip(error.by_species, self.deviation, self.mean, self.node, strict=True)
         )
-
-
-def least_errors(start: Statistics) -> np.ndarray:
-    """Return the errors that are always negligible. A species that starts at 0 has no size of its own to go by."""
-    return np.where(start.size > 0, 1e-60 * start.size, 1e-22 * start.size[start.size > 0].min(initial=1)) + 1e-140
 
 
 def error_bounds(

@@ -39,6 +39,7 @@ class FixedStepper(Stepper):
 
     @timed("time scheme and error control")
     def step(self, horizon: float) -> None:
+        self.units.foresee(self.time, self.state, horizon)
         dt = self.dt
         time = self._start + (self.steps + 1) * dt
         if time >= self.end + _ON_TIME * dt:
@@ -54,6 +55,7 @@ class FixedStepper(Stepper):
         if not statistics.is_finite:
             raise StepFailure("the solution is no longer finite")
         self.statistics = statistics
+        self.units.are_set_by(statistics)
         self.history.accept(time)
         self.steps += 1
 
@@ -66,7 +68,7 @@ class FixedStepper(Stepper):
         # A last step that was cut short at an earlier end is taken again, whole.
         if self.steps and self.time < min(self.end, self._start + (self.steps - _ON_TIME) * self.dt):
             earlier = {key: snapshot[key][1:] for key in ("times", "states")}
-            super().restore(earlier | {"counts": np.array([self.steps - 1, self.order])})
+            super().restore({**snapshot, **earlier} | {"counts": np.array([self.steps - 1, self.order])})
         past = enumerate(self.history.times[1 : self.order], start=1)
         self._explicit_rates = [self._explicit(time, self.history[age]) for age, time in past]
 

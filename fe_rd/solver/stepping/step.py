@@ -5,6 +5,7 @@ import numpy as np
 from ..discrete.jacobian import Jacobian
 from ..discrete.statistics import Statistics
 from ..discrete.system import Part
+from .history import lagrange_values
 from .stepper import Stepper
 
 
@@ -56,6 +57,12 @@ class Step:
         """Measure about `order + 1` times the step's error, once there are enough states for that."""
         history = self._stepper.history
         return history.predictor_errors(self.order)[0] if len(history.times) > self.order + 1 else None
+
+    def missed_by(self) -> np.ndarray:
+        """Return how far the state lies from its predictor, at each node. It needs as many states as that does."""
+        history = self._stepper.history
+        weights = lagrange_values(history.times[1 : self.order + 2], self.time)
+        return history.weighted_sum([1.0, *(-weight for weight in weights)], 0.0)
 
     def jacobian(self, part: Part = Part.ALL) -> Jacobian:
         """Linearise at the step's state. The result is valid until the next call."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..discrete.system import System
 from .history import History
+from .units import Units
 
 
 class Stepper(ABC):
@@ -19,6 +20,7 @@ class Stepper(ABC):
         self.history = History(system.vectors, state.shape, memory)
         self.history.reset([time], [state])
         self.statistics = system.vectors.statistics(state)
+        self.units = Units(system, self.statistics)
         self.steps = 0
         self.order = 1
 
@@ -44,7 +46,7 @@ class Stepper(ABC):
     def scales(self) -> np.ndarray:
         """Return each species' size, or a stand-in for one that is absent."""
         sizes = self.statistics.size
-        return np.where(sizes > 0, np.maximum(sizes, 1e-30 * sizes.max() + 1e-100), sizes.max() or 1.0)
+        return np.where(sizes > 0, np.maximum(sizes, 1e-30 * self.units.sizes), self.units.sizes)
 
     def snapshot(self) -> dict[str, Any]:
         """Return all that `restore` needs for the run to go on as it would have. It is valid until the next step.
@@ -52,9 +54,11 @@ class Stepper(ABC):
         A checkpoint holds it, for any number of ranks. So only `states` may be by node, or differ between ranks.
         """
         counts = np.array([self.steps, self.order])
-        return {"times": np.array(self.history.times), "states": self.history.states(), "counts": counts}
+        own = {"times": np.array(self.history.times), "states": self.history.states(), "counts": counts}
+        return own | self.units.snapshot()
 
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
         self.history.reset(list(snapshot["times"]), snapshot["states"])
         self.steps, self.order = map(int, snapshot["counts"])
+        self.units.restore(snapshot)
         self.statistics = self.system.vectors.statistics(self.state)

@@ -31,9 +31,24 @@ def degenerate_species(pde: Equations) -> set[sympy.Symbol]:
 def needs_degree_one(pde: Equations) -> bool:
     """Say whether the model needs linear elements.
 
-    A higher degree undershoots at a sharp front, and can turn unstable where a diffusivity jumps within a cell.
+    A higher degree undershoots at a sharp front, and can turn unstable where a diffusivity jumps within a cell. It
+    gains nothing on a table's kinks, either, if what runs down the table has no diffusion to smooth them.
     """
+    if _runs_down_a_table(pde):
+        return True
     diffusivities = [piece.diffusivity(pde.species) for term in pde.terms for piece in term.on_edges()]
     calls = [call for entry in diffusivities if entry is not None for call in entry.atoms(sympy.Function)]
     moving = [call for call in calls if call.has(TIME, *pde.species)]
     return bool(degenerate_species(pde)) or any(has_jumps(call, (*pde.species, *pde.place)) for call in moving)
+
+
+def _runs_down_a_table(pde: Equations) -> bool:
+    """Look for a species that follows the gradient of a table or a field, and does not diffuse."""
+    followers = {term.equation for term in pde.edge_terms if pde.landscapes and term.potential.has(*pde.landscapes)}
+    if not followers:
+        return False
+    random = np.random.default_rng(0)
+    places = random.uniform(-3, 3, (len(pde.place), 32))
+    values = pde.values(random.uniform(0.1, 1, (32, len(pde.species))), places, places[0] ** 2)
+    matrices = [matrix for axes, matrix in pde.transport.items() if len(axes) != 1]
+    return any(not evaluate_all([matrix[i][i] for matrix in matrices], values).any() for i in followers)

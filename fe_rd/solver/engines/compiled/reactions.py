@@ -23,7 +23,7 @@ class Reactions:
     """Call `bind` before any other method."""
 
     def __init__(self, problem: DiscreteProblem) -> None:
-        pde = problem.pde
+        pde = problem.solved
         self.inputs = Inputs(pde)
         functions = load_functions(reaction_source(pde, self.inputs), problem.nodes.comm)
         self._kernel = functions["add_reactions"]

@@ -11,6 +11,7 @@ from ....problem.terms.nodal import Action, Linearised, NodalTerm
 from ....problem.terms.term import Term
 from ....theory.equilibria.invariants import conserved_totals
 from ....timing import timed
+from ...discrete.advection import Advection
 from ...discrete.dirichlet import Dirichlet
 from ...discrete.jacobian import Jacobian, Sparsity
 from ...discrete.problem import DiscreteProblem
@@ -23,6 +24,7 @@ from .fused_pass import FusedPass
 from .multigrid.gmres import MatrixFreeSolver
 from .reactions import Reactions
 from .transport import ConstantTransport, EdgeTransport
+from .upwinding import UpwindedCode, UpwindedTransport
 from .vectors import CompiledVectors
 
 _MOST_UNKNOWNS_FOR_LU = {1: math.inf, 2: 2e6, 3: 3000}  # by dimension
@@ -51,6 +53,14 @@ def default_solvers(system: "CompiledSystem") -> list[SolverFactory]:
     return [gmres, lu] if may_factorise else [gmres]
 
 
+def _transport_for(
+    problem: DiscreteProblem, vectors: CompiledVectors, code: EdgeCode | None
+) -> ConstantTransport | EdgeTransport:
+    if isinstance(code, UpwindedCode):
+        return UpwindedTransport(vectors, code, problem)
+    return EdgeTransport(vectors, code) if code else ConstantTransport(vectors, problem)
+
+
 class CompiledSystem:
     """It compiles the pointwise terms and those on the edges, and runs any other through its `NodalTerm`."""
 
@@ -64,16 +74,19 @@ class CompiledSystem:
         self._list_solvers = solvers
         self._build(problem)
 
-    def _build(self, problem: DiscreteProblem) -> None:
-        code = EdgeCode(problem) if problem.pieces else None
+    def _build(self, problem: DiscreteProblem, vectors: CompiledVectors | None = None) -> None:
+        """Compile the terms. `vectors` are those of an earlier problem with the same edges and terms."""
+        code = (UpwindedCode if problem.upwinded else EdgeCode)(problem) if problem.pieces else None
         dirichlet = Dirichlet(problem)
-        self.vectors = vectors = CompiledVectors(problem, dirichlet.places, code.pairs if code else None)
-        self._transport = EdgeTransport(vectors, code) if code else ConstantTransport(vectors, problem)
+        self.vectors = vectors = vectors or CompiledVectors(problem, dirichlet.places, code.pairs if code else None)
+        self._transport = _transport_for(problem, vectors, code)
         self._reactions = Reactions(problem)
         self._local = np.empty((vectors.species, vectors.species, problem.nodes.count))
         self._bind(problem)
         self.sparsity = Sparsity(problem.nodes, problem.edges, dirichlet, self._transport.is_coupled)
-        self.may_have_actions = bool(problem.pde.means) or not all(nodal.is_local for _, nodal in self._nodal)
+        self.may_have_actions = bool(problem.pde.means or problem.upwinded) or not all(
+            nodal.is_local for _, nodal in self._nodal
+        )
         self.needs_newton = dirichlet.depends_on_state or any(
             nodal.depends_on_state for _, nodal in self._nodal_in(Part.STIFF)
         )
@@ -88,15 +101,20 @@ class CompiledSystem:
         self.dirichlet = Dirichlet(problem)
         self._reactions.bind(problem, self.dirichlet.places)
         self._transport.bind(problem)
-        self._nodal = [(term, nodal) for term in problem.pde.terms if (nodal := term.on_nodes(problem))]
+        self._nodal = [(term, nodal) for term in problem.solved.terms if (nodal := term.on_nodes(problem))]
         self.__dict__.pop("totals", None)
 
     def rebind(self, problem: DiscreteProblem) -> None:
-        if problem.edges is self.problem.edges or problem.edges.has_pattern_of(self.problem.edges):
+        has_same_edges = problem.edges is self.problem.edges or problem.edges.has_pattern_of(self.problem.edges)
+        if has_same_edges and problem.remedies == self.problem.remedies:
             self._bind(problem)
         else:
             self.destroy()
-            self._build(problem)
+            self._build(problem, self.vectors if has_same_edges else None)
+
+    @timed("reactions and transport")
+    def advection(self, time: float, state: np.ndarray, dt: float) -> list[Advection]:
+        return self._transport.advection(time, state, dt)
 
     def destroy(self) -> None:
         """Free the linear solver. The system can then do all but solve."""
@@ -168,6 +186,7 @@ class CompiledSystem:
             if action:
                 actions.append(action)
         transport = self._transport.linearise(time, state, out, self._local)
+        actions += self._transport.actions
         return Jacobian(transport, self._local, actions, self.dirichlet.slopes(time, state))
 
     def _linearise_fused(self, time: float, extrapolation: Extrapolation, out: np.ndarray) -> EngineLinearisation:

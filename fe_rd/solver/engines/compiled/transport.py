@@ -1,9 +1,13 @@
 """The two ways in which the engine applies diffusion and advection."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ....errors import SolverError
+from ....problem.terms.nodal import Action
 from ....theory.linear.well_posed import are_ill_posed, diagnosis
+from ...discrete.advection import Advection
 from ...discrete.jacobian import EdgeBlocks, Kronecker
 from ...discrete.problem import DiscreteProblem
 from ...jit.native import load_functions
@@ -14,6 +18,8 @@ from .vectors import CompiledVectors
 
 class ConstantTransport:
     """Diffusion that is the same everywhere, for which one Laplacian serves all species. Call `bind` first."""
+
+    actions: Sequence[Action] = ()
 
     def __init__(self, vectors: CompiledVectors, problem: DiscreteProblem) -> None:
         self._vectors = vectors
@@ -39,17 +45,24 @@ class ConstantTransport:
         self.add(time, state, rate)
         return self._jacobian
 
+    def advection(self, time: float, state: np.ndarray, dt: float) -> list[Advection]:
+        return [Advection.WEAK] * len(state)
+
 
 class EdgeTransport:
     """Any transport, by generated code for each edge. Call `bind` first."""
 
+    # What the last Jacobian holds besides its edge blocks.
+    actions: Sequence[Action] = ()
+
     def __init__(self, vectors: CompiledVectors, code: EdgeCode) -> None:
         self._vectors = vectors
+        self._advected = code.advected
         self._inputs = code.inputs
         self._kernels = load_functions(code.source(), vectors.nodes.comm)
         self._stencils: np.ndarray | None = None
-        self._fields = vectors.sliced.padded(len(code.fields), np.float64)
-        self._exchange = vectors.sliced.exchange(self._fields)
+        self._fields = vectors.sliced.padded(code.row_count, np.float64)
+        self._exchange = vectors.sliced.exchange(self._fields[: len(code.fields)])
         self._values = aligned_zeros((len(vectors.sliced.weights), len(code.pairs), LANES), np.float64)
         self._sums = np.zeros((len(code.pairs), vectors.nodes.count))
         self._blocks = np.zeros((vectors.species, vectors.species, vectors.nodes.count))
@@ -75,6 +88,17 @@ class EdgeTransport:
         typical[self.is_coupled] = vectors.nodes.means(self._sums) / vectors.typical_row_sum
         typical = np.nan_to_num(typical, posinf=0, neginf=0)
         return EdgeBlocks(vectors.pairs, self._values, vectors.sliced.by_edge, *results, typical)
+
+    def advection(self, time: float, state: np.ndarray, dt: float) -> list[Advection]:
+        return [Advection.STRONG if rate > 0 else Advection.WEAK for rate in self._excess_rates(time, state)]
+
+    def _excess_rates(self, time: float, state: np.ndarray) -> list[float]:
+        """Return each species' largest rate of advection, about speed / spacing, beyond what its diffusion matches."""
+        if not self._advected:
+            return [0.0] * len(state)
+        excess = self._vectors.zeros()
+        self._kernels["add_excess_advection"](*self._operands(time, state), excess)
+        return [self._vectors.nodes.largest(each) for each in excess]
 
     def _operands(self, time: float, state: np.ndarray) -> tuple[object, ...]:
         """Evaluate the fields at the nodes and in the halo, and list the kernels' leading arguments."""

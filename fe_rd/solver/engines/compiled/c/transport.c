@@ -4,8 +4,9 @@
 #define ZEROS (doubles){0}
 #define WEIGHT(m) *(const doubles *)(weights + (slot * STENCILS + m) * LANES + l)
 #define HERE(f) OWN(doubles, values, f)
-#define THERE(f) (list ? gathered_doubles(values + f * stride, list, bands[slot]) : *(const doubles *)(values + f * stride + band))
+#define THERE(f) (list ? gathered_doubles(values + (f) * stride, list, bands[slot]) : *(const doubles *)(values + (f) * stride + band))
 #define EDGE(p, value) sum[p] += *(doubles *)(edges + (slot * PAIRS + p) * LANES + l) = value
+#define ADD_TO_EDGE(p, value) { const doubles more = value; sum[p] += more; *(doubles *)(edges + (slot * PAIRS + p) * LANES + l) += more; }
 
 void fill_fields(int64_t n, int64_t stride, const double *restrict u, const double *restrict scalars,
                  const double *restrict fields, double *restrict values) {
@@ -25,18 +26,7 @@ void fill_fields(int64_t n, int64_t stride, const double *restrict u, const doub
         __VA_ARGS__                                                                                       \
     }
 
-/* rate += transport */
-void add_transport(int64_t n, int64_t stride, const int64_t *starts, const int32_t *bands, const int32_t *lists,
-                   const double *weights, const double *scalars, const double *values, double *restrict rate) {
-    EACH(doubles) {
-        doubles total[S];
-        SPECIES(i) total[i] = LOAD(rate, i);
-        EACH_SLOT($rate)
-        SPECIES(i) STORE(rate, i, total[i]);
-    }
-}
-
-/* The same, with its Jacobian:  blocks = local + its response to a uniform change */
+/* rate += transport, with its Jacobian:  blocks = local + its response to a uniform change */
 void linearise_transport(int64_t n, int64_t stride, const int64_t *starts, const int32_t *bands, const int32_t *lists,
                          const double *weights, const double *scalars, const double *values, const double *local,
                          double *restrict rate, double *restrict edges, double *restrict sums, double *restrict blocks,

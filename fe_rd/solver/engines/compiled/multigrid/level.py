@@ -38,7 +38,7 @@ class _Fields(ctypes.Structure):
 class Level:
     """With `pairs` of species, each pair has edge weights of its own, which `take` brings.
 
-    All weights are held in units of `unit`, so that no length scale overflows them.
+    Other weights are held in units of `unit`, so that no length scale overflows them.
     """
 
     def __init__(self, edges: Edges, sliced: SlicedEdges, species: int, pairs: int, unit: float) -> None:
@@ -68,7 +68,7 @@ class Level:
             **dict.fromkeys(("source", "solution", "scratch"), (species, stride)),
         }
         self.hold(**{name: aligned_zeros(shape, np.float32) for name, shape in shapes.items()})
-        self.take(sliced.weights[distinct, None], edges.row_sums)
+        self.take(sliced.weights[distinct, None], edges.row_sums, 1 / unit)
         self.exchange = sliced.exchange(self.arrays["solution"])
         self.fields.exchange = self.exchange.address
 
@@ -78,10 +78,10 @@ class Level:
             self.arrays[name] = array
             setattr(self.fields, name, array.ctypes.data)
 
-    def take(self, weights: np.ndarray, row_sums: np.ndarray) -> None:
-        """Copy edge weights and their sums into single precision."""
-        np.multiply(weights, 1 / self.unit, out=self.arrays["edge_weights"])
-        np.multiply(row_sums, 1 / self.unit, out=self.arrays["row_sums"][:, : self.fields.n])
+    def take(self, weights: np.ndarray, row_sums: np.ndarray, factors: np.ndarray | float) -> None:
+        """Copy edge weights and their sums into single precision. Each row's factor has to free it of its units."""
+        np.multiply(weights, factors, out=self.arrays["edge_weights"])
+        np.multiply(row_sums, factors, out=self.arrays["row_sums"][:, : self.fields.n])
 
 
 def _distinct_rows(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

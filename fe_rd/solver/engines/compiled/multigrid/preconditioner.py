@@ -62,8 +62,8 @@ class Multigrid:
             kinetics = units * self._nodes.means(blocks) if block_units.any() else block_units
             self._plan(shift, jacobian, diffusion, kinetics)
         if isinstance(transport, EdgeBlocks):
-            finest.take(transport.values, transport.sums)
-            finest.arrays["D"][:] = units * finest.unit
+            finest.take(transport.values, transport.sums, np.array([units[pair] for pair in transport.pairs])[:, None])
+            finest.arrays["D"][:] = 1
         else:
             for level in self.levels[: self.depth]:
                 level.arrays["D"][:] = diffusion * level.unit
