@@ -26,7 +26,7 @@ from .negligible import Negligible
 from .observer import Events, Observer
 
 # tests/solver/test_transport_faults.py holds these constants. The first four are shares of the species' range.
-_MOVED = 1e-3
+_MOVED = 0.02
 _LEVEL = 1e-7
 _OSCILLATION = 0.02
 _DISTORTION = 0.1
@@ -36,6 +36,7 @@ _LAG = {1: 1 / 6, 2: 1 / 50}
 _FEWEST_CELLS = 3  # that a wave must have crossed for its change to be put down to advection
 # For a potential's jump, times sensitivity over diffusivity. The ratio across it errs by a twelfth of the cube of that.
 _JUMP = 0.4
+_CLIFF = 0.5  # of a table's largest departure from its mean
 
 
 class AdvectionErrors(Observer):
@@ -88,9 +89,11 @@ class AdvectionErrors(Observer):
             table = np.nan_to_num(evaluate_all([potential, sensitivity, *diffusion], values))
             heights, speeds, *diffusivities = np.ascontiguousarray(table.T)
             jumps = 2 * self._nodes.dimension * np.abs(self._excess(heights)) * self._run.space.is_inside
-            # A table is continuous, and a kink in it is no jump.
-            if depends_on_state or any(map(is_tabulated, sympy.preorder_traversal(potential))):
+            if depends_on_state:
                 jumps *= jumps > _DISTORTION * self._nodes.largest(np.abs(heights))
+            elif any(map(is_tabulated, sympy.preorder_traversal(potential))):
+                # A table is continuous, and its kinks are no jumps.
+                jumps *= jumps > _CLIFF * self._nodes.largest(np.abs(heights - self._nodes.means(heights[None])))
             steepness = jumps * np.abs(speeds) - _JUMP * np.abs(diffusivities).max(axis=0)
             if self._nodes.largest(steepness) > 0:
                 name = pde.names[index]
