@@ -16,6 +16,7 @@ from ..problem.domain.domain import Domain
 from ..problem.domain.recipe import recipe_from
 from ..problem.model import Model
 from ..problem.settings import TABLE_SETTINGS, settings_from
+from .stored_case import with_missing_files_replaced
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -53,7 +54,8 @@ class Case:
         """
         source = Path(os.path.expanduser(path))  # noqa: PTH111 (this leaves ~draft.toml as it is)
         with located(str(path)):
-            return cls._of(read_tables(source, overrides or {}), source.absolute().parent, str(path))
+            tables = with_missing_files_replaced(read_tables(source, overrides or {}), source)
+            return cls._of(tables, source.absolute().parent, str(path))
 
     @classmethod
     def _of(cls, tables: Mapping[str, Any], folder: Path, source: str) -> Case:

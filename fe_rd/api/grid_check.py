@@ -16,6 +16,7 @@ from ..problem.domain.shapes import Block, DomainFile, GivenMesh, StoredMesh
 from ..results.result import Result
 from ..run.prepare.earlier_result import FrameStart
 from ..run.prepare.prepared import Prepared
+from ..store.extras import enlist
 from ..store.folder import CHECK, INPUTS, write_summary, writing_to
 
 # The largest relative differences that count as none.
@@ -49,6 +50,8 @@ class GridCheck:
     def run(self, repeat: Callable[..., Result]) -> None:
         """Add `check` to the first run's summary. `repeat` takes a domain and the keywords that change."""
         first = self._first
+        with writing_to(first.folder):
+            on_root(self._comm, lambda: enlist(first.folder, [CHECK]))
         try:
             with located(f"the results are in {first.folder}, but the check cannot run"):
                 finer = repeat(self._domain, out=first.folder / CHECK, comm=self._comm, **self._changes).summary

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import tempfile
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -16,14 +15,14 @@ from ..problem import checks
 from ..problem.settings import settings_from
 from ..results.result import Result
 from ..run.progress import Progress
-from ..run.recorded_case import stored_domain
 from ..run.time_limit import TimeLimit
 from ..store import folder as files
 from ..store.checkpoint import Checkpoint, read_checkpoint
-from ..store.inputs import read_survey, read_tables
+from ..store.inputs import read_survey
 from ..store.lock import FolderLock, is_abandoned
 from .case import Case
 from .simulation import runner_for
+from .stored_case import with_copies
 
 
 def resume(
@@ -151,17 +150,11 @@ def _is_edited(folder: Path, tables: Mapping[str, Any]) -> bool:
 def _stored_case(tables: Mapping[str, Any], folder: Path, checkpoint: Checkpoint) -> Case:
     """Make the case, with the folder's copies in the place of the files that it names."""
     domain = tables["domain"]
-    parameters = dict(tables["parameters"])
+    parameters = tables["parameters"]
     has_inputs = checkpoint.facts.inputs is not None
-    stored = read_tables(folder / files.INPUTS) if has_inputs else {}
     has_mesh = has_inputs and read_survey(folder / files.INPUTS) is not None
-    with tempfile.TemporaryDirectory(prefix="fe_rd-") if stored else contextlib.nullcontext("") as scratch:
-        for key, data in stored.items():
-            name, dot, beside = key.partition(".")
-            suffix = Path(f"file.{beside}" if dot else parameters[name]["file"]).suffix
-            copy = Path(scratch, str(list(parameters).index(name))).with_suffix(suffix)
-            copy.write_bytes(data)
-            if not dot:
-                parameters[name] = parameters[name] | {"file": str(copy)}
-        changes = {"domain": stored_domain(domain) if has_mesh else domain, "parameters": parameters}
-        return Case._of({**tables, **changes}, folder, str(folder))
+    changes = {
+        "domain": files.stored_domain(domain) if has_mesh else domain,
+        "parameters": with_copies(parameters, folder, parameters) if has_inputs else parameters,
+    }
+    return Case._of({**tables, **changes}, folder, str(folder))

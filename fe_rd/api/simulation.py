@@ -2,6 +2,7 @@
 
 import os
 import time as clock
+import weakref
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -87,6 +88,9 @@ class Simulation:
         folder = None if out is None else free_folder(out, overwrite, comm)
         self._runner = runner_for(model, domain, checked, progress, comm)
         self._functions: dict[int, fem.Function] = {}
+        # While the mesh sleeps: each Function, if the user still holds it, and its values.
+        self._stowed: dict[int, tuple[weakref.ref[fem.Function], np.ndarray]] = {}
+        self._runner.run.space.sleep_callbacks.append(weakref.WeakMethod(self._stow))
         if folder is not None:
             self._runner.record_to(folder, model, overwrite)
 
@@ -108,10 +112,28 @@ class Simulation:
         """
         run = self._runner.run
         index = species_index(species, run.pde.names)
+        self._unstow()
         if index not in self._functions:
-            self._functions[index] = fem.Function(run.space.space, name=species)
-            run.space.fill(self._functions[index], self._runner.state[index])
+            self._functions[index] = self._function_of(index, self._runner.state[index])
         return self._functions[index]
+
+    def _function_of(self, index: int, values: np.ndarray) -> fem.Function:
+        run = self._runner.run
+        function = fem.Function(run.space.space, name=run.pde.names[index])
+        run.space.fill(function, values)
+        return function
+
+    def _stow(self) -> None:
+        """Let go of the Functions, which hold communicators, but keep what was written into them."""
+        space = self._runner.run.space
+        self._stowed |= {index: (weakref.ref(each), space.values_of(each)) for index, each in self._functions.items()}
+        self._functions = {}
+
+    def _unstow(self) -> None:
+        for index, (reference, values) in list(self._stowed.items()):
+            held = reference()
+            self._functions[index] = self._function_of(index, values) if held is None else held
+            del self._stowed[index]
 
     def advance(self, t: float) -> None:
         """Go on to a later time, or less far if `steady_tolerance` ends the run.
@@ -150,6 +172,7 @@ class Simulation:
         """Start again from the Functions' values, if the user has changed them."""
         runner = self._runner
         space = runner.run.space
+        self._unstow()
         state = runner.state.copy()
         for index, function in self._functions.items():
             state[index] = space.values_of(function)

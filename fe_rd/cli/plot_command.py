@@ -63,6 +63,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(options: argparse.Namespace) -> Reply:
     """Draw the pictures that are asked for, or the map if the folder holds a sweep."""
     from ..results.result import Result
+    from ..store.extras import enlist
+    from ..store.folder import XDMF
     from ..studies.sweep.folder import STATE
 
     folder = options.folder.expanduser()
@@ -88,6 +90,8 @@ def execute(options: argparse.Namespace) -> Reply:
                 raise InputError(f"cannot write {path}: {error.strerror}. Name another place with --out.") from None
             if len(notes) == skipped:
                 saved.append(str(path))
+                if (path.parent / XDMF).exists():  # so that a new run there knows whose it is
+                    enlist(path.parent, [path.name], are_own=path != options.out)
 
     on_first_rank(draw)
     return Reply("\n".join(f"Saved {path}" for path in saved), {"files": saved, "notes": notes})

@@ -71,6 +71,16 @@ def own_arrays(domain: mesh.Mesh) -> dict[str, Any]:
     }
 
 
+def as_given(domain: mesh.Mesh) -> MeshArrays:
+    """Return the arrays from which `distributed` made a mesh on one rank, and makes the same one again."""
+    own = own_arrays(domain)
+    numbers = np.asarray(domain.geometry.input_global_indices)
+    points = np.zeros((numbers.max() + 1, domain.geometry.dim))
+    points[numbers] = own["points"]
+    cells = numbers[own["cells"]][np.argsort(cell_keys(domain))]
+    return MeshArrays(points, cells, own["cell_type"], own["degree"], own["variant"])
+
+
 def gathered(domain: mesh.Mesh) -> dict[str, Any] | None:
     """Return on rank 0 what `MeshArrays` needs, with the cells in their original order."""
     own = own_arrays(domain)

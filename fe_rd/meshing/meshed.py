@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 from dolfinx import la, mesh
+from dolfinx.mesh import Mesh
 from mpi4py import MPI
 
 from ..errors import InputError, unknown
 from ..problem.domain.shapes import SIDES
 from .arrays import MeshArrays, connected_pieces, entity_vertices, rows_in
-from .distribution import bounds_of, cell_keys
+from .distribution import as_given, bounds_of, cell_keys, distributed
 from .geography import Projection
 from .remarks import Remark
 
@@ -30,7 +31,7 @@ class Meshed:
 
     def __init__(
         self,
-        domain: mesh.Mesh,
+        domain: Mesh | Callable[[], Mesh],
         comm: MPI.Intracomm,
         edge: float,
         arrays: MeshArrays | None = None,
@@ -38,14 +39,19 @@ class Meshed:
         notes: tuple[Remark, ...] = (),
         warning: str | None = None,
     ) -> None:
-        """Take the names and fields from rank 0's `arrays`, from which the mesh was made."""
-        self.mesh = domain
+        """Take the names and fields from rank 0's `arrays`, from which the mesh was made.
+
+        A mesh that was not made from arrays can be put away only if it is given as the function that makes it.
+        """
+        self._make = domain if callable(domain) else None
+        self._is_from_arrays = arrays is not None
+        self.mesh = domain() if callable(domain) else domain
         self.comm = comm
         self.edge = edge
         self.projection = projection
         self.notes = notes
         self.warning = warning
-        self.dimension = domain.topology.dim
+        self.dimension = self.mesh.topology.dim
         # Data by cell stay on rank 0 until they are asked for.
         self._regions = arrays.regions if arrays else {}
         self._fields = arrays.fields if arrays else {}
@@ -53,6 +59,20 @@ class Meshed:
         self.field_names = comm.bcast(list(self._fields))
         self._boundaries = comm.bcast(arrays.boundaries if arrays else {})
         self._aliases = comm.bcast(arrays.aliases if arrays else {})
+
+    def put_away(self) -> None:
+        """Drop a mesh that fe_rd made on one rank, until it is next used."""
+        if self._make is None and self._is_from_arrays:
+            self._make = functools.partial(distributed, as_given(self.mesh), self.comm)
+        if self._make and "mesh" in vars(self):
+            del self.mesh
+            vars(self).pop("facets", None)  # which makes the connectivity again
+
+    @functools.cached_property
+    def mesh(self) -> Mesh:
+        """The DOLFINx mesh."""
+        assert self._make
+        return self._make()
 
     @functools.cached_property
     def facets(self) -> np.ndarray:

@@ -98,7 +98,9 @@ class Source:
             counts = self.counts(h)
             # A side that is one cell across is a strip's width, which holds no waves.
             edges = [side / count for side, count in zip(geometry.size, counts, strict=True) if count > 1]
-            return Meshed(block_mesh(geometry, counts, survey.cell_type, comm), comm, max(edges or geometry.size))
+            return Meshed(
+                lambda: block_mesh(geometry, counts, survey.cell_type, comm), comm, max(edges or geometry.size)
+            )
         arrays = facts = None
         with failing_together(comm), located(self._label):
             if comm.rank == 0:

@@ -4,7 +4,7 @@ import functools
 import itertools
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,7 @@ from .selection import chosen_frame, chosen_frames, chosen_name
 
 Species = str | Sequence[str] | None
 Target = str | os.PathLike[str] | None
-Probe = int | Sequence[float] | None
+Probe = int | Sequence[float] | Mapping[str, float] | None
 
 
 class Pictures(SavedRun):
@@ -368,6 +368,8 @@ class Pictures(SavedRun):
 
     def _at_probe(self, probe: Any, names: Sequence[str]) -> tuple[np.ndarray, str]:
         """Return the values at a probe or a point, as species × frames, and the place in words."""
+        if isinstance(probe, Mapping):
+            probe = self._geographic_probe(probe)
         if not _is_number(probe):
             place, sample = at_point(self._mesh, probe)
             return np.array([[sample(frame)[0] for frame in self[name]] for name in names]), place
@@ -376,9 +378,23 @@ class Pictures(SavedRun):
                 f"there is no probe {probe}: this run has {self._probe_count}, numbered from 1. "
                 f"Or give a point, such as {example_point(self._mesh)}."
             )
-        point = self._saved_summary["probes"][probe - 1]["point"] if self._saved_summary else None
+        point = self._probe_points[probe - 1] if probe <= len(self._probe_points) else None
         place = f"probe {probe}, {point_text(point)}" if isinstance(point, list) else f"probe {probe}"
+        if isinstance(point, dict):
+            place += f", lon {point['lon']:g}, lat {point['lat']:g}"
         return np.array([self.series[f"{name}_probe{probe}"] for name in names]), place
+
+    def _geographic_probe(self, place: Mapping[str, float]) -> int:
+        """Return the number of the run's probe at a longitude and latitude."""
+        if place in self._probe_points:
+            return self._probe_points.index(place) + 1
+        raise InputError(
+            f"this run has no probe at {dict(place)}. Give its own, or a point such as {example_point(self._mesh)}."
+        )
+
+    @property
+    def _probe_points(self) -> list[Any]:
+        return [probe["point"] for probe in self._saved_summary["probes"]] if self._saved_summary else []
 
     @property
     def _probe_count(self) -> int:

@@ -16,7 +16,7 @@ from ..problem.domain.shapes import Block
 from ..problem.model import Model
 from ..problem.settings import DEFAULT_FRAMES
 from ..reading.rasters import sidecars
-from ..store.folder import INPUTS
+from ..store.folder import INPUTS, stored_domain
 from ..store.inputs import Inputs
 from .prepare.prepared import Prepared
 
@@ -40,11 +40,6 @@ def case_tables(model: Model, run: Prepared) -> dict[str, Any]:
         "domain": stored_domain(domain) if run.recipe.is_stored_with_results else domain,
     }
     return {"format": CASE_FORMAT, "seed": settings.seed} | problem | settings.tables() | {"initial": initial}
-
-
-def stored_domain(table: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the [domain] that reads the mesh as it was used, so after any refinement."""
-    return {"stored": INPUTS} | {key: table[key] for key in ("degree", "periodic") if key in table}
 
 
 def inputs_of(model: Model, run: Prepared, points: np.ndarray) -> Inputs | None:

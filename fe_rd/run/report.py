@@ -69,9 +69,7 @@ def summary_of(
     """Return the keys of summary.json. `facts` has the status, the time and the steps."""
     names = run.pde.names
     measures = run.system.vectors.statistics(state).by_species
-    probes = zip(run.settings.probes, run.probes.values(state).tolist(), strict=True)
-    integrals = run.integrals_of(facts["time"], state)
-    notices.add(*undefined_integrals(integrals))
+    readings = readings_of(run, facts["time"], state, notices)
     return {
         "format": FORMAT,
         **facts,
@@ -82,13 +80,23 @@ def summary_of(
             name: {"min": u.min, "max": u.max, "mean": u.mean, "std": u.std, "pattern": dict(pattern)}
             for name, u, pattern in zip(names, measures, patterns, strict=True)
         },
+        **readings,
+        **summary_keys(notices),
+    }
+
+
+def readings_of(run: Prepared, time: float, state: np.ndarray, notices: Notices) -> dict[str, Any]:
+    """Return a summary's `probes` and `integrals`, and warn of any integral that is not finite."""
+    probes = zip(run.settings.probes, run.probes.values(state).tolist(), strict=True)
+    integrals = run.integrals_of(time, state)
+    notices.add(*undefined_integrals(integrals))
+    return {
         "probes": [
             {
                 "point": point if isinstance(point, dict) else list(point),
-                "values": dict(zip(names, values, strict=True)),
+                "values": dict(zip(run.pde.names, values, strict=True)),
             }
             for point, values in probes
         ],
         "integrals": {name: value if math.isfinite(value) else None for name, value in integrals.items()},
-        **summary_keys(notices),
     }

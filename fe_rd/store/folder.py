@@ -12,6 +12,7 @@ import tomlkit
 
 from .._version import __version__
 from ..errors import InputError, SolverError
+from . import extras
 from .lock import LOCK, FolderLock, is_abandoned
 
 FORMAT = 1
@@ -41,7 +42,7 @@ def check_free(folder: Path, overwrite: bool) -> None:
 def _check_contents(folder: Path, overwrite: bool, was_abandoned: bool) -> None:
     """Refuse files that are not fe_rd's, and earlier results unless they are to be replaced or never began."""
     present = [name for name in _FILES if os.path.lexists(folder / name)]
-    if present and not _is_ours(folder):
+    if present and not is_ours(folder):
         raise InputError(
             f"{folder} holds a {present[0]} that fe_rd did not write and will not replace. Name another folder."
         )
@@ -70,7 +71,14 @@ def claim(folder: Path, overwrite: bool, case: str) -> FolderLock:
 
 def remove_results(folder: Path) -> None:
     """Remove all the files that fe_rd wrote, and no others."""
+    if is_ours(folder):
+        extras.remove_analysis(folder)
+    for branch in extras.remove_branch_tables(folder):
+        remove_results(branch)
+        with contextlib.suppress(OSError):  # the user has put something there
+            branch.rmdir()
     _remove(folder, _FILES)
+    extras.remove_pictures(folder)
 
 
 def remove_ending(folder: Path) -> None:
@@ -81,9 +89,11 @@ def remove_ending(folder: Path) -> None:
 def _remove(folder: Path, names: Iterable[str]) -> None:
     """Remove these files, any drafts that a kill has left, and the finer run that checked the results."""
     check = folder / CHECK
-    if _was_checked(folder) and _is_ours(check) and not check.is_symlink():
+    if (_was_checked(folder) or CHECK in extras.listed(folder)) and is_ours(check) and not check.is_symlink():
         is_abandoned(check)  # refuses if the check is still running
-        _remove(check, (LOCK, *_FILES))
+        remove_results(check)
+        (check / LOCK).unlink(missing_ok=True)
+        extras.enlist(folder, [CHECK], are_own=False)
         with contextlib.suppress(OSError):  # the user has put something there
             check.rmdir()
     for path in (*(draft_of(folder / name) for name in _FILES), *(folder / name for name in names)):
@@ -95,6 +105,11 @@ def _was_checked(folder: Path) -> bool:
     with contextlib.suppress(OSError, ValueError, TypeError):
         return "check" in json.loads((folder / SUMMARY).read_bytes())
     return False
+
+
+def stored_domain(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the [domain] that reads the mesh as it was used, so after any refinement."""
+    return {"stored": INPUTS} | {key: table[key] for key in ("degree", "periodic") if key in table}
 
 
 def case_text(tables: Mapping[str, Any]) -> str:
@@ -112,7 +127,7 @@ def refusing_unwritable(folder: Path, advice: str) -> Iterator[None]:
         raise InputError(f"cannot write results to {folder}: {error.strerror}. {advice}") from None
 
 
-def _is_ours(folder: Path) -> bool:
+def is_ours(folder: Path) -> bool:
     """Tell whether fe_rd wrote the folder's case file."""
     with contextlib.suppress(OSError), (folder / CASE).open("rb") as file:
         return _CASE_HEADING.encode() in file.readline(100)

@@ -1,12 +1,14 @@
 """A mesh with its elements: the nodes, their lumped mass, the Laplacian's edges, and the nodes' identities."""
 
 import functools
+import weakref
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import ufl
 from dolfinx import fem, la, mesh
+from dolfinx.mesh import Mesh
 from mpi4py import MPI
 
 from ...errors import InputError
@@ -20,6 +22,7 @@ from ..discrete.nodes import Nodes
 from ..engines.compiled.sell import LANES, ROWS_AT_A_TIME
 from . import weak_form
 from .elements import element_for
+from .idle import make_room, note_use
 from .ordering import Ordering
 from .periodic import Copies
 
@@ -33,12 +36,13 @@ class Discretisation:
 
     def __init__(self, meshed: Meshed, recipe: Recipe, has_edges: bool = True) -> None:
         self.meshed = meshed
-        self.mesh = meshed.mesh
+        self._space: fem.FunctionSpace | None = None
+        # They are called before it sleeps, for as long as their objects live.
+        self.sleep_callbacks: list[weakref.WeakMethod] = []
         self.comm = meshed.comm
         self.cell_type: str = self.mesh.topology.cell_name()
         self.degree = recipe.degree_on(self.cell_type)
         self.element = element_for(self.cell_type, self.degree)
-        self.space = fem.functionspace(self.mesh, self.element.basis)
         self._owned = self.space.dofmap.index_map.size_local
         self._first = self.space.dofmap.index_map.local_range[0]
         self._all_points = self.space.tabulate_dof_coordinates()[: self._owned, : self.mesh.geometry.dim].copy()
@@ -70,6 +74,30 @@ class Discretisation:
         points = self._all_points[self._dofs]
         numbers = self._order.numbers[self._dofs]
         self.nodes = Nodes(points, self._mass, numbers, self.mesh.topology.dim, self.degree, self.comm)
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.meshed.mesh
+
+    @property
+    def space(self) -> fem.FunctionSpace:
+        """The function space. If it was put to sleep, it is made again with the same numbering."""
+        if self._space is None:
+            make_room(self.comm)
+            self._space = fem.functionspace(self.mesh, self.element.basis)
+            if hasattr(self, "_all_points"):
+                points = self._space.tabulate_dof_coordinates()[: self._owned, : self.mesh.geometry.dim]
+                assert np.array_equal(points, self._all_points), "the mesh was made again with other numbers"
+        note_use(self)
+        return self._space
+
+    def sleep(self) -> None:
+        """Drop the DOLFINx objects, to free their communicators."""
+        for reference in self.sleep_callbacks:
+            if callback := reference():
+                callback()
+        self._space = None
+        self.meshed.put_away()
 
     def fill(self, function: fem.Function, values: np.ndarray) -> None:
         """Put a field into a DOLFINx function."""

@@ -32,11 +32,11 @@ class Probes:
         self._mine = everywhere.argmin(axis=0) == comm.rank
         self._points = padded[self._mine]
         self._cells = cells[self._mine]
-        self._function = fem.Function(discretisation.space)
+        function = fem.Function(discretisation.space)
         with failing_together(comm):
             for index in np.flatnonzero(self._mine):
                 try:
-                    self._function.eval(padded[index], cells[[index]])
+                    function.eval(padded[index], cells[[index]])
                 except RuntimeError:  # from Newton's method, which inverts a curved cell's map
                     raise InputError(
                         f"[output] probes: the point {list(places[index])} could not be located within its cell. "
@@ -47,10 +47,11 @@ class Probes:
         """Evaluate a state, as probes × species."""
         values = np.zeros((self._count, len(state)))
         if self._count:
+            function = fem.Function(self._discretisation.space)
             for species, field in enumerate(state):
-                self._discretisation.fill(self._function, field)
+                self._discretisation.fill(function, field)
                 if len(self._cells):
-                    values[self._mine, species] = self._function.eval(self._points, self._cells).ravel()
+                    values[self._mine, species] = function.eval(self._points, self._cells).ravel()
             self._discretisation.comm.Allreduce(MPI.IN_PLACE, values)
         return values
 

@@ -74,7 +74,7 @@ class Record:
                 folder = files.branch_folder(self._folder, branch.number)
                 on_root(self._problem.comm, functools.partial(folder.mkdir, exist_ok=True))
                 self._problem.write_states(folder, [row.z for row in rows], measures)
-                self._problem.write_summary(folder, {})
+                self._problem.write_summary(folder, rows[-1].z, {})
             self._write_tables(status)
             for half in branch.halves:
                 half.rows = []  # to free their memory

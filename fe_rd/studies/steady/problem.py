@@ -32,7 +32,7 @@ from ...run.prepare.prepared import prepare
 from ...run.prepare.steady import steady_equations
 from ...run.progress import Progress
 from ...run.recorded_case import case_tables, inputs_of
-from ...run.report import measures_of
+from ...run.report import measures_of, readings_of
 from ...store import folder as files
 from ...store.frame_writer import FrameWriter, MeshSlab, create_solution
 from ...store.inputs import write_inputs
@@ -157,9 +157,11 @@ class SteadyProblem:
         on_root(self.comm, write_series)
         frames.close()
 
-    def write_summary(self, folder: Path, facts: Mapping[str, Any]) -> None:
-        """Write the summary of the last state."""
-        own = {"status": "steady", **summary_keys(self.notices), **facts}
+    def write_summary(self, folder: Path, z: np.ndarray, facts: Mapping[str, Any]) -> None:
+        """Write the summary of the last state, which is z."""
+        self.equations.bound_at(z)
+        readings = readings_of(self.run, 0.0, self.equations.state(z), self.notices)
+        own = {"status": "steady", **readings, **summary_keys(self.notices), **facts}
         on_root(self.comm, lambda: files.write_summary(folder, Result(folder).summary | own))
 
 

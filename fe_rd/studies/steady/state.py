@@ -56,6 +56,7 @@ def steady_state(
     eigenvalues: int = 6,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
+    progress: bool = True,
     comm: Intracomm | None = None,
     **settings: Unpack[SettingKeywords],
 ) -> SteadyState:
@@ -72,6 +73,7 @@ def steady_state(
         eigenvalues: How many eigenvalues to list at least.
         out: The folder for the result. The default is a temporary one.
         overwrite: Whether to replace the results that `out` holds.
+        progress: Whether to print more than warnings.
         comm: The ranks that share the work. The default is all.
         **settings: The settings of `simulate`, such as `initial` and `boundary`.
 
@@ -82,6 +84,8 @@ def steady_state(
     from ...bifurcation.eigen.eigenpairs import MOST_GROWING, NEUTRAL
     from ...bifurcation.eigen.eigenvalues import rightmost
     from ...bifurcation.steady.equations import NoSolution
+    from ...run.progress import Progress
+    from ...run.report import opening_lines
     from .problem import SteadyProblem, case_of
 
     began = time.monotonic()
@@ -94,7 +98,10 @@ def steady_state(
         problem.set_up()
         equations = problem.equations
         held.callback(equations.destroy)
+        say = Progress(speaks=progress and problem.comm.rank == 0).say
+        say("\n".join(opening_lines(problem.run)))
         z = problem.solved()
+        say("Found a steady state. Computing its eigenvalues.")
         sliding = problem.symmetries.held(z)
         try:
             pairs = rightmost(equations, z, sliding, count)
@@ -122,7 +129,7 @@ def steady_state(
         }
         with problem.claimed(folder, lambda text: files.claim(folder, overwrite, text)):
             problem.write_states(folder, [z], [problem.measures(z)])
-            problem.write_summary(folder, facts)
+            problem.write_summary(folder, z, facts)
     state = SteadyState(folder)
     state._draws = problem.comm.rank == 0
     return state
