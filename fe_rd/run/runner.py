@@ -58,7 +58,7 @@ class Runner:
         self._is_chatty = is_chatty
         self._progress = Progress(speaks=run.comm.rank == 0)
         self._patterns = Patterns(run.space)
-        self._observers = [self._patterns, *standard_observers(run, self._present_patterns), *observers]
+        self._observers = [self._patterns, *standard_observers(run, self._patterns), *observers]
         if is_chatty:
             self._observers.append(ProgressReport(self._progress, run.settings.end))
         self._recorder: Recorder | None = None

@@ -1,8 +1,5 @@
 """The observers that judge every run."""
 
-from collections.abc import Callable
-from typing import Any
-
 from ..prepare.prepared import Prepared
 from .advection import AdvectionErrors
 from .collapse import Collapse
@@ -11,12 +8,13 @@ from .failure import FailureReport
 from .long_steps import LongSteps
 from .negative_densities import NegativeDensities
 from .observer import Observer
+from .patterns import Patterns
 from .remedies import RemedyNotes
 from .steadiness import Steadiness
 from .uniformity import Uniformity
 
 
-def standard_observers(run: Prepared, patterns: Callable[[], list[dict[str, Any]]]) -> list[Observer]:
+def standard_observers(run: Prepared, patterns: Patterns) -> list[Observer]:
     """List them in the order in which they see a step. The first to diagnose a failure is believed."""
     negatives = NegativeDensities(run)
     judges = [Collapse(run), AdvectionErrors(run), LongSteps(run), Steadiness(run), Uniformity(run, patterns)]

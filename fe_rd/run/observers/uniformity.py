@@ -1,7 +1,6 @@
 """The observer that says why a run ended without a pattern, or with a faint one."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from ...notices import Notice
 from ...theory.linear.outlook import why_uniform
 from ..prepare.prepared import Prepared
 from .observer import Observer
+from .patterns import Patterns
 
 # As shares of a species' size: a deviation that is no pattern, and one that is none unless it has grown.
 _NEGLIGIBLE = 1e-3
@@ -20,10 +20,10 @@ _SMALL = 1e-2
 class Uniformity(Observer):
     """It is silent where no one expects an instability: pure diffusion, a varied landscape, open boundaries.
 
-    `patterns` gives each species' present pattern, which the warning must not contradict.
+    `patterns` measures each species' pattern, which the warning must not contradict.
     """
 
-    def __init__(self, run: Prepared, patterns: Callable[[], list[dict[str, Any]]]) -> None:
+    def __init__(self, run: Prepared, patterns: Patterns) -> None:
         self._run = run
         self._patterns = patterns
         self._start = run.system.vectors.statistics(run.start)
@@ -41,7 +41,9 @@ class Uniformity(Observer):
         first = float(np.max(self._start.std / sizes))
         if deviation > max(_NEGLIGIBLE, min(_SMALL, first)) or not (pde.edge_terms or pde.diffusion_at(time).any()):
             return
-        is_shaped = [pattern["kind"] not in ("uniform", "oscillation", None) for pattern in self._patterns()]
+        is_shaped = [
+            pattern["kind"] not in ("uniform", "oscillation", None) for pattern in self._patterns.measure(state)
+        ]
         contrast = float(np.max(end.std / (end.size + 1e-300), where=is_shaped, initial=0))
         if contrast > _SMALL:  # it is small only beside a large start
             return
