@@ -91,6 +91,7 @@ def test_a_fokker_planck_equation_settles_to_its_exact_state_in_long_steps():
     total = np.exp(-25 * fine**2 * (fine - 1) ** 2).sum() * 1e-3
     assert fields(simulation)[0] == pytest.approx(np.exp(-25 * x**2 * (x - 1) ** 2) / total, abs=4e-3)
     assert simulation.summary["steps"] < 2500
+    assert simulation.summary["warnings"] == []
 
 
 def test_a_shock_moves_at_its_exact_speed():

@@ -150,9 +150,12 @@ class AdvectionErrors(Observer):
             )
             return Notice("mesh_oscillations", text, subject=name)
         remedies = {"this mesh": "h or a higher degree", "these steps": "dt" if self._run.settings.dt else "tolerance"}
-        fate = "are smeared out" if kind is Advection.ROUGH else "fall behind, and trail it as wiggles"
+        fate = "fall behind, and trail it as wiggles"
+        if kind is Advection.ROUGH:
+            fate = "are smeared out"
+            del remedies["these steps"]  # whose errors are then the sensor's kinks, and build up to nothing
         all_lags = self._lags(step, index, rates, is_advected & self._run.space.is_inside)
-        for (cause, remedy), lags in zip(remedies.items(), all_lags, strict=True):
+        for (cause, remedy), lags in zip(remedies.items(), all_lags, strict=False):
             if nodes.largest(lags) > max(_DISTORTION * scale, 10 * floor):
                 text = (
                     f"{name} has drifted too far for {cause} by t = {step.time:.6g}, at {nodes.place_of_least(-lags)}: "

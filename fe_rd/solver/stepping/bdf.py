@@ -61,12 +61,13 @@ class AdaptiveStepper(Stepper):
         self.rejections = 0
         self.dt = math.inf
         self._limits = [PulseLimit(system), GrowthLimit(system, tolerance), AdvectionLimit(system), *limits]
-        self._remedies: list[Remedy] = [
+        remedies: list[Remedy] = [
             Upwinding(system),
             Ramps(system, tolerance, self.units),
             Barriers(system, tolerance, self.units),
             Newton(system),
         ]
+        self._remedies = [remedy for remedy in remedies if remedy.applies]
         self._pace = Pace()
         self._are_densities = np.broadcast_to(system.problem.are_densities, len(state))
         self._next_order = 1

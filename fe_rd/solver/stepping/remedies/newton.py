@@ -33,10 +33,11 @@ class Newton(Remedy):
         pde = system.problem.pde
         own = enumerate(zip(pde.species, pde.local_reaction, strict=True))
         self._species = [i for i, (u, reaction) in own if not reaction.is_polynomial(u)]
+        self.applies = bool(self._species)
         self._attempts_left = 0
 
     def before_step(self, progress: Progress) -> None:
-        if self._species and progress.verdict >= Verdict.SLOW:
+        if progress.verdict >= Verdict.SLOW:
             self._attempts_left = max(self._attempts_left, _TRIES)
 
     def improved(self, attempt: Attempt, correction: np.ndarray) -> np.ndarray:

@@ -28,14 +28,13 @@ class Ramps(Remedy):
         self._tolerance = tolerance
         pde = system.problem.pde
         switches = switches_of(pde)
+        self.applies = bool(switches)
         self._sides = [[side.xreplace(pde.means) for side in sides_of(switch)] for switch in switches]
-        self._switched = [i for i, each in enumerate(pde.local_reaction) if switches and each.has(*switches)]
+        self._switched = [i for i, each in enumerate(pde.local_reaction) if each.has(*switches)]
         self._margins = np.zeros(len(switches))
         self._is_loose = False
 
     def before_step(self, progress: Progress) -> None:
-        if not self._sides:
-            return
         if not self._system.problem.ramps:
             if progress.steps % 16 == 0 or progress.verdict:
                 self._margins = np.maximum(self._margins, self._largest(self._margins_at(progress, age=0)))
@@ -51,14 +50,10 @@ class Ramps(Remedy):
         return bounds.by_change(self._tolerance, self._units.changes(state), self._switched)
 
     def snapshot(self) -> dict[str, np.ndarray]:
-        if not self._sides:
-            return {}
         ramps = self._system.problem.ramps or [Ramp(0, 0)] * len(self._sides)
         return {"ramps": np.column_stack([ramps, self._margins]), "is_loose": np.array(self._is_loose)}
 
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
-        if not self._sides:
-            return
         self._margins = snapshot["ramps"][:, 2]
         self._is_loose = bool(snapshot["is_loose"])
         if snapshot["ramps"][:, 0].any():

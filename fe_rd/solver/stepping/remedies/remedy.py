@@ -35,6 +35,9 @@ class Attempt(NamedTuple):
 class Remedy:
     """It acts by rebinding the system, and overrides the methods that concern it. All of them are collective."""
 
+    # Whether the equations could ever need it. If not, it is asked nothing.
+    applies = True
+
     def before_step(self, progress: Progress) -> None:
         """See how far the run has come."""
 

@@ -24,12 +24,11 @@ class Upwinding(Remedy):
 
     def __init__(self, system: System) -> None:
         self._system = system
+        self.applies = bool(system.problem.pieces)
         self._longest = 0.0  # of the steps so far
         self._ranges = np.zeros(len(system.problem.pde.species))  # when each was last judged afresh
 
     def before_step(self, progress: Progress) -> None:
-        if not self._system.problem.pieces:
-            return
         history, statistics, steps, *_ = progress
         times = history.times
         if steps:
@@ -49,7 +48,7 @@ class Upwinding(Remedy):
 
     def retakes(self, history: History, time: float, trial: Statistics) -> bool:
         problem = self._system.problem
-        if not problem.pieces or all(each.min >= 0 for each in trial.by_species):
+        if all(each.min >= 0 for each in trial.by_species):
             return False
         before = self._kinds
         are_densities = np.broadcast_to(problem.are_densities, len(before))
