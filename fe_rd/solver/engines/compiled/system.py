@@ -186,7 +186,7 @@ class CompiledSystem:
             if action:
                 actions.append(action)
         transport = self._transport.linearise(time, state, out, self._local)
-        actions += self._transport.actions
+        actions += self._transport.actions(time)
         return Jacobian(transport, self._local, actions, self.dirichlet.slopes(time, state))
 
     def _linearise_fused(self, time: float, extrapolation: Extrapolation, out: np.ndarray) -> EngineLinearisation:

@@ -1,7 +1,5 @@
 """The two ways in which the engine applies diffusion and advection."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ....errors import SolverError
@@ -18,8 +16,6 @@ from .vectors import CompiledVectors
 
 class ConstantTransport:
     """Diffusion that is the same everywhere, for which one Laplacian serves all species. Call `bind` first."""
-
-    actions: Sequence[Action] = ()
 
     def __init__(self, vectors: CompiledVectors, problem: DiscreteProblem) -> None:
         self._vectors = vectors
@@ -45,15 +41,16 @@ class ConstantTransport:
         self.add(time, state, rate)
         return self._jacobian
 
+    def actions(self, time: float) -> list[Action]:
+        """Return the rest of the Jacobian that `linearise` has just made."""
+        return []
+
     def advection(self, time: float, state: np.ndarray, dt: float) -> list[Advection]:
         return [Advection.WEAK] * len(state)
 
 
 class EdgeTransport:
     """Any transport, by generated code for each edge. Call `bind` first."""
-
-    # What the last Jacobian holds besides its edge blocks.
-    actions: Sequence[Action] = ()
 
     def __init__(self, vectors: CompiledVectors, code: EdgeCode) -> None:
         self._vectors = vectors
@@ -88,6 +85,10 @@ class EdgeTransport:
         typical[self.is_coupled] = vectors.nodes.means(self._sums) / vectors.typical_row_sum
         typical = np.nan_to_num(typical, posinf=0, neginf=0)
         return EdgeBlocks(vectors.pairs, self._values, vectors.sliced.by_edge, *results, typical)
+
+    def actions(self, time: float) -> list[Action]:
+        """Return the rest of the Jacobian that `linearise` has just made."""
+        return []
 
     def advection(self, time: float, state: np.ndarray, dt: float) -> list[Advection]:
         return [Advection.STRONG if rate > 0 else Advection.WEAK for rate in self._excess_rates(time, state)]

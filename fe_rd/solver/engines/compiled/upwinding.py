@@ -14,6 +14,7 @@ import sympy
 
 from ....expressions.calculus import gradient
 from ....problem.terms.edge_term import EdgeTerm, Ends, Stencil
+from ....problem.terms.nodal import Action
 from ...discrete.advection import Advection
 from ...discrete.jacobian import EdgeBlocks
 from ...discrete.problem import DiscreteProblem
@@ -118,10 +119,11 @@ class UpwindedTransport(EdgeTransport):
 
     def linearise(self, time: float, state: np.ndarray, rate: np.ndarray, local: np.ndarray) -> EdgeBlocks:
         linearise = self._centred.linearise if self._is_centred else super().linearise
-        blocks = linearise(time, state, rate, local)
+        return linearise(time, state, rate, local)
+
+    def actions(self, time: float) -> list[Action]:
         active = {i: sensor for i, sensor in self._sensors.items() if sensor.is_on and not self._is_centred}
-        self.actions = [_SensorEffect(self, active, self._inputs.scalars_at(time))] if active else []
-        return blocks
+        return [_SensorEffect(self, active, self._inputs.scalars_at(time))] if active else []
 
     def advection(self, time: float, state: np.ndarray, dt: float) -> list[Advection]:
         rates = self._excess_rates(time, state)
