@@ -60,7 +60,7 @@ def test_the_catalogue_from_a_step_shaped_start_gets_no_warning(name):
     model = rd.Model(tables["equations"], tables.get("parameters"))
     length = 1 if name in ("gray-scott", "schnakenberg") else 40
     first, *others = model.species
-    least = 0.05 if name in ("wang-2012", "upadhyay-2010", "upadhyay-2012") else 0
+    least = 0.05 if name in ("wang-2012", "upadhyay-2010", "upadhyay-2012", "yang-2013") else 0
     start = {first: f"where(x < {0.313 * length}, 1, {least})"} | dict.fromkeys(others, 0.3)
     line = rd.Domain.interval(length, cells=80, periodic=name == "klausmeier")
     assert warnings_of(advanced(model, line, tables["time"]["end"] / 5, initial=start)) == []
