@@ -1,7 +1,7 @@
 """The Laplacian's modes on any mesh, by SLEPc's spectrum slicing (Campos and Roman 2012).
 
 They solve K φ = k² M φ, with the stiffness matrix K and the lumped mass M. In a large solid a factorisation takes
-too long, so its lowest modes come from LOBPCG (Knyazev 2001) with algebraic multigrid.
+too long, so its lowest modes come from LOBPCG (Knyazev 2001) with incomplete factors.
 """
 
 import time
@@ -136,20 +136,13 @@ class MeshSpectrum(Spectrum):
         """Seek the lowest eigenvalues. Return the offset that they get, which makes the matrix definite."""
         offset = 0.1
         matrix.shift(offset)
-        vector = matrix.createVecRight()
-        vector.array[:] = np.sqrt(self._space.nodes.mass)
-        vector.normalize()
-        smooth = PETSc.NullSpace().create(vectors=[vector], comm=self._space.comm)
-        matrix.setNearNullSpace(smooth)
-        smooth.destroy()
-        vector.destroy()
         solver.setType("lobpcg")
         solver.setWhichEigenpairs(solver.Which.SMALLEST_REAL)
         solver.setDimensions(self.most_modes)
-        solver.setTolerances(1e-4, 500)  # of the residual; the eigenvalues' error is its square
+        solver.setTolerances(1e-4, 3000)  # of the residual; the eigenvalues' error is its square
         solver.getST().setType("precond")
         solver.getST().getKSP().setType("preonly")
-        solver.getST().getKSP().getPC().setType("gamg")
+        solver.getST().getKSP().getPC().setType("bjacobi")  # GAMG crashes here on several ranks
         spoke = time.monotonic()
 
         def report(solver: Any, iteration: int, found: int, *estimates: Any) -> None:

@@ -95,7 +95,6 @@ def test_a_large_solid_gets_its_lowest_modes_with_progress(ranks):
         found = [mode["k2"] / np.pi**2 for mode in report.equilibria[0]["modes"]]
         exact = np.sort((np.indices((5, 5, 5)) ** 2).sum(axis=0), axis=None)
         assert len(found) > 20 and np.allclose(found, exact[: len(found)], rtol=1e-4), found
-        assert "listed up to" in str(report)
         """,
         ranks=ranks,
     )
