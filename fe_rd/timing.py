@@ -17,6 +17,7 @@ class Profile:
     def __init__(self, rest: str) -> None:
         self.seconds: defaultdict[str, float] = defaultdict(float)
         self.calls: Counter[str] = Counter()
+        self.is_held = False  # by a part that counts whole
         self._part = rest
         self._since = time.perf_counter()
 
@@ -43,20 +44,25 @@ def profiling(rest: str) -> Iterator[Profile]:
         _running.pop().switch_to(rest)
 
 
-def timed(part: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
-    """Make a decorator that counts a function's time for `part` while a profile is running."""
+def timed(part: str, is_whole: bool = False) -> Callable[[Callable[P, T]], Callable[P, T]]:
+    """Make a decorator that counts a function's time for `part` while a profile is running.
+
+    If it `is_whole`, so does that of the timed functions which it calls.
+    """
 
     def decorate(function: Callable[P, T]) -> Callable[P, T]:
         @functools.wraps(function)
         def measured(*arguments: P.args, **keywords: P.kwargs) -> T:
-            if not _running:
+            if not _running or _running[-1].is_held:
                 return function(*arguments, **keywords)
             profile = _running[-1]
             profile.calls[part] += 1
             outer = profile.switch_to(part)
+            profile.is_held = is_whole
             try:
                 return function(*arguments, **keywords)
             finally:
+                profile.is_held = False
                 profile.switch_to(outer)
 
         return measured

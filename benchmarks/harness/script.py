@@ -12,7 +12,8 @@ import fe_rd as rd
 
 def run(model: str, size: list[float], cells: list[int], end: float, parameters: Any = None, **settings: Any) -> dict:
     shape = rd.Domain.rectangle if len(size) == 2 else rd.Domain.box
-    domain, equations = shape(size, cells=cells, degree=1), rd.Model.named(model, **parameters or {})
+    estimate = {key: settings.pop(key) for key in settings.keys() & {"mesh_tolerance"}}
+    domain, equations = shape(size, cells=cells, degree=1, **estimate), rd.Model.named(model, **parameters or {})
     simulation = rd.Simulation(equations, domain, end=end, progress=False, **settings)
     began = time.perf_counter()
     simulation.advance(end * (1 - 1e-6))  # short of the closing measures and picture

@@ -18,7 +18,7 @@ from ..problem.settings import Settings, settings_from
 from ..run.prepare.data_files import fitted
 from ..run.prepare.plan import plan
 from ..run.prepare.site import mesh_of, site_of
-from ..solver.space.boundary import facets_of
+from ..solver.space.boundary import cover_of, mostly_covered
 from ..solver.space.discretisation import Discretisation
 from ..theory.linear.resolution import Scales
 from .case import Case
@@ -104,11 +104,15 @@ def report_on_case(case: Case) -> DomainReport:
         given = {key: case._keywords.get(key) for key in ("initial", "equilibrium", "boundary")}
         recipe = case.domain._recipe
         pde = fitted(case.model, recipe, Settings(), None)._pde
-        if recipe.h or recipe.cells or not any(each.free_symbols & set(pde.species) for each in pde.reaction):
+        if recipe.has_size:
             given["initial"] = dict.fromkeys(pde.names, 1)  # the start has no bearing on the mesh
+        elif not any(each.free_symbols & set(pde.species) for each in pde.reaction):
+            # There is no equilibrium to start at.
+            given["initial"] = dict.fromkeys(pde.names, 1) | (given["initial"] or {})
         planned = plan(pde, recipe, settings_from(given, pde.names), None, has_edges=False)
         own = {name: selection for name, selection in planned.conditions.parts.items() if selection is not None}
-        masks = {name: facets_of(name, selection, pde, planned.space) for name, selection in own.items()}
+        space = planned.space
+        masks = {name: mostly_covered(cover_of(name, where, pde, space), space) for name, where in own.items()}
     return DomainReport(planned.space, planned.notices, masks)
 
 

@@ -1,26 +1,33 @@
 """Is the pattern real? The same run with half the cell size and finer steps, and how the two compare."""
 
-import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, SolverError, located
+from ..expressions.names import NOISE
 from ..meshing.source import Source
 from ..parallel import on_root
 from ..patterns.motion import NEGLIGIBLE
 from ..problem.domain.domain import Domain
 from ..problem.domain.recipe import Recipe
 from ..problem.domain.shapes import Block, DomainFile, GivenMesh, StoredMesh
+from ..problem.model import Model
 from ..results.result import Result
+from ..run.attempts import Attempt, Attempts
+from ..run.observers.moments import Moments
 from ..run.prepare.earlier_result import FrameStart
 from ..run.prepare.prepared import Prepared
+from ..run.runner import Runner
+from ..run.time_limit import TimeLimit
 from ..store.extras import enlist
 from ..store.folder import CHECK, INPUTS, write_summary, writing_to
 
 # The largest relative differences that count as none.
 _LIMITS = {"wavelength": 0.05, "period": 0.05, "mean": 0.02, "std": 0.02}
+_COST = 2  # of a finer run, per node: it has more steps, and harder solves
 
 
 def refuse_unrefinable(domain: Domain) -> None:
@@ -30,69 +37,107 @@ def refuse_unrefinable(domain: Domain) -> None:
         raise InputError("check cannot refine a mesh whose geometry has a degree above 2. Run a finer one yourself.")
 
 
+def cycle_observers(run: Prepared) -> list[Moments]:
+    """Make the observer that a checked run needs."""
+    return [Moments()]
+
+
 class GridCheck:
     """What is to change in a finished run. It keeps no hold on that run's memory."""
 
-    def __init__(self, run: Prepared, first: Result) -> None:
+    def __init__(self, model: Model, runner: Runner, first: Result, progress: bool) -> None:
+        run = runner.run
+        self._model = model
         self._first = first
+        self._species = _over_cycles(first.summary, runner)
         self._comm = run.comm
-        self._domain = _finer_domain(run, first)
+        self._progress = progress
+        # The finer mesh is judged in any case, and never refined.
+        self._recipe = replace(
+            _finer_recipe(run, first), automatic=False, mesh_tolerance=run.recipe.mesh_tolerance or None
+        )
         dt = run.settings.dt
         tolerance = run.settings.tolerance
-        self._changes = {
-            "dt": dt and dt / 2,
-            "tolerance": tolerance and max(tolerance / 10, 1e-13),
-            # Fresh noise would give another pattern, so the first run's is carried over.
-            "initial": dict.fromkeys(first.species, FrameStart(first._reader, 0)),
-            "start_from": None,
-        }
+        # Fresh noise would give another pattern, so the first run's start is carried over. Any other is as typed.
+        carried = [
+            name
+            for name, start in run.starts.given.items()
+            if NOISE in run.starts.symbols or not isinstance(start, str | float)
+        ]
+        self._settings = replace(
+            run.settings,
+            dt=dt and dt / 2,
+            tolerance=tolerance and max(tolerance / 10, 1e-13),
+            initial={**run.settings.initial, **dict.fromkeys(carried, FrameStart(first._reader, 0))},
+        )
+        growth = 2**run.space.nodes.dimension
+        seconds = max(_COST * growth * first.summary["seconds"], 1)
+        runner.tell(
+            f"Checking: the same run with half the cell size and finer steps. That is about "
+            f"{growth * run.space.output_nodes:,} nodes, and may take about {seconds:,.0f} s."
+        )
 
-    def run(self, repeat: Callable[..., Result]) -> None:
-        """Add `check` to the first run's summary. `repeat` takes a domain and the keywords that change."""
+    def run(self, overwrite: bool) -> None:
+        """Add `check` to the first run's summary."""
         first = self._first
         with writing_to(first.folder):
             on_root(self._comm, lambda: enlist(first.folder, [CHECK]))
+        attempts = Attempts(self._model, self._recipe, self._comm, self._progress, cycle_observers)
+        check: dict[str, Any] = {"holds": False, "folder": CHECK, "species": {}}
         try:
             with located(f"the results are in {first.folder}, but the check cannot run"):
-                finer = repeat(self._domain, out=first.folder / CHECK, comm=self._comm, **self._changes).summary
+                runner = attempts.begin(Attempt(self._recipe, self._settings))
+                finer = attempts.run_into(first.folder / CHECK, overwrite, TimeLimit()).summary
         except SolverError as error:
             if error.summary is None:
                 raise
-            finer = error.summary
-        first.summary["check"] = _comparison(first, finer)
+            check |= {"nodes": error.summary["nodes"], "error": error.summary["error"]}
+        else:
+            check |= {"nodes": finer["nodes"]} | self._comparison(finer, _over_cycles(finer, runner))
+        first.summary["check"] = check
         with writing_to(first.folder):
             on_root(self._comm, lambda: write_summary(first.folder, first.summary))
 
+    def _comparison(self, finer: Mapping[str, Any], measures: Mapping[str, Any]) -> dict[str, Any]:
+        """Compare the species' measures. No agreement counts if either mesh is unresolved: both may be stuck alike."""
+        first = self._first
+        species = {}
+        for name in first.species:
+            largest = max(np.abs(first.series[f"{name}_{end}"]).max() for end in ("min", "max"))
+            species[name] = _compared(self._species[name], measures[name], float(largest))
+        is_unresolved = any(each["mesh"]["verdict"] == "unresolved" for each in (first.summary, finer))
+        holds = all(row["holds"] for rows in species.values() for row in rows.values())
+        return {"holds": holds and not is_unresolved, "unresolved": is_unresolved, "species": species}
 
-def _finer_domain(run: Prepared, first: Result) -> Domain:
+
+def _over_cycles(summary: Mapping[str, Any], runner: Runner) -> dict[str, Any]:
+    """Return the summary's species, with the measures of any that oscillates taken over its last period."""
+    (moments,) = runner.own_observers
+    assert isinstance(moments, Moments)
+    return {
+        name: each | moments.over_last(each["pattern"]["period"], index) if each["pattern"]["period"] else each
+        for index, (name, each) in enumerate(summary["species"].items())
+    }
+
+
+def _finer_recipe(run: Prepared, first: Result) -> Recipe:
     """Return the same domain with half the cell size."""
     recipe = run.recipe
     edge = run.space.meshed.edge
     geometry = recipe.geometry
+    if recipe.lines:
+        halved = (np.interp(np.arange(2 * len(axis) - 1) / 2, range(len(axis)), axis) for axis in recipe.lines)
+        return replace(recipe, lines=tuple(tuple(axis.tolist()) for axis in halved))
     if isinstance(geometry, Block):
-        cells = tuple(2 * count for count in Source(recipe, run.comm).counts(recipe.h))
-        return Domain._of(dataclasses.replace(recipe, h=None, cells=cells))
+        return replace(recipe, h=None, cells=tuple(2 * count for count in Source(recipe, run.comm).counts(recipe.h)))
     if recipe.is_stored_with_results:
         recipe = Recipe(StoredMesh(first.folder / INPUTS), edge, degree=recipe.degree, periodic=recipe.periodic)
         edge = Source(recipe, run.comm).survey.own_edge or edge
     if isinstance(geometry, DomainFile) and geometry.path.suffix.lower() == ".geo":
-        return Domain._of(dataclasses.replace(recipe, h=(recipe.h or edge) / 2))
+        return replace(recipe, h=(recipe.h or edge) / 2)
     is_generated = edge == run.recipe.h and not recipe.is_stored_with_results
     # A ready-made mesh is split until its edge is near h, and 0.58 asks for just one split.
-    return Domain._of(dataclasses.replace(recipe, h=edge / 2 if is_generated else 0.58 * edge))
-
-
-def _comparison(first: Result, finer: Mapping[str, Any]) -> dict[str, Any]:
-    """Make the summary's `check` from the finer run's summary."""
-    check = {"holds": False, "folder": CHECK, "nodes": finer["nodes"], "species": {}}
-    if "error" in finer:
-        return check | {"error": finer["error"]}
-    species = {}
-    for name in first.species:
-        largest = max(np.abs(first.series[f"{name}_{end}"]).max() for end in ("min", "max"))
-        species[name] = _compared(first.summary["species"][name], finer["species"][name], float(largest))
-    answers = [row["holds"] for rows in species.values() for row in rows.values()]
-    return check | {"holds": all(answers), "species": species}
+    return replace(recipe, h=edge / 2 if is_generated else 0.58 * edge)
 
 
 def _compared(first: Mapping[str, Any], finer: Mapping[str, Any], largest: float) -> dict[str, dict[str, Any]]:
@@ -140,6 +185,8 @@ def check_lines(summary: Mapping[str, Any]) -> list[str]:
         is_whole = all("kind" in rows for rows in check["species"].values())
         what = "The check holds" if is_whole else "Mean and deviation hold, and the pattern was too large to measure"
         return [*lines, f"{what}: half the cell size and finer steps give the same."]
+    if not misses:
+        return [*lines, "The check fails: the two runs agree, but the mesh is unresolved, so both may be wrong alike."]
     lines.append(
         f"The check fails, in {', '.join(dict.fromkeys(misses))}: the result depends on the mesh or the steps. "
         "Check again with a smaller h."

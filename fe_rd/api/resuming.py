@@ -12,16 +12,18 @@ from mpi4py import MPI
 from ..errors import InputError, located
 from ..parallel import failing_together, on_root
 from ..problem import checks
+from ..problem.domain.recipe import stored_domain
 from ..problem.settings import settings_from
 from ..results.result import Result
+from ..run.attempts import Attempt, Attempts
 from ..run.progress import Progress
 from ..run.time_limit import TimeLimit
 from ..store import folder as files
 from ..store.checkpoint import Checkpoint, read_checkpoint
 from ..store.inputs import read_survey
 from ..store.lock import FolderLock, is_abandoned
+from ..store.replacement import finish_replacing, replace_by_refined
 from .case import Case
-from .simulation import runner_for
 from .stored_case import with_copies
 
 
@@ -35,7 +37,8 @@ def resume(
 ) -> Result:
     """Go on from a result folder's last checkpoint, on any number of ranks.
 
-    Frames keep their spacing. A run that has reached its end is left as it is.
+    Frames keep their spacing. A run that has reached its end is left as it is. If a mesh that fe_rd chose proves too
+    coarse, the run is repeated on a finer one, which replaces the folder's files once it is over.
 
     Args:
         folder: The result folder.
@@ -53,6 +56,10 @@ def resume(
     path = Path(folder).expanduser()
     path = path.parent if path.name in (files.CHECKPOINT, files.XDMF) else path
     with _locked(path, comm) as lock:
+        if on_root(comm, (path / files.REFINING / files.CHECKPOINT).exists):
+            return _replaced(
+                path, resume(path / files.REFINING, end=end, walltime=walltime, progress=progress, comm=comm), comm
+            )
         checkpoint = on_root(comm, lambda: read_checkpoint(path))
         earlier = tomllib.loads(checkpoint.facts.case)
         tables = _with_end(earlier, end, checkpoint)
@@ -71,7 +78,8 @@ def resume(
                 case = _stored_case(tables, path.absolute(), checkpoint)
             assert case.domain
             settings = settings_from(case._keywords, case.model.species)
-            runner = runner_for(case.model, case.domain, settings, progress, comm)
+            attempts = Attempts(case.model, case.domain._recipe, comm, progress)
+            runner = attempts.begin(Attempt(case.domain._recipe, settings))
         with runner.holding_interrupts():
             recorder = runner.go_on_from(checkpoint, path, files.case_text(tables), lock)
             if not is_edited:
@@ -79,7 +87,22 @@ def resume(
             runner.tell(f"Resuming at t = {runner.time:g}.")
             if checkpoint.facts.status == "steady":
                 runner.finish("steady")
-            return runner.run_to_end(limit)
+            outcome = runner.run_to_end(limit)
+        if isinstance(outcome, Result):
+            return outcome
+        del runner, recorder
+        attempts.begin_again(outcome, path, keeps_folder=True)
+        return _replaced(path, attempts.run_into(path / files.REFINING, True, limit), comm)
+
+
+def _replaced(folder: Path, finer: Result, comm: MPI.Intracomm) -> Result:
+    """Put a run on a finer mesh in the folder's place, once it is over. Until then the folder keeps its own frames."""
+    if finer.summary["status"] != "interrupted":
+        with files.writing_to(folder):
+            on_root(comm, lambda: replace_by_refined(folder))
+    result = Result(folder)
+    result._draws = comm.rank == 0
+    return result
 
 
 @contextlib.contextmanager
@@ -89,6 +112,7 @@ def _locked(folder: Path, comm: MPI.Intracomm) -> Iterator[FolderLock | None]:
         lock = None
         with failing_together(comm):
             if comm.rank == 0:
+                finish_replacing(folder)
                 _require_checkpoint(folder)
                 with files.refusing_unwritable(folder, "Resume a copy of it."):
                     lock = FolderLock(folder)
@@ -154,7 +178,7 @@ def _stored_case(tables: Mapping[str, Any], folder: Path, checkpoint: Checkpoint
     has_inputs = checkpoint.facts.inputs is not None
     has_mesh = has_inputs and read_survey(folder / files.INPUTS) is not None
     changes = {
-        "domain": files.stored_domain(domain) if has_mesh else domain,
+        "domain": stored_domain(domain, files.INPUTS) if has_mesh else domain,
         "parameters": with_copies(parameters, folder, parameters) if has_inputs else parameters,
     }
     return Case._of({**tables, **changes}, folder, str(folder))

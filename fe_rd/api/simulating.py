@@ -1,6 +1,5 @@
 """Running a model from start to end, into a folder."""
 
-import functools
 import tempfile
 from pathlib import Path
 from typing import Unpack
@@ -13,10 +12,11 @@ from ..problem.domain.domain import Domain
 from ..problem.model import Model
 from ..problem.settings import SettingKeywords, settings_from
 from ..results.result import Result
+from ..run.attempts import Attempt, Attempts
 from ..run.time_limit import TimeLimit
 from ..store.folder import CHECK
-from .grid_check import GridCheck, refuse_unrefinable
-from .simulation import Folder, checked_communicator, free_folder, runner_for
+from .grid_check import GridCheck, cycle_observers, refuse_unrefinable
+from .simulation import Folder, checked_communicator, free_folder
 
 
 def simulate(
@@ -33,6 +33,8 @@ def simulate(
     **settings: Unpack[SettingKeywords],
 ) -> Result:
     """Run a model on a domain from t = 0, and save it in a folder.
+
+    If fe_rd chose the mesh and finds it too coarse, it refines it and starts again.
 
     Args:
         model: The equations and their parameters.
@@ -63,13 +65,13 @@ def simulate(
         refuse_unrefinable(domain)
         if folder is not None:
             free_folder(folder / CHECK, overwrite, comm)
-    runner = runner_for(model, domain, settings_from({**settings, "end": end}, model.species), progress, comm)
-    with runner.holding_interrupts():
-        runner.record_to(folder or Path(on_root(comm, lambda: tempfile.mkdtemp(prefix="fe_rd-"))), model, overwrite)
-        result = runner.run_to_end(limit)
+    checked = settings_from({**settings, "end": end}, model.species)
+    attempts = Attempts(model, domain._recipe, comm, progress, cycle_observers if check else None)
+    attempts.begin(Attempt(domain._recipe, checked))
+    folder = folder or Path(on_root(comm, lambda: tempfile.mkdtemp(prefix="fe_rd-")))
+    result = attempts.run_into(folder, overwrite, limit)
     if check:
-        runner.tell("Checking: the same run with half the cell size and finer steps.")
-        grid_check = GridCheck(runner.run, result)
-        del runner  # the finer run needs its memory
-        grid_check.run(functools.partial(simulate, model, end=end, overwrite=overwrite, progress=progress, **settings))
+        grid_check = GridCheck(model, attempts.runner, result, progress)
+        del attempts  # the finer run needs its memory
+        grid_check.run(overwrite)
     return result

@@ -16,7 +16,7 @@ from ..parallel import on_root
 from ..problem import checks
 from ..problem.domain.domain import Domain
 from ..problem.model import Model
-from ..problem.settings import SettingKeywords, Settings, settings_from
+from ..problem.settings import SettingKeywords, settings_from
 from ..results.selection import species_index
 from ..run.prepare.data_files import fitted
 from ..run.prepare.prepared import prepare
@@ -41,14 +41,6 @@ def free_folder(out: Folder, overwrite: bool, comm: MPI.Intracomm) -> Path:
     return folder
 
 
-def runner_for(model: Model, domain: Domain, settings: Settings, progress: bool, comm: MPI.Intracomm) -> Runner:
-    """Set a run up at t = 0."""
-    began = clock.monotonic()
-    with one_thread():
-        model = fitted(model, domain._recipe, settings, comm)
-        return Runner(prepare(model._pde, domain._recipe, settings, comm), is_chatty=progress, began=began)
-
-
 class Simulation:
     """A run that goes on when told to.
 
@@ -56,7 +48,8 @@ class Simulation:
         simulation.advance(10)
         u = simulation["u"]    # a DOLFINx Function
 
-    Values written into the Functions are taken up by the next `advance`.
+    Values written into the Functions are taken up by the next `advance`. The mesh never changes: the summary only
+    says whether it is fine enough.
 
     Args:
         model: The equations and their parameters.
@@ -86,7 +79,10 @@ class Simulation:
         if out is not None and end is None:
             raise InputError("[time] end: missing. A run that saves frames needs to know its end.")
         folder = None if out is None else free_folder(out, overwrite, comm)
-        self._runner = runner_for(model, domain, checked, progress, comm)
+        began = clock.monotonic()
+        with one_thread():
+            model = fitted(model, domain._recipe, checked, comm)
+            self._runner = Runner(prepare(model._pde, domain._recipe, checked, comm), is_chatty=progress, began=began)
         self._functions: dict[int, fem.Function] = {}
         # While the mesh sleeps: each Function, if the user still holds it, and its values.
         self._stowed: dict[int, tuple[weakref.ref[fem.Function], np.ndarray]] = {}

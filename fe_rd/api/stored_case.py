@@ -10,6 +10,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..problem.case_file import read_tables
+from ..problem.domain.recipe import KEYS_OF_STORED, stored_domain
 from ..reading.text_file import located_file
 from ..store import folder as files
 
@@ -33,13 +34,13 @@ def with_missing_files_replaced(tables: dict[str, Any], source: Path) -> dict[st
     tables = tables | {"parameters": with_copies(tables["parameters"], folder, unchanged)}
     if not lost or read_survey(folder / files.INPUTS) is None:
         return tables
-    keys = (tables["domain"].keys() | own["domain"].keys()) - {"degree", "periodic"}
+    keys = (tables["domain"].keys() | own["domain"].keys()) - set(KEYS_OF_STORED)
     if any(tables["domain"].get(key) != own["domain"].get(key) for key in keys):
         raise InputError(
             f"[domain]: {lost} is missing. The mesh in {files.INPUTS} can stand in for it only if [domain] is as it "
-            "was, but for degree and periodic."
+            f"was, but for {', '.join(KEYS_OF_STORED)}."
         )
-    return tables | {"domain": files.stored_domain(tables["domain"])}
+    return tables | {"domain": stored_domain(tables["domain"], files.INPUTS)}
 
 
 def with_copies(parameters: Mapping[str, Any], folder: Path, names: Collection[str]) -> dict[str, Any]:

@@ -108,6 +108,9 @@ mod = define(
 minimum = define("min", np.minimum, lambda a, b: [less(a, b), at_most(b, a)], c="({0} >= {1} ? {1} : {0})", arity=2)
 maximum = define("max", np.maximum, lambda a, b: [less(b, a), at_most(a, b)], c="({0} <= {1} ? {1} : {0})", arity=2)
 
+# `noise(length)`. A start puts a random field in its place.
+smooth_noise = define("noise", lambda length: np.nan)
+
 # name: (number of arguments, or None for two or more; what builds the call)
 FUNCTIONS: dict[str, tuple[int | None, Callable[..., sympy.Expr]]] = {
     call.__name__: (call.arity, call)

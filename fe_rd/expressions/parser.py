@@ -270,6 +270,11 @@ class _Parser:
     def symbol(self, token: Token) -> sympy.Expr:
         """Return the symbol that a name stands for."""
         name = token.text
+        if name == "noise" and name in self.names and self.take("("):
+            lengths = self.listed(")")
+            if len(lengths) != 1:
+                raise self.error(token, f"noise takes one argument, a length, not {len(lengths)}.")
+            return functions.smooth_noise(self.quantity(token, lengths[0]))
         if name in self.names:
             if self.names[name] == "species" and self.next.text == "(":
                 self.refuse_arguments(token)

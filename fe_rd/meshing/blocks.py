@@ -52,8 +52,14 @@ def brick_of(rank: int, ranks: int, cells: Sequence[int]) -> list[range]:
     return brick
 
 
-def block_mesh(block: Block, cells: tuple[int, ...], cell_type: str, comm: MPI.Intracomm) -> mesh.Mesh:
-    """Mesh a block with `cells` boxes along each axis. This is collective."""
+def even_lines(block: Block, cells: Sequence[int]) -> list[np.ndarray]:
+    """Place the grid lines of so many equal boxes along each axis."""
+    return [low + (high - low) / n * np.arange(n + 1) for low, high, n in zip(*block.corners, cells, strict=True)]
+
+
+def block_mesh(grid: Sequence[np.ndarray], cell_type: str, comm: MPI.Intracomm) -> mesh.Mesh:
+    """Mesh a block with these grid lines along each axis. This is collective."""
+    cells = [len(axis) - 1 for axis in grid]
     dimension = len(cells)
     in_a_box = np.array(_CELLS_IN_A_BOX[cell_type])
     boxes = [np.arange(side.start, side.stop) for side in brick_of(comm.rank, comm.size, cells)]
@@ -72,8 +78,7 @@ def block_mesh(block: Block, cells: tuple[int, ...], cell_type: str, comm: MPI.I
     topology = cpp.mesh.create_topology(
         comm, [mesh.CellType[cell_type]], [cell_vertices.data], [numbers.data], [[]], vertices[is_outer].data, 0
     )
-    low, high = block.corners
-    coordinates = [low[axis] + (high[axis] - low[axis]) / cells[axis] * lines[axis] for axis in range(dimension)]
+    coordinates = [axis[own] for axis, own in zip(grid, lines, strict=True)]
     points = np.stack(np.meshgrid(*coordinates[::-1], indexing="ij")[::-1], axis=-1)
     shape = fem.coordinate_element(mesh.CellType[cell_type], 1)._cpp_object
     geometry = cpp.mesh.create_geometry(topology, [shape], vertices.ravel(), cell_vertices, points.ravel(), dimension)

@@ -5,6 +5,8 @@ import os
 import resource
 from pathlib import Path
 
+from mpi4py import MPI
+
 from ..errors import InputError
 
 # These are less than any run needs, so that only hopeless sizes are refused.
@@ -39,6 +41,18 @@ def _job_limits(root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/p
                 with contextlib.suppress(KeyError, OSError, ValueError):
                     limits.append(int((root / controllers / folder / _LIMIT_FILES[controllers]).read_text()))
     return limits
+
+
+def memory_of_run(comm: MPI.Intracomm) -> float:
+    """Return the bytes that the ranks' machines have together. This is collective."""
+    machines = comm.allgather(MPI.Get_processor_name())
+    ranks_here = machines.count(machines[comm.rank])
+    return comm.allreduce(memory_of(ranks_here) / ranks_here)
+
+
+def most_nodes_within_memory(dimension: int, species: int, comm: MPI.Intracomm) -> float:
+    """Return the nodes that a run can be given unasked, with room to spare. This is collective."""
+    return memory_of_run(comm) / (4 * (_BYTES_PER_NODE[dimension] + _BYTES_PER_UNKNOWN * species))
 
 
 def check_run_fits(nodes: float, dimension: int, species: int, memory: float) -> None:

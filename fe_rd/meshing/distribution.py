@@ -5,7 +5,8 @@ from typing import Any
 import basix
 import basix.ufl
 import numpy as np
-from dolfinx import graph, mesh
+import ufl
+from dolfinx import cpp, fem, graph, mesh
 from mpi4py import MPI
 
 from ..problem.domain.shapes import Block
@@ -24,6 +25,22 @@ def distributed(arrays: MeshArrays | None, comm: MPI.Intracomm) -> mesh.Mesh:
     variant = basix.LagrangeVariant[part.variant]
     element = basix.ufl.element("Lagrange", part.cell_type, part.degree, variant, shape=(part.points.shape[1],))
     return mesh.create_mesh(comm, part.cells, element, part.points, partitioner, max_facet_to_cell_links=None)
+
+
+def undistributed(arrays: MeshArrays) -> mesh.Mesh:
+    """Create a mesh on this rank alone. Straight cells keep their order, which saves most of the time."""
+    comm = MPI.COMM_SELF
+    if arrays.degree > 1:
+        return distributed(arrays, comm)
+    kind = mesh.CellType[arrays.cell_type]
+    vertices = arrays.cells.astype(np.int64).ravel()
+    # A memoryview gives plain integers, which DOLFINx wants here.
+    topology = cpp.mesh.create_topology(comm, [kind], [vertices.data], [np.arange(len(arrays.cells)).data], [[]], [], 0)
+    shape = fem.coordinate_element(kind, 1)._cpp_object
+    count, dimension = arrays.points.shape
+    geometry = cpp.mesh.create_geometry(topology, [shape], np.arange(count), vertices, arrays.points.ravel(), dimension)
+    element = basix.ufl.element("Lagrange", arrays.cell_type, 1, shape=(dimension,))
+    return mesh.Mesh(cpp.mesh.Mesh_float64(comm, topology, geometry), ufl.Mesh(element))
 
 
 def _all_on_rank_0(comm: MPI.Intracomm, parts: int, cells: Any, has_ghosts: bool) -> Any:
@@ -53,9 +70,11 @@ def cell_keys(domain: mesh.Mesh) -> np.ndarray:
 def bounds_of(domain: mesh.Mesh) -> Block:
     """Return the whole mesh's bounding box."""
     axes = domain.geometry.x.T[: domain.geometry.dim]
-    low = np.min(domain.comm.allgather([axis.min(initial=np.inf) for axis in axes]), axis=0)
-    high = np.max(domain.comm.allgather([axis.max(initial=-np.inf) for axis in axes]), axis=0)
-    return Block.around([low, high])
+    lows = np.array([[axis.min(initial=np.inf), -axis.max(initial=-np.inf)] for axis in axes])
+    # Not allgather: that hangs a lock on the mesh's communicator, and mpi4py 4.1 then crashes or never frees the lock
+    # if the mesh is freed while an exception passes.
+    domain.comm.Allreduce(MPI.IN_PLACE, lows, MPI.MIN)
+    return Block.around([lows[:, 0], -lows[:, 1]])
 
 
 def own_arrays(domain: mesh.Mesh) -> dict[str, Any]:

@@ -144,7 +144,7 @@ class Meshed:
         count = self.mesh.topology.index_map(self.dimension).size_global
         return self._scattered(lambda: np.isin(np.arange(count), self._regions[name]))
 
-    def field(self, name: str) -> np.ndarray:
+    def field(self, name: str, may_have_gaps: bool = False) -> np.ndarray:
         """Return a field of the mesh's file, as cells × vertices."""
         if name not in self.field_names and f"{name}_x" in self.field_names:
             raise InputError(f'the field "{name}" is a vector. Its components are "{name}_x", "{name}_y" and so on.')
@@ -152,7 +152,7 @@ class Meshed:
             raise InputError(f'the field "{name[:-2]}" is a number at each place, and the equations need a vector.')
         if name not in self.field_names:
             raise unknown("field", name, self.field_names)
-        if self.comm.bcast(name in self._fields and not np.isfinite(self._fields[name]).all()):
+        if not may_have_gaps and self.comm.bcast(name in self._fields and not np.isfinite(self._fields[name]).all()):
             raise InputError(f'the field "{name}" has no finite value on some cells. Fill its gaps.')
         return self._scattered(lambda: self._fields[name])
 
@@ -163,20 +163,25 @@ class Meshed:
         return self.comm.scatter(wanted and [values[cells] for cells in wanted])
 
     @functools.cached_property
-    def _facet_cells(self) -> np.ndarray:
+    def facet_cells(self) -> np.ndarray:
         """The cell to which each facet of the boundary belongs."""
         facets = self.facets  # which creates the connectivity
         to_cells = self.mesh.topology.connectivity(self.dimension - 1, self.dimension)
         return to_cells.array[to_cells.offsets[facets]]
 
     @functools.cached_property
+    def facet_sides(self) -> np.ndarray:
+        """Which side of its cell each facet of the boundary is."""
+        cells = self.facet_cells
+        sides = len(entity_vertices(self.mesh.topology.cell_name(), self.dimension - 1))
+        to_facets = self.mesh.topology.connectivity(self.dimension, self.dimension - 1).array.reshape(-1, sides)
+        return (to_facets[cells] == self.facets[:, None]).argmax(axis=1)
+
+    @functools.cached_property
     def _facet_nodes(self) -> np.ndarray:
         """The geometry's nodes at the corners of each facet of the boundary."""
-        cells = self._facet_cells
         corners = entity_vertices(self.mesh.topology.cell_name(), self.dimension - 1)
-        to_facets = self.mesh.topology.connectivity(self.dimension, self.dimension - 1).array.reshape(-1, len(corners))
-        sides = (to_facets[cells] == self.facets[:, None]).argmax(axis=1)
-        return self.mesh.geometry.dofmaps[0][cells[:, None], corners[sides]]
+        return self.mesh.geometry.dofmaps[0][self.facet_cells[:, None], corners[self.facet_sides]]
 
     @functools.cached_property
     def _holes(self) -> tuple[np.ndarray, int]:
@@ -211,6 +216,6 @@ class Meshed:
         else:
             normals = spans[:, 0, ::-1] * [1, -1]
         middles = points.mean(axis=1)
-        outwards = middles - geometry.x[geometry.dofmaps[0][self._facet_cells], : geometry.dim].mean(axis=1)
+        outwards = middles - geometry.x[geometry.dofmaps[0][self.facet_cells], : geometry.dim].mean(axis=1)
         signs = np.sign(np.sum(normals * outwards, axis=1))
         return signs * np.sum(normals * (middles - bounds_of(self.mesh).centre), axis=1)

@@ -21,7 +21,7 @@ _SIMPLEX_CHILDREN = {
 
 def refined(mesh: MeshArrays) -> MeshArrays:
     """Split each cell into 2, 4 or 8 children, which follow one another in their parents' order."""
-    children = _children(mesh.cell_type)
+    children = children_of(mesh.cell_type)
     count, corners, dimension = children.shape
     weights = vertex_weights(mesh.cell_type, children.reshape(-1, dimension))
     vertices, boundaries = _new_vertices(mesh, weights)
@@ -29,7 +29,7 @@ def refined(mesh: MeshArrays) -> MeshArrays:
     element = lagrange(mesh.cell_type, mesh.degree)
     node_weights = vertex_weights(mesh.cell_type, element.points)
     if mesh.degree > 1:  # it is 2, which is the most that a file can have
-        (middles,) = _shared_numbers([(cells, node_weights[corners:])])
+        (middles,) = shared_numbers([(cells, node_weights[corners:])])
         cells = np.column_stack([cells, cells.max() + 1 + middles])
     # The parent's own map places the new nodes, so they stay on its curved sides.
     basis = element.tabulate(0, (node_weights @ children).reshape(-1, dimension))[0, :, :, 0]
@@ -44,19 +44,19 @@ def refined(mesh: MeshArrays) -> MeshArrays:
 def _new_vertices(mesh: MeshArrays, weights: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Number the children's vertices, in one row for each parent. Also return the named boundaries in those numbers."""
     if mesh.dimension == 1:  # a facet is a vertex, and is not split
-        (vertices,) = _shared_numbers([(mesh.vertices, weights)])
+        (vertices,) = shared_numbers([(mesh.vertices, weights)])
         renumbered = np.zeros(len(mesh.points), dtype=np.int64)
         renumbered[mesh.vertices] = vertices[:, [0, -1]]
         return vertices, {name: renumbered[old] for name, old in mesh.boundaries.items()}
     facet_type = basix.cell.subentity_types(basix.CellType[mesh.cell_type])[-2][0].name
-    facet_weights = vertex_weights(facet_type, _children(facet_type).reshape(-1, mesh.dimension - 1))
+    facet_weights = vertex_weights(facet_type, children_of(facet_type).reshape(-1, mesh.dimension - 1))
     parts = [(facets, facet_weights) for facets in mesh.boundaries.values()]
-    vertices, *facets = _shared_numbers([(mesh.vertices, weights), *parts])
+    vertices, *facets = shared_numbers([(mesh.vertices, weights), *parts])
     pairs = zip(mesh.boundaries.items(), facets, strict=True)
     return vertices, {name: new.reshape(-1, old.shape[1]) for (name, old), new in pairs}
 
 
-def _children(cell_type: str) -> np.ndarray:
+def children_of(cell_type: str) -> np.ndarray:
     """Split the reference cell. The result is children × vertices × coordinates."""
     vertices = basix.geometry(basix.CellType[cell_type])
     if cell_type in _SIMPLEX_CHILDREN:
@@ -65,7 +65,7 @@ def _children(cell_type: str) -> np.ndarray:
     return np.array([(vertices + shift) / 2 for shift in itertools.product((0, 1), repeat=DIMENSION[cell_type])])
 
 
-def _shared_numbers(parts: list[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:
+def shared_numbers(parts: list[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:
     """Number new nodes so that neighbours share them. A node is known by the set of vertices that it lies between.
 
     A part has cells or facets as rows of vertices, and the weights of their new nodes, as nodes × vertices.

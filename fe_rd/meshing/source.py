@@ -1,7 +1,7 @@
 """Following a recipe in two stages: first what is known of the domain without a cell size, and then its mesh."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import dolfinx
@@ -11,11 +11,11 @@ from mpi4py import MPI
 from ..errors import InputError, located
 from ..parallel import failing_together, on_root
 from ..problem.domain.recipe import Recipe
-from ..problem.domain.shapes import Block, Divided, DomainFile, GivenMesh, Shape, StoredMesh
+from ..problem.domain.shapes import Block, Divided, DomainFile, GivenMesh, RefinedMesh, Shape, StoredMesh
 from ..store.inputs import read_mesh, read_survey
 from .arrays import DIMENSION, MeshArrays
-from .blocks import block_mesh, cell_counts
-from .capacity import check_meshing_fits, check_run_fits, memory_of
+from .blocks import block_mesh, cell_counts, even_lines
+from .capacity import check_meshing_fits, check_run_fits, memory_of_run
 from .distribution import bounds_of, distributed, own_cells
 from .generate import shape_mesh
 from .geography import Projection
@@ -74,6 +74,8 @@ class Source:
     def counts(self, h: float | None) -> tuple[int, ...]:
         """Count a block's boxes along each axis."""
         assert isinstance(self.recipe.geometry, Block)
+        if self.recipe.lines:
+            return tuple(len(axis) - 1 for axis in self.recipe.lines)
         return self.recipe.cells or cell_counts(self.recipe.geometry, h or math.inf)
 
     def nodes_for(self, h: float | None) -> float:
@@ -93,31 +95,31 @@ class Source:
             return Meshed(geometry.mesh, comm, survey.own_edge or 0.0)
         if isinstance(geometry, StoredMesh) and self._is_read_in_slabs:
             return stored_mesh(geometry.path, survey.own_edge or 0.0, survey.projection, comm)
-        self._check_fits(h, species)
+        self.check_fits(h, species)
         if isinstance(geometry, Block):
             counts = self.counts(h)
+            lines = list(map(np.array, self.recipe.lines or ())) or even_lines(geometry, counts)
+            widest = [np.diff(axis).max() for axis in lines] if self.recipe.lines else np.divide(geometry.size, counts)
             # A side that is one cell across is a strip's width, which holds no waves.
-            edges = [side / count for side, count in zip(geometry.size, counts, strict=True) if count > 1]
-            return Meshed(
-                lambda: block_mesh(geometry, counts, survey.cell_type, comm), comm, max(edges or geometry.size)
-            )
+            edges = [float(edge) for edge, count in zip(widest, counts, strict=True) if count > 1]
+            return Meshed(lambda: block_mesh(lines, survey.cell_type, comm), comm, max(edges or geometry.size))
         arrays = facts = None
         with failing_together(comm), located(self._label):
             if comm.rank == 0:
                 arrays, notes = self._arrays_for(h)
                 edge = h if h and survey.own_edge is None else _typical_edge(arrays)
-                facts = (edge, (*survey.notes, *notes), quality_warning(arrays))
+                # Local refinement makes small cells on purpose.
+                warning = None if isinstance(geometry, RefinedMesh) else quality_warning(arrays)
+                facts = (edge, (*survey.notes, *notes), warning)
         edge, all_notes, warning = comm.bcast(facts)
         self._arrays = None
         return Meshed(distributed(arrays, comm), comm, edge, arrays, survey.projection, all_notes, warning)
 
-    def _check_fits(self, h: float | None, species: int) -> None:
+    def check_fits(self, h: float | None, species: int) -> None:
         """Refuse a mesh that is too large for the memory of the run's machines, or for one process to make."""
         is_block = isinstance(self.recipe.geometry, Block)
         nodes = math.prod(float(n) * self.degree + 1 for n in self.counts(h)) if is_block else self.nodes_for(h)
-        machines = self.comm.allgather(MPI.Get_processor_name())
-        ranks_here = machines.count(machines[self.comm.rank])
-        memory = self.comm.allreduce(memory_of(ranks_here) / ranks_here)
+        memory = memory_of_run(self.comm)
         with failing_together(self.comm), located("[domain]"):
             check_run_fits(nodes, self.dimension, species, memory)
             if h and not is_block:
@@ -135,20 +137,22 @@ class Source:
             return _survey_of_given(geometry.mesh)
         with located(self._label):
             is_unchanged = isinstance(geometry, StoredMesh) and not self.recipe.h
-            if is_unchanged and (facts := on_root(self.comm, lambda: read_survey(geometry.path))):
+            if is_unchanged and (facts := on_root(self.comm, lambda: read_survey(geometry.path))):  # type: ignore[union-attr]
                 self._is_read_in_slabs = True
                 bounds = Block(tuple(facts["size"]), tuple(facts["origin"]))
                 projection = facts["projection"] and Projection(**facts["projection"])
                 return Survey(bounds, facts["cell_type"], 0.0, facts["edge"], projection=projection)
             return on_root(self.comm, lambda: self._read(geometry))
 
-    def _read(self, file: DomainFile | StoredMesh) -> Survey:
+    def _read(self, file: DomainFile | StoredMesh | RefinedMesh) -> Survey:
         """Read the whole file, keep its contents, and survey them."""
         from .readers.domain_file import kind_of, scaled_mesh
 
         notes: list[Remark] = []
         if isinstance(file, StoredMesh):
             arrays = MeshArrays(**read_mesh(file.path))
+        elif isinstance(file, RefinedMesh):
+            arrays = file.arrays
         elif kind_of(file) != "a mesh":
             return self._read_drawn()
         else:
@@ -159,7 +163,10 @@ class Source:
         measure = float(np.sum(arrays.edge_lengths().mean(axis=1) ** arrays.dimension))
         if arrays.cell_type in ("triangle", "tetrahedron"):
             measure /= 2
-        return Survey(Block.around(arrays.points), arrays.cell_type, measure, _typical_edge(arrays), notes=tuple(notes))
+        survey = Survey(
+            Block.around(arrays.points), arrays.cell_type, measure, _typical_edge(arrays), notes=tuple(notes)
+        )
+        return replace(survey, projection=file.projection) if isinstance(file, RefinedMesh) else survey
 
     def _read_drawn(self) -> Survey:
         from .drawn import drawn_domain

@@ -13,16 +13,18 @@ from ..reading.toml_text import toml_tables
 from . import catalogue, checks
 from .settings import FRAME_KEYS, TABLE_SETTINGS, TITLE_OF, StoredStart
 
-CASE_FORMAT = 1
+CASE_FORMAT = 2
 _MOST_BYTES = 2_000_000
 _MODEL_TABLES = ("equations", "parameters", "domain", "regions")
 _SETTING_TABLES = tuple(title for title in dict.fromkeys(TITLE_OF.values()) if title)
 _TOP_LEVEL = ("format", "model", "description", "citation", *_MODEL_TABLES, *_SETTING_TABLES)
 _TABLES_WITH_EXPRESSIONS = ("equations", "parameters", "initial", "boundary", "output")
 # An override that gives one key of a group takes the place of the whole group.
-_ALTERNATIVES = {"domain": ("h", "cells"), "output": FRAME_KEYS}
+_ALTERNATIVES = {"domain": ("h", "cells", "lines"), "output": FRAME_KEYS}
 # The table that a bare key most likely belongs in, if it is no parameter.
-_LIKELY_TITLE = TITLE_OF | dict.fromkeys(("h", "cells", "degree", "cell_type", "size", "radius"), "domain")
+_LIKELY_TITLE = TITLE_OF | dict.fromkeys(
+    ("h", "cells", "degree", "cell_type", "size", "radius", "mesh_tolerance"), "domain"
+)
 
 
 def read_tables(source: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -59,7 +61,8 @@ def setting_keywords(tables: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 def without_alternatives(title: str, kept: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Drop the keys of the table `title` that the changes take the place of, as `every` does of `frames`."""
     group = _ALTERNATIVES.get(title, ())
-    dropped = group if changes.keys() & group else ()
+    # A size that the user gives is no first guess.
+    dropped = (*group, "automatic") if changes.keys() & group else ()
     return {key: value for key, value in kept.items() if key not in dropped}
 
 
@@ -78,8 +81,10 @@ def _parsed(path: Path) -> dict[str, Any]:
 
 def _checked(tables: dict[str, Any]) -> dict[str, Any]:
     """Check the format, the tables' titles and the settings' keys. The values are checked by their users."""
-    if tables.get("format", CASE_FORMAT) != CASE_FORMAT:
-        raise InputError(f"format {tables['format']!r} is unknown here; this fe_rd reads {CASE_FORMAT}. Upgrade fe_rd.")
+    if tables.get("format", CASE_FORMAT) not in range(1, CASE_FORMAT + 1):
+        raise InputError(
+            f"format {tables['format']!r} is unknown here; this fe_rd reads up to {CASE_FORMAT}. Upgrade fe_rd."
+        )
     _check_keys(tables, [*_TOP_LEVEL, *_settings_in("")])
     for title in tables.keys() & {*_MODEL_TABLES, *_SETTING_TABLES, *TABLE_SETTINGS}:
         with located(f"[{title}]"):
@@ -152,7 +157,7 @@ def _check_new_parameters(base: Mapping[str, Any], changes: Mapping[str, Any], m
 def _merged_table(title: str, kept: dict[str, Any], change: dict[str, Any]) -> dict[str, Any]:
     """Override one table. A boundary's parts and the tables within [solver] and [output] are merged in their turn."""
     if title == "domain" and _is_other_geometry(kept, change):
-        kept = {key: value for key, value in kept.items() if key == "h"}
+        kept = {key: value for key, value in kept.items() if key in ("h", "mesh_tolerance", "automatic")}
     kept = without_alternatives(title, kept, change)
     if title == "boundary":
         return kept | {

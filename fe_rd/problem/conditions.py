@@ -1,6 +1,6 @@
 """Dirichlet, Neumann and Robin conditions, as checked data. Every species has zero flux wherever nothing is said."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -73,6 +73,13 @@ class Conditions:
             elif entry.expression != 0:
                 fluxes.append(BoundaryFlux(entry.part, entry.expression, equation=entry.species))
         return replace(pde.with_terms(*fluxes), dirichlet=tuple(values))
+
+    def with_fluxes(self, rewrite: Callable[[sympy.Expr], sympy.Expr]) -> "Conditions":
+        """Rewrite the expression of each flux."""
+        fluxes = (
+            each if each.is_dirichlet else replace(each, expression=rewrite(each.expression)) for each in self.entries
+        )
+        return replace(self, entries=tuple(fluxes))
 
     @property
     def symbols(self) -> set[sympy.Symbol]:

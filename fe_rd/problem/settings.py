@@ -40,8 +40,8 @@ class NodalStart(ABC):
     """An initial condition that each rank reads for its own nodes."""
 
     @abstractmethod
-    def values(self, species: str, numbers: np.ndarray, points: np.ndarray, projection: Any) -> np.ndarray:
-        """Return a species' values at the nodes with these global numbers and coordinates.
+    def values(self, species: str, nodes: Any, projection: Any) -> np.ndarray:
+        """Return a species' values at the solver's `Nodes`. This is collective.
 
         `projection` is the map projection of an outline in longitude and latitude, or None.
         """

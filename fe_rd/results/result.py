@@ -27,7 +27,10 @@ class Result(Pictures):
     @functools.cached_property
     def summary(self) -> dict[str, Any]:
         """The contents of summary.json. If the run has left none, they are measured from its last frame."""
-        return self._saved_summary or self._summary_of_last_frame()
+        summary = self._saved_summary or self._summary_of_last_frame()
+        unchecked = {"h": None, "degree": None, "cell_type": None, "error": None, "refinements": 0}
+        summary.setdefault("mesh", unchecked | {"verdict": "unchecked"})
+        return summary
 
     def __repr__(self) -> str:
         return (

@@ -13,6 +13,7 @@ from ..plot.mesh.geometry import LinearMesh
 from ..store.folder import SERIES, SUMMARY, XDMF
 from ..store.frame_reader import FrameReader, Frames
 from ..store.old_warnings import with_notices
+from ..store.replacement import finish_replacing
 from ..store.series import is_standard_column, read_series
 from ..store.xdmf import CELLS, POINTS, WEIGHTS
 from .selection import species_index
@@ -33,6 +34,7 @@ class SavedRun:
         self.folder = Path(folder).expanduser().absolute()
         if self.folder.name == XDMF:
             self.folder = self.folder.parent
+        finish_replacing(self.folder)
         self._reader = FrameReader(self.folder)
         self.species: tuple[str, ...] = self._reader.species
         self.times: np.ndarray = self._reader.times

@@ -8,12 +8,12 @@ from ..notices import Notice, Notices
 from ..solver.discrete.system import StepFailure
 from ..solver.stepping.step import Step
 from ..solver.stepping.stepper import Stepper
-from .observers.observer import Draft, Events, Observer, Stop
+from .observers.observer import Draft, Events, Observer, Refine, Save, Stop
 
 
 def step_to(
     target: float, stepper: Stepper, observers: Sequence[Observer], notices: Notices, save: Callable[[], None]
-) -> Stop | None:
+) -> Stop | Refine | None:
     """Step until the state at `target` can be had, or until an observer or a failure stops the run."""
     horizon = 2 * target if stepper.end == math.inf else stepper.end
     step = Step(stepper, target)
@@ -29,17 +29,17 @@ def step_to(
     return stop
 
 
-def dispatch(answers: Iterable[Events], notices: Notices, save: Callable[[], None]) -> Stop | None:
-    """Act on the observers' events, and return the first Stop. After a failure, no later observer sees the step."""
+def dispatch(answers: Iterable[Events], notices: Notices, save: Callable[[], None]) -> Stop | Refine | None:
+    """Act on the observers' events, and return the first Stop. None sees the step after a failure or a Refine."""
     stop = None
     for event in itertools.chain.from_iterable(answers):
         if isinstance(event, Notice):
             notices.add(event)
         elif isinstance(event, Draft):
             notices.draft(event.notice)
-        elif not isinstance(event, Stop):
+        elif isinstance(event, Save):
             save()
-        elif event.error:
+        elif isinstance(event, Refine) or event.error:
             return event
         else:
             stop = stop or event

@@ -12,11 +12,12 @@ from ..meshing.storage import stored_form
 from ..parallel import on_root
 from ..problem.case_file import CASE_FORMAT
 from ..problem.coefficients.files import names_a_file, with_pixels
+from ..problem.domain.recipe import stored_domain
 from ..problem.domain.shapes import Block
 from ..problem.model import Model
 from ..problem.settings import DEFAULT_FRAMES
 from ..reading.rasters import sidecars
-from ..store.folder import INPUTS, stored_domain
+from ..store.folder import INPUTS
 from ..store.inputs import Inputs
 from .prepare.prepared import Prepared
 
@@ -32,12 +33,14 @@ def case_tables(model: Model, run: Prepared) -> dict[str, Any]:
     if run.equilibrium is not None:
         equilibrium = dict(zip(run.pde.names, run.equilibrium.tolist(), strict=True))
         settings = dataclasses.replace(settings, equilibrium=equilibrium)
-    initial = {name: start if isinstance(start, str | float) else stored for name, start in run.starts.given.items()}
+    initial = {
+        name: start if run.starts.is_repeated_by_text(name) else stored for name, start in run.starts.given.items()
+    }
     domain = run.recipe.table()
     problem = {
         "equations": dict(model.equations),
         "parameters": with_pixels(model.parameters, run.recipe),
-        "domain": stored_domain(domain) if run.recipe.is_stored_with_results else domain,
+        "domain": stored_domain(domain, INPUTS) if run.recipe.is_stored_with_results else domain,
     }
     return {"format": CASE_FORMAT, "seed": settings.seed} | problem | settings.tables() | {"initial": initial}
 
@@ -51,8 +54,8 @@ def inputs_of(model: Model, run: Prepared, points: np.ndarray) -> Inputs | None:
     mesh = None if isinstance(run.recipe.geometry, Block) else stored_form(space.meshed, run.bounds, space.cell_slab)
     starts = {
         name: space.slab(values)
-        for (name, start), values in zip(run.starts.given.items(), run.start, strict=True)
-        if not isinstance(start, str | float)
+        for name, values in zip(run.pde.names, run.start, strict=True)
+        if not run.starts.is_repeated_by_text(name)
     }
     tables = on_root(run.comm, lambda: _tables_of(model))
     return Inputs(mesh, points, starts, tables) if mesh or starts or tables else None

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..notices import Notices, summary_keys
-from ..store.folder import FORMAT
+from ..store.folder import FORMAT, REFINING
 from ..theory.equilibria.search import describe
 from .prepare.integrals import undefined_integrals
 from .prepare.prepared import Prepared
@@ -42,6 +42,7 @@ def closing_line(summary: dict[str, Any], folder: Path | None) -> str:
     line = f"{ending}, after {steps} and {summary['seconds']:.1f} s."
     if folder is None:
         return line
+    folder = folder.parent if folder.name == REFINING else folder
     shown = os.path.relpath(folder) if folder.is_relative_to(Path.cwd()) else str(folder)
     if summary["status"] == "interrupted":
         return f"{line} To go on: fe-rd resume {shlex.quote(shown)}"
@@ -66,7 +67,7 @@ def summary_of(
     seconds: float,
     notices: Notices,
 ) -> dict[str, Any]:
-    """Return the keys of summary.json. `facts` has the status, the time and the steps."""
+    """Return the keys of summary.json. `facts` has the status, the time, the steps and the mesh."""
     names = run.pde.names
     measures = run.system.vectors.statistics(state).by_species
     readings = readings_of(run, facts["time"], state, notices)

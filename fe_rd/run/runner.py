@@ -1,9 +1,10 @@
 """A run in progress: its stepper, its observers, its present state, and how it ends."""
 
 import contextlib
+import itertools
 import math
 import time as clock
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,9 @@ from ..threads import one_thread
 from .checkpoints import Checkpoints, snapshots
 from .interrupts import deferred_interrupts
 from .loop import dispatch, step_to
-from .observers.observer import Observer, Stop
+from .mesh_error.mending import Mender
+from .mesh_error.watch import MeshWatch
+from .observers.observer import Events, Observer, Refine, Stop
 from .observers.patterns import Patterns
 from .observers.progress import ProgressReport
 from .observers.recorder import Recorder
@@ -46,11 +49,18 @@ _CHANGED = Notice("state_changed", "The state was changed from Python during the
 class Runner:
     """`time` and `state` are those last asked for, which the stepper may have passed. `status` is None until the end.
 
-    `observers` see each step after the standard ones. `began` is when set-up began, by the monotonic clock.
+    `observers` see each step after the standard ones. `began` is when set-up began, by the monotonic clock. With a
+    `mender`, an advance may be given up for a finer mesh. `earlier` are the notices that attempts before it leave.
     """
 
     def __init__(
-        self, run: Prepared, observers: Sequence[Observer] = (), is_chatty: bool = False, began: float | None = None
+        self,
+        run: Prepared,
+        observers: Sequence[Observer] = (),
+        is_chatty: bool = False,
+        began: float | None = None,
+        mender: Mender | None = None,
+        earlier: Sequence[Notice] = (),
     ) -> None:
         self.run = run
         self.status: str | None = None
@@ -58,7 +68,9 @@ class Runner:
         self._is_chatty = is_chatty
         self._progress = Progress(speaks=run.comm.rank == 0)
         self._patterns = Patterns(run.space)
-        self._observers = [self._patterns, *standard_observers(run, self._patterns), *observers]
+        self.own_observers = observers
+        self._mesh = MeshWatch(run, mender)
+        self._observers = [self._patterns, *standard_observers(run, self._patterns), self._mesh, *observers]
         if is_chatty:
             self._observers.append(ProgressReport(self._progress, run.settings.end))
         self._recorder: Recorder | None = None
@@ -66,8 +78,9 @@ class Runner:
         self._earlier_steps = 0  # which the present stepper does not know of
         self._was_changed = False
         self._measured: list[dict[str, Any]] | None = None  # the present state's patterns
-        self.tell("\n".join(opening_lines(run)) + f"; {scheme_of(run)}")
-        self._notices = Notices(self._progress.say)
+        lines = opening_lines(run)[-1:] if earlier else opening_lines(run)
+        self.tell("\n".join(lines) + f"; {scheme_of(run)}")
+        self._notices = Notices(self._progress.say, said=earlier)
         self._notices.add(*run.notices)
         self._start(0.0, run.start)
 
@@ -77,7 +90,10 @@ class Runner:
 
     def summary(self) -> dict[str, Any]:
         """Describe the present state."""
-        facts = {"status": self.status, "time": self.time, "steps": self.steps}
+        if self.status is None:
+            with one_thread():
+                self._dispatch([self._mesh.verdict(Step(self.stepper, self.time), None, growth=1.05)])
+        facts = {"status": self.status, "time": self.time, "steps": self.steps, "mesh": self._mesh.judge.summary()}
         return summary_of(self.run, facts, self.state, self._present_patterns(), self._seconds(), self._notices)
 
     def _present_patterns(self) -> list[dict[str, Any]]:
@@ -120,8 +136,8 @@ class Runner:
         self._was_changed = True
         self._start(self.time, state)
 
-    def advance(self, target: float, limit: TimeLimit | None = None) -> None:
-        """Go on to a time, unless the run ends before it."""
+    def advance(self, target: float, limit: TimeLimit | None = None) -> Refine | None:
+        """Go on to a time, unless the run ends before it, or is to be given up for a finer mesh."""
         observers = list(self._observers)
         if self._recorder:
             self._recorder.require_own_folder()
@@ -130,24 +146,36 @@ class Runner:
         try:
             with one_thread():
                 stop = step_to(target, self.stepper, observers, self._notices, self._save_checkpoint)
+                stop = self._before_end(stop, target)
         except SolverError as error:
             stop = Stop("failed", str(error))
         finally:
             self._progress.stop()
+        if isinstance(stop, Refine):
+            return stop
         if stop and stop.error:
             raise self._failed(stop.error)
         self._move_to(min(target, self.stepper.time) if stop else target)
         if stop or target == self.run.settings.end:
             self.finish(stop.status if stop else "finished")
+        return None
 
-    def run_to_end(self, limit: TimeLimit) -> Result:
-        """Finish a run that is being recorded, or stop it in time for the limit."""
+    def give_up(self, keeps_folder: bool) -> None:
+        """End without a summary. A folder that is kept can be resumed from the present step."""
+        if keeps_folder:
+            self._save_checkpoint("interrupted")
+        self.run.system.destroy()
+        if self._recorder:
+            self._recorder.give_up(keeps_folder)
+
+    def run_to_end(self, limit: TimeLimit) -> Result | Refine:
+        """Finish a run that is being recorded, or stop it in time for the limit. After a Refine, call `give_up`."""
         assert self._recorder and self.run.settings.end
-        try:
-            if self.status is None:
-                self.advance(self.run.settings.end, limit)
-        finally:
-            self._recorder.release()
+        with contextlib.ExitStack() as held:
+            held.callback(self._recorder.release)
+            if self.status is None and (refine := self.advance(self.run.settings.end, limit)):
+                held.pop_all()
+                return refine
         return self._recorder.result()
 
     @contextlib.contextmanager
@@ -186,7 +214,25 @@ class Runner:
         self.state = state
         self._measured = None
         step = Step(self.stepper, time)
-        dispatch((observer.start(step) for observer in self._observers), self._notices, self._save_checkpoint)
+        self._dispatch(observer.start(step) for observer in self._observers)
+
+    def _dispatch(self, answers: Iterable[Events]) -> Stop | Refine | None:
+        return dispatch(answers, self._notices, self._save_checkpoint)
+
+    def _before_end(self, stop: Stop | Refine | None, target: float) -> Stop | Refine | None:
+        """Let the observers have their last word. What they say of a failure goes into its message."""
+        if isinstance(stop, Refine):
+            return stop
+        status = stop.status if stop else "finished" if target == self.run.settings.end else None
+        step = Step(self.stepper, target)
+        events = []
+        for event in itertools.chain.from_iterable(observer.before_end(step, status) for observer in self._observers):
+            if isinstance(event, Refine):
+                return event
+            events.append(event)
+        if stop and stop.error:
+            return Stop("failed", " ".join([stop.error, *(each.text for each in events if isinstance(each, Notice))]))
+        return self._dispatch([events]) or stop
 
     def _restore(self, checkpoint: Checkpoint, states: np.ndarray, recorder: Recorder) -> None:
         """Go on exactly if this release wrote the checkpoint, and else start again from its newest state."""

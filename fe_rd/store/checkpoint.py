@@ -70,7 +70,7 @@ def write_checkpoint(folder: Path, checkpoint: Checkpoint, states: Fields, is_du
     draft = draft_of(folder / CHECKPOINT)
 
     def describe(file: h5py.File) -> None:
-        # The notices stand apart, since the facts of this format have the warnings' texts and nothing else.
+        # The notices stand apart, since format 1 has only the warnings' texts.
         facts = dataclasses.asdict(checkpoint.facts)
         file["notices"] = json.dumps(facts.pop("notices"))
         file["facts"] = json.dumps(facts | {"warnings": summary_keys(checkpoint.facts.notices)["warnings"]})
@@ -145,8 +145,8 @@ def checksum(path: Path, start: int = 0) -> int:
     return total
 
 
-def _heading(total: int) -> bytes:
-    return f"fe_rd checkpoint, format {FORMAT}, CRC-32 {total:08x}\n".encode().ljust(_HEADING, b"\0")
+def _heading(total: int, found: int = FORMAT) -> bytes:
+    return f"fe_rd checkpoint, format {found}, CRC-32 {total:08x}\n".encode().ljust(_HEADING, b"\0")
 
 
 def _verify(path: Path) -> None:
@@ -155,7 +155,7 @@ def _verify(path: Path) -> None:
             heading = file.read(_HEADING)
         if match := re.match(rb"fe_rd checkpoint, format (\d+),", heading):
             check_format(int(match[1]), path)
-        is_whole = heading == _heading(checksum(path, _HEADING))
+        is_whole = match and heading == _heading(checksum(path, _HEADING), int(match[1]))
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     if not is_whole:

@@ -15,7 +15,7 @@ from ..errors import InputError, SolverError
 from . import extras
 from .lock import LOCK, FolderLock, is_abandoned
 
-FORMAT = 1
+FORMAT = 2
 
 XDMF = "solution.xdmf"
 HDF5 = "solution.h5"
@@ -26,8 +26,11 @@ CASE = "case.toml"
 INPUTS = "inputs.h5"
 CHECKPOINT = "checkpoint.h5"
 CHECK = "check"  # a result folder of its own
+# A run on a finer mesh that is to replace these results: while it goes, and once it is over.
+REFINING = ".refining"
+REFINED = ".refined"
 # The files are removed in this order, so that none is left without those that it needs.
-_FILES = (SUMMARY, PICTURE, CHECKPOINT, XDMF, HDF5, SERIES, INPUTS, CASE)
+RESULT_FILES = (SUMMARY, PICTURE, CHECKPOINT, XDMF, HDF5, SERIES, INPUTS, CASE)
 
 _CASE_HEADING = "# Written by fe_rd"
 
@@ -41,7 +44,7 @@ def check_free(folder: Path, overwrite: bool) -> None:
 
 def _check_contents(folder: Path, overwrite: bool, was_abandoned: bool) -> None:
     """Refuse files that are not fe_rd's, and earlier results unless they are to be replaced or never began."""
-    present = [name for name in _FILES if os.path.lexists(folder / name)]
+    present = [name for name in RESULT_FILES if os.path.lexists(folder / name)]
     if present and not is_ours(folder):
         raise InputError(
             f"{folder} holds a {present[0]} that fe_rd did not write and will not replace. Name another folder."
@@ -71,13 +74,18 @@ def claim(folder: Path, overwrite: bool, case: str) -> FolderLock:
 
 def remove_results(folder: Path) -> None:
     """Remove all the files that fe_rd wrote, and no others."""
+    for finer in (folder / REFINING, folder / REFINED):
+        if is_ours(finer) and not finer.is_symlink():
+            _remove(finer, (LOCK, *RESULT_FILES))
+            with contextlib.suppress(OSError):
+                finer.rmdir()
     if is_ours(folder):
         extras.remove_analysis(folder)
     for branch in extras.remove_branch_tables(folder):
         remove_results(branch)
         with contextlib.suppress(OSError):  # the user has put something there
             branch.rmdir()
-    _remove(folder, _FILES)
+    _remove(folder, RESULT_FILES)
     extras.remove_pictures(folder)
 
 
@@ -96,7 +104,7 @@ def _remove(folder: Path, names: Iterable[str]) -> None:
         extras.enlist(folder, [CHECK], are_own=False)
         with contextlib.suppress(OSError):  # the user has put something there
             check.rmdir()
-    for path in (*(draft_of(folder / name) for name in _FILES), *(folder / name for name in names)):
+    for path in (*(draft_of(folder / name) for name in RESULT_FILES), *(folder / name for name in names)):
         path.unlink(missing_ok=True)
 
 
@@ -105,11 +113,6 @@ def _was_checked(folder: Path) -> bool:
     with contextlib.suppress(OSError, ValueError, TypeError):
         return "check" in json.loads((folder / SUMMARY).read_bytes())
     return False
-
-
-def stored_domain(table: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the [domain] that reads the mesh as it was used, so after any refinement."""
-    return {"stored": INPUTS} | {key: table[key] for key in ("degree", "periodic") if key in table}
 
 
 def case_text(tables: Mapping[str, Any]) -> str:
@@ -176,5 +179,5 @@ def writing_to(folder: Path) -> Iterator[None]:
 
 def check_format(found: object, path: Path) -> None:
     """Refuse a file of a format that this release does not read."""
-    if found != FORMAT:
-        raise InputError(f"{path} has format {found}, and this fe_rd reads format {FORMAT}. Upgrade fe_rd.")
+    if found not in range(1, FORMAT + 1):
+        raise InputError(f"{path} has format {found}, and this fe_rd reads formats up to {FORMAT}. Upgrade fe_rd.")

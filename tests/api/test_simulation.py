@@ -147,8 +147,8 @@ def test_a_run_never_stops_beside_an_unstable_equilibrium():
 def test_the_recorded_case_repeats_the_run_with_what_was_chosen():
     first = rd.simulate(WANG, rd.Domain.disc(12), end=5, seed=3, out="first", probes=[[1, 2]])
     case = tomllib.loads(Path("first/case.toml").read_text())
-    assert case["domain"].keys() == {"shape", "radius", "h", "degree", "cell_type"}
-    assert (case["format"], case["time"]["tolerance"], case["output"]["frames"]) == (1, 1e-4, 50)
+    assert case["domain"].keys() == {"shape", "radius", "h", "degree", "cell_type", "automatic"}
+    assert (case["format"], case["time"]["tolerance"], case["output"]["frames"]) == (2, 1e-4, 50)
     assert np.array_equal(rd.Case.read("first/case.toml").run("again")["N"][-1], first["N"][-1])
 
 

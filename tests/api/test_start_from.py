@@ -26,12 +26,16 @@ def run(domain, model=STILL, **settings):
         (rd.Domain.box(1, cells=3, cell_type="tetrahedron"), rd.Domain.box(1, cells=2, degree=2), 1),
     ],
 )
-def test_a_polynomial_of_the_first_meshs_degree_arrives_exactly(first, second, degree, monkeypatch):
+def test_a_polynomial_of_the_first_meshs_degree_arrives_exactly_but_for_its_total(first, second, degree, monkeypatch):
     monkeypatch.setattr(hdf5, "_BLOCK", 20)  # as for a mesh that is read in many parts
     earlier = run(first, initial={"u": lambda x: (2 + x[0] + x[-1] / 3 * (len(x) > 1) + x[len(x) // 2] / 2) ** degree})
     result = run(second, start_from=earlier.folder)
     x = np.pad(result.points, ((0, 0), (0, 0 if result.points.shape[1] == 1 else 3 - result.points.shape[1]))).T
-    assert result["u"][0] == pytest.approx((2 + x[0] + x[-1] / 3 * (len(x) > 1) + x[len(x) // 2] / 2) ** degree, 1e-9)
+    exact = (2 + x[0] + x[-1] / 3 * (len(x) > 1) + x[len(x) // 2] / 2) ** degree
+    is_same_domain = result.weights.sum() == pytest.approx(1)
+    total = earlier.weights @ earlier["u"][-1] if is_same_domain else result.weights @ exact
+    assert result.weights @ result["u"][0] == pytest.approx(total, 1e-9)
+    assert result["u"][0] == pytest.approx(exact, 1e-9, abs=2 * abs(result.weights @ exact - total))
 
 
 def test_points_are_found_in_cells_so_long_that_many_other_centres_are_nearer():

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import fe_rd as rd
 from fe_rd.bifurcation.eigen.eigenvalues import rightmost
 from fe_rd.studies.steady.problem import SteadyProblem, case_of
+from tests.support import codes
 
 COMPETITORS = rd.Model.named("shigesada-kawasaki-teramoto", d=0.03)
 
@@ -66,8 +67,8 @@ def test_a_model_with_no_steady_state_says_so():
 
 def test_a_spike_of_one_node_is_warned_of():
     model, domain = rd.Model({"u": "1e-5*laplace(u) + u - u^3"}), rd.Domain.interval(1, cells=20, degree=1)
-    state = rd.steady_state(model, domain, initial={"u": "where(x < 0.51, 1, -1)"})
-    assert "too sharp" in state.summary["warnings"][-1]
+    state = rd.steady_state(model, domain, initial={"u": "where(x < 0.525, 1, -1)"})
+    assert codes(state.summary)[-2:] == ["unresolved_mesh", "sharp_pattern"]
 
 
 @pytest.mark.examples

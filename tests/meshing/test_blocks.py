@@ -6,7 +6,7 @@ import pytest
 from dolfinx import mesh
 from mpi4py import MPI
 
-from fe_rd.meshing.blocks import block_mesh, brick_of
+from fe_rd.meshing.blocks import block_mesh, brick_of, even_lines
 from fe_rd.meshing.distribution import cell_keys
 from fe_rd.problem.domain.shapes import Block
 
@@ -32,7 +32,7 @@ def test_the_cells_and_their_numbers_are_those_of_dolfinx(cell_type, cells):
     else:
         create = mesh.create_rectangle if len(cells) == 2 else mesh.create_box
         expected = create(comm, list(block.corners), list(cells), mesh.CellType[cell_type])
-    made = block_mesh(block, cells, cell_type, comm)
+    made = block_mesh(even_lines(block, cells), cell_type, comm)
     assert corners_in_original_order(made) == pytest.approx(corners_in_original_order(expected), abs=1e-15)
 
 

@@ -6,7 +6,7 @@ from scipy.linalg import expm
 
 import fe_rd as rd
 from tests.solver.manufactured import manufactured
-from tests.support import advanced, fields, nodes
+from tests.support import advanced, codes, fields, nodes
 
 LINES_AND_SQUARES = [(rd.Domain.interval, "auto"), (rd.Domain.rectangle, "auto"), (rd.Domain.rectangle, "lu")]
 
@@ -60,7 +60,7 @@ def test_scarce_prey_never_steps_across_the_pole(tolerance):
     prey = summary["species"]["u"]
     assert (prey["mean"], prey["std"]) == pytest.approx((0.733, 0.436), rel=0.01)
     assert summary["steps"] < 600
-    assert summary["warnings"] == []
+    assert codes(summary) == ["unresolved_mesh"]  # the paper's grid errs by 8 % while the pattern forms
 
 
 def test_a_density_that_truly_turns_negative_is_reported_and_not_clipped():

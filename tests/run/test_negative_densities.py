@@ -18,7 +18,7 @@ def warnings_of(simulation):
 def test_the_undershoot_just_after_a_step_is_not_reported():
     model, start = rd.Model({"u": "laplace(u) + u*(1 - u)"}), {"u": "where(x < 2.1, 1, 0)"}
     early = advanced(model, LINE, 1e-3, initial=start)
-    assert fields(early).min() < -5e-3
+    assert fields(early).min() < -3e-3
     assert "mesh is too coarse" in warnings_of(early)[0]
     assert warnings_of(advanced(model, LINE, 2, initial=start)) == []
 

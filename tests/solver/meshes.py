@@ -2,6 +2,7 @@
 
 from fe_rd.problem.settings import settings_from
 from fe_rd.run.prepare.plan import plan
+from fe_rd.solver.space.cut_cells import CutCells
 from fe_rd.solver.space.discretise import discretise
 
 
@@ -9,4 +10,5 @@ def on_mesh(pde, domain, boundary=None):
     """The problem, and its discretisation."""
     settings = settings_from({"initial": dict.fromkeys(pde.names, 1), "boundary": boundary}, pde.names)
     planned = plan(pde, domain._recipe, settings, None)
-    return discretise(pde, planned.conditions, planned.space, planned.coefficients, planned.bounds), planned.space
+    cut = CutCells(planned.space)
+    return discretise(pde, planned.conditions, cut, planned.coefficients, planned.bounds), planned.space

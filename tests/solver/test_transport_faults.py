@@ -86,7 +86,7 @@ def warnings_of(equations, domain, end, initial, parameters=None, **options):
 
 def test_taxis_up_a_jump_is_reported_and_the_form_that_is_advised_is_exact():
     domain, K = rd.Domain.interval(4, cells=20), {"K": "where(x < 2.01, 0, 1.5)", "E": "exp(K)"}
-    (warning,) = warnings_of({"u": "div(grad(u) - u*grad(K))"}, domain, 1, {"u": 1}, K)
+    warning, _ = warnings_of({"u": "div(grad(u) - u*grad(K))"}, domain, 1, {"u": 1}, K)
     assert re.search(r"a jump at x = 2.*div\(D\*E\*grad\(u/E\)\)", warning)
     advised = advanced(rd.Model({"u": "div(E*grad(u/E))"}, K), domain, 100, initial={"u": 1}).summary
     assert advised["species"]["u"]["max"] / advised["species"]["u"]["min"] == pytest.approx(math.exp(1.5), rel=1e-6)

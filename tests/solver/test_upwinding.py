@@ -40,7 +40,7 @@ def test_a_step_stays_within_its_bounds_and_keeps_its_total(degree, base):
     assert mean(simulation) == pytest.approx(mean(rd.Simulation(model, ring, initial=start, progress=False)), abs=1e-11)
     moved = np.abs(nodes(simulation)[0] - 0.55) < 0.2
     assert np.abs(fields(simulation)[0] - base - moved).mean() < 0.12
-    assert set(codes(simulation)) - {"lagging_waves"} == {"upwinded"}
+    assert set(codes(simulation)) - {"lagging_waves"} == {"upwinded", "unresolved_mesh"}  # no mesh resolves a jump
 
 
 @pytest.mark.parametrize(
@@ -171,7 +171,8 @@ def hills(slope=1.0):
 def test_water_runs_down_a_table_and_leaves_as_it_does_down_the_same_formula():
     def final(zeta, **settings):
         model = rd.Model({"w": "1 + div(w*grad(zeta))"}, zeta)
-        return advanced(model, rd.Domain.rectangle(8, h=0.5, degree=1), 40, initial={"w": 0}, **settings)
+        slope = rd.Domain.rectangle(8, h=0.5, degree=1, mesh_tolerance=False)
+        return advanced(model, slope, 40, initial={"w": 0}, **settings)
 
     edges = {"all": {"w": {"outflow": True}}}
     table = final(hills(), boundary=edges)

@@ -170,7 +170,7 @@ def test_damage_anywhere_in_a_checkpoint_is_named_and_nothing_is_changed():
         with pytest.raises(rd.InputError, match=r"checkpoint\.h5 is damaged"):
             rd.resume("out", end=2)
         assert contents("out") == before
-    path.write_bytes(whole.replace(b"format 1", b"format 7", 1))
+    path.write_bytes(whole.replace(b"format 2", b"format 7", 1))
     with pytest.raises(rd.InputError, match=r"format 7.*Upgrade"):
         rd.resume("out")
     run("other")

@@ -15,13 +15,16 @@ from fe_rd.store.staged_file import StagedFile
 pytestmark = pytest.mark.usefixtures("without_pictures")
 
 
-def test_a_folder_of_format_1_loads_and_resumes():
+@pytest.mark.parametrize("name", ["format_1", "format_2"])
+def test_a_folder_of_each_format_loads_and_resumes(name):
     """It holds u = (1 + x + 2y) exp(-t), on a mesh of its own. Never write it again."""
-    shutil.copytree(Path(__file__).with_name("format_1"), "old")
+    shutil.copytree(Path(__file__).with_name(name), "old")
     assert rd.load("old").times.tolist() == [0, 0.5, 1]
+    assert rd.load("old").summary["mesh"]["verdict"] == ("unchecked" if name == "format_1" else "resolved")
     result = rd.resume("old", end=2)
     assert result.times.tolist() == [0, 0.5, 1, 1.5, 2]
     assert result["u"][:] == pytest.approx(np.outer(np.exp(-result.times), 1 + result.points @ [1, 2]), rel=1e-4)
+    assert (result.summary["mesh"]["verdict"], result.summary["mesh"]["refinements"]) == ("resolved", 0)
 
 
 @given(old=st.binary(max_size=30), writes=st.lists(st.tuples(st.integers(1, 50), st.binary(min_size=1, max_size=20))))

@@ -12,7 +12,7 @@ import numpy as np
 from ...bifurcation.eigen.spectra import spectrum_for
 from ...errors import InputError
 from ...expressions.names import POSITION, describe_point
-from ...parallel import failing_together, launched_rank
+from ...parallel import launched_rank
 from ...problem.conditions import Conditions
 from ...problem.domain.recipe import Recipe
 from ...problem.domain.shapes import Shape
@@ -180,7 +180,7 @@ class Subject:
         used = Starts(self.model._pde, self._settings).symbols | self._conditions.symbols | self.model._pde.symbols
         recipe = self.recipe
         shape = recipe.geometry
-        if isinstance(shape, Shape) and shape.dimension == 2 and not (recipe.h or recipe.cells):
+        if isinstance(shape, Shape) and shape.dimension == 2 and not recipe.has_size:
             # Enough for the few hundred modes that SLEPc is asked for.
             degree = recipe.degree_on(recipe.cell_type or "")
             recipe = dataclasses.replace(recipe, h=degree * max(shape.bounds.size) / 64)
@@ -242,9 +242,7 @@ class Subject:
         if self.recipe is None:
             return None
         space, coefficients = self._discretised
-        with failing_together(space.comm):
-            totals = starts.expected(coefficients, space.nodes.numbers, space.nodes.points.shape[1]) @ space.nodes.mass
-        return space.comm.allreduce(totals) / space.nodes.measure
+        return starts.means_on(space, coefficients)
 
     def _all_equilibria(self, named: np.ndarray | None) -> list[np.ndarray]:
         """List the named equilibrium, then the others with the most species first. Note what the search may miss."""

@@ -18,6 +18,7 @@ from ...problem.equations import Equations
 from ...solver.discrete.jacobian import Jacobian, LowRank
 from ...solver.discrete.noise import noise
 from ...solver.engines.compiled.system import CompiledSystem
+from ...solver.space.cut_cells import CutCells
 from ...solver.space.discretisation import Discretisation
 from ...solver.space.discretise import with_constants
 from ...theory.equilibria.roots import Kinetics, polished
@@ -37,6 +38,7 @@ class Setup:
     conditions: Conditions
     recipe: Recipe
     space: Discretisation
+    cut: CutCells
     system: CompiledSystem
     # The coefficients at the domain's centre, and the equilibrium there if u_eq has to move with the parameter.
     centre: Sequence[float]
@@ -164,7 +166,9 @@ class ParametrisedSystem:
 
     def _bind(self, pde: Equations, share: float) -> None:
         try:
-            self.system.rebind(with_constants(self.system.problem, pde, self.setup.space))
+            self.system.rebind(
+                with_constants(self.system.problem, pde.constants, self.setup.conditions, self.setup.cut)
+            )
         except InputError:
             raise NoSolution("a diffusion coefficient is not finite") from None
         self._share = share

@@ -25,7 +25,8 @@ _at_place = define("at_place", lambda value, x: value, arity=2)
 class CoefficientField:
     """A value at each node that the domain has to supply.
 
-    Its kind is `regions`, a `field` of the mesh file, `lon`, `lat`, or the potential of a `flow` whose discharge is 1.
+    Its kind is `regions`, a `field` of the mesh file, `lon`, `lat`, the potential of a `flow` whose discharge is 1, or
+    a `formula` of position that is averaged in cut cells, or a `flux formula` that is averaged on cut facets.
     """
 
     kind: str

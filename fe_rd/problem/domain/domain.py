@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict, Unpack
 
 from ...errors import InputError
-from .recipe import Recipe, checked_degree, checked_periodic, recipe_from
+from .recipe import Recipe, checked_degree, checked_mesh_tolerance, checked_periodic, recipe_from
 from .shapes import Divided, GivenMesh, Shape
 
 Numbers = float | Sequence[float]
@@ -21,6 +21,8 @@ class MeshKeywords(TypedDict, total=False):
     cell_type: str | None
     periodic: bool | Sequence[str] | None
     regions: Mapping[str, Any] | None
+    mesh_tolerance: float | bool | None
+    automatic: bool | None
 
 
 class ShapeKeywords(MeshKeywords, total=False):
@@ -33,6 +35,7 @@ class BlockKeywords(ShapeKeywords, total=False):
     """The keywords of an interval, a rectangle or a box."""
 
     cells: int | Sequence[int] | None
+    lines: Sequence[Sequence[float]] | None
 
 
 class Domain:
@@ -42,21 +45,36 @@ class Domain:
 
     - `h` is a cell's edge. By default it follows from the predicted wavelength.
     - `cells` gives the numbers of cells along the axes of an interval, a rectangle or a box, in place of `h`.
+    - `lines` gives the coordinates of its grid lines along each axis, in place of either.
+    - `automatic=True` makes any of these three a first guess, which a run may refine.
     - `cell_type` is "interval", "triangle", "quadrilateral", "tetrahedron" or "hexahedron", as fits the geometry.
     - `origin` moves the low corner, or a round shape's centre, from 0.
     - `regions` is the case file's [regions], such as `{"core": {"shape": "disc", "radius": 0.5}}`.
-    - `degree` and `periodic` are as below.
+    - `degree`, `periodic` and `mesh_tolerance` are as below.
 
     Args:
         mesh: A DOLFINx mesh in double precision.
         degree: The elements' polynomial degree. By default it is chosen for the type of cell.
         periodic: True for all axes, or the names of the periodic ones, such as `["x"]`.
+        mesh_tolerance: The largest error from the mesh that a run accepts, by default 0.05. False skips the estimate.
     """
 
-    def __init__(self, mesh: Any, *, degree: int | None = None, periodic: bool | Sequence[str] | None = None) -> None:
+    def __init__(
+        self,
+        mesh: Any,
+        *,
+        degree: int | None = None,
+        periodic: bool | Sequence[str] | None = None,
+        mesh_tolerance: float | bool | None = None,
+    ) -> None:
         if not hasattr(mesh, "ufl_domain"):
             raise InputError(f"Domain takes a DOLFINx mesh, not {mesh!r}. Write Domain.read(…) or Domain.rectangle(…).")
-        self._recipe = Recipe(GivenMesh(mesh), degree=checked_degree(degree), periodic=checked_periodic(periodic))
+        self._recipe = Recipe(
+            GivenMesh(mesh),
+            degree=checked_degree(degree),
+            periodic=checked_periodic(periodic),
+            mesh_tolerance=checked_mesh_tolerance(mesh_tolerance),
+        )
 
     @classmethod
     def _of(cls, recipe: Recipe) -> "Domain":
@@ -265,7 +283,8 @@ class Domain:
                 raise InputError(f"the parts of a {operation} have no regions. Give them to {operation}(…) itself.")
             parts.append(domain._recipe.geometry.table())
         sizes = [domain._recipe.h for domain in (self, *others) if domain._recipe.h]
-        recipe = recipe_from({"shape": operation, "parts": parts, "h": min(sizes, default=None), **mesh})
+        inherited = {"h": min(sizes, default=None), "mesh_tolerance": self._recipe.mesh_tolerance}
+        recipe = recipe_from({"shape": operation, "parts": parts, **inherited, **mesh})
         return self._of(dataclasses.replace(recipe, periodic=recipe.periodic or self._recipe.periodic))
 
     def __repr__(self) -> str:

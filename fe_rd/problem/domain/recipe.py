@@ -1,5 +1,6 @@
 """The recipe for a domain's mesh, which is made later, when the communicator is known."""
 
+import itertools
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -21,6 +22,7 @@ from .shapes import (
     DomainFile,
     GivenMesh,
     Polygon,
+    RefinedMesh,
     Regions,
     Round,
     Shape,
@@ -41,7 +43,10 @@ def _combination(operation: str, parts: Any) -> Combination:
 
 # shape: (what builds it, the key that it needs, the keys that it may have)
 SHAPES: dict[str, tuple[Callable[..., Shape], str, tuple[str, ...]]] = {
-    **{name: (partial(Block.checked, i + 1), "size", ("origin", "cells")) for i, name in enumerate(BLOCK_NAMES)},
+    **{
+        name: (partial(Block.checked, i + 1), "size", ("origin", "cells", "lines"))
+        for i, name in enumerate(BLOCK_NAMES)
+    },
     **{
         name: (partial(Round.checked, name), "radius" if count == 1 else "radii", ("origin",))
         for name, (_, _, count) in ROUND_SHAPES.items()
@@ -49,24 +54,45 @@ SHAPES: dict[str, tuple[Callable[..., Shape], str, tuple[str, ...]]] = {
     "polygon": (Polygon.checked, "points", ("holes",)),
     **{name: (partial(_combination, name), "parts", ()) for name in ("union", "difference")},
 }
-_MESH_KEYS = ("h", "degree", "cell_type", "periodic")
+_MESH_KEYS = ("h", "degree", "cell_type", "periodic", "mesh_tolerance", "automatic")
+KEYS_OF_STORED = ("degree", "periodic", "mesh_tolerance", "automatic")
+DEFAULT_MESH_TOLERANCE = 0.05
 
 
 @dataclass(frozen=True)
 class Recipe:
     """A geometry with the choices of how to mesh it. None stands for a choice that is left to fe_rd."""
 
-    geometry: Shape | DomainFile | GivenMesh | StoredMesh
+    geometry: Shape | DomainFile | GivenMesh | StoredMesh | RefinedMesh
     h: float | None = None
     cells: tuple[int, ...] | None = None
     degree: int | None = None
     cell_type: str | None = None
     periodic: bool | tuple[str, ...] | None = None
+    # The coordinates of a block's grid lines, along each axis.
+    lines: tuple[tuple[float, ...], ...] | None = None
+    mesh_tolerance: float | bool | None = None
+    # Whether the size above is only a first guess, as it is once fe_rd has written its own choice down.
+    automatic: bool | None = None
+
+    @property
+    def has_size(self) -> bool:
+        return bool(self.h or self.cells or self.lines)
+
+    @property
+    def is_automatic(self) -> bool:
+        """Tell whether fe_rd may refine the mesh."""
+        return not (self.has_size or self.is_stored_with_results) if self.automatic is None else self.automatic
+
+    @property
+    def accepted_error(self) -> float:
+        """The largest error from the mesh that a run accepts, or 0 if it is not to be estimated."""
+        return DEFAULT_MESH_TOLERANCE if self.mesh_tolerance is None else float(self.mesh_tolerance)
 
     @property
     def is_stored_with_results(self) -> bool:
         """Tell whether the case file has no way to name the mesh, so that the result folder must keep it."""
-        return isinstance(self.geometry, GivenMesh | StoredMesh)
+        return isinstance(self.geometry, GivenMesh | StoredMesh | RefinedMesh)
 
     def degree_on(self, cell_type: str) -> int:
         """Return the elements' degree on this type of cell, and refuse one that is too high."""
@@ -89,8 +115,13 @@ class Recipe:
 
     def table(self) -> dict[str, Any]:
         """Return the [domain] table. A ready-made mesh is left for the caller to store and name."""
-        chosen = {key: getattr(self, key) for key in ("cells", *_MESH_KEYS) if getattr(self, key) is not None}
+        chosen = {key: getattr(self, key) for key in ("cells", *_MESH_KEYS, "lines") if getattr(self, key) is not None}
         return (self.geometry.table() if isinstance(self.geometry, Shape | DomainFile) else {}) | chosen
+
+
+def stored_domain(table: Mapping[str, Any], file: str) -> dict[str, Any]:
+    """Return the [domain] that reads the mesh from a folder's file as it was used, so after any refinement."""
+    return {"stored": file} | {key: table[key] for key in KEYS_OF_STORED if key in table}
 
 
 def checked_degree(degree: object) -> int | None:
@@ -108,35 +139,53 @@ def checked_periodic(periodic: object) -> bool | tuple[str, ...] | None:
         return tuple(checks.choice("axis", name, ("x", "y", "z")) for name in names) or None
 
 
+def checked_mesh_tolerance(tolerance: object) -> float | bool | None:
+    """Check [domain] mesh_tolerance. False skips the estimate, and None or True stands for the default."""
+    if tolerance is None or isinstance(tolerance, bool):
+        return False if tolerance is False else None
+    with located("[domain] mesh_tolerance"):
+        if not 1e-8 <= (checked := checks.number(tolerance)) <= 1:
+            raise InputError(
+                f"it is a share of a species' range, from 1e-8 to 1, not {checked:g}. Write false to skip the estimate."
+            )
+    return checked
+
+
 def recipe_from(given: Mapping[str, Any], folder: Path = Path()) -> Recipe:
     """Check a [domain] table and make its recipe. Files are looked for in `folder`."""
     with located("[domain]"):
         table = {key: value for key, value in checks.table(given).items() if value is not None}
-        if "h" in table and "cells" in table:
-            raise InputError('give "h" or "cells", not both.')
+        if len(sizes := [key for key in ("h", "cells", "lines") if key in table]) > 1:
+            raise InputError(f'give "{sizes[0]}" or "{sizes[1]}", not both.')
         if "shape" in table and "file" in table:
             raise InputError('give "shape" or "file", not both.')
     degree = checked_degree(table.get("degree"))
     periodic = checked_periodic(table.get("periodic"))
     h = _optional(table, "h", checks.positive)
+    tolerance = checked_mesh_tolerance(table.get("mesh_tolerance"))
+    automatic = _optional(table, "automatic", _flag)
+    recipe_of = partial(Recipe, degree=degree, periodic=periodic, mesh_tolerance=tolerance, automatic=automatic)
     if "stored" in table:
         with located("[domain]"):
-            checks.table(table, ("stored", "degree", "periodic"))
-        return Recipe(StoredMesh(folder / str(table["stored"])), degree=degree, periodic=periodic)
+            checks.table(table, ("stored", *KEYS_OF_STORED))
+        return recipe_of(StoredMesh(folder / str(table["stored"])))
     regions = table.pop("regions", {})
     if "file" in table:
         file = replace(_file(table, folder), regions=_regions(regions, folder, 2))
-        return Recipe(file, h, None, degree, _cell_type(table, HIGHEST_DEGREE), periodic)
+        return recipe_of(file, h, cell_type=_cell_type(table, HIGHEST_DEGREE))
     geometry = _shape(table)
     cells = _optional(table, "cells", lambda n: checks.each(checks.whole, checks.per_axis(n, geometry.dimension)))
+    lines = _optional(table, "lines", partial(_checked_lines, geometry.bounds))
     if divisions := _regions(regions, folder, geometry.bounds.dimension):
+        if lines:
+            raise InputError("[domain] lines: with [regions] the cells follow their edges, and no lines. Give h.")
         geometry = Divided(geometry, divisions)
         if cells:  # the cells follow the regions, and so cannot be counted along the axes
             h = min(side / count for side, count in zip(geometry.bounds.size, cells, strict=True))
             cells = None
     suited = [each for each in geometry.cell_types if divisions and HIGHEST_DEGREE[each] >= (degree or 1)]
     cell_type = _cell_type(table, geometry.cell_types) or (suited or geometry.cell_types)[0]
-    recipe = Recipe(geometry, h, cells, degree, cell_type, periodic)
+    recipe = recipe_of(geometry, h, cells, cell_type=cell_type, lines=lines)
     # These refuse a degree or an axis that the shape does not have.
     recipe.degree_on(cell_type)
     recipe.periodic_axes(len(geometry.bounds.size))
@@ -147,6 +196,25 @@ def _optional(table: Mapping[str, Any], key: str, check: Callable[[Any], Any], d
     """Check a key of [domain] that may be missing."""
     with located(f"[domain] {key}"):
         return check(table[key]) if key in table else default
+
+
+def _flag(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"expected true or false, not {value!r}.")
+    return value
+
+
+def _checked_lines(block: Block, given: object) -> tuple[tuple[float, ...], ...]:
+    lines = checks.each(partial(checks.each, checks.number), given)
+    if len(lines) != block.dimension:
+        raise InputError(f"expected a list of coordinates for each of the {block.dimension} axes, as in [[0, 0.1, 1]].")
+    for axis, line, low, high in zip("xyz", lines, *block.corners, strict=False):
+        has_ends = len(line) > 1 and max(abs(line[0] - low), abs(line[-1] - high)) <= 1e-9 * (high - low)
+        if not has_ends or any(a >= b for a, b in itertools.pairwise(line)):
+            raise InputError(
+                f"those along {axis} must rise from {low:g} to {high:g}. For another size, give h instead."
+            )
+    return lines
 
 
 def _cell_type(table: Mapping[str, Any], known: Iterable[str]) -> str | None:
@@ -166,7 +234,7 @@ def _shape(table: Mapping[str, Any]) -> Shape:
         checks.table(table, ("shape", needed, *optional, *_MESH_KEYS))
         if needed not in table:
             raise InputError(f'the {shape} needs its "{needed}".')
-    return build(**{key: table[key] for key in table.keys() - {"shape", "cells", *_MESH_KEYS}})
+    return build(**{key: table[key] for key in table.keys() - {"shape", "cells", "lines", *_MESH_KEYS}})
 
 
 def _file(table: Mapping[str, Any], folder: Path) -> DomainFile:

@@ -322,4 +322,12 @@ class StoredMesh:
     path: Path
 
 
+@dataclass(frozen=True, eq=False)
+class RefinedMesh:
+    """A mesh that fe_rd has refined in places. Only rank 0 has its arrays."""
+
+    arrays: Any
+    projection: Any
+
+
 Shape = Block | Round | Polygon | Combination | Divided

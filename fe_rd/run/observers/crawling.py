@@ -82,7 +82,7 @@ class Crawling(Observer):
     def _term_at_fault(self, step: Step, species: int, is_worst: np.ndarray) -> tuple[str, str]:
         """Name the term that changed most over the step at the marked node, and say what to do about it."""
         problem = step.system.problem
-        pde = problem.pde
+        pde = self._run.pde  # as it was typed
         terms = sympy.Add.make_args(pde.reaction[species])
 
         def rates(time: float, state: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...notices import Notice
+from ...problem.domain.recipe import Recipe
 from ...solver.discrete.system import StepFailure
 from ...solver.stepping.step import Step
 
@@ -30,7 +31,15 @@ class Draft:
     notice: Notice
 
 
-Events = Iterable[Notice | Draft | Stop | Save]
+@dataclass(frozen=True)
+class Refine:
+    """Gives the run up for one on another mesh. `line` says why."""
+
+    recipe: Recipe
+    line: str
+
+
+Events = Iterable[Notice | Draft | Stop | Save | Refine]
 
 
 class Observer:
@@ -54,6 +63,10 @@ class Observer:
     def diagnose(self, step: Step, failure: StepFailure) -> str | None:
         """Say why no step could follow this one, if the observer knows."""
         return None
+
+    def before_end(self, step: Step, status: str | None) -> Events:
+        """See the last step of an advance. The run is about to end with `status`, unless that is None."""
+        return ()
 
     def after_run(self, time: float, state: np.ndarray) -> Iterable[Notice]:
         """See the last state of a run that has finished or is steady."""

@@ -112,6 +112,13 @@ class Recorder(Observer):
         if self._lock is not None:
             self._lock.release()
 
+    def give_up(self, keeps_folder: bool) -> None:
+        """Leave a folder whose run is to start again on another mesh. One that is kept stays locked."""
+        with files.writing_to(self._named):
+            self.frames.close()
+        if not keeps_folder:
+            self.release()
+
     def times_due(self, limit: float) -> Iterator[float]:
         """Yield the time of the next frame, for as long as that is within `limit`."""
         while (index := len(self.frames.times)) < len(self._times) and self._times[index] <= limit * (1 + 1e-14):

@@ -1,6 +1,7 @@
 """A frame of an earlier result as the start of a run, on its own mesh or on another."""
 
 import dataclasses
+import weakref
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,14 +10,16 @@ from mpi4py import MPI
 from ...errors import InputError, located
 from ...meshing.geography import Projection
 from ...notices import Notice
-from ...parallel import on_root
+from ...parallel import failing_together, on_root
 from ...problem.settings import NodalStart, Settings
+from ...solver.discrete.nodes import Nodes
 from ...store.folder import INPUTS, XDMF
 from ...store.frame_reader import FrameReader
 from ...store.hdf5 import holds_points, rows_at
 from ...store.inputs import read_survey
 from ...store.interpolation import Interpolation
 from ...store.xdmf import POINTS, frame_path
+from .kept_totals import with_total_of
 
 
 class FrameStart(NodalStart):
@@ -26,30 +29,39 @@ class FrameStart(NodalStart):
         self.reader = reader
         self.frame = frame
         self.outside = 0  # nodes of this rank, by more than a cell of the earlier mesh
-        self._interpolation: Interpolation | None = None
+        # By species, marks the nodes near which the frame has a feature that is too narrow for this mesh.
+        self.lost: dict[str, np.ndarray] = {}
+        self._located: tuple[weakref.ref[Nodes], Interpolation] | None = None
 
-    def values(
-        self, species: str, numbers: np.ndarray, points: np.ndarray, projection: Projection | None
-    ) -> np.ndarray:
-        """Return a species' values at these points, which must be the same for every species."""
+    def values(self, species: str, nodes: Nodes, projection: Projection | None) -> np.ndarray:
+        """Return a species' values at these nodes. On the same domain, they have the frame's total."""
         reader = self.reader
         index = reader.species.index(species)
+        points = nodes.points
         if points.shape[1] != reader.dimension:
             raise InputError(
                 f"the result in start_from has {reader.dimension} coordinates, and this domain has {points.shape[1]}."
             )
-        if self._interpolation is None:
+        with failing_together(nodes.comm), reader.opened() as file:
             if projection and (earlier := self._projection()) and earlier != projection:
                 points = earlier.forward(projection.inverse(points))
-            with reader.opened() as file:
-                if holds_points(file[POINTS], numbers, points):
-                    return rows_at(file[frame_path(index, self.frame)], numbers)
-            self._interpolation = Interpolation(reader, points)
-            self.outside = int(np.sum(self._interpolation.gaps > 1))
-        return self._interpolation(index, self.frame)
-
-    def release(self) -> None:
-        self._interpolation = None
+            is_same_mesh = holds_points(file[POINTS], nodes.numbers, points) and len(file[POINTS]) < 2 * nodes.total
+        is_same_mesh = all(nodes.comm.allgather(is_same_mesh))
+        with failing_together(nodes.comm):
+            if is_same_mesh:
+                with reader.opened() as file:
+                    return rows_at(file[frame_path(index, self.frame)], nodes.numbers)
+            if self._located is None or self._located[0]() is not nodes:
+                self._located = (weakref.ref(nodes), Interpolation(reader, points))
+            interpolation = self._located[1]
+            self.outside = int(np.sum(interpolation.gaps > 1))
+            values = interpolation(index, self.frame)
+        if species == reader.species[-1]:
+            self._located = None  # for its memory
+        if nodes.comm.allreduce(self.outside):
+            return values
+        values, self.lost[species] = with_total_of(reader, index, self.frame, values, points, nodes)
+        return values
 
     def _projection(self) -> Projection | None:
         """Read the earlier result's projection: each outline has kilometres about its own centroid."""
@@ -80,8 +92,7 @@ class EarlierResult:
         self.settings = dataclasses.replace(settings, initial=initial, start_from=None)
 
     def notices(self) -> list[Notice]:
-        """Say what was taken, once the run has its start. The interpolation's memory is freed."""
-        self._start.release()
+        """Say what was taken, once the run has its start."""
         source = f"t = {self._start.reader.times[-1]:g} of {self._folder}"
         instead = ", in place of [initial]" if self._replaces else ""
         notices = [

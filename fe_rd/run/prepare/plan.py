@@ -16,6 +16,7 @@ from ...problem.domain.shapes import Block
 from ...problem.equations import Equations, check_dimension
 from ...problem.settings import Settings
 from ...solver.discrete.coefficients import Coefficients
+from ...solver.space.cut_cells import CutCells
 from ...solver.space.discretisation import Discretisation
 from ...theory.equilibria.roots import Kinetics
 from ...theory.equilibria.search import choose_equilibrium
@@ -23,9 +24,10 @@ from ...theory.linear.well_posed import check_well_posed
 from ...theory.thresholds.continuation import Axis
 from .data_files import notices_on_gaps, notices_on_reach
 from .integrals import Integrals
+from .jumps import jumps_along_axes
 from .scales import predicted_scales
 from .site import mesh_of, site_of
-from .start import Starts
+from .start import CarriedNoise, Starts
 
 # The symbols that the expressions of each table of a case hold.
 Symbols = Mapping[str, Set[sympy.Symbol]]
@@ -46,6 +48,9 @@ class Plan:
     recipe: Recipe
     bounds: Block
     space: Discretisation
+    cut: CutCells
+    # The coordinates along each axis at which something jumps.
+    jumps: list[np.ndarray]
     coefficients: Coefficients
     notices: tuple[Notice, ...]
 
@@ -57,12 +62,13 @@ def plan(
     comm: MPI.Intracomm | None,
     over: Axis | None = None,
     has_edges: bool = True,
+    carried: CarriedNoise | None = None,
 ) -> Plan:
     """Check all that can be checked, and then do the slow part, which is meshing.
 
     With `over`, the mesh suits a parameter's whole range. Without `has_edges`, it can only be measured.
     """
-    starts = Starts(pde, settings)
+    starts = Starts(pde, settings, carried)
     integrals = Integrals(pde, settings.integrals)
     conditions = Conditions.parsed(pde, settings.boundary)
     check_well_posed(pde, settings.end or 0.0)
@@ -80,10 +86,15 @@ def plan(
     samples = site.samples[1:]
     notices = notices_on_reach(pde, samples, settings.end)
     scales, about_scales = predicted_scales(kinetics, equilibrium, starts, samples, settings.end or 0.0, over)
-    mesh = mesh_of(site, scales, has_edges)
+    jumps = []
+    if site.recipe.is_automatic and isinstance(recipe.geometry, Block):
+        typed = [*pde.entries, *starts.expressions.values(), *integrals.integrands.values()]
+        jumps = jumps_along_axes(pde.with_equilibrium(equilibrium), typed, conditions, bounds, over)
+    mesh = mesh_of(site, scales, has_edges, jumps)
     space = mesh.space
     notices += [*about_scales, *mesh.notices, *notices_on_gaps(pde, mesh.coefficients, space.nodes, site.used)]
-    if warning := scales.coarseness_warning(space.meshed.edge, space.degree):
+    # A first guess that was written down is left to the estimate.
+    if not recipe.automatic and (warning := scales.coarseness_warning(space.meshed.edge, space.degree)):
         notices.append(Notice("coarse_mesh", warning))
     return Plan(
         pde=pde,
@@ -96,6 +107,8 @@ def plan(
         recipe=mesh.recipe,
         bounds=bounds,
         space=space,
+        cut=CutCells(space),
+        jumps=jumps,
         coefficients=mesh.coefficients,
         notices=tuple(notices),
     )

@@ -23,6 +23,7 @@ from ...theory.thresholds.continuation import Axis
 from ...timing import timed
 from .earlier_result import EarlierResult
 from .plan import Plan, plan
+from .start import CarriedNoise
 from .start_checks import take_as_start
 
 
@@ -30,6 +31,8 @@ from .start_checks import take_as_start
 class Prepared(Plan):
     """A plan with its system and its checked start. Its equations now hold the boundary conditions."""
 
+    # The equations without their boundary conditions.
+    unbounded: Equations
     system: CompiledSystem
     start: np.ndarray
     probes: Probes
@@ -39,26 +42,31 @@ class Prepared(Plan):
         return self.space.comm
 
     def integrals_of(self, time: float, state: np.ndarray) -> dict[str, float]:
-        return self.integrals.values(self.system.problem, time, state)
+        return self.integrals.values(self.system.problem, self.cut, time, state)
 
 
 @timed("analysis and other set-up")
 def prepare(
-    pde: Equations, recipe: Recipe, settings: Settings, comm: MPI.Intracomm | None, over: Axis | None = None
+    pde: Equations,
+    recipe: Recipe,
+    settings: Settings,
+    comm: MPI.Intracomm | None,
+    over: Axis | None = None,
+    carried: CarriedNoise | None = None,
 ) -> Prepared:
     """Check, mesh, discretise, compile and start a problem. With `over`, it suits a parameter's whole range."""
     comm = communicator_for(recipe, comm)
     earlier = EarlierResult(settings, pde.names, comm) if settings.start_from else None
-    planned = plan(pde, recipe, _with_scheme(earlier.settings if earlier else settings), comm, over)
+    planned = plan(pde, recipe, _with_scheme(earlier.settings if earlier else settings), comm, over, carried=carried)
     space = planned.space
     notices = list(planned.notices)
     if settings.dt and settings.tolerance:
         notices.append(Notice("unused_tolerance", "The tolerance has no effect, since dt fixes the steps."))
     probes = Probes(space, settings.probes, max(planned.bounds.size))
     pde = pde.with_equilibrium(planned.equilibrium)
-    problem = discretise(pde, planned.conditions, space, planned.coefficients, planned.bounds)
+    problem = discretise(pde, planned.conditions, planned.cut, planned.coefficients, planned.bounds)
     system = CompiledSystem(problem, SolverOptions(settings.linear, settings.petsc, is_adaptive=not settings.dt))
-    start = planned.starts.on(problem, space.meshed.projection, planned.equilibrium)
+    start = planned.starts.on(planned.cut, planned.coefficients, planned.bounds, pde.constants)
     take_as_start(planned, system, 0.0, start)
     for key in system.unused_options(start):
         notices.append(Notice("unused_petsc_option", f'PETSc did not use the option "{key}".', subject=key))
@@ -66,8 +74,9 @@ def prepare(
         notices += earlier.notices()
     if over:
         _refuse_moving_parts(pde, planned.conditions, over)
-    changes: dict[str, Any] = {"pde": problem.pde, "coefficients": problem.coefficients, "notices": tuple(notices)}
-    return Prepared(**vars(planned) | changes, system=system, start=start, probes=probes)
+    changes: dict[str, Any] = {"pde": planned.conditions.applied_to(pde), "notices": tuple(notices)}
+    changes["coefficients"] = problem.coefficients[: len(planned.coefficients)]  # now with the flows' potentials
+    return Prepared(**vars(planned) | changes, unbounded=pde, system=system, start=start, probes=probes)
 
 
 def _with_scheme(settings: Settings) -> Settings:

@@ -4,11 +4,14 @@ import math
 
 import numpy as np
 
+from ...expressions.names import NOISE
 from ...notices import Notice
+from ...theory.equilibria.invariants import densities_among
 from ...theory.equilibria.roots import Kinetics, polished
 from ...theory.linear.outlook import elsewhere, relevant_equilibria
 from ...theory.linear.resolution import Scales
 from ...theory.thresholds.continuation import Axis
+from .noise_at_threshold import noise_at_threshold
 from .start import Starts
 
 _UNBOUNDED_BAND = Notice(
@@ -33,11 +36,22 @@ def predicted_scales(
         moved = None if equilibrium is None else polished(varied, equilibrium[None], iterations=40)[0]
         if moved is None or np.isfinite(moved).all():
             cases.append((varied, moved))
-    means = starts.rough_means(samples) if starts.are_formulas and not starts.need_equilibrium else None
+    pde = kinetics.pde.with_equilibrium(equilibrium)
+    levels = starts.at_noise_levels(samples, pde.constants) if starts.are_formulas else None
+    if levels is not None:
+        levels = np.nan_to_num(levels, posinf=0, neginf=0)  # the start is checked once there is a mesh
+    means = None if levels is None or starts.need_equilibrium else levels.mean(axis=(0, 2))
+    # A species that is no density may come to an equilibrium of either sign.
+    is_positive = np.ones(len(pde.species), dtype=bool) if levels is None else levels.min(axis=(0, 2)) >= 0
+    sizes = np.ones(len(pde.species)) if levels is None else np.abs(levels).max(axis=(0, 2))
+    is_signed = None if starts.need_equilibrium else ~densities_among(is_positive, kinetics, sizes)
     found = []
-    is_unbounded = False
+    notices = []
     for each, state in cases:
-        equilibria = relevant_equilibria(each, state if starts.need_equilibrium else None, means)
-        is_unbounded |= any(one.forms_patterns and one.bands[-1][1] == math.inf for one in equilibria)
+        equilibria = relevant_equilibria(each, state if starts.need_equilibrium else None, means, is_signed)
+        if any(one.forms_patterns and one.bands[-1][1] == math.inf for one in equilibria):
+            notices.append(_UNBOUNDED_BAND)
+        if each is kinetics and end and levels is not None and NOISE in starts.symbols:
+            notices += noise_at_threshold(pde.names, equilibria, levels)
         found += equilibria + elsewhere(each, equilibria, samples, end)
-    return Scales.of(found), [_UNBOUNDED_BAND] if is_unbounded else []
+    return Scales.of(found), notices

@@ -1,6 +1,6 @@
 """Choosing a run's mesh, from its domain and from what its model is predicted to do."""
 
-from collections.abc import Set
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,11 +9,13 @@ from mpi4py import MPI
 
 from ...errors import InputError
 from ...memory import return_freed_memory
+from ...meshing.blocks import even_lines
+from ...meshing.grading import lines_through
 from ...meshing.remarks import as_notice
 from ...meshing.source import Source
 from ...notices import Notice
 from ...problem.domain.recipe import Recipe
-from ...problem.domain.shapes import DomainFile
+from ...problem.domain.shapes import Block, DomainFile
 from ...problem.equations import Equations
 from ...solver.discrete.coefficients import Coefficients, nearest_to
 from ...solver.space.coefficients import coefficients_at, coefficients_at_nodes
@@ -53,6 +55,7 @@ class Site:
 @timed("mesh and assembly")
 def site_of(pde: Equations, recipe: Recipe, used: Set[sympy.Symbol], comm: MPI.Intracomm | None) -> Site:
     """Survey a domain, and sample the coefficients on it."""
+    recipe = replace(recipe, automatic=recipe.is_automatic or None)
     if recipe.degree is None and needs_degree_one(pde):
         recipe = replace(recipe, degree=1)
     source = Source(recipe, comm)
@@ -71,13 +74,22 @@ def site_of(pde: Equations, recipe: Recipe, used: Set[sympy.Symbol], comm: MPI.I
 
 
 @timed("mesh and assembly")
-def mesh_of(site: Site, scales: Scales, has_edges: bool = True) -> SiteMesh:
-    """Mesh a site finely enough for these scales, unless its recipe says how finely."""
+def mesh_of(site: Site, scales: Scales, has_edges: bool = True, jumps: Sequence[np.ndarray] = ()) -> SiteMesh:
+    """Mesh a site finely enough for these scales, unless its recipe says how finely.
+
+    A block then gets a grid line at each of the `jumps` along each axis.
+    """
     if site.mesh:
         return site.mesh
     h, notices = _cell_size(site.recipe, site.source, scales)
     recipe = replace(site.recipe, h=h, degree=site.source.degree)
-    meshed = site.source.mesh(h, len(site.pde.species))
+    source = site.source
+    if isinstance(recipe.geometry, Block) and jumps and not site.recipe.has_size:
+        source.check_fits(h, len(site.pde.species))
+        if lines := lines_through(jumps, even_lines(recipe.geometry, source.counts(h))):
+            recipe = replace(recipe, h=None, lines=lines)
+            source = Source(recipe, source.comm)
+    meshed = source.mesh(recipe.h, len(site.pde.species))
     space = Discretisation(meshed, recipe, has_edges)
     coefficients = coefficients_at_nodes(site.pde, space, site.used)
     notices += map(as_notice, meshed.notes)
@@ -90,7 +102,7 @@ def mesh_of(site: Site, scales: Scales, has_edges: bool = True) -> SiteMesh:
 def _cell_size(recipe: Recipe, source: Source, scales: Scales) -> tuple[float | None, list[Notice]]:
     """Choose h. None leaves the size to the recipe's cells or to the mesh file."""
     survey = source.survey
-    if recipe.h or recipe.cells:
+    if recipe.has_size:
         return recipe.h, []
     if survey.own_edge is not None:
         if not isinstance(recipe.geometry, DomainFile) or not scales.coarseness_warning(survey.own_edge, source.degree):

@@ -49,11 +49,13 @@ class Nodes:
 
     def place_of_least(self, values: np.ndarray) -> str:
         """Describe the point at which a field is least."""
-        return describe_point(self.point_of_least(values))
+        return describe_point(self.point_of_least(values).tolist())
 
-    def point_of_least(self, values: np.ndarray) -> list[float]:
-        own = (values.min(), self.points[values.argmin()].tolist()) if self.count else (np.inf, [])
-        return min(self.comm.allgather(own))[1]
+    def point_of_least(self, values: np.ndarray) -> np.ndarray:
+        """Find the point at which a field is least. Among equals it is the same on any number of ranks."""
+        equals = np.flatnonzero(values == values.min(initial=np.inf))
+        own = [(values[i], self.numbers[i], self.points[i]) for i in equals[np.argsort(self.numbers[equals])[:1]]]
+        return min(entry for entries in self.comm.allgather(own) for entry in entries)[2]
 
     def require_finite(self, names: Iterable[str], fields: np.ndarray, message: str) -> None:
         """Refuse fields that are not finite, with a message in which {name}, {value} and {place} are filled in."""

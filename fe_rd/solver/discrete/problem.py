@@ -32,8 +32,8 @@ class Patch:
     # Each node's share of the part, over its lumped mass.
     density: np.ndarray
     coefficients: Coefficients
-    # What an outflow needs: the outward normal, and the outward velocity of each flow.
-    outwards: Mapping[sympy.Symbol, np.ndarray] = field(default_factory=dict)
+    # Values that only hold there: the outward normal, each flow's outward velocity, and formulas averaged over facets.
+    values: Mapping[sympy.Symbol, np.ndarray] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,4 +103,4 @@ class DiscreteProblem:
         patch = self.patch(part, equation)
         slopes = gradient(expression, self.pde.species) if with_slopes else []
         values = self.solved.values(state[:, patch.nodes].T, patch.coefficients, time)
-        return evaluate_all([expression, *slopes], {**values, **patch.outwards}).T
+        return evaluate_all([expression, *slopes], {**values, **patch.values}).T

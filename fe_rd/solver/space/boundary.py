@@ -1,4 +1,8 @@
-"""The parts of the boundary as patches of nodes, and the potential flows between them."""
+"""The parts of the boundary as patches of nodes, and the potential flows between them.
+
+A part is the share of each facet that it covers. A flux acts on that share, and a value on the facets that are mostly
+covered.
+"""
 
 from collections.abc import Mapping
 from itertools import zip_longest
@@ -7,14 +11,14 @@ import numpy as np
 import sympy
 
 from ...errors import InputError, located
-from ...expressions.numeric import evaluate_all
 from ...problem.coefficients.varying import CoefficientField
 from ...problem.conditions import Condition, Conditions
 from ...problem.equations import Equations
 from ...problem.terms.boundary import NORMAL
 from ..discrete.coefficients import Coefficients, subset
 from ..discrete.problem import Patch
-from .coefficients import coefficients_at
+from .adaptive_means import Formula
+from .cut_facets import averaged_on_facets, covered_shares, weighted_boundary_mass, without_overhang
 from .discretisation import Discretisation
 from .flow import PotentialFlow, potential_flow
 from .landscapes import landscape_slopes
@@ -24,55 +28,69 @@ def on_boundary(
     pde: Equations, conditions: Conditions, space: Discretisation, coefficients: Coefficients
 ) -> tuple[Coefficients, dict[tuple[str, int], Patch]]:
     """Return the coefficients with the flows' potentials, and each condition's patch by its part and species."""
-    masks = {name: facets_of(name, selection, pde, space) for name, selection in conditions.parts.items()}
+    covers = {name: cover_of(name, selection, pde, space) for name, selection in conditions.parts.items()}
+    masks = {name: mostly_covered(cover, space) for name, cover in covers.items()}
     flows = {field: _flow(field, masks, space) for field in pde.flows.values()}
     potentials = {field.symbol: flow.potential for field, flow in flows.items()}
     coefficients = [potentials.get(symbol, column) for symbol, column in zip(pde.place, coefficients, strict=True)]
     is_needed = any(not conditions.symbols.isdisjoint(symbols) for symbols in pde.landscapes.values())
     slopes = landscape_slopes(pde, space, coefficients) if is_needed else {}
+    entries = conditions.entries
+    acting = [masks[entry.part] * 1.0 if entry.is_dirichlet else covers[entry.part] for entry in entries]
     patches = {}
-    for index, entry in enumerate(conditions.entries):
-        mask = masks[entry.part].copy()
-        for later in conditions.entries[index + 1 :]:
+    for index, entry in enumerate(entries):
+        cover = acting[index]
+        for later, theirs in zip(entries[index + 1 :], acting[index + 1 :], strict=True):
             if later.species == entry.species:
-                mask &= ~masks[later.part]
-        patches[entry.part, entry.species] = _patch(entry, mask, flows, slopes, space, coefficients)
+                # A value gives way to a flux on whole facets only.
+                cover = np.maximum(cover - (masks[later.part] if entry.is_dirichlet else theirs), 0)
+        patches[entry.part, entry.species] = _patch(entry, cover, pde, flows, slopes, space, coefficients)
     return coefficients, patches
 
 
-def facets_of(name: str, selection: sympy.Expr | None, pde: Equations, space: Discretisation) -> np.ndarray:
-    """Mark the facets of a part that the domain names, or that a condition selects, apart from periodic ones."""
+def cover_of(name: str, selection: sympy.Expr | None, pde: Equations, space: Discretisation) -> np.ndarray:
+    """Return the share of each facet in a part that the domain names, or that a condition selects.
+
+    Periodic sides are no boundary, so they have no share.
+    """
     meshed = space.meshed
     with located(f"[boundary.{name}]"):
         if selection is None:
-            mask = meshed.part(name)
+            cover = meshed.part(name) * 1.0
         elif selection.has(*(field.symbol for field in pde.fields)):
             raise InputError("where can use coordinates and constants, but not regions or fields.")
         else:
-            middles = coefficients_at(meshed.facet_points.mean(axis=1), meshed.projection, selection.free_symbols)
-            mask = evaluate_all([selection], pde.values(np.zeros(len(pde.species)), middles))[:, 0] != 0
-            if not space.comm.allreduce(int(mask.sum())):
-                raise InputError("where selects nothing. It is tested at the middle of each facet of the boundary.")
-        joined = np.zeros_like(mask)
+            cover = covered_shares(Formula(selection, pde.constants, meshed.projection), space)
+            if not space.nodes.largest(cover):
+                raise InputError("where selects nothing: the condition holds on no part of the boundary.")
+            if selection.free_symbols.isdisjoint(pde.constants):  # a parameter must move an edge smoothly
+                cover = without_overhang(cover, space)
         for side in space.periodic_sides:
-            joined |= meshed.parts.get(side, False)
-        if space.periodic_sides and not space.comm.allreduce(int((mask & ~joined).sum())):
+            cover = cover * ~meshed.parts.get(side, np.False_)
+        if space.periodic_sides and space.nodes.largest(cover) < 1e-3:
             raise InputError(
                 "this part is periodic, and so no boundary. Leave it out of periodic, or give no condition."
             )
-    return mask & ~joined
+    return cover
+
+
+def mostly_covered(cover: np.ndarray, space: Discretisation) -> np.ndarray:
+    """Mark the facets that are over half covered or, if a part is narrower than that, those with the most of it."""
+    return cover > min(0.5, 0.75 * space.nodes.largest(cover))
 
 
 def _patch(
     entry: Condition,
-    mask: np.ndarray,
+    cover: np.ndarray,
+    pde: Equations,
     flows: Mapping[CoefficientField, PotentialFlow],
     slopes: Mapping[sympy.Symbol, np.ndarray],
     space: Discretisation,
     coefficients: Coefficients,
 ) -> Patch:
-    shares = space.boundary_mass(mask)
+    shares = weighted_boundary_mass(cover, space)
     nodes = np.flatnonzero(shares)
+    mask = cover > 0
     integrals = {
         field.normal_slope: flow.velocity * space.boundary_mass(mask & flow.ends)
         for field, flow in flows.items()
@@ -80,9 +98,14 @@ def _patch(
     }
     if entry.expression.has(*NORMAL):
         integrals |= dict(zip_longest(NORMAL, space.boundary_normals(mask), fillvalue=0 * shares))
-    outwards = {symbol: values[nodes] / shares[nodes] for symbol, values in integrals.items()}
-    outwards |= {symbol: values[nodes] for symbol, values in slopes.items()}
-    return Patch(nodes, shares[nodes] / space.nodes.mass[nodes], subset(coefficients, nodes), outwards)
+    whole = space.boundary_mass(mask)[nodes] if integrals else 1
+    values = {symbol: integral[nodes] / whole for symbol, integral in integrals.items()}
+    values |= {symbol: slope[nodes] for symbol, slope in slopes.items()}
+    for field in pde.fields:
+        if field.kind == "flux formula" and not entry.is_dirichlet:
+            formula = Formula(field.source, pde.constants, space.meshed.projection)
+            values[field.symbol] = averaged_on_facets(formula, cover, nodes, space)
+    return Patch(nodes, shares[nodes] / space.nodes.mass[nodes], subset(coefficients, nodes), values)
 
 
 def _flow(field: CoefficientField, masks: Mapping[str, np.ndarray], space: Discretisation) -> PotentialFlow:

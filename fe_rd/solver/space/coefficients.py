@@ -42,13 +42,8 @@ def coefficients_in_cells(
 
     They are moved inwards a little, so that where a coefficient jumps at a facet each cell sees its own side.
     """
-    geometry = space.mesh.geometry
-    shape = geometry.cmaps[0]
-    element = basix.create_element(
-        basix.ElementFamily.P, basix.CellType[space.cell_type], shape.degree, basix.LagrangeVariant(shape.variant)
-    )
-    basis = element.tabulate(0, points + 1e-9 * (element.points.mean(axis=0) - points))[0, :, :, 0]
-    coordinates = (basis @ geometry.x[geometry.dofmaps[0][: space.cells]]).reshape(-1, 3)[:, : geometry.dim]
+    centre = basix.geometry(basix.CellType[space.cell_type]).mean(axis=0)
+    coordinates = space.mapped(slice(None), points + 1e-9 * (centre - points)).reshape(-1, space.mesh.geometry.dim)
     fields = [
         np.broadcast_to(_in_cells(field, space, points), (space.cells, len(points))).ravel()
         if field.symbol in used

@@ -5,6 +5,7 @@ import weakref
 from collections.abc import Sequence
 from typing import Any
 
+import basix
 import numpy as np
 import ufl
 from dolfinx import fem, la, mesh
@@ -162,15 +163,38 @@ class Discretisation:
 
     def averaged(self, values: np.ndarray) -> np.ndarray:
         """Average at each node what its cells say, by their size. `values` is cells × (their nodes, or 1)."""
-        cell_nodes = self.space.dofmap.list[: self.cells]
-        sums = []
-        measures = np.broadcast_to(self.cell_measures()[:, None], cell_nodes.shape)
-        for summand in (measures * values, measures):
-            vector = la.vector(self.space.dofmap.index_map)
-            vector.array[:] = np.bincount(cell_nodes.ravel(), summand.ravel(), len(vector.array))
-            vector.scatter_reverse(la.InsertMode.add)
-            sums.append(self._copies.summed(vector.array[: self._owned])[self._dofs])
-        return sums[0] / sums[1]
+        measures = self.cell_measures()[:, None]
+        return self.summed(measures * values) / self.summed(measures)
+
+    def summed(self, values: Any, cells: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Add up at each node what some cells say. `values` is cells × (their nodes, or 1)."""
+        cell_nodes = self.space.dofmap.list[: self.cells][cells]
+        vector = la.vector(self.space.dofmap.index_map)
+        summands = np.broadcast_to(values, cell_nodes.shape).ravel()
+        vector.array[:] = np.bincount(cell_nodes.ravel(), summands, len(vector.array))
+        vector.scatter_reverse(la.InsertMode.add)
+        return self._copies.summed(vector.array[: self._owned])[self._dofs]
+
+    def by_cell(self, values: np.ndarray, cells: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Return a field at the nodes of some cells, as cells × the element's nodes."""
+        vector = la.vector(self.space.dofmap.index_map)
+        vector.array[: self._owned] = self._with_copies(values)
+        vector.scatter_forward()
+        return vector.array[self.space.dofmap.list[: self.cells][cells]]
+
+    def mapped(self, cells: np.ndarray | slice, points: np.ndarray) -> np.ndarray:
+        """Map points of the reference cell into some cells, as cells × points × coordinates."""
+        geometry = self.mesh.geometry
+        shape = geometry.cmaps[0]
+        variant = basix.LagrangeVariant(shape.variant)
+        element = basix.create_element(basix.ElementFamily.P, basix.CellType[self.cell_type], shape.degree, variant)
+        basis = element.tabulate(0, np.ascontiguousarray(points))[0, :, :, 0]
+        return basis @ geometry.x[geometry.dofmaps[0][: self.cells][cells], : geometry.dim]
+
+    @property
+    def cell_numbers(self) -> np.ndarray:
+        """Numbers for this rank's own cells that do not depend on the partition, and run from 0 without a gap."""
+        return self._cell_order.numbers
 
     def linear_cells(self) -> np.ndarray:
         """Return this rank's slab of the linear cells through the nodes, as node numbers."""

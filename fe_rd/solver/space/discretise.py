@@ -1,16 +1,19 @@
 """A model's terms on a mesh: the stencils that they need, on edges that they all share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import basix.ufl
 import numpy as np
+import sympy
 import ufl
 from dolfinx import fem
 
 from ...errors import InputError
 from ...expressions.numeric import evaluate_all
 from ...parallel import failing_together
+from ...problem.coefficients.formulas import Formulas, is_formula, may_be_rough
 from ...problem.conditions import Conditions
 from ...problem.domain.shapes import Block
 from ...problem.equations import Equations
@@ -23,42 +26,71 @@ from . import weak_form
 from .axis import off_the_axis
 from .boundary import on_boundary
 from .coefficients import coefficients_in_cells
-from .discretisation import Discretisation
+from .cut_cells import CutCells
 from .landscapes import refuse_steps_at_seams
 
 
 def discretise(
-    pde: Equations, conditions: Conditions, space: Discretisation, coefficients: Coefficients, bounds: Block
+    pde: Equations, conditions: Conditions, cut: CutCells, coefficients: Coefficients, bounds: Block
 ) -> DiscreteProblem:
-    """Put equations and their boundary conditions on the nodes."""
-    pde = conditions.applied_to(pde)
+    """Put equations and their boundary conditions on the nodes. Formulas of position become coefficient fields."""
+    space = cut.space
+    formulas = Formulas(pde.constants)
+    reactions = list(map(formulas.taken_from, pde.local_reaction))
+    means = {symbol: formulas.taken_from(integrand) for symbol, integrand in pde.means.items()}
+    if formulas.fields:
+        pde = replace(pde.with_reactions(reactions), means=means)
+    in_fluxes = Formulas(pde.constants, "flux formula")
+    pde = conditions.with_fluxes(in_fluxes.taken_from).applied_to(pde)
+    pde = replace(pde, fields=pde.fields + formulas.fields + in_fluxes.fields)
+    averaged = cut.fields(formulas.fields, pde.constants)
+    coefficients = [*coefficients, *averaged.values(), *[0.0] * len(in_fluxes.fields)]
     refuse_steps_at_seams(pde, space, coefficients, bounds)
     coefficients = off_the_axis(pde, space, coefficients, bounds)
     coefficients, patches = on_boundary(pde, conditions, space, coefficients)
     pieces = edge_pieces(pde)
-    edges = _assembled(stencils_of(pieces), pde, space) if pieces else space.edges
+    edges = _assembled(stencils_of(pieces), pde, cut) if pieces else space.edges
     return DiscreteProblem(pde, space.nodes, edges, coefficients, bounds, pieces, patches, False, space.periodic_axes)
 
 
-def with_constants(problem: DiscreteProblem, pde: Equations, space: Discretisation) -> DiscreteProblem:
-    """Take the same equations with other constants. The stencils are assembled again if they hold any that changed."""
+def with_constants(
+    problem: DiscreteProblem, constants: Mapping[sympy.Symbol, Any], conditions: Conditions, cut: CutCells
+) -> DiscreteProblem:
+    """Take the same problem with other constants. Only the formulas and the stencils that hold those are made anew."""
+    changed = {symbol for symbol, value in constants.items() if value != problem.pde.constants[symbol]}
+    pde = replace(problem.pde, constants=constants)
+    problem = replace(problem, pde=pde)
+    fields = [field for field in pde.fields if field.kind.endswith("formula") and field.source.free_symbols & changed]
+    if fields:
+        columns = dict(zip(pde.place, problem.coefficients, strict=True))
+        columns |= cut.fields([field for field in fields if field.kind == "formula"], constants)
+        coefficients, patches = on_boundary(pde, conditions, cut.space, list(columns.values()))
+        problem = replace(problem, coefficients=coefficients, patches=patches)
     stencils = stencils_of(problem.pieces)
-    used = set().union(*(stencil.coefficient.free_symbols for stencil in stencils)) & pde.constants.keys()
-    is_same = all(pde.constants[symbol] == problem.pde.constants[symbol] for symbol in used)
-    return replace(problem, pde=pde, edges=problem.edges if is_same else _assembled(stencils, pde, space))
+    if any(stencil.coefficient.free_symbols & changed for stencil in stencils):
+        problem = replace(problem, edges=_assembled(stencils, pde, cut))
+    return problem
 
 
-def _assembled(stencils: Sequence[Stencil], pde: Equations, space: Discretisation) -> Edges:
+def is_rough_diffusivity(stencil: Stencil, pde: Equations) -> bool:
+    """Tell whether a stencil's coefficient is a formula that gets its harmonic mean in cut cells."""
+    coefficient = stencil.coefficient
+    return len(set(stencil.axes)) < 2 and is_formula(coefficient, pde.constants.keys()) and may_be_rough(coefficient)
+
+
+def _assembled(stencils: Sequence[Stencil], pde: Equations, cut: CutCells) -> Edges:
     """Assemble stencils, of which the first is the plain Laplacian's."""
+    space = cut.space
     weighted = [stencil for stencil in stencils[1:] if len(stencil.axes) != 1]
     plain = space.stiffness()
-    entries = dict(zip(weighted, _stiffness_entries(weighted, pde, space) if weighted else (), strict=True))
+    entries = dict(zip(weighted, _stiffness_entries(weighted, pde, cut) if weighted else (), strict=True))
     entries[stencils[0]] = plain.data
     return space.edges_of(plain, [entries[each] if each in entries else each.axes[0] for each in stencils])
 
 
-def _stiffness_entries(stencils: list[Stencil], pde: Equations, space: Discretisation) -> list[np.ndarray]:
-    """Assemble each stencil's stiffness matrix, with its coefficient taken at the quadrature points."""
+def _stiffness_entries(stencils: list[Stencil], pde: Equations, cut: CutCells) -> list[np.ndarray]:
+    """Assemble each stencil's stiffness matrix. Its coefficient is taken at the quadrature points, but in cut cells."""
+    space = cut.space
     dimension = space.mesh.geometry.dim
     points, weights = space.element.quadrature
     element = basix.ufl.quadrature_element(space.cell_type, (dimension, dimension), points=points, weights=weights)
@@ -73,6 +105,9 @@ def _stiffness_entries(stencils: list[Stencil], pde: Equations, space: Discretis
     slots = tensor.function_space.dofmap.list[: space.cells].ravel()
     entries = []
     for stencil, coefficient in zip(stencils, values.T, strict=True):
+        if is_rough_diffusivity(stencil, pde):
+            means = np.repeat(cut.harmonic(stencil.coefficient, pde.constants).values, len(weights))
+            coefficient = np.where(np.isnan(means), coefficient, means)
         directions = np.zeros((dimension, dimension)) if stencil.axes else np.eye(dimension)
         if stencil.axes:
             directions[stencil.axes] = directions[stencil.axes[::-1]] = 1

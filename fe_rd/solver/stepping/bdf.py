@@ -28,6 +28,7 @@ from .remedies.newton import Newton
 from .remedies.pace import Pace
 from .remedies.ramps import Ramps
 from .remedies.remedy import Attempt, Progress, Remedy
+from .remedies.slow_drift import SlowDrift
 from .remedies.upwinding import Upwinding
 from .stepper import Stepper
 
@@ -66,6 +67,7 @@ class AdaptiveStepper(Stepper):
             Ramps(system, tolerance, self.units),
             Barriers(system, tolerance, self.units),
             Newton(system),
+            SlowDrift(system, tolerance),
         ]
         self._remedies = [remedy for remedy in remedies if remedy.applies]
         self._pace = Pace()
@@ -101,7 +103,8 @@ class AdaptiveStepper(Stepper):
                 continue
             jacobian = linearised.jacobian
             shift = sum(1 / (time - past) for past in self.history.times[:order])
-            error = self._attempt(order, linearised, Attempt(time, shift, extrapolation, bounds, self.statistics))
+            attempt = Attempt(time, shift, extrapolation, bounds, self.statistics, jacobian)
+            error = self._attempt(order, linearised, attempt)
             if self.units.are_set_by(self._of_trial):
                 continue
             self._check_progress()
@@ -190,7 +193,7 @@ class AdaptiveStepper(Stepper):
 
     def _attempt(self, order: int, linearised: Linearisation, attempt: Attempt) -> float:
         """Correct the history's trial, and return its error as a share of what is allowed."""
-        time, shift, _, bounds, _ = attempt
+        time, shift, _, bounds, *_ = attempt
         times = self.history.times[: order + 1]
         # Advection does not damp a solve's errors, which would then pass for the step's and keep it short.
         reduction = _SOLVE_REDUCTION * (0.1 if self._is_at_stability_edge else 1)

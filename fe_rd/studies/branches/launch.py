@@ -1,10 +1,12 @@
 """The function `branches`, which checks the request, claims the folder, and runs the continuation."""
 
 import contextlib
+import functools
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from mpi4py import MPI
 
 from ...bifurcation.continuation.exploration import Exploration
@@ -72,26 +74,21 @@ def branches(
     comm = problem.comm
     folder = problem.folder_for(out)
     on_root(comm, lambda: files.check_free(folder, overwrite))
+    say = Progress(speaks=comm.rank == 0 and progress).say
     with one_thread(), contextlib.ExitStack() as held:
-        problem.set_up(Span(name, *sorted(ends)), float(ends[0] > ends[1]))
-        held.callback(problem.equations.destroy)
-        if not problem.equations.depend_on_parameter:
-            raise InputError(f"nothing depends on {name}, so there is no branch to follow. Vary another parameter.")
-        for line in opening_lines(problem.run):
-            Progress(speaks=comm.rank == 0 and progress).say(line)
-        start = problem.solved()
-        exploration = Exploration(problem.equations, problem.symmetries, limits, most, problem.notices)
-        record = Record(problem, exploration, folder, ends, progress)
-        held.enter_context(problem.claimed(folder, lambda text: files.claim(folder, overwrite, text)))
-        with deferred_interrupts(comm) as is_interrupted:
-            for _ in exploration.steps(start):
-                record.after_step()
-                if is_interrupted():
-                    status = "interrupted"
-                    break
-            else:
-                status = "failed" if _failed_at_once(exploration) else "finished"
-            record.finish(status)
+        status = None
+        while status is None:
+            held.close()
+            problem.set_up(Span(name, *sorted(ends)), float(ends[0] > ends[1]))
+            held.callback(problem.equations.destroy)
+            if not problem.equations.depend_on_parameter:
+                raise InputError(f"nothing depends on {name}, so there is no branch to follow. Vary another parameter.")
+            say("\n".join(opening_lines(problem.run)))
+            start = problem.solved()
+            exploration = Exploration(problem.equations, problem.symmetries, limits, most, problem.notices)
+            held.enter_context(problem.claimed(folder, functools.partial(files.claim, folder, overwrite)))
+            overwrite = True
+            status = _explored(exploration, start, Record(problem, exploration, folder, ends, progress), comm)
         report = Branches(folder)
         report._draws = comm.rank == 0
         if status == "failed":
@@ -100,9 +97,25 @@ def branches(
             raise error
         on_root(comm, lambda: _draw(report))
     if status == "interrupted":
-        record.say(f"Interrupted. What was found so far is in {folder}.")
+        say(f"Interrupted. What was found so far is in {folder}.")
         raise Interrupted(report.summary)
     return report
+
+
+def _explored(exploration: Exploration, start: np.ndarray, record: Record, comm: MPI.Intracomm) -> str | None:
+    """Follow the branches, and return the status, or None if they are to be followed again on a finer mesh."""
+    with deferred_interrupts(comm) as is_interrupted:
+        for _ in exploration.steps(start):
+            record.after_step()
+            if record.is_too_coarse:
+                return None
+            if is_interrupted():
+                status = "interrupted"
+                break
+        else:
+            status = "failed" if _failed_at_once(exploration) else "finished"
+        record.finish(status)
+    return None if record.is_too_coarse else status
 
 
 def _failed_at_once(exploration: Exploration) -> bool:

@@ -40,6 +40,8 @@ class Record:
         self._branches: list[dict[str, Any]] = []
         self._bifurcations: list[dict[str, Any]] = []
         self._announced: set[int] = set()
+        # Whether all is to begin again on a finer mesh.
+        self.is_too_coarse = False
 
     def after_step(self) -> None:
         """Save the branches that have ended, and report on the one that is being followed."""
@@ -54,7 +56,8 @@ class Record:
     def finish(self, status: str) -> None:
         """Save what is left, with the final status."""
         self._save(self._exploration.branches, status)
-        self._write_tables(status)
+        if not self.is_too_coarse:
+            self._write_tables(status)
 
     def _announce(self, branch: Branch) -> None:
         """Print the branch's bifurcations that are new."""
@@ -68,6 +71,10 @@ class Record:
         for branch in branches[len(self._branches) :]:
             self._announce(branch)
             rows = branch.rows
+            points = [(row.z, row.leading.real) for row in rows]
+            if points and not self._problem.judge(points, self.say):
+                self.is_too_coarse = True
+                return
             measures = [self._problem.measures(row.z) for row in rows]
             self._tabulate(branch, rows, measures)
             if rows:
@@ -153,6 +160,7 @@ class Record:
             "seconds": round(time.monotonic() - self._began, 3),
             "branches": self._branches,
             "bifurcations": self._bifurcations,
+            "mesh": self._problem.mesh,
             "has_more": self._exploration.is_cut_short,
             **summary_keys(self._problem.notices),
         }

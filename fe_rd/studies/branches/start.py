@@ -5,6 +5,7 @@ import numpy as np
 from ...meshing.geography import Projection
 from ...results.result import Result
 from ...run.prepare.earlier_result import FrameStart
+from ...solver.discrete.nodes import Nodes
 from ...solver.discrete.noise import noise
 
 
@@ -19,10 +20,8 @@ class PointStart(FrameStart):
         self._largest = max(sizes.values()) or 1.0
         self._absent = {name for name, size in sizes.items() if size <= 1e-13 * self._largest}
 
-    def values(
-        self, species: str, numbers: np.ndarray, points: np.ndarray, projection: Projection | None
-    ) -> np.ndarray:
+    def values(self, species: str, nodes: Nodes, projection: Projection | None) -> np.ndarray:
         """Return a species' noisy values at the nodes. An absent species gets a small positive amount."""
-        values = super().values(species, numbers, points, projection)
-        draw = self._level * noise(self._seed, self.reader.species.index(species), numbers)
+        values = super().values(species, nodes, projection)
+        draw = self._level * noise(self._seed, self.reader.species.index(species), nodes.numbers)
         return values + self._largest * np.abs(draw) if species in self._absent else values * (1 + draw)

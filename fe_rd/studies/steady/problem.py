@@ -25,8 +25,10 @@ from ...parallel import failing_together, on_root
 from ...problem.conditions import Conditions
 from ...problem.domain.domain import Domain
 from ...problem.model import Model
-from ...problem.settings import settings_from
+from ...problem.settings import StoredStart, settings_from
 from ...results.result import Result
+from ...run.mesh_error.mending import Mender
+from ...run.mesh_error.steady import judged_states
 from ...run.prepare.data_files import fitted
 from ...run.prepare.prepared import prepare
 from ...run.prepare.steady import steady_equations
@@ -76,12 +78,18 @@ class SteadyProblem:
             _refuse_time(case.model, Conditions.parsed(case.model._pde, self._settings.boundary))
         self.comm = communicator_for(self._recipe, comm)
         self.notices = Notices(Progress(speaks=self.comm.rank == 0).say)
+        self._mender: Mender | None = None
+        # The summary's `mesh`, for the worst of the states that were judged.
+        self.mesh: dict[str, Any] = {}
 
     def folder_for(self, out: str | os.PathLike[str] | None) -> Path:
         return on_root(self.comm, lambda: Path(tempfile.mkdtemp(prefix="fe_rd-") if out is None else out)).expanduser()
 
     def set_up(self, axis: Axis | None = None, share: float = 0.0) -> None:
         """Mesh and compile. The model's parameter has to be at `share` of the axis."""
+        is_tied_to_mesh = any(isinstance(start, StoredStart) for start in self._settings.initial.values())
+        if not self._mender and self._recipe.is_automatic and not is_tied_to_mesh:
+            self._mender = Mender(self._recipe, is_uniform=axis is not None)
         with located(self._source):
             self.run = prepare(self.model._pde, self._recipe, self._settings, self.comm, axis)
             self.equations = steady_equations(self.run, axis, share)
@@ -112,6 +120,22 @@ class SteadyProblem:
             )
             self.notices.add(Notice("far_from_start", text))
         return z
+
+    def judge(self, points: Sequence[tuple[np.ndarray, float]], say: Callable[[str], None]) -> bool:
+        """Estimate the mesh's error in points with their growth rates. If it does not pass, `set_up` must follow."""
+        summary, warnings, refine = judged_states(self.run, self.equations, points, self._mender)
+        if refine:
+            say(refine.line)
+            kept = [each for each in self.notices if not each.is_warning]
+            kept.append(Notice("refined_mesh", refine.line, is_warning=False, subject=str(len(kept))))
+            self.notices = Notices(Progress(speaks=self.comm.rank == 0).say, said=kept)
+            self._recipe = refine.recipe
+            self.mesh = {}
+            return False
+        if not self.mesh or (summary["error"] or 0) > (self.mesh["error"] or 0):
+            self.mesh = summary
+        self.notices.add(*warnings)
+        return True
 
     @contextlib.contextmanager
     def claimed(self, folder: Path, claim: Callable[[str], FolderLock]) -> Iterator[None]:
@@ -161,7 +185,7 @@ class SteadyProblem:
         """Write the summary of the last state, which is z."""
         self.equations.bound_at(z)
         readings = readings_of(self.run, 0.0, self.equations.state(z), self.notices)
-        own = {"status": "steady", **readings, **summary_keys(self.notices), **facts}
+        own = {"status": "steady", "mesh": self.mesh, **readings, **summary_keys(self.notices), **facts}
         on_root(self.comm, lambda: files.write_summary(folder, Result(folder).summary | own))
 
 

@@ -14,6 +14,7 @@ from ...notices import Notice
 from ...parallel import on_root
 from ...problem import checks
 from ...results.result import Result
+from ...run.progress import Progress
 from ...store import folder as files
 from ...threads import one_thread
 
@@ -84,7 +85,6 @@ def steady_state(
     from ...bifurcation.eigen.eigenpairs import MOST_GROWING, NEUTRAL
     from ...bifurcation.eigen.eigenvalues import rightmost
     from ...bifurcation.steady.equations import NoSolution
-    from ...run.progress import Progress
     from ...run.report import opening_lines
     from .problem import SteadyProblem, case_of
 
@@ -95,18 +95,22 @@ def steady_state(
     folder = problem.folder_for(out)
     on_root(problem.comm, lambda: files.check_free(folder, overwrite))
     with one_thread(), contextlib.ExitStack() as held:
-        problem.set_up()
-        equations = problem.equations
-        held.callback(equations.destroy)
         say = Progress(speaks=progress and problem.comm.rank == 0).say
-        say("\n".join(opening_lines(problem.run)))
-        z = problem.solved()
-        say("Found a steady state. Computing its eigenvalues.")
-        sliding = problem.symmetries.held(z)
-        try:
-            pairs = rightmost(equations, z, sliding, count)
-        except NoSolution as error:
-            raise SolverError(f"The steady state's eigenvalues were not found: {error}.") from None
+        while True:
+            problem.set_up()
+            equations = problem.equations
+            held.callback(equations.destroy)
+            say("\n".join(opening_lines(problem.run)))
+            z = problem.solved()
+            say("Found a steady state. Computing its eigenvalues.")
+            sliding = problem.symmetries.held(z)
+            try:
+                pairs = rightmost(equations, z, sliding, count)
+            except NoSolution as error:
+                raise SolverError(f"The steady state's eigenvalues were not found: {error}.") from None
+            if problem.judge([(z, pairs.values[0].real)], say):
+                break
+            held.close()
         warn = problem.notices.add
         if not pairs.is_complete:
             warn(

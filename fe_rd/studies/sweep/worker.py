@@ -16,9 +16,10 @@ from typing import Any
 
 from mpi4py import MPI
 
-from ...api.simulation import Simulation
 from ...errors import InputError, SolverError
-from ...results.result import Result
+from ...problem.settings import settings_from
+from ...run.attempts import Attempt, Attempts
+from ...run.time_limit import TimeLimit
 from . import folder as files
 from .lines import threshold_lines
 from .pool import COMPILED, LINES, Job
@@ -53,11 +54,10 @@ def _run(job: Job, run: int, replies: Connection) -> dict[str, Any]:
     assert case.domain
     out = files.run_folder(job.folder, run)
     model = case.model.with_parameters(job.grid.point(run))
-    options: dict[str, Any] = {"out": out, "overwrite": True, "progress": False, "comm": MPI.COMM_SELF}
-    simulation = Simulation(model, case.domain, **options, **case._keywords)
+    attempts = Attempts(model, case.domain._recipe, MPI.COMM_SELF, is_chatty=False)
+    attempts.begin(Attempt(case.domain._recipe, settings_from(case._keywords, model.species)))
     replies.send(COMPILED)
-    simulation.advance(case._keywords["end"])
-    result = Result(out)
+    result = attempts.run_into(out, True, TimeLimit())
     if thumbnail := thumbnail_of(result, model.species[0]):
         thumbnail.save(out / files.THUMBNAIL)
     return {key: value for key, value in result.summary.items() if key != "format"}

@@ -59,12 +59,12 @@ def find_equilibria(kinetics: Kinetics, signs: Signs) -> Equilibria:
 
 
 @functools.lru_cache(maxsize=32)
-def some_equilibria(kinetics: Kinetics) -> np.ndarray:
-    """Find non-negative isolated equilibria within about a second, for advice. With many species, most are missed."""
+def some_equilibria(kinetics: Kinetics, signs: Signs = NON_NEGATIVE) -> np.ndarray:
+    """Find isolated equilibria within about a second, for advice. With many species, most are missed."""
     if kinetics.count <= _FEW_SPECIES:
-        return find_equilibria(kinetics, NON_NEGATIVE).isolated
-    starts = scattered_starts(kinetics, NON_NEGATIVE)[: _QUICK_ENTRIES // kinetics.count**2]
-    return _classified(kinetics, _with_signs(newton(kinetics, starts), NON_NEGATIVE)).isolated
+        return find_equilibria(kinetics, signs).isolated
+    starts = scattered_starts(kinetics, signs)[: _QUICK_ENTRIES // kinetics.count**2]
+    return _classified(kinetics, _with_signs(newton(kinetics, starts), signs)).isolated
 
 
 def _with_signs(roots: np.ndarray, signs: Signs) -> np.ndarray:

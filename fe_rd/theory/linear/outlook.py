@@ -7,9 +7,11 @@ import math
 
 import numpy as np
 
+from ...expressions.functions import has_jumps
 from ...expressions.names import POSITION, TIME
+from ...expressions.numeric import evaluate_all
 from ..equilibria.roots import Kinetics, newton, polished
-from ..equilibria.search import describe, some_equilibria
+from ..equilibria.search import ANY_SIGN, NON_NEGATIVE, describe, some_equilibria
 from .domain_growth import domain_growth
 from .medium import missing_symbol
 from .modes import Spectrum
@@ -21,15 +23,24 @@ from .well_posed import is_sound
 _AT_EQUILIBRIUM = 1e-3
 
 
-def relevant_equilibria(kinetics: Kinetics, chosen: np.ndarray | None, means: np.ndarray | None) -> list[Linearisation]:
+def relevant_equilibria(
+    kinetics: Kinetics, chosen: np.ndarray | None, means: np.ndarray | None, is_signed: np.ndarray | None = None
+) -> list[Linearisation]:
     """Linearise the equilibrium `chosen` as a run's start or, if there is none, those that the run might come to.
 
-    The `means` of the start set any conserved totals. Nothing is predicted if a term has no Fourier symbol.
+    The `means` of the start set any conserved totals, and `is_signed` marks the species that may be negative.
+    Nothing is predicted if a term has no Fourier symbol.
     """
     if missing_symbol(kinetics.pde):
         return []
     states = UniformStates.of(kinetics, means)
-    candidates = some_equilibria(states.equations) if chosen is None else chosen[None]
+    if chosen is not None:
+        candidates = chosen[None]
+    elif is_signed is None or not is_signed.any():
+        candidates = some_equilibria(states.equations, NON_NEGATIVE)
+    else:
+        candidates = some_equilibria(states.equations, ANY_SIGN)
+        candidates = candidates[np.all(is_signed | (candidates >= 0), axis=1)]
     most = _affordable(kinetics)
     if chosen is None and means is not None and len(candidates) > most:
         candidates = np.concatenate([_nearest_equilibrium(states.equations, means), candidates])
@@ -80,6 +91,9 @@ def why_uniform(
     refusal = missing_symbol(kinetics.pde)
     if refusal:
         return refusal
+    if _rests_on_switch(kinetics, means):
+        state = describe(kinetics.pde.names, means, digits=4)
+        return f"the state, {state}, is held at a switch in the reactions, where linear theory does not apply."
     states = UniformStates.of(kinetics, means)
     equilibria, _ = states.linearised(_nearest_equilibrium(states.equations, means))
     if not equilibria:
@@ -118,6 +132,20 @@ def why_uniform(
     return (
         "waves should have grown, so the mesh may be too coarse for them, or the start may hold none of their lengths."
     )
+
+
+def _rests_on_switch(kinetics: Kinetics, state: np.ndarray) -> bool:
+    """Tell whether a species' reaction jumps at a state, and drives it back from both sides."""
+    pde = kinetics.pde
+    if not any(has_jumps(reaction, pde.species) for reaction in pde.reaction):
+        return False
+
+    def own_rates(share: float) -> np.ndarray:
+        moved = state + np.diag(share * np.abs(state))
+        return np.diagonal(evaluate_all(pde.reaction, pde.values(moved, kinetics.point, kinetics.time)))
+
+    below, above, far_below, far_above = map(own_rates, _AT_EQUILIBRIUM * np.array([-1, 1, -2, 2]))
+    return bool(np.any((below > 0) & (above < 0) & (below - above > 0.75 * (far_below - far_above))))
 
 
 def _nearest_equilibrium(equations: Kinetics, state: np.ndarray) -> np.ndarray:

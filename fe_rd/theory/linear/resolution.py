@@ -20,7 +20,7 @@ _MORE_NODES_BY_DEGREE = {1: 1.8, 2: 1.15, 3: 1.1, 4: 1.0}
 # Nodes along the longest side, by dimension: the fewest; and, with no wavelength to go by, the usual and the most.
 _FEWEST_NODES = {1: 200, 2: 48, 3: 16}
 _PLAIN_NODES = {1: 800, 2: 128, 3: 32}
-_MOST_PLAIN_NODES = {1: 20_000, 2: 512, 3: 64}
+_MOST_PLAIN_NODES = {1: 20_000, 2: 192, 3: 48}
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Scales:
             for_fronts = max(0.7 * degree * self.front / _MORE_NODES_BY_DEGREE[degree], finest)
             h = min(for_fronts, longest / _PLAIN_NODES[dimension])
             basis = f"fronts about {self.front:.2g} wide" if h == for_fronts else "the domain's size"
-            reason = f"from {basis}, with no wavelength to predict it from. Try a smaller h to check it."
+            reason = f"from {basis}, with no wavelength to predict it from."
         if largest < h:
             h = largest
             reason = "to follow the shore."

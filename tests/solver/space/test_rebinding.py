@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import fe_rd as rd
+from fe_rd.problem.conditions import Conditions
+from fe_rd.solver.space.cut_cells import CutCells
 from fe_rd.solver.space.discretise import with_constants
 from tests.solver.grids import system_of
 from tests.solver.meshes import on_mesh
@@ -27,5 +29,7 @@ def test_other_constants_reach_the_stencils_and_the_boundary(equation):
     rebound, fresh = system_of(problem), system_of(at(0.5)[0])
     state = np.random.default_rng(0).uniform(0, 2, (1, problem.nodes.count))
     assert not np.allclose(rate_of(rebound), rate_of(fresh))
-    rebound.rebind(with_constants(problem, problem.pde.with_constants({"p": 0.5}), space))
+    rebound.rebind(
+        with_constants(problem, problem.pde.with_constants({"p": 0.5}).constants, Conditions((), {}), CutCells(space))
+    )
     assert rate_of(rebound) == pytest.approx(rate_of(fresh), rel=1e-12)

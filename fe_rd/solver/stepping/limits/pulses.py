@@ -18,7 +18,7 @@ _LOOKS = 500  # along the solution, in a whole run
 
 
 class PulseLimit(StepLimit):
-    """Functions of time alone are sampled finely, in advance. The others can only be watched along the solution."""
+    """Functions of time and place are searched in advance. The others can only be watched along the solution."""
 
     def __init__(self, system: System) -> None:
         self._system = system
@@ -29,7 +29,7 @@ class PulseLimit(StepLimit):
     def latest_end(self, time: float, horizon: float) -> float:
         pde = self._system.problem.pde
         if self._horizon < horizon:
-            self._events = forcing_events(pde, horizon)
+            self._events = forcing_events(pde, horizon, self._system.problem.bounds)
             self._horizon = horizon
         limit = latest_safe_time(self._events, time)
         return min(limit, self._horizon) if pde.depends_on_time or self._looks_along else limit

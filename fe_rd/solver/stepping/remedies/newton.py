@@ -45,7 +45,7 @@ class Newton(Remedy):
             return correction
         self._attempts_left -= 1
         system = self._system
-        time, shift, extrapolation, bounds, near = attempt
+        time, shift, extrapolation, bounds, near, _ = attempt
         predicted = extrapolation.state
         minus_slope = system.vectors.zeros()
         system.vectors.combine(extrapolation.combination, system.vectors.zeros(), minus_slope)

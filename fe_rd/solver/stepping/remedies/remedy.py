@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...discrete.jacobian import Jacobian
 from ...discrete.statistics import Statistics
 from ...discrete.system import Extrapolation
 from ..error_control import Bounds
@@ -30,6 +31,7 @@ class Attempt(NamedTuple):
     extrapolation: Extrapolation
     bounds: Bounds
     near: Statistics
+    jacobian: Jacobian
 
 
 class Remedy:

@@ -1,0 +1,98 @@
+"""Windows and fluxes whose edges lie within facets of the boundary. A cut facet gets the mean over it."""
+
+import basix
+import numpy as np
+
+from ...expressions.intervals import can_enclose
+from ...meshing.arrays import entity_vertices, vertex_weights
+from ...problem.domain.shapes import SIDES
+from .adaptive_means import Formula, means_over, measures_of
+from .discretisation import Discretisation
+
+_STEEP = 0.25  # of a flux's range: its change within a facet that may be under-resolved
+_WRONG_TOTAL = 2e-4
+_OVERHANG = 0.03  # of the sides
+
+
+def covered_shares(condition: Formula, space: Discretisation) -> np.ndarray:
+    """Return the share of each facet on which a condition holds. An equality is tested at the facet's middle."""
+    corners = space.meshed.facet_points
+    if space.nodes.dimension == 1 or not can_enclose(condition.expression):
+        return (condition.at(corners.mean(axis=1)) != 0) * 1.0
+    whole = condition.over(corners)
+    shares = whole.middle.copy()
+    shares[whole.has_jump] = means_over(condition, corners[whole.has_jump], _facet_type(space), space.comm).mean
+    return shares.round(10)
+
+
+def without_overhang(cover: np.ndarray, space: Discretisation) -> np.ndarray:
+    """Drop the slivers round the corners of a side, since a condition such as x < 0.01 means only the side."""
+    meshed = space.meshed
+    sides = [meshed.parts[name] for name in SIDES if name in meshed.parts]
+    whole = [side for side in sides if not space.nodes.largest(side * (1 - cover))]
+    if not whole:
+        return cover
+    on_sides = space.boundary_mass(np.any(whole, axis=0))
+    is_near = space.by_cell(on_sides)[meshed.facet_cells].any(axis=1)
+    overhang = cover * (is_near & (cover < 0.5))
+    extra, meant = space.comm.allreduce(np.array([weighted_boundary_mass(overhang, space).sum(), on_sides.sum()]))
+    return cover - overhang if extra < _OVERHANG * meant else cover
+
+
+def weighted_boundary_mass(weights: np.ndarray, space: Discretisation) -> np.ndarray:
+    """Integrate a value for each facet over each node's share of the boundary."""
+    is_cut = (weights != 0) & (weights != 1)
+    mass = space.boundary_mass(weights == 1)
+    if not space.nodes.largest(is_cut):
+        return mass
+    meshed = space.meshed
+    measures = measures_of(meshed.facet_points[is_cut], _facet_type(space))
+    # A curved facet is a little larger than the flat one through its corners.
+    curved, flat = space.comm.allreduce(np.array([space.boundary_mass(is_cut).sum(), measures.sum()]))
+    shares = _nodal_shares(space)[meshed.facet_sides[is_cut]]
+    return mass + space.summed(
+        (curved / flat * measures * weights[is_cut])[:, None] * shares, meshed.facet_cells[is_cut]
+    )
+
+
+def averaged_on_facets(formula: Formula, cover: np.ndarray, nodes: np.ndarray, space: Discretisation) -> np.ndarray:
+    """Return a formula at the nodes of a part. It is averaged on each facet where it jumps, or if it is narrow."""
+    nodal = formula.at(space.nodes.points[nodes])
+    if space.nodes.dimension == 1:
+        return nodal
+    corners = space.meshed.facet_points
+    whole = formula.over(corners, margin=1e-9)
+    changes = np.nan_to_num(whole.high - whole.low) * (cover > 0)
+    extent = sum(max(space.comm.allgather(np.max(each, initial=-np.inf))) for each in (nodal, -nodal))
+    has_jump = whole.has_jump & (cover > 0)
+    shares = weighted_boundary_mass(cover, space)[nodes]
+
+    def averaged(is_cut: np.ndarray) -> np.ndarray:
+        means = np.zeros(len(cover))
+        means[is_cut] = means_over(formula, corners[is_cut], _facet_type(space), space.comm).mean
+        is_cut = is_cut & np.isfinite(means)
+        integrals = weighted_boundary_mass(np.where(is_cut, means * cover, 0), space)[nodes]
+        rest = weighted_boundary_mass(cover * ~is_cut, space)[nodes]
+        return (integrals + np.where(rest > 0, rest * nodal, 0)) / shares
+
+    plain = averaged(has_jump) if space.nodes.largest(has_jump) else nodal
+    if not space.nodes.largest(changes * ~has_jump) > _STEEP * extent:
+        return plain
+    narrow = averaged(changes > 1e-3 * extent)
+    change, size = space.comm.allreduce(np.array([narrow - plain, np.abs(narrow)]) @ shares)
+    return narrow if abs(change) > _WRONG_TOTAL * size else plain
+
+
+def _facet_type(space: Discretisation) -> str:
+    return basix.cell.subentity_types(basix.CellType[space.cell_type])[-2][0].name
+
+
+def _nodal_shares(space: Discretisation) -> np.ndarray:
+    """Return each node's share of each side of the reference cell, as sides × nodes."""
+    facet_type = _facet_type(space)
+    points, weights = basix.make_quadrature(basix.CellType[facet_type], 2 * space.degree)
+    vertices = basix.geometry(basix.CellType[space.cell_type])
+    sides = vertex_weights(facet_type, points) @ vertices[entity_vertices(space.cell_type, space.nodes.dimension - 1)]
+    element = space.element.basis.basix_element
+    shares = np.array([weights @ element.tabulate(0, side)[0, :, :, 0] for side in sides]) / weights.sum()
+    return np.where(shares > 1e-9, shares, 0)
