@@ -22,6 +22,7 @@ CASES = {
     "accuracy": 1,
     "lake": 1,
     "skt": 1,
+    "engine": 1,
     "ranks": 2,
     "cube": 1,
     "nodes": 1,

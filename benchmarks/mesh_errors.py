@@ -30,9 +30,9 @@ def outcome_of(problem: Problem) -> tuple[str, str]:
             return "flagged", f"failed: {error}"
         error = problem.measure(result) / problem.answer - 1
     mesh = result.summary["mesh"]
-    is_flagged = mesh["verdict"] == "unresolved"
+    is_flagged = mesh["verdict"] != "resolved"
     outcomes = ("right", "right, but flagged") if abs(error) <= problem.limit else ("silently wrong", "flagged")
-    facts = f"{100 * error:+.2f} % | {mesh['error']:.2g} | {mesh['refinements']} | {result.summary['nodes']:,}"
+    facts = f"{100 * error:+.2f} % | {mesh['error'] or 0:.2g} | {mesh['refinements']} | {result.summary['nodes']:,}"
     return outcomes[is_flagged], f"{facts} | {time.process_time() - began:.1f}"
 
 

@@ -17,6 +17,7 @@ parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.R
 parser.add_argument("--scheme", default="auto", help="auto, euler, cnab2, sbdf2, sbdf3, ars222 or ars443")
 parser.add_argument("--dt", type=float, help="the step of the schemes other than auto (default: 0.25)")
 parser.add_argument("--linear", default="auto", help="the linear solver: auto, lu or gmres")
+parser.add_argument("--engine", help="compiled (the default), or fenics: DOLFINx assembles the forms, and PETSc solves")
 parser.add_argument("--size", type=float, default=200, help="the square's side (default: 200; the paper has 400)")
 parser.add_argument("--end", type=float, default=5000, help="the final time (default: 5000, as in the paper)")
 parser.add_argument("--out", help="the result folder (default: out/turing, then out/turing-2, …)")
@@ -40,6 +41,7 @@ try:
         end=options.end,
         scheme=options.scheme,
         dt=0.25 if options.dt is None and options.scheme != "auto" else options.dt,
+        engine=options.engine,
         linear=options.linear,
         out=MPI.COMM_WORLD.bcast(options.out or unused),
         overwrite=options.overwrite,

@@ -18,7 +18,8 @@ class Profile:
         self.seconds: defaultdict[str, float] = defaultdict(float)
         self.calls: Counter[str] = Counter()
         self.is_held = False  # by a part that counts whole
-        self._part = rest
+        self.listener: Callable[[str | None], None] | None = None
+        self._part = self._rest = rest
         self._since = time.perf_counter()
 
     def switch_to(self, part: str) -> str:
@@ -28,6 +29,8 @@ class Profile:
         self.seconds[before] += now - self._since
         self._part = part
         self._since = now
+        if self.listener:
+            self.listener(None if part == self._rest else part)
         return before
 
 
@@ -42,6 +45,13 @@ def profiling(rest: str) -> Iterator[Profile]:
         yield _running[-1]
     finally:
         _running.pop().switch_to(rest)
+
+
+def announce_parts(listener: Callable[[str | None], None]) -> None:
+    """From now on, tell a listener each part that is entered or returned to. None stands for the rest."""
+    if not _running:
+        _running.append(Profile(""))
+    _running[-1].listener = listener
 
 
 def timed(part: str, is_whole: bool = False) -> Callable[[Callable[P, T]], Callable[P, T]]:

@@ -63,7 +63,8 @@ def test_the_turing_demo_gives_the_papers_pattern_and_keeps_earlier_results():
     demo = [ROOT / "demos/turing.py", "--size", "80", "--end", "600"]
     python(*demo, ranks=2)
     python(*demo, "--scheme", "sbdf2", "--linear", "lu")
-    for folder in ("out/turing", "out/turing-2"):
+    python(*demo, "--engine", "fenics", "--scheme", "sbdf2")
+    for folder in ("out/turing", "out/turing-2", "out/turing-3"):
         prey = rd.load(folder).summary["species"]["N"]
         assert (prey["mean"], prey["std"]) == pytest.approx((0.469, 0.154), rel=0.03)
     assert python(*demo, "--scheme", "sbdf", ranks=2, status=2).stderr.count("Did you mean") == 1
@@ -81,6 +82,14 @@ def test_the_plankton_demo_has_more_grazers_in_the_reserve_and_more_algae_in_the
     distances = np.hypot(*result.points.T)
     assert algae[~is_protected & (distances > 35)].mean() > 1.2 * algae[distances < 10].mean()
     assert result.summary["warnings"] == []
+
+
+@pytest.mark.examples
+def test_the_island_demo_grows_spots_in_its_own_flow():
+    assert "Warning" not in python(ROOT / "demos/island.py", ranks=2).stderr
+    result = rd.load("out/island")
+    assert result.weights.sum() == pytest.approx(4000 - 64 * np.pi, rel=1e-3)
+    assert result.summary["species"]["u"]["pattern"]["kind"] == "spots"
 
 
 def test_the_mesh_example_has_the_area_of_an_l():

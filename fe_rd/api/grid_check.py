@@ -17,6 +17,7 @@ from ..problem.domain.shapes import Block, DomainFile, GivenMesh, StoredMesh
 from ..problem.model import Model
 from ..results.result import Result
 from ..run.attempts import Attempt, Attempts
+from ..run.given_objects import given_fields, stored_parameters
 from ..run.observers.moments import Moments
 from ..run.prepare.earlier_result import FrameStart
 from ..run.prepare.prepared import Prepared
@@ -47,7 +48,11 @@ class GridCheck:
 
     def __init__(self, model: Model, runner: Runner, first: Result, progress: bool) -> None:
         run = runner.run
-        self._model = model
+        # What belongs to the first mesh is taken from the samples that its folder holds.
+        parameters = stored_parameters(model.parameters, run.pde, with_python=False)
+        self._model = (
+            Model(model.equations, parameters)._within(model._surroundings) if given_fields(run.pde) else model
+        )
         self._first = first
         self._species = _over_cycles(first.summary, runner)
         self._comm = run.comm
@@ -66,6 +71,7 @@ class GridCheck:
         ]
         self._settings = replace(
             run.settings,
+            weak_terms=run.weak_terms,
             dt=dt and dt / 2,
             tolerance=tolerance and max(tolerance / 10, 1e-13),
             initial={**run.settings.initial, **dict.fromkeys(carried, FrameStart(first._reader, 0))},

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from mpi4py import MPI
 from ..errors import InputError, located
 from ..parallel import failing_together, on_root
 from ..problem import checks
+from ..problem.case_file import LEFT_OUT
 from ..problem.domain.recipe import stored_domain
 from ..problem.settings import settings_from
 from ..results.result import Result
@@ -32,6 +33,7 @@ def resume(
     *,
     end: float | None = None,
     walltime: float | str | None = None,
+    weak_terms: Callable[..., Any] | None = None,
     progress: bool = True,
     comm: MPI.Intracomm | None = None,
 ) -> Result:
@@ -44,6 +46,7 @@ def resume(
         folder: The result folder.
         end: Another end for the run. The default is its own.
         walltime: A limit in seconds, or such as "12h", as for `simulate`.
+        weak_terms: Those of a run that had them, since its folder cannot hold them.
         progress: Whether to print more than warnings.
         comm: The ranks that share the run. The default is all.
 
@@ -57,9 +60,8 @@ def resume(
     path = path.parent if path.name in (files.CHECKPOINT, files.XDMF) else path
     with _locked(path, comm) as lock:
         if on_root(comm, (path / files.REFINING / files.CHECKPOINT).exists):
-            return _replaced(
-                path, resume(path / files.REFINING, end=end, walltime=walltime, progress=progress, comm=comm), comm
-            )
+            again: dict[str, Any] = {"end": end, "walltime": walltime, "weak_terms": weak_terms, "progress": progress}
+            return _replaced(path, resume(path / files.REFINING, comm=comm, **again), comm)
         checkpoint = on_root(comm, lambda: read_checkpoint(path))
         earlier = tomllib.loads(checkpoint.facts.case)
         tables = _with_end(earlier, end, checkpoint)
@@ -71,13 +73,16 @@ def resume(
             result = Result(path)
             result._draws = comm.rank == 0
             return result
-        if is_edited := on_root(comm, lambda: _is_edited(path, earlier)):
+        with located(str(path)):
+            _check_left_out(tables.get(LEFT_OUT), weak_terms)
+        is_edited = on_root(comm, lambda: _is_edited(path, earlier))
+        if is_edited and not checkpoint.facts.was_changed:
             say(f"Warning: {path / files.CASE} was edited, which has no effect here. A new case can use start_from.")
         with located(str(path)):
             with failing_together(comm):
                 case = _stored_case(tables, path.absolute(), checkpoint)
             assert case.domain
-            settings = settings_from(case._keywords, case.model.species)
+            settings = settings_from({**case._keywords, "weak_terms": weak_terms}, case.model.species)
             attempts = Attempts(case.model, case.domain._recipe, comm, progress)
             runner = attempts.begin(Attempt(case.domain._recipe, settings))
         with runner.holding_interrupts():
@@ -93,6 +98,15 @@ def resume(
         del runner, recorder
         attempts.begin_again(outcome, path, keeps_folder=True)
         return _replaced(path, attempts.run_into(path / files.REFINING, True, limit), comm)
+
+
+def _check_left_out(left_out: str | None, weak_terms: object) -> None:
+    if left_out == "weak_terms" and weak_terms is None:
+        raise InputError("the run had weak_terms, which its folder cannot hold. Give them to rd.resume again.")
+    if left_out is None and weak_terms is not None:
+        raise InputError("the run had no weak_terms. A new run can have them, and begin here with start_from.")
+    if left_out not in (None, "weak_terms"):
+        raise InputError(f"the run had {left_out}, which its folder does not hold. A new run can use start_from.")
 
 
 def _replaced(folder: Path, finer: Result, comm: MPI.Intracomm) -> Result:

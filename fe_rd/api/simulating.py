@@ -16,7 +16,7 @@ from ..run.attempts import Attempt, Attempts
 from ..run.time_limit import TimeLimit
 from ..store.folder import CHECK
 from .grid_check import GridCheck, cycle_observers, refuse_unrefinable
-from .simulation import Folder, checked_communicator, free_folder
+from .simulation import Folder, OnStep, checked_communicator, free_folder, watching
 
 
 def simulate(
@@ -28,6 +28,7 @@ def simulate(
     overwrite: bool = False,
     check: bool = False,
     walltime: float | str | None = None,
+    on_step: OnStep | None = None,
     progress: bool = True,
     comm: MPI.Intracomm | None = None,
     **settings: Unpack[SettingKeywords],
@@ -45,11 +46,14 @@ def simulate(
         check: Whether to repeat the run with half the cell size and finer steps, and add `check` to the summary.
         walltime: A limit in seconds, or such as "12h". The run stops in time, with the status "interrupted", for
             `resume` to go on.
+        on_step: A function that is given a `Simulation` after each step, to read or to change. If the run starts again
+            on a finer mesh, it sees the same times again.
         progress: Whether to print more than warnings.
         comm: The ranks that share the run. The default is all.
         **settings: The other keys of a case file, which docs/case-file.md describes: initial, equilibrium, boundary,
-            seed, start_from; scheme, tolerance, dt, steady_tolerance, start_date, unit; linear, petsc; frames, every,
-            times, probes, integrals, checkpoint_every.
+            seed, start_from; scheme, tolerance, dt, steady_tolerance, start_date, unit; engine, linear, petsc; frames,
+            every, times, probes, integrals, checkpoint_every. Also weak_terms, a function f(u, v, dx, ds) whose UFL
+            form is added to the right side.
 
     Returns:
         The result, as `load` would open it.
@@ -66,11 +70,13 @@ def simulate(
         if folder is not None:
             free_folder(folder / CHECK, overwrite, comm)
     checked = settings_from({**settings, "end": end}, model.species)
-    attempts = Attempts(model, domain._recipe, comm, progress, cycle_observers if check else None)
+    attempts = Attempts(model, domain._recipe, comm, progress, cycle_observers if check else None, watching(on_step))
     attempts.begin(Attempt(domain._recipe, checked))
     folder = folder or Path(on_root(comm, lambda: tempfile.mkdtemp(prefix="fe_rd-")))
     result = attempts.run_into(folder, overwrite, limit)
     if check:
+        if attempts.runner.was_changed:
+            raise InputError(f"the results are in {folder}, but a check cannot repeat the changes that on_step made.")
         grid_check = GridCheck(model, attempts.runner, result, progress)
         del attempts  # the finer run needs its memory
         grid_check.run(overwrite)

@@ -1,30 +1,37 @@
 """A run that is stepped on when told to."""
 
+import functools
 import os
 import time as clock
-import weakref
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
+import ufl
 from dolfinx import fem
 from mpi4py import MPI
 
 from ..errors import InputError, located
 from ..meshing.source import communicator_for
-from ..parallel import on_root
+from ..parallel import failing_together, on_root
 from ..problem import checks
+from ..problem.coefficients.given import is_constant, is_given
 from ..problem.domain.domain import Domain
-from ..problem.model import Model
+from ..problem.model import Model, Parameter
 from ..problem.settings import SettingKeywords, settings_from
 from ..results.selection import species_index
+from ..run.given_objects import Watch
 from ..run.prepare.data_files import fitted
 from ..run.prepare.prepared import prepare
+from ..run.prepare.rebound import rebound
 from ..run.runner import Runner
 from ..store.folder import check_free
 from ..threads import one_thread
+from .functions import SpeciesFunctions
 
 Folder = str | os.PathLike[str]
+OnStep = Callable[["Simulation"], object]
 
 
 def checked_communicator(model: Model, domain: Domain, comm: MPI.Intracomm | None) -> MPI.Intracomm:
@@ -48,8 +55,8 @@ class Simulation:
         simulation.advance(10)
         u = simulation["u"]    # a DOLFINx Function
 
-    Values written into the Functions are taken up by the next `advance`. The mesh never changes: the summary only
-    says whether it is fine enough.
+    What is written into its Functions, or into a Function or Constant of the model, is taken up by the next step. The
+    mesh never changes: the summary only says whether it is fine enough. After Ctrl-C it can go on.
 
     Args:
         model: The equations and their parameters.
@@ -57,6 +64,7 @@ class Simulation:
         end: The time at which the run ends. Without it, the run can go on for ever.
         out: A folder for the results. Without it, no file is written.
         overwrite: Whether to replace the results that `out` holds.
+        on_step: A function that is given the simulation after each step, to read or to change.
         progress: Whether to print more than warnings.
         comm: The ranks that share the run. The default is all.
         **settings: The other keys of a case file, as for `simulate`.
@@ -70,11 +78,13 @@ class Simulation:
         end: float | None = None,
         out: Folder | None = None,
         overwrite: bool = False,
+        on_step: OnStep | None = None,
         progress: bool = True,
         comm: MPI.Intracomm | None = None,
         **settings: Unpack[SettingKeywords],
     ) -> None:
         comm = checked_communicator(model, domain, comm)
+        _check_callback(on_step)
         checked = settings_from({**settings, "end": end}, model.species)
         if out is not None and end is None:
             raise InputError("[time] end: missing. A run that saves frames needs to know its end.")
@@ -82,13 +92,18 @@ class Simulation:
         began = clock.monotonic()
         with one_thread():
             model = fitted(model, domain._recipe, checked, comm)
-            self._runner = Runner(prepare(model._pde, domain._recipe, checked, comm), is_chatty=progress, began=began)
-        self._functions: dict[int, fem.Function] = {}
-        # While the mesh sleeps: each Function, if the user still holds it, and its values.
-        self._stowed: dict[int, tuple[weakref.ref[fem.Function], np.ndarray]] = {}
-        self._runner.run.space.sleep_callbacks.append(weakref.WeakMethod(self._stow))
+            runner = Runner(prepare(model._pde, domain._recipe, checked, comm), is_chatty=progress, began=began)
+        self._drive(runner, model, on_step)
         if folder is not None:
-            self._runner.record_to(folder, model, overwrite)
+            runner.record_to(folder, model, overwrite)
+
+    def _drive(self, runner: Runner, model: Model, on_step: OnStep | None) -> None:
+        self._runner = runner
+        self._model = model
+        self._functions = SpeciesFunctions(runner)
+        self._watch = Watch(runner.run, model.parameters)
+        if on_step:
+            runner.after_step = functools.partial(self._show_step, on_step)
 
     @property
     def time(self) -> float:
@@ -100,36 +115,35 @@ class Simulation:
         """The keys of summary.json, for the present state. The status is None until the run is over."""
         return self._runner.summary()
 
+    @property
+    def weak_form(self) -> ufl.Form:
+        """The whole right side as a UFL form in the simulation's Functions, at the present time and parameters.
+
+        With several species, its test function has an entry for each.
+        """
+        self._watch.watch_mesh()
+        self._take_up_objects()
+        return self._functions.weak_form()
+
     def __getitem__(self, species: str) -> fem.Function:
         """Return a species at the present time, as a DOLFINx Function that is kept up to date.
 
         Args:
             species: Its name.
         """
-        run = self._runner.run
-        index = species_index(species, run.pde.names)
-        self._unstow()
-        if index not in self._functions:
-            self._functions[index] = self._function_of(index, self._runner.state[index])
-        return self._functions[index]
+        self._watch.watch_mesh()
+        return self._functions[species_index(species, self._model.species)]
 
-    def _function_of(self, index: int, values: np.ndarray) -> fem.Function:
-        run = self._runner.run
-        function = fem.Function(run.space.space, name=run.pde.names[index])
-        run.space.fill(function, values)
-        return function
+    def as_lagrange(self, species: str) -> fem.Function:
+        """Return a species in plain Lagrange elements, which `VTXWriter`, `VTKFile` and `dolfinx.plot` all take.
 
-    def _stow(self) -> None:
-        """Let go of the Functions, which hold communicators, but keep what was written into them."""
-        space = self._runner.run.space
-        self._stowed |= {index: (weakref.ref(each), space.values_of(each)) for index, each in self._functions.items()}
-        self._functions = {}
+        It is an exact copy that is kept up to date. What is written into it has no effect.
 
-    def _unstow(self) -> None:
-        for index, (reference, values) in list(self._stowed.items()):
-            held = reference()
-            self._functions[index] = self._function_of(index, values) if held is None else held
-            del self._stowed[index]
+        Args:
+            species: Its name.
+        """
+        self._watch.watch_mesh()
+        return self._functions.as_lagrange(species_index(species, self._model.species))
 
     def advance(self, t: float) -> None:
         """Go on to a later time, or less far if `steady_tolerance` ends the run.
@@ -137,44 +151,120 @@ class Simulation:
         Args:
             t: The time to reach.
         """
+        with located("advance"):
+            self._require_idle()
+            target = self._checked_target(t)
+        if target != self.time:
+            self._go_on(target)
+
+    def step(self) -> None:
+        """Take one step of the scheme, whose length it chooses unless `dt` is given."""
         runner = self._runner
-        target = self._checked_target(t)
-        if target == runner.time:
+        with located("step"):
+            self._require_idle()
+            if runner.status in ("finished", "steady"):
+                raise InputError(f"the run is {runner.status}, at t = {self.time:g}. Step while its status is None.")
+        # Without an end, the target only sets the scale of time on which the first step is chosen.
+        settings = runner.run.settings
+        self._go_on(settings.end or 2 * runner.stepper.time or settings.dt or 1.0, is_single=True)
+
+    def set(self, changes: Mapping[str, Parameter] | None = None, /, **keywords: Parameter) -> None:
+        """Change parameters from the present time on. If they are refused, nothing has changed.
+
+        Args:
+            changes: New values by name. This serves for names that cannot be keywords, such as `lambda`.
+            **keywords: New values as keywords. Each may be of any kind that a `Model` takes.
+        """
+        runner = self._runner
+        run = runner.run
+        changes = checks.table(changes or {}) | keywords
+        if runner.status not in (None, "interrupted"):
+            raise InputError(f"set: the run is over, with the status {runner.status}. Start a new Simulation.")
+        self._take_up_objects()
+        quick = self._model._with_numbers(changes)
+        model = quick or fitted(self._model.with_parameters(changes), run.recipe, run.settings, run.comm)
+        if quick and quick._pde.constants == self._model._pde.constants:
             return
+        has_new_objects = any(is_given(each) and not is_constant(each) for each in changes.values())
+        self._take(model, not quick, has_new_objects or any(isinstance(each, Mapping) for each in changes.values()))
+
+    def _go_on(self, target: float, is_single: bool = False) -> None:
+        runner = self._runner
+        self._reopen()
         self._take_up_changes()
         if runner.status is not None:
             return
         try:
             with runner.holding_interrupts():
-                runner.advance(target)
+                runner.advance(target, is_single=is_single)
         finally:
-            for index, function in self._functions.items():
-                runner.run.space.fill(function, runner.state[index])
+            self._functions.refresh()
+
+    def _reopen(self) -> None:
+        if self._runner.status == "interrupted":
+            self._runner.go_on_after_interrupt()
+
+    def _show_step(self, on_step: OnStep) -> None:
+        self._functions.refresh()
+        with failing_together(self._runner.run.comm):
+            on_step(self)
+        self._take_up_changes()
+
+    def _require_idle(self) -> None:
+        if self._runner.is_advancing:
+            raise InputError("on_step may read and change the simulation, but not step it.")
+        if self._runner.status == "failed":
+            raise InputError("this run cannot go on, since its status is failed. Start a new Simulation.")
 
     def _checked_target(self, t: float) -> float:
-        status = self._runner.status
         end = self._runner.run.settings.end
-        with located("advance"):
-            target = checks.number(t)
-            if status in ("failed", "interrupted"):
-                raise InputError(f"this run cannot go on, since its status is {status}. Start a new Simulation.")
-            if target < self.time * (1 - 1e-12):
-                raise InputError(f"t = {target:g} is past: the run is at t = {self.time:g}. Give the time to reach.")
-            if end is not None and target > end * (1 + 1e-9):
-                raise InputError(f"t = {target:g} lies beyond the end, {end:g}. Give a later end, or none.")
+        target = checks.number(t)
+        if target < self.time * (1 - 1e-12):
+            raise InputError(f"t = {target:g} is past: the run is at t = {self.time:g}. Give the time to reach.")
+        if end is not None and target > end * (1 + 1e-9):
+            raise InputError(f"t = {target:g} lies beyond the end, {end:g}. Give a later end, or none.")
         return end if end is not None and target > end * (1 - 1e-9) else max(target, self.time)
 
     def _take_up_changes(self) -> None:
-        """Start again from the Functions' values, if the user has changed them."""
+        """Go on from the user's objects and from the Functions' values, if either has changed."""
         runner = self._runner
-        space = runner.run.space
-        self._unstow()
-        state = runner.state.copy()
-        for index, function in self._functions.items():
-            state[index] = space.values_of(function)
-        if not space.comm.allreduce(not np.array_equal(state, runner.state), MPI.LOR):
+        self._take_up_objects()
+        state = self._functions.written()
+        if not runner.run.comm.allreduce(not np.array_equal(state, runner.state), MPI.LOR):
             return
         if runner.status is not None:
             raise InputError("this run has ended as steady, and cannot take up changes. Leave out steady_tolerance.")
-        space.nodes.require_finite(runner.run.pde.names, state, "{name} was made {value} at {place}.")
-        runner.restart(state)
+        with one_thread():
+            runner.change(self._checked_state())
+
+    def _take_up_objects(self) -> None:
+        has_changed, has_new_field = self._watch.changes()
+        if has_changed and self._runner.status in (None, "interrupted"):
+            self._take(self._model, has_new_field, has_new_field)
+
+    def _take(self, model: Model, has_new_fields: bool, has_new_objects: bool) -> None:
+        """Go on with a changed model, from the Functions' values."""
+        runner = self._runner
+        self._reopen()
+        with one_thread():
+            runner.change(self._checked_state(), lambda run: rebound(run, model._pde, has_new_fields))
+        runner.record_parameters(model, has_new_objects)
+        self._model = model
+        self._watch.take(runner.run, model.parameters)
+        self._functions.refresh()
+
+    def _checked_state(self) -> np.ndarray:
+        state = self._functions.written()
+        self._runner.run.space.nodes.require_finite(self._model.species, state, "{name} was made {value} at {place}.")
+        return state
+
+
+def watching(on_step: OnStep | None) -> Callable[[Runner, Model], object] | None:
+    """Make what shows each of a run's attempts to `on_step`, as a Simulation."""
+    _check_callback(on_step)
+    return on_step and (lambda runner, model: Simulation.__new__(Simulation)._drive(runner, model, on_step))
+
+
+def _check_callback(on_step: object) -> None:
+    if on_step is not None and not callable(on_step):
+        raise InputError(f"on_step: expected a function that takes the simulation, not {on_step!r}.")

@@ -50,6 +50,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _crash(error)
     if not launched_rank():
         _print(reply, status, wants_json)
+    if wants_json and arguments is None:
+        os.dup2(2, 1)  # for what PETSc prints at the exit
     if status in (FAILED, BAD_INPUT) and launched_rank() is not None:
         from mpi4py import MPI
 

@@ -53,7 +53,7 @@ def _evaluator(expression: sympy.Expr) -> Callable[[Values], Any]:
         constant = np.float64(math.pi if expression == PI else to_float(expression))
         return lambda values: constant
     parts = [_evaluator(argument) for argument in expression.args]
-    if (limits := _domain_of(expression)) and expression.args[0].has(*POSITION):
+    if (limits := domain_of(expression)) and expression.args[0].has(*POSITION):
         parts[0] = _within_rounding(parts[0], *limits)
     if isinstance(expression, Call):
         function = type(expression).numeric
@@ -73,7 +73,7 @@ def _evaluator(expression: sympy.Expr) -> Callable[[Values], Any]:
     return fold
 
 
-def _domain_of(expression: sympy.Expr) -> tuple[float, float] | None:
+def domain_of(expression: sympy.Expr) -> tuple[float, float] | None:
     """Return the closed interval outside which a root, or a function like it, has no value."""
     if expression.is_Pow and not expression.exp.is_Integer:
         return 0.0, math.inf

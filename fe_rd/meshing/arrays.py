@@ -8,6 +8,7 @@ import basix
 import numpy as np
 
 DIMENSION = {"interval": 1, "triangle": 2, "quadrilateral": 2, "tetrahedron": 3, "hexahedron": 3}
+HIGHEST_FIELD_DEGREE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +22,7 @@ class MeshArrays:
         variant: Basix's name for the spacing of the nodes within a cell.
         boundaries: For each name, its facets as rows of vertices.
         regions: For each name, the numbers of its cells.
-        fields: For each name, its values as cells × vertices.
+        fields: For each name, its values as cells × vertices, or as cells × the `field_points` of a higher degree.
         aliases: Under "boundaries" and "regions", the name that each of the file's numbers stands for.
     """
 
@@ -69,6 +70,27 @@ def lagrange(cell_type: str, degree: int) -> basix.finite_element.FiniteElement:
 def vertex_weights(cell_type: str, points: np.ndarray) -> np.ndarray:
     """Return the weights of linear interpolation to points of the reference cell, as points × vertices."""
     return lagrange(cell_type, 1).tabulate(0, np.ascontiguousarray(points))[0, :, :, 0]
+
+
+def field_points(cell_type: str, degree: int) -> np.ndarray:
+    """List the points of the reference cell at which a field of this degree has its values."""
+    return _gauss_lobatto(cell_type, degree).points
+
+
+def field_element(cell_type: str, count: int, is_discontinuous: bool = False) -> basix.finite_element.FiniteElement:
+    """Create the element of a field that has so many values in each cell."""
+    elements = (_gauss_lobatto(cell_type, degree + 1, is_discontinuous) for degree in range(HIGHEST_FIELD_DEGREE))
+    return next(element for element in elements if element.dim == count)
+
+
+def field_weights(cell_type: str, count: int, points: np.ndarray) -> np.ndarray:
+    """Return the weights that interpolate such a field, as points × its values."""
+    return field_element(cell_type, count).tabulate(0, np.ascontiguousarray(points))[0, :, :, 0]
+
+
+def _gauss_lobatto(cell_type: str, degree: int, is_discontinuous: bool = False) -> basix.finite_element.FiniteElement:
+    family, variant = basix.ElementFamily.P, basix.LagrangeVariant.gll_warped
+    return basix.create_element(family, basix.CellType[cell_type], degree, variant, discontinuous=is_discontinuous)
 
 
 def unique_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,13 +1,18 @@
 """Refusing a mesh that would not fit in memory, before any of it is made."""
 
+from __future__ import annotations
+
 import contextlib
 import os
+import platform
 import resource
 from pathlib import Path
-
-from mpi4py import MPI
+from typing import TYPE_CHECKING
 
 from ..errors import InputError
+
+if TYPE_CHECKING:  # Gmsh's worker imports this module, and could not start MPI under a launcher
+    from mpi4py import MPI
 
 # These are less than any run needs, so that only hopeless sizes are refused.
 _BYTES_PER_NODE = {1: 400, 2: 550, 3: 900}  # by dimension
@@ -45,7 +50,7 @@ def _job_limits(root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/p
 
 def memory_of_run(comm: MPI.Intracomm) -> float:
     """Return the bytes that the ranks' machines have together. This is collective."""
-    machines = comm.allgather(MPI.Get_processor_name())
+    machines = comm.allgather(platform.node())
     ranks_here = machines.count(machines[comm.rank])
     return comm.allreduce(memory_of(ranks_here) / ranks_here)
 

@@ -20,7 +20,12 @@ def gathered_by_cell(meshed: Meshed, cells: np.ndarray, rows: np.ndarray) -> np.
     return rows[np.argsort(keys)]
 
 
-def excerpt(meshed: Meshed, cells: np.ndarray, parts: Mapping[str, np.ndarray]) -> MeshArrays | None:
+def excerpt(
+    meshed: Meshed,
+    cells: np.ndarray,
+    parts: Mapping[str, np.ndarray],
+    more_fields: Mapping[str, np.ndarray] | None = None,
+) -> MeshArrays | None:
     """Gather cells with their regions and fields, and with these masks of facets as the named parts of the boundary.
 
     Cells that are curved to a higher degree come as quadratic ones. This is collective.
@@ -49,6 +54,7 @@ def excerpt(meshed: Meshed, cells: np.ndarray, parts: Mapping[str, np.ndarray]) 
     marks = {name: on_sides(mask) for name, mask in parts.items()}
     regions = {name: np.flatnonzero(gathered(meshed.region(name)[cells])) for name in meshed.region_names}
     fields = {name: gathered(meshed.field(name, may_have_gaps=True)[cells]) for name in meshed.field_names}
+    fields |= {name: gathered(values[cells]) for name, values in (more_fields or {}).items()}
     if meshed.comm.rank:
         return None
     # The vertices are numbered in the order in which the cells meet them.

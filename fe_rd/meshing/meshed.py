@@ -44,7 +44,7 @@ class Meshed:
         A mesh that was not made from arrays can be put away only if it is given as the function that makes it.
         """
         self._make = domain if callable(domain) else None
-        self._is_from_arrays = arrays is not None
+        self._is_from_arrays = arrays is not None and len(arrays.cells) > 0
         self.mesh = domain() if callable(domain) else domain
         self.comm = comm
         self.edge = edge
@@ -145,7 +145,7 @@ class Meshed:
         return self._scattered(lambda: np.isin(np.arange(count), self._regions[name]))
 
     def field(self, name: str, may_have_gaps: bool = False) -> np.ndarray:
-        """Return a field of the mesh's file, as cells × vertices."""
+        """Return a field of the mesh's file, as `MeshArrays` has it."""
         if name not in self.field_names and f"{name}_x" in self.field_names:
             raise InputError(f'the field "{name}" is a vector. Its components are "{name}_x", "{name}_y" and so on.')
         if name not in self.field_names and name.removesuffix("_x") in self.field_names:
@@ -160,7 +160,8 @@ class Meshed:
         """Compute an array over all cells on rank 0, and send each rank the rows of its own cells."""
         wanted = self.comm.gather(cell_keys(self.mesh))
         values = by_cell() if wanted else np.empty(0)
-        return self.comm.scatter(wanted and [values[cells] for cells in wanted])
+        keys = np.sort(np.concatenate(wanted)) if wanted else np.empty(0)  # those of a submesh have gaps
+        return self.comm.scatter(wanted and [values[np.searchsorted(keys, cells)] for cells in wanted])
 
     @functools.cached_property
     def facet_cells(self) -> np.ndarray:

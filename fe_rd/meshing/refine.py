@@ -9,7 +9,7 @@ import itertools
 import basix
 import numpy as np
 
-from .arrays import DIMENSION, MeshArrays, lagrange, unique_rows, vertex_weights
+from .arrays import DIMENSION, MeshArrays, field_element, field_weights, lagrange, unique_rows, vertex_weights
 
 # The children of a simplex. "01" is the vertex midway between the parent's vertices 0 and 1.
 _TETRAHEDRON_CORNERS = ["00 01 02 03", "01 11 12 13", "02 12 22 23", "03 13 23 33"]
@@ -37,8 +37,15 @@ def refined(mesh: MeshArrays) -> MeshArrays:
     points = np.zeros((last + 1, mesh.points.shape[1]))
     points[cells.ravel()] = (basis @ mesh.points[mesh.cells]).reshape(-1, points.shape[1])
     regions = {name: (count * old[:, None] + np.arange(count)).ravel() for name, old in mesh.regions.items()}
-    fields = {name: (values @ weights.T).reshape(len(cells), -1) for name, values in mesh.fields.items()}
+    fields = {name: _split_field(values, mesh.cell_type) for name, values in mesh.fields.items()}
     return dataclasses.replace(mesh, points=points, cells=cells, boundaries=boundaries, regions=regions, fields=fields)
+
+
+def _split_field(values: np.ndarray, cell_type: str) -> np.ndarray:
+    """Evaluate each cell's polynomial at its children's points."""
+    count = values.shape[1]
+    points = vertex_weights(cell_type, field_element(cell_type, count).points) @ children_of(cell_type)
+    return (values @ field_weights(cell_type, count, points.reshape(-1, points.shape[2])).T).reshape(-1, count)
 
 
 def _new_vertices(mesh: MeshArrays, weights: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:

@@ -24,6 +24,7 @@ from .quality import quality_warning
 from .refine import refined
 from .remarks import Remark
 from .storage import stored_mesh
+from .tags import named_parts
 
 if TYPE_CHECKING:
     from .drawn import DrawnDomain
@@ -92,7 +93,7 @@ class Source:
         survey = self.survey
         comm = self.comm
         if isinstance(geometry, GivenMesh):
-            return Meshed(geometry.mesh, comm, survey.own_edge or 0.0)
+            return Meshed(geometry.mesh, comm, survey.own_edge or 0.0, named_parts(geometry))
         if isinstance(geometry, StoredMesh) and self._is_read_in_slabs:
             return stored_mesh(geometry.path, survey.own_edge or 0.0, survey.projection, comm)
         self.check_fits(h, species)

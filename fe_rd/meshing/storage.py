@@ -12,7 +12,7 @@ from ..parallel import failing_together
 from ..problem.domain.shapes import Block
 from ..store.inputs import read_mesh
 from .arrays import MeshArrays
-from .distribution import distributed, own_arrays
+from .distribution import distributed, gathered, own_arrays
 from .geography import Projection
 from .meshed import Meshed
 
@@ -30,6 +30,14 @@ def stored_form(meshed: Meshed, bounds: Block, cell_slab: Callable[[np.ndarray],
     own["cells"] = cell_slab(own["cells"])
     own["boundaries"] = _renumbered(own["boundaries"], meshed)
     return own | {"survey": survey}
+
+
+def gathered_with_names(meshed: Meshed) -> dict[str, Any] | None:
+    """Return on rank 0 all that `MeshArrays` needs."""
+    names = meshed.names()
+    names["boundaries"] = _renumbered(names["boundaries"], meshed)
+    whole = gathered(meshed.mesh)
+    return whole and whole | {key: each for key, each in names.items() if each}
 
 
 def stored_mesh(path: Path, edge: float, projection: Projection | None, comm: MPI.Intracomm) -> Meshed:

@@ -14,6 +14,8 @@ from . import catalogue, checks
 from .settings import FRAME_KEYS, TABLE_SETTINGS, TITLE_OF, StoredStart
 
 CASE_FORMAT = 2
+# The key under which a result folder's case lists what its run had and no file can hold.
+LEFT_OUT = "left_out"
 _MOST_BYTES = 2_000_000
 _MODEL_TABLES = ("equations", "parameters", "domain", "regions")
 _SETTING_TABLES = tuple(title for title in dict.fromkeys(TITLE_OF.values()) if title)
@@ -84,6 +86,11 @@ def _checked(tables: dict[str, Any]) -> dict[str, Any]:
     if tables.get("format", CASE_FORMAT) not in range(1, CASE_FORMAT + 1):
         raise InputError(
             f"format {tables['format']!r} is unknown here; this fe_rd reads up to {CASE_FORMAT}. Upgrade fe_rd."
+        )
+    if LEFT_OUT in tables:
+        raise InputError(
+            f"the run that wrote this case had {tables[LEFT_OUT]}, which no file can hold. Repeat it from Python, or "
+            f"delete the line {LEFT_OUT} to run the equations without."
         )
     _check_keys(tables, [*_TOP_LEVEL, *_settings_in("")])
     for title in tables.keys() & {*_MODEL_TABLES, *_SETTING_TABLES, *TABLE_SETTINGS}:

@@ -4,6 +4,7 @@ import copy
 import dataclasses
 from collections import ChainMap
 from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
 from types import MappingProxyType
 from typing import Any
 
@@ -11,11 +12,13 @@ from ..errors import InputError, located
 from ..expressions.names import definable, normalised
 from . import catalogue, checks
 from .coefficients.files import names_a_file, opened
+from .coefficients.given import numbers_of
 from .coefficients.surroundings import Surroundings
 from .coefficients.varying import checked_parameter
+from .equations import Equations
 from .parsing import parse_equations
 
-Parameter = float | str | Sequence[Any] | Mapping[str, Any]
+Parameter = float | str | Sequence[Any] | Mapping[str, Any] | Callable[..., Any]
 _MOST_ENTRIES = {"equations": 50, "parameters": 5000}
 
 
@@ -28,7 +31,8 @@ class Model:
         equations: The time derivative of each species, by the species' name.
         parameters: The value of each parameter, by its name. A value is a number, or an expression in other
             parameters, species, x, y, z and t. It may also be a vector, a matrix, or a table: values by region,
-            `{"field": "depth"}`, `{"file": "depth.tif"}`, or a flow.
+            `{"field": "depth"}`, `{"file": "depth.tif"}`, or a flow. Or it is a DOLFINx Function or Constant, a UFL
+            expression, or a Python function of the coordinates, which each run reads as it then is.
     """
 
     def __init__(self, equations: Mapping[str, str | float], parameters: Mapping[str, Parameter] | None = None) -> None:
@@ -43,7 +47,13 @@ class Model:
             if names_a_file(value):
                 with located(f"[parameters] {name}"):
                     self._files[name] = opened(name, value)
-        self._pde = parse_equations(self._equations, self._parameters, self._files, self._surroundings)
+        self._parsed = parse_equations(self._equations, self._parameters, self._files, self._surroundings)
+
+    @property
+    def _pde(self) -> Equations:
+        """The equations, with the values that any Constants now have."""
+        numbers = numbers_of(self._parameters)
+        return self._parsed.with_constants(numbers) if numbers else self._parsed
 
     @classmethod
     def named(cls, name: str, /, **parameters: Parameter) -> "Model":
@@ -74,13 +84,24 @@ class Model:
             parameters[checks.choice("parameter", normalised(str(name)), self._parameters)] = value
         return Model(self._equations, parameters)._within(self._surroundings)
 
+    def _with_numbers(self, changes: Mapping[str, Any]) -> "Model | None":
+        """Do what `with_parameters` does without parsing, or return None unless numbers replace numbers."""
+        if not all(
+            isinstance(self._parameters.get(name), float) and isinstance(new, Real) for name, new in changes.items()
+        ):
+            return None
+        model = copy.copy(self)
+        model._parameters = self._parameters | _entries("parameters", changes, {}, checks.number)
+        model._parsed = self._parsed.with_constants({name: model._parameters[name] for name in changes})
+        return model
+
     def _within(self, surroundings: Surroundings) -> "Model":
         """Copy the model for a run with these surroundings. Its files are not read again."""
         if surroundings == self._surroundings or not (self._files or self._pde.fields):
             return self
         model = copy.copy(self)
         model._surroundings = surroundings
-        model._pde = parse_equations(self._equations, self._parameters, self._files, surroundings)
+        model._parsed = parse_equations(self._equations, self._parameters, self._files, surroundings)
         return model
 
     def _dated(self, start_date: str | None, unit: str | None) -> "Model":

@@ -15,9 +15,10 @@ from ..expressions.names import PI
 from ..expressions.numeric import evaluate
 from ..expressions.parser import parse
 from ..expressions.substitution import substituted
+from .coefficients.given import constant_expression, is_constant, is_given, is_ufl, numbers_of
 from .coefficients.surroundings import Surroundings, date_text
 from .coefficients.tabulated import DataFile
-from .coefficients.varying import GEOGRAPHIC, is_flow, meaning_of, meaning_of_file
+from .coefficients.varying import GEOGRAPHIC, is_flow, meaning_of, meaning_of_file, meaning_of_object
 from .equations import VARIABLES, Equations
 from .operators import Reader, has_operators
 from .terms.term import Term
@@ -43,9 +44,7 @@ def parse_equations(
         with located(f"[parameters] {name}"):
             from_files[name] = meaning_of_file(file, surroundings)
     # Only the mesh knows which fields are vectors. Here they are the fewest that give the equations a meaning.
-    fields = [
-        name for name, value in parameters.items() if isinstance(value, Mapping) and isinstance(value.get("field"), str)
-    ]
+    fields = [name for name, value in parameters.items() if _may_be_vector(value)]
     lengths = [surroundings.dimension] if surroundings.dimension else [2, 3, 1]
     subsets = (names for count in range(1, len(fields) + 1) for names in itertools.combinations(fields, count))
     guesses = (dict.fromkeys(names, length) for names in subsets for length in lengths)
@@ -56,6 +55,12 @@ def parse_equations(
         except InputError as error:
             errors.append(error)
     raise errors[0]
+
+
+def _may_be_vector(parameter: object) -> bool:
+    if isinstance(parameter, Mapping):
+        return isinstance(parameter.get("field"), str)
+    return is_given(parameter) and not is_ufl(parameter)
 
 
 def _parsed(
@@ -70,7 +75,7 @@ def _parsed(
     geographic = {sympy.Symbol(name): field.expression for name, field in GEOGRAPHIC.items() if name not in names}
     names = {symbol.name: "coordinate" for symbol in geographic} | names
     fields = []
-    constants = {}
+    constants = {sympy.Symbol(name): value for name, value in numbers_of(parameters).items()}
     expressions = {}
     for name, value in parameters.items():
         symbol = sympy.Symbol(name)
@@ -82,6 +87,12 @@ def _parsed(
                 fields += own
                 if is_flow(value):
                     expressions[symbol] *= parse(str(value["discharge"]), names)
+            elif is_constant(value):
+                if value.ufl_shape:
+                    expressions[symbol] = constant_expression(name, value)
+            elif is_given(value):
+                expressions[symbol], own = meaning_of_object(name, value, vectors.get(name))
+                fields += own
             elif isinstance(value, str):
                 expressions[symbol] = parse(value, names, operators=True)
             else:

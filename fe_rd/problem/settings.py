@@ -18,6 +18,7 @@ import numpy as np
 from ..errors import InputError, located
 from ..expressions.names import normalised
 from . import checks
+from .coefficients.given import Component, checked_object, is_constant, is_given, is_ufl
 from .coefficients.surroundings import SECONDS, checked_date
 from .conditions import checked_tables
 from .durations import seconds_of
@@ -47,7 +48,7 @@ class NodalStart(ABC):
         """
 
 
-Start = float | str | Callable[..., Any] | StoredStart | NodalStart
+Start = float | str | Callable[..., Any] | StoredStart | NodalStart | Component
 Probe = tuple[float, ...] | dict[str, float]
 
 
@@ -77,7 +78,21 @@ def _integrands(value: object) -> dict[str, str]:
 
 
 def _start(value: Any) -> Start:
-    return value if callable(value) or isinstance(value, StoredStart | NodalStart) else checks.number_or_text(value)
+    """Check a start. A Function or a UFL expression becomes a `Component`."""
+    if isinstance(value, StoredStart | NodalStart):
+        return value
+    if not is_given(value):
+        return checks.number_or_text(value)
+    value = checked_object(value, highest_rank=0)
+    if is_constant(value):
+        return checks.number(value.value.item())
+    return Component(value) if is_ufl(value) else value
+
+
+def _form_writer(value: Any) -> Any:
+    if not callable(value) or hasattr(value, "integrals") or is_ufl(value):
+        raise InputError("expected a function f(u, v, dx, ds) that returns a UFL form, and not the form itself.")
+    return value
 
 
 def _result_folder(value: Any) -> Path:
@@ -100,8 +115,11 @@ def _by_species(title: str, check: Callable[[Any], Any], given: object, species:
     return entries
 
 
-def _key(title: str, check: Callable[[Any], Any], default: Any = None) -> Any:
-    """Declare a setting that is a key of the case file's table `title`, or of its top level for ""."""
+def _key(title: str | None, check: Callable[[Any], Any], default: Any = None) -> Any:
+    """Declare a setting that is a key of the case file's table `title`, or of its top level for "".
+
+    With the title None it is a keyword of Python's alone.
+    """
     return field(default_factory=lambda: copy.copy(default), metadata={"title": title, "check": check})
 
 
@@ -128,6 +146,8 @@ class Settings:
     start_date: str | None = _key("time", checked_date)
     unit: str | None = _key("time", partial(checks.choice, "unit", known=SECONDS))
 
+    engine: str | None = _key("solver", partial(checks.choice, "engine", known=("auto", "compiled", "fenics")))
+    weak_terms: Any = _key(None, _form_writer)
     linear: str = _key("solver", partial(checks.choice, "linear solver", known=("auto", "lu", "gmres")), default="auto")
     petsc: Mapping[str, Any] = _key("solver", checked_petsc_options, default={})
 
@@ -162,15 +182,18 @@ class Settings:
 
 
 # For each setting, the case file's table that holds it; "" is the top level.
-TITLE_OF: dict[str, str] = {setting.name: setting.metadata["title"] for setting in fields(Settings)}
+TITLE_OF: dict[str, str] = {
+    each.name: each.metadata["title"] for each in fields(Settings) if each.metadata["title"] is not None
+}
+_KEYWORDS = [setting.name for setting in fields(Settings)]
 # The settings that are tables of their own, by species or by part of the boundary.
 TABLE_SETTINGS = tuple(setting.name for setting in fields(Settings) if "check_table" in setting.metadata)
-SettingKeywords = TypedDict("SettingKeywords", dict.fromkeys(TITLE_OF, Any), total=False)  # type: ignore[misc]
+SettingKeywords = TypedDict("SettingKeywords", dict.fromkeys(_KEYWORDS, Any), total=False)  # type: ignore[misc]
 
 
 def settings_from(keywords: Mapping[str, Any], species: Sequence[str]) -> Settings:
     """Check the keywords of `simulate` for a model with these species. None stands for the default."""
-    checks.table(keywords, TITLE_OF)
+    checks.table(keywords, _KEYWORDS)
     checked: dict[str, Any] = {}
     for setting in fields(Settings):
         key = setting.name
@@ -179,7 +202,7 @@ def settings_from(keywords: Mapping[str, Any], species: Sequence[str]) -> Settin
         if key in TABLE_SETTINGS:
             checked[key] = setting.metadata["check_table"](keywords[key], species)
         else:
-            with located(f"[{TITLE_OF[key]}] {key}" if TITLE_OF[key] else key):
+            with located(f"[{TITLE_OF[key]}] {key}" if TITLE_OF.get(key) else key):
                 checked[key] = setting.metadata["check"](keywords[key])
     settings = Settings(**checked)
     _check_frames(settings)

@@ -38,7 +38,10 @@ class Attempt:
 
 
 class Attempts:
-    """The attempts at one case. `observers` makes those that each attempt gets besides the standard ones."""
+    """The attempts at one case. `observers` makes those that each attempt gets besides the standard ones.
+
+    `watch` is shown each attempt's runner and model before its first step.
+    """
 
     def __init__(
         self,
@@ -47,8 +50,10 @@ class Attempts:
         comm: MPI.Intracomm,
         is_chatty: bool,
         observers: Callable[[Prepared], Sequence[Observer]] | None = None,
+        watch: Callable[[Runner, Model], object] | None = None,
     ) -> None:
         self._model = model
+        self._watch = watch
         self._comm = comm
         self._is_chatty = is_chatty
         self._observers = observers
@@ -64,6 +69,8 @@ class Attempts:
             run = prepare(self._model._pde, attempt.recipe, attempt.settings, self._comm, carried=attempt.carried)
             observers = self._observers(run) if self._observers else ()
             self.runner = Runner(run, observers, self._is_chatty, self._began, self._mender, attempt.notices)
+        if self._watch:
+            self._watch(self.runner, self._model)
         return self.runner
 
     def run_into(self, folder: Path, overwrite: bool, limit: TimeLimit) -> Result:

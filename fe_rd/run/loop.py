@@ -12,9 +12,17 @@ from .observers.observer import Draft, Events, Observer, Refine, Save, Stop
 
 
 def step_to(
-    target: float, stepper: Stepper, observers: Sequence[Observer], notices: Notices, save: Callable[[], None]
+    target: float,
+    stepper: Stepper,
+    observers: Sequence[Observer],
+    notices: Notices,
+    save: Callable[[], None],
+    pauses: Callable[[], bool] | None = None,
 ) -> Stop | Refine | None:
-    """Step until the state at `target` can be had, or until an observer or a failure stops the run."""
+    """Step until the state at `target` can be had, or until an observer or a failure stops the run.
+
+    `pauses` is called after each sound step, and may end the loop too.
+    """
     horizon = 2 * target if stepper.end == math.inf else stepper.end
     step = Step(stepper, target)
     stop = dispatch((observer.before_advance(step) for observer in observers), notices, save)
@@ -26,6 +34,8 @@ def step_to(
             return Stop("failed", next(filter(None, diagnoses), f"The run failed: {failure}."))
         step = Step(stepper, target)
         stop = dispatch((observer.after_step(step) for observer in observers), notices, save)
+        if pauses and not (isinstance(stop, Refine) or (stop and stop.error)) and pauses():
+            break
     return stop
 
 

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ..meshing.excerpt import gathered_by_cell
 from ..meshing.storage import stored_form
 from ..parallel import on_root
-from ..problem.case_file import CASE_FORMAT
+from ..problem.case_file import CASE_FORMAT, LEFT_OUT
 from ..problem.coefficients.files import names_a_file, with_pixels
 from ..problem.domain.recipe import stored_domain
 from ..problem.domain.shapes import Block
@@ -19,6 +20,7 @@ from ..problem.settings import DEFAULT_FRAMES
 from ..reading.rasters import sidecars
 from ..store.folder import INPUTS
 from ..store.inputs import Inputs
+from .given_objects import given_fields, samples_of, stored_parameters
 from .prepare.prepared import Prepared
 
 _LARGEST_COPY = 2**27  # bytes; a larger file must stay in its place for the run to be resumed
@@ -37,21 +39,32 @@ def case_tables(model: Model, run: Prepared) -> dict[str, Any]:
         name: start if run.starts.is_repeated_by_text(name) else stored for name, start in run.starts.given.items()
     }
     domain = run.recipe.table()
+    if given_fields(run.pde):  # a finer mesh would have no finer samples of them
+        domain.pop("automatic", None)
+    is_stored = run.recipe.is_stored_with_results or given_fields(run.pde)
     problem = {
         "equations": dict(model.equations),
-        "parameters": with_pixels(model.parameters, run.recipe),
-        "domain": stored_domain(domain, INPUTS) if run.recipe.is_stored_with_results else domain,
+        "parameters": stored_parameters(with_pixels(model.parameters, run.recipe), run.pde),
+        "domain": stored_domain(domain, INPUTS) if is_stored else domain,
     }
-    return {"format": CASE_FORMAT, "seed": settings.seed} | problem | settings.tables() | {"initial": initial}
+    left_out = {LEFT_OUT: "weak_terms"} if run.weak_terms else {}
+    return (
+        {"format": CASE_FORMAT, **left_out, "seed": settings.seed} | problem | settings.tables() | {"initial": initial}
+    )
 
 
 def inputs_of(model: Model, run: Prepared, points: np.ndarray) -> Inputs | None:
     """Collect what inputs.h5 is to hold, if anything. `points` are this rank's slab.
 
-    Only a block's mesh is left out: Gmsh's may differ in its next release.
+    Only a block's mesh is left out, unless it has fields: Gmsh's may differ in its next release.
     """
     space = run.space
-    mesh = None if isinstance(run.recipe.geometry, Block) else stored_form(space.meshed, run.bounds, space.cell_slab)
+    cells = np.arange(space.cells)
+    samples = {name: gathered_by_cell(space.meshed, cells, values) for name, values in samples_of(run).items()}
+    mesh = None
+    if samples or not isinstance(run.recipe.geometry, Block):
+        mesh = stored_form(space.meshed, run.bounds, space.cell_slab)
+        mesh["fields"] = {**mesh["fields"], **samples}
     starts = {
         name: space.slab(values)
         for name, values in zip(run.pde.names, run.start, strict=True)

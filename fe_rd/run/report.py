@@ -32,7 +32,8 @@ def scheme_of(run: Prepared) -> str:
     """Name the time scheme and the linear solver."""
     settings = run.settings
     steps = f"dt = {settings.dt:g}" if settings.dt else f"tolerance {settings.tolerance:g}"
-    return f"scheme {settings.scheme}, {steps}; {run.system.solvers.current.name}"
+    engine = "; the fenics engine" if run.system.name == "fenics" else ""
+    return f"scheme {settings.scheme}, {steps}; {run.system.solvers.current.name}{engine}"
 
 
 def closing_line(summary: dict[str, Any], folder: Path | None) -> str:
@@ -74,6 +75,7 @@ def summary_of(
     return {
         "format": FORMAT,
         **facts,
+        "engine": run.system.name,
         "nodes": run.space.output_nodes,
         **({"crs": projection.crs} if (projection := run.space.meshed.projection) else {}),
         "seconds": round(seconds, 3),

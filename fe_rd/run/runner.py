@@ -4,18 +4,19 @@ import contextlib
 import itertools
 import math
 import time as clock
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._version import __version__
-from ..errors import Interrupted, SolverError
+from ..errors import InputError, Interrupted, SolverError
 from ..notices import Notice, Notices
 from ..parallel import failing_together
 from ..problem.model import Model
 from ..results.result import Result
+from ..solver.engines.petsc.log import view_log
 from ..solver.stepping.bdf import AdaptiveStepper
 from ..solver.stepping.fixed import FixedStepper
 from ..solver.stepping.history import lagrange_values
@@ -44,6 +45,7 @@ from .time_limit import TimeLimit
 
 _INTERPOLATED_STATES = 4
 _CHANGED = Notice("state_changed", "The state was changed from Python during the run, which case.toml does not repeat.")
+_REBOUND = Notice("parameters_changed", "Parameters were changed during the run, which case.toml does not repeat.")
 
 
 class Runner:
@@ -69,14 +71,15 @@ class Runner:
         self._progress = Progress(speaks=run.comm.rank == 0)
         self._patterns = Patterns(run.space)
         self.own_observers = observers
-        self._mesh = MeshWatch(run, mender)
-        self._observers = [self._patterns, *standard_observers(run, self._patterns), self._mesh, *observers]
-        if is_chatty:
-            self._observers.append(ProgressReport(self._progress, run.settings.end))
+        self._mender = mender
+        self._take_observers()
+        # It is called after each step, at that step's time, and may `change` the run.
+        self.after_step: Callable[[], None] | None = None
+        self.is_advancing = False
         self._recorder: Recorder | None = None
         self._checkpoints: Checkpoints | None = None
         self._earlier_steps = 0  # which the present stepper does not know of
-        self._was_changed = False
+        self.was_changed = False
         self._measured: list[dict[str, Any]] | None = None  # the present state's patterns
         lines = opening_lines(run)[-1:] if earlier else opening_lines(run)
         self.tell("\n".join(lines) + f"; {scheme_of(run)}")
@@ -90,7 +93,7 @@ class Runner:
 
     def summary(self) -> dict[str, Any]:
         """Describe the present state."""
-        if self.status is None:
+        if self.status is None and not self.is_advancing:
             with one_thread():
                 self._dispatch([self._mesh.verdict(Step(self.stepper, self.time), None, growth=1.05)])
         facts = {"status": self.status, "time": self.time, "steps": self.steps, "mesh": self._mesh.judge.summary()}
@@ -109,7 +112,10 @@ class Runner:
         """Begin a result folder."""
         recorder = self._attach_recorder(folder)
         with recorder.undone_on_failure():
-            self._notices.add(*recorder.begin(model, overwrite))
+            notices = recorder.begin(model, overwrite)
+            self._notices.add(*notices)
+            for note in (each for each in notices if not each.is_warning):
+                self.tell(note.text)
             self._save_checkpoint()
 
     def go_on_from(self, checkpoint: Checkpoint, folder: Path, case: str, lock: FolderLock | None) -> Recorder:
@@ -119,7 +125,7 @@ class Runner:
             states = read_states(folder, self.run.space.nodes.numbers, self.run.space.nodes.points)
         self._notices = Notices(self._progress.say, said=facts.notices)
         self._began -= facts.seconds
-        self._was_changed = facts.was_changed
+        self.was_changed = facts.was_changed
         recorder = self._attach_recorder(folder)
         recorder.go_on(checkpoint, case, lock)
         self._restore(checkpoint, states, recorder)
@@ -127,29 +133,58 @@ class Runner:
         self._save_checkpoint("steady" if facts.status == "steady" else None)  # with its new end
         return recorder
 
-    def restart(self, state: np.ndarray) -> None:
-        """Step on from another state at the present time, forgetting those before it."""
-        if self._recorder:
-            self._notices.add(_CHANGED)
-        take_as_start(self.run, self.run.system, self.time, state)
-        self._earlier_steps = self.steps
-        self._was_changed = True
-        self._start(self.time, state)
+    def change(self, state: np.ndarray, rebound: Callable[[Prepared], Prepared] | None = None) -> None:
+        """Step on from another state at the present time, and with the equations that `rebound` gives the system.
 
-    def advance(self, target: float, limit: TimeLimit | None = None) -> Refine | None:
-        """Go on to a time, unless the run ends before it, or is to be given up for a finer mesh."""
-        observers = list(self._observers)
+        If either is refused, nothing has changed.
+        """
+        system = self.run.system
+        earlier = self.stepper
+        problem = system.problem
+        slope = system.rate(self.time, self.state)
+        try:
+            run = rebound(self.run) if rebound else self.run
+            take_as_start(run, system, self.time, state)
+        except InputError:
+            system.rebind(problem)
+            raise
+        if self._recorder:
+            self._notices.add(_REBOUND if rebound else _CHANGED)
+            for time in self._recorder.times_due(self.time):  # a multistep scheme's first may be waiting
+                self._notices.add(*self._recorder.record(time, earlier.state_at(time)))
+        if rebound:
+            self._take_equations(run)
+        kink = system.rate(self.time, state) - slope
+        kink.flat[system.dirichlet.places] = 0
+        jump = state - self.state
+        self._earlier_steps = self.steps
+        self.was_changed = True
+        self._start(self.time, state)
+        self.stepper.follow(earlier, jump, kink)
+
+    def record_parameters(self, model: Model, has_new_objects: bool) -> None:
+        """Have the checkpoints go on with a changed model. case.toml stays that of the start."""
+        if self._recorder:
+            self._recorder.take_parameters(model, has_new_objects)
+
+    def advance(self, target: float, limit: TimeLimit | None = None, is_single: bool = False) -> Refine | None:
+        """Go on to a time, unless the run ends before it, or is to be given up for a finer mesh.
+
+        If it `is_single`, it ends with its first step.
+        """
         if self._recorder:
             self._recorder.require_own_folder()
-            observers.append(self._recorder)
-        observers.append(WallClock(self.run, limit or TimeLimit(), self._checkpoints))
+        self.is_advancing = True
         try:
             with one_thread():
-                stop = step_to(target, self.stepper, observers, self._notices, self._save_checkpoint)
+                stop = self._step_to(target, WallClock(self.run, limit or TimeLimit(), self._checkpoints), is_single)
+                if is_single:
+                    target = self.stepper.time
                 stop = self._before_end(stop, target)
         except SolverError as error:
             stop = Stop("failed", str(error))
         finally:
+            self.is_advancing = False
             self._progress.stop()
         if isinstance(stop, Refine):
             return stop
@@ -159,6 +194,31 @@ class Runner:
         if stop or target == self.run.settings.end:
             self.finish(stop.status if stop else "finished")
         return None
+
+    def _step_to(self, target: float, clock: WallClock, is_single: bool) -> Stop | Refine | None:
+        """Run the time loop, and again after each change from `after_step`, which brings a new stepper."""
+
+        def pauses() -> bool:
+            if self.after_step:
+                self._move_to(stepper.time if is_single else min(stepper.time, target))
+                self.after_step()
+            return is_single or self.stepper is not stepper
+
+        while True:
+            stepper = self.stepper
+            if self.was_changed and not stepper.steps:
+                stepper.land_on(target)
+            observers = [*self._observers, *filter(None, [self._recorder]), clock]
+            hook = pauses if self.after_step or is_single else None
+            stop = step_to(target, stepper, observers, self._notices, self._save_checkpoint, hook)
+            if stop or is_single or self.stepper is stepper:
+                return stop
+
+    def go_on_after_interrupt(self) -> None:
+        """Take the folder back, unless another run has written to it since."""
+        if self._recorder:
+            self._recorder.take_back(self.stepper.time)
+        self.status = None
 
     def give_up(self, keeps_folder: bool) -> None:
         """End without a summary. A folder that is kept can be resumed from the present step."""
@@ -207,6 +267,26 @@ class Runner:
                 recorder.finish(summary)
         if error is None:
             self.tell(closing_line(summary, recorder.folder if recorder else None))
+        view_log(self.run.petsc, self.run.comm)
+
+    def _take_observers(self) -> None:
+        run = self.run
+        self._mesh = MeshWatch(run, self._mender)
+        self._observers = [self._patterns, *standard_observers(run, self._patterns), self._mesh, *self.own_observers]
+        if self._is_chatty:
+            self._observers.append(ProgressReport(self._progress, run.settings.end))
+
+    def _take_equations(self, run: Prepared) -> None:
+        """Make observers for other equations, which remember what the present ones have seen."""
+        earlier = self._observers
+        self._mesh.judge.trials.release()
+        self.run = run
+        self._take_observers()
+        for old, new in zip(earlier, self._observers, strict=True):
+            if new is not old:
+                new.restore(old.snapshot())
+        if self._recorder:
+            self._recorder.run = run
 
     def _start(self, time: float, state: np.ndarray) -> None:
         self.stepper = stepper_for(self.run, time, state)
@@ -269,7 +349,7 @@ class Runner:
         if self._recorder and self._checkpoints:
             recorder = self._recorder
             identity = (__version__, recorder.frames.run, recorder.inputs, recorder.case)
-            facts = Facts(*identity, status, self.steps, self._seconds(), tuple(self._notices), self._was_changed)
+            facts = Facts(*identity, status, self.steps, self._seconds(), tuple(self._notices), self.was_changed)
             self._checkpoints.save(facts, self.stepper, self._observers)
 
     def _seconds(self) -> float:

@@ -50,6 +50,7 @@ def final(name, dimension, units=(1, 1, 1, 1), dt=None, fast=None):
 @pytest.mark.parametrize(
     ("name", "dt"), [*((name, None) for name in MODELS), ("sources", 0.1), ("cross-diffusion", 0.1)]
 )
+@pytest.mark.examples
 def test_units_from_1e_minus_30_to_1e30_do_not_matter(name, dt, dimension):
     plain = final(name, dimension, dt=dt)
     random = np.random.default_rng(list(MODELS).index(name))
@@ -68,6 +69,7 @@ def test_a_tiny_source_gives_the_exact_mean():
 
 @pytest.mark.parametrize("dimension", [1, 2])
 @pytest.mark.parametrize("name", ["sources", "cross-diffusion", "switch"])
+@pytest.mark.examples
 def test_a_fast_species_that_feeds_back_on_nothing_changes_nothing(name, dimension):
     plain = final(name, dimension)
     for exponent in (10, np.random.default_rng(dimension).integers(3, 13)):

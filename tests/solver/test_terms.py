@@ -16,6 +16,7 @@ from fe_rd.problem.settings import settings_from
 from fe_rd.problem.terms.advection import AdvectiveFlux, Derivative
 from fe_rd.problem.terms.boundary import BoundaryFlux
 from fe_rd.problem.terms.diffusion import ConstantDiffusion, DiffusiveFlux
+from fe_rd.problem.terms.given_form import GivenForm
 from fe_rd.problem.terms.gradient_product import GradientProduct
 from fe_rd.problem.terms.nodal import Linearised
 from fe_rd.problem.terms.reaction import Reaction
@@ -124,7 +125,7 @@ def test_no_kind_of_term_is_left_out():
         return {base, *(kind for subclass in base.__subclasses__() for kind in kinds(subclass))}
 
     own = {kind for kind in kinds(Term) if kind.__module__.startswith("fe_rd") and not inspect.isabstract(kind)}
-    assert own - {Term} <= set(map(type, TERMS))
+    assert own - {Term, GivenForm} <= set(map(type, TERMS))
 
 
 @pytest.mark.parametrize("term", [*TERMS, Biharmonic(equation=1)], ids=lambda term: type(term).__name__)
@@ -183,7 +184,8 @@ class SmoothForms:
 
     def __init__(self, space):
         self.x = ufl.SpatialCoordinate(space.mesh)
-        self.dx = ufl.dx(space.mesh, degree=8)
+        self.dx = self.nodal_dx = ufl.dx(space.mesh, degree=8)
+        self.nodal_ds = ufl.ds(space.mesh, degree=8)
         self.cells = fem.functionspace(space.mesh, ("DG", 0))
 
     def field(self, expression):
@@ -193,17 +195,9 @@ class SmoothForms:
     def test(self, equation):
         return smooth(self.x, ufl)[2] * ufl.TestFunction(self.cells)
 
-    def ds(self, part):
+    def flux(self, expression, part, equation):
         assert part == "left"
-        return OnTheLeft(self)
-
-
-class OnTheLeft:
-    def __init__(self, forms):
-        self.forms = forms
-
-    def __rmul__(self, integrand):
-        return ufl.conditional(self.forms.x[0] < 1e-9, integrand, 0) * ufl.ds(degree=8)
+        return ufl.conditional(self.x[0] < 1e-9, self.field(expression), 0)
 
 
 def smooth(x, library):

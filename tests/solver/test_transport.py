@@ -217,6 +217,7 @@ def test_conservative_terms_keep_the_mass_whatever_their_strength(taxis, speed, 
         assert after["std"] != pytest.approx(before[name]["std"], rel=0.01)
 
 
+@pytest.mark.examples
 def test_two_ranks_give_one_rank_s_result():
     text = f"""
         import sys

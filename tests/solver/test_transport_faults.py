@@ -16,6 +16,7 @@ def blob(mass):
     return {"u": f"{mass}*exp(-4*(x^2 + y^2))*4/pi", "c": 0}
 
 
+@pytest.mark.examples
 def test_keller_segel_blows_up_above_the_critical_mass_and_keeps_its_frames():
     with pytest.raises(rd.SolverError, match=r"u is blowing up.*at x = .*Keller-Segel") as failure:
         rd.simulate(rd.Model(KELLER_SEGEL), rd.Domain.disc(2, h=0.15), initial=blob(100), end=2, every=0.02, out="out")

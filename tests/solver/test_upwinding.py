@@ -52,6 +52,7 @@ def test_a_step_stays_within_its_bounds_and_keeps_its_total(degree, base):
         pytest.param("-div([-y, x, 0]*u)", rd.Domain.ball(1, h=0.2), marks=pytest.mark.examples),
     ],
 )
+@pytest.mark.examples
 def test_a_patch_that_turns_does_not_undershoot_on_any_mesh(equation, domain):
     simulation, least, largest = extremes(rd.Model({"u": equation}), domain, 1, initial={"u": "where(x > 0.3, 1, 0)"})
     assert least > -1e-3
@@ -84,6 +85,7 @@ def test_what_piles_up_at_a_wall_stays_finite(degree):
     assert simulation.summary["steps"] < 1000
 
 
+@pytest.mark.examples
 def test_a_fokker_planck_equation_settles_to_its_exact_state_in_long_steps():
     model = rd.Model({"p": "0.01*laplace(p) + div([x*(x - 0.5)*(x - 1)]*p)"})
     simulation = advanced(model, rd.Domain.interval(6, origin=-2.5, cells=60), 1000, initial={"p": 1 / 6})
@@ -94,6 +96,7 @@ def test_a_fokker_planck_equation_settles_to_its_exact_state_in_long_steps():
     assert simulation.summary["warnings"] == []
 
 
+@pytest.mark.examples
 def test_a_shock_moves_at_its_exact_speed():
     line, ends = rd.Domain.interval(2, cells=100, degree=1), {"left": {"u": {"value": 1}}}
     start = {"u": "where(x < 0.51, 1, 0)"}
@@ -119,6 +122,7 @@ def test_an_inflow_that_changes_sign_is_not_taken_for_an_undershoot():
         ({"u": "dot([50], grad(u)) + 1 - u*v^2", "v": "0.01*laplace(v) + u*v^2 - v"}, {"u": 1, "v": "1 + 0.01*noise"}),
     ],
 )
+@pytest.mark.examples
 def test_resolved_advection_is_unchanged_to_the_last_digit(equations, start, monkeypatch):
     def final():
         return fields(
@@ -150,6 +154,7 @@ def test_the_jacobian_is_exact_and_the_total_is_kept(seed):
     assert product == pytest.approx(expected, abs=1e-5 * np.abs(expected).max())
 
 
+@pytest.mark.examples
 def test_an_upwinded_run_is_resumed_and_its_steady_state_is_found(without_pictures):
     model, line = rd.Model({"u": "0.005*laplace(u) - div([0.5 - x]*u)"}), rd.Domain.interval(1, cells=30, degree=1)
     settings = {"initial": {"u": "where(x < 0.21, 5, 0)"}, "progress": False}
@@ -168,6 +173,7 @@ def hills(slope=1.0):
     return {"zeta": {"file": "hills.csv"}}
 
 
+@pytest.mark.examples
 def test_water_runs_down_a_table_and_leaves_as_it_does_down_the_same_formula():
     def final(zeta, **settings):
         model = rd.Model({"w": "1 + div(w*grad(zeta))"}, zeta)

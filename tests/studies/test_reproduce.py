@@ -144,6 +144,7 @@ def test_runs_on_both_sides_of_alys_threshold_side_with_the_determinant():
     assert [verdict["values"]["simulated"] for verdict in found[::2]] == pytest.approx([0.77, 1.73], rel=0.003)
 
 
+@pytest.mark.examples
 def test_wangs_stripes_are_holes_on_his_grid_and_blow_up_on_a_finer_one():
     verdict, _ = verdicts("wang-2012", "4a", refine=True)
     assert CHECKS["motion"]([trial("wang-2012", "4a")], changing=True, since=0).values["change"] > 1  # all of it is new
@@ -155,6 +156,7 @@ def test_wangs_stripes_are_holes_on_his_grid_and_blow_up_on_a_finer_one():
     assert 35 < rd.load("out/4a-quick-refined").summary["time"] < 65
 
 
+@pytest.mark.examples
 def test_a_negative_start_is_named_as_the_cause_of_a_breakdown():
     (verdict,) = verdicts("upadhyay-2010", "3")
     assert not verdict["agrees"]

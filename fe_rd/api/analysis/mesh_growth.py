@@ -86,7 +86,7 @@ def mesh_growth(
 def _rayleigh_quotient(equations: SteadyEquations, parts: np.ndarray) -> float:
     """Return k² = ∫|∇φ|² / ∫|φ|² for a mode φ, whose real and imaginary parts are the rows of `parts`."""
     vectors = equations.system.vectors
-    fields = parts.reshape(len(parts) * vectors.species, -1)
+    fields = parts.reshape(len(parts) * len(equations.scales), -1)
     laplacians = np.reshape([vectors.laplacian(field) for field in fields], parts.shape)
     k2 = -np.trace(equations.dot(parts, laplacians)) / np.trace(equations.dot(parts, parts))
     return float(k2) if k2 * max(equations.system.problem.bounds.size) ** 2 > 1e-8 else 0.0

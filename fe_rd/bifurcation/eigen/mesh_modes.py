@@ -12,6 +12,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ...errors import InputError, SolverError
+from ...solver.engines.petsc.environment import environment_options
 from ...solver.engines.petsc.matrices import symmetric_matrix
 from ...solver.space.discretisation import Discretisation
 from ...theory.linear.modes import Modes, Spectrum, weyl_k2
@@ -81,6 +82,7 @@ class MeshSpectrum(Spectrum):
     def _compute(self, limit: float) -> Modes:
         """Find all modes up to k² = `limit` or, in a large solid, a fixed number of the lowest."""
         SLEPc = slepc()
+        environment_options()  # SLEPc reads those with its prefix itself, so refuse here what may not be asked
         if not self.is_quick_up_to(limit / 1.5):
             count = f"{self.most_modes} lowest modes" if self._iterates else f"modes up to k² = {limit:.3g}"
             self._say(f"Computing the domain's {count} on {self._space.output_nodes:,} nodes.")

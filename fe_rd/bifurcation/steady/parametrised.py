@@ -17,7 +17,7 @@ from ...problem.domain.recipe import Recipe
 from ...problem.equations import Equations
 from ...solver.discrete.jacobian import Jacobian, LowRank
 from ...solver.discrete.noise import noise
-from ...solver.engines.compiled.system import CompiledSystem
+from ...solver.engines.system import EngineSystem
 from ...solver.space.cut_cells import CutCells
 from ...solver.space.discretisation import Discretisation
 from ...solver.space.discretise import with_constants
@@ -39,7 +39,7 @@ class Setup:
     recipe: Recipe
     space: Discretisation
     cut: CutCells
-    system: CompiledSystem
+    system: EngineSystem
     # The coefficients at the domain's centre, and the equilibrium there if u_eq has to move with the parameter.
     centre: Sequence[float]
     equilibrium: np.ndarray | None
@@ -158,7 +158,7 @@ class ParametrisedSystem:
             causes = np.vstack([causes, (action.causes * (self.nodes.mass / self.nodes.measure)).reshape(shape)])
         return effects, causes
 
-    def bound_at(self, z: np.ndarray) -> CompiledSystem:
+    def bound_at(self, z: np.ndarray) -> EngineSystem:
         """Return the system, with the parameter set to its value at the point."""
         if z[-1] != self._share:
             self._bind(self._pde_at(z[-1]), z[-1])

@@ -14,6 +14,7 @@ from ...expressions.names import POSITION
 from ...reading.text_file import located_file
 from .. import checks
 from .files import FILE_KEYS
+from .given import Component, checked_object, composed, entry_name, indices_of, is_given
 from .surroundings import Surroundings
 from .tabulated import DataFile, is_tabulated
 
@@ -25,8 +26,9 @@ _at_place = define("at_place", lambda value, x: value, arity=2)
 class CoefficientField:
     """A value at each node that the domain has to supply.
 
-    Its kind is `regions`, a `field` of the mesh file, `lon`, `lat`, the potential of a `flow` whose discharge is 1, or
-    a `formula` of position that is averaged in cut cells, or a `flux formula` that is averaged on cut facets.
+    Its kind is `regions`, a `field` of the mesh file, `lon`, `lat`, the potential of a `flow` whose discharge is 1, an
+    object that the user has `given`, a `formula` of position that is averaged in cut cells, or a `flux formula` that is
+    averaged on cut facets.
     """
 
     kind: str
@@ -50,8 +52,10 @@ class CoefficientField:
 GEOGRAPHIC = {name: CoefficientField(name, name) for name in ("lon", "lat")}
 
 
-def checked_parameter(value: object, folder: Path = Path()) -> float | str | dict[str, Any]:
+def checked_parameter(value: object, folder: Path = Path()) -> Any:
     """Check a parameter as the user gave it. A file that it names is looked for in `folder`."""
+    if is_given(value):
+        return checked_object(value, highest_rank=2)
     if checks.is_list(value):
         return _as_text(value)
     if not isinstance(value, Mapping):
@@ -110,6 +114,16 @@ def meaning_of(name: str, table: Mapping[str, Any], length: int | None) -> tuple
     else:
         field = CoefficientField("regions", name, tuple(table.items()))
     return field.expression, [field]
+
+
+def meaning_of_object(name: str, value: Any, length: int | None) -> tuple[sympy.Expr, list[CoefficientField]]:
+    """Do the same for a Function, a UFL expression, or a Python function. Only the last needs a `length`."""
+    shape = getattr(value, "ufl_shape", (length,) if length else ())
+    fields = {
+        index: CoefficientField("given", entry_name(name, index), Component(value, index))
+        for index in indices_of(shape)
+    }
+    return composed(shape, lambda index: fields[index].expression), list(fields.values())
 
 
 def meaning_of_file(file: DataFile, surroundings: Surroundings) -> sympy.Expr:

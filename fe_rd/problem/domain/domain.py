@@ -5,7 +5,8 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict, Unpack
 
-from ...errors import InputError
+from ...errors import InputError, located
+from .. import checks
 from .recipe import Recipe, checked_degree, checked_mesh_tolerance, checked_periodic, recipe_from
 from .shapes import Divided, GivenMesh, Shape
 
@@ -54,6 +55,10 @@ class Domain:
 
     Args:
         mesh: A DOLFINx mesh in double precision.
+        regions: The `MeshTags` of its cells. Each tag is a region.
+        boundaries: The `MeshTags` of its facets. Each tag is a part of the boundary.
+        region_names: Names for the cells' tags, such as `{"core": 1}`. A tag also goes by its number.
+        boundary_names: Names for the facets' tags.
         degree: The elements' polynomial degree. By default it is chosen for the type of cell.
         periodic: True for all axes, or the names of the periodic ones, such as `["x"]`.
         mesh_tolerance: The largest error from the mesh that a run accepts, by default 0.05. False skips the estimate.
@@ -63,14 +68,22 @@ class Domain:
         self,
         mesh: Any,
         *,
+        regions: Any = None,
+        boundaries: Any = None,
+        region_names: Mapping[str, int] | None = None,
+        boundary_names: Mapping[str, int] | None = None,
         degree: int | None = None,
         periodic: bool | Sequence[str] | None = None,
         mesh_tolerance: float | bool | None = None,
     ) -> None:
         if not hasattr(mesh, "ufl_domain"):
             raise InputError(f"Domain takes a DOLFINx mesh, not {mesh!r}. Write Domain.read(…) or Domain.rectangle(…).")
+        names = (
+            _tag_names(mesh, regions, region_names, "regions", "region_names"),
+            _tag_names(mesh, boundaries, boundary_names, "boundaries", "boundary_names"),
+        )
         self._recipe = Recipe(
-            GivenMesh(mesh),
+            GivenMesh(mesh, regions, boundaries, *names),
             degree=checked_degree(degree),
             periodic=checked_periodic(periodic),
             mesh_tolerance=checked_mesh_tolerance(mesh_tolerance),
@@ -295,3 +308,22 @@ class Domain:
         if "file" in table:
             return f"Domain.read({', '.join([repr(table['file']), *arguments])})"
         return f"Domain({', '.join(['mesh', *arguments])})"
+
+
+def _tag_names(mesh: Any, tags: Any, names: object, key: str, names_key: str) -> dict[str, int]:
+    """Check the tags of a mesh's cells or facets, and return their checked names."""
+    what, dimension = ("cells", mesh.topology.dim) if key == "regions" else ("facets", mesh.topology.dim - 1)
+    with located(f"Domain, {key}"):
+        if tags is None:
+            if names:
+                raise InputError(f"missing, so {names_key} has nothing to name. Give the MeshTags of the {what}.")
+        elif not hasattr(tags, "find") or not hasattr(tags, "dim"):
+            raise InputError(f"expected the DOLFINx MeshTags of the mesh's {what}, not {type(tags).__name__}.")
+        elif tags.dim != dimension:
+            raise InputError(f"these tags have dimension {tags.dim}, and the mesh's {what} have {dimension}.")
+        elif tags._cpp_object.topology is not mesh.topology._cpp_object:
+            raise InputError("these tags belong to another mesh.")
+        elif tags.values.dtype.kind not in "iu":
+            raise InputError(f"tags are whole numbers, not {tags.values.dtype}.")
+    with located(f"Domain, {names_key}"):
+        return {str(name): checks.whole(tag, least=-(2**31)) for name, tag in checks.table(names or {}).items()}

@@ -8,8 +8,8 @@ Every shape has these members:
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -310,9 +310,13 @@ class DomainFile:
 
 @dataclass(frozen=True)
 class GivenMesh:
-    """A DOLFINx mesh that the user made."""
+    """A DOLFINx mesh that the user made, with any tags of its cells and facets, and the names of those."""
 
     mesh: Any
+    regions: Any = None
+    boundaries: Any = None
+    region_names: Mapping[str, int] = field(default_factory=dict)
+    boundary_names: Mapping[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,7 @@ class BoundaryFlux(Term):
         return replace(self, expression=change(self.expression))
 
     def weak_form(self, forms: Forms) -> Any:
-        return forms.field(self.expression) * forms.test(self.equation) * forms.ds(self.part)
+        return forms.flux(self.expression, self.part, self.equation) * forms.test(self.equation) * forms.nodal_ds
 
     def fourier_symbol(self, species: Species) -> FourierSymbol:
         """It does not act inside the domain."""

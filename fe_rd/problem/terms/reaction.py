@@ -32,7 +32,7 @@ class Reaction(Term):
         return replace(self, expression=change(self.expression))
 
     def weak_form(self, forms: Forms) -> Any:
-        return forms.field(self.expression) * forms.test(self.equation) * forms.dx
+        return forms.field(self.expression) * forms.test(self.equation) * forms.nodal_dx
 
     def fourier_symbol(self, species: Species) -> FourierSymbol:
         """A wave changes no mean, so the means are held fixed."""

@@ -29,6 +29,9 @@ class Forms(Protocol):
 
     dimension: int
     dx: Any
+    # The measures that integrate at the element's own nodes, as the lumped mass does.
+    nodal_dx: Any
+    nodal_ds: Any
 
     def field(self, expression: sympy.Expr) -> Any:
         """Translate an expression in the species, the coordinates and the parameters."""
@@ -36,19 +39,33 @@ class Forms(Protocol):
     def test(self, equation: int) -> Any:
         """Return the test function of an equation."""
 
-    def ds(self, part: str) -> Any:
-        """Return the measure of a part of the boundary."""
+    def flux(self, expression: sympy.Expr, part: str, equation: int) -> Any:
+        """Translate an equation's flux, which is 0 off its part of the boundary."""
 
 
 @dataclass(frozen=True)
 class Term:
     """One summand of the right side of the species with the index `equation`.
 
-    A subclass gives its action on the nodes in one of three ways: `pointwise`, `on_edges` or `on_nodes`. An engine
-    compiles the first two, and calls the third as it is.
+    A subclass gives its action on the nodes in one of three ways: `pointwise`, `on_edges` or `on_nodes`. The compiled
+    engine compiles the first two, and calls the third as it is. The FEniCS engine takes the weak form if there is one.
     """
 
     equation: int = field(default=0, kw_only=True)
+
+    @property
+    def name(self) -> str:
+        """What messages call it."""
+        return type(self).__name__
+
+    @property
+    def has_weak_form(self) -> bool:
+        return type(self).weak_form is not Term.weak_form
+
+    @property
+    def acts_on_nodes(self) -> bool:
+        """Whether it can do without a weak form."""
+        return self.pointwise is not None or bool(self.on_edges()) or type(self).on_nodes is not Term.on_nodes
 
     @property
     def parts(self) -> tuple[sympy.Expr, ...]:
@@ -71,7 +88,7 @@ class Term:
 
     def weak_form(self, forms: Forms) -> Any:
         """Return its integral against the test function, as a UFL form."""
-        raise NotImplementedError(f"{type(self).__name__} has no weak form")
+        raise NotImplementedError(f"{self.name} has no weak form")
 
     def fourier_symbol(self, species: Species) -> FourierSymbol | None:
         """Linearise it about a uniform state. The stability analysis refuses a term that returns None."""

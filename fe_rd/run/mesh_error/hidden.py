@@ -41,7 +41,9 @@ def is_affine(run: Prepared) -> bool:
     """Tell whether the equations and the boundary fluxes are linear in the species, but for sources."""
     pde = run.pde
     parts = [*pde.reaction, *(entry.expression for entry in run.conditions.entries)]
-    return not run.system.transport_is_nonlinear and all(is_linear(each, pde.species) for each in parts)
+    return not (run.system.transport_is_nonlinear or run.weak_terms) and all(
+        is_linear(each, pde.species) for each in parts
+    )
 
 
 def _candidates(run: Prepared, end: float) -> Iterator[Hidden]:

@@ -9,6 +9,7 @@ import numpy as np
 from ...expressions.names import POSITION, describe_point
 from ...notices import Notice
 from ...solver.discrete.statistics import Statistics
+from ...solver.discrete.switches import switches_of
 from ..observers.observer import Refine
 from ..prepare.prepared import Prepared
 from .hidden import hidden_features
@@ -23,6 +24,7 @@ _UNIFORM = 1e-4  # of a species' size: its least range
 _LARGEST_FACTOR = {1: 8.0, 2: 4.0, 3: 3.0}  # by which cells shrink at a time
 _STALLED = 2.5  # the least factor by which a refinement is to lessen the error
 _MARGIN = {1: 10, 2: 3, 3: 2}  # by which the finer mesh is meant to pass
+_CHEAP_NODES = {2: 200_000, 3: 60_000}
 # The most nodes of a mesh that is tried whole, and those of a patch of a larger one. Patterns from noise are alike all
 # over the domain, so a small patch stands for the rest.
 _TRIAL_NODES = {"alike": (5000, 4000), 1: (25_000, 20_000), 2: (21_000, 8000), 3: (7000, 5000)}
@@ -41,13 +43,13 @@ class Judge:
         self._sharpness = Sharpness(run)
         nodes = run.space.nodes
         self._largest_factor = _LARGEST_FACTOR[nodes.dimension]
-        self.is_varied = not run.pde.symbols.isdisjoint(POSITION) or bool(run.conditions.open_species)
-        is_alike = has_noise.any() and not self.is_varied and nodes.dimension > 1
-        self.trials = Trials(run, *_TRIAL_NODES["alike" if is_alike else nodes.dimension])
+        self.is_varied = not run.pde.symbols.isdisjoint(POSITION) or bool(run.conditions.open_species or run.weak_terms)
+        self.is_alike = has_noise.any() and not self.is_varied and nodes.dimension > 1
+        self.trials = Trials(run, *_TRIAL_NODES["alike" if self.is_alike else nodes.dimension])
         self.tolerance = run.recipe.accepted_error
         # Errors add up over a run. So where a finer mesh is cheap, they are brought well below what is accepted.
         self.aim = self.tolerance
-        if mender and (nodes.dimension == 1 or (not has_noise.any() and nodes.total < 200_000)):
+        if mender and (nodes.dimension == 1 or (not has_noise.any() and nodes.total < _CHEAP_NODES[nodes.dimension])):
             self.aim /= 5 if nodes.dimension == 1 else 2.5
         self.estimates: list[Estimate] = []
         self.refinements = mender.refinements if mender else 0
@@ -96,7 +98,7 @@ class Judge:
         is_judged = np.isfinite(scales) | (start is None)
         if is_judged.any():
             bounds = (np.array(self._low), np.array(self._high), _floors(self._low, self._high))
-            question = Question(time, start, duration, *bounds, is_judged, min(self.aim / 20, 1e-3), dt)
+            question = Question(time, start, duration, *bounds, is_judged, min(self.aim / 20, 2e-3), dt)
             self.estimates += filter(None, [self.trials.hold(question, self._sharpness.at_nodes(state, scales))])
 
     def for_hidden_features(self, end: float) -> Refine | None:
@@ -125,11 +127,16 @@ class Judge:
         error = float(errors.max())
         if error <= (4 * self.aim if self._has_noise.any() and not is_last else self.aim):
             return None
+        # A patch's rim holds its values down, so only the run itself can tell how far a range will grow.
+        is_growing = self._high[species] - self._low[species] < 0.9 * self._ranges(estimate)[species]
+        if is_growing and not (is_last or self.trials.is_whole):
+            return None
         dimension = run.space.nodes.dimension
         counts = np.isfinite(self._scales(state)) & (self.trials.is_mobile | (np.arange(len(state)) == species))
         by_cell = self._by_cell(state, np.where(counts, self._late_ranges(estimate, now), np.inf))
         sharpness = run.space.nodes.largest(by_cell)
-        if not sharpness or (sharpness < SMOOTH and error < self.tolerance):
+        is_smooth = sharpness < SMOOTH and not switches_of(run.pde)  # a switch holds back even a smooth front
+        if not sharpness or (is_smooth and error < self.tolerance):
             return None
         # A cell's error is taken to go with its sharpness, and to fall with the elements' order.
         excess = error * (by_cell / sharpness) ** 1.5 / (self.aim / _MARGIN[dimension])

@@ -66,6 +66,11 @@ class Sharpness:
         matrices = []
         for axis in range(len(points)):
             weights = edges.weights * (axes == axis)
+            if len(points) > 1 and axis not in space.periodic_axes:
+                # On a side, the slope that a flux makes would hide the curvature along the other axes.
+                low, high = self._run.bounds.corners[:, axis]
+                gaps = np.minimum(points[axis] - low, high - points[axis])
+                weights = weights * (gaps[edges.rows] > 1e-12 * (high - low))
             sums = np.bincount(edges.rows, weights, space.nodes.count)
             shape = (space.nodes.count, points.shape[1])
             # A node with no neighbour along the axis, as across a periodic strip, is its own mean.

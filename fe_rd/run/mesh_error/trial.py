@@ -130,7 +130,7 @@ class Trials:
         self._cells = None
 
     def _cells_round(self, sharpness: np.ndarray) -> np.ndarray:
-        """List this rank's cells of a patch, which is round if lengths count in the cells at its centre."""
+        """List this rank's cells of a patch, which is round. On graded lines, lengths count in cells."""
         run = self._run
         space = run.space
         nodes = space.nodes
@@ -138,10 +138,11 @@ class Trials:
             shares = (nodes.points[:, axis] - run.bounds.origin[axis]) / run.bounds.size[axis]
             sharpness = sharpness * np.minimum(0.5 + 3 * np.minimum(shares, 1 - shares), 1)
         centre = nodes.point_of_least(-sharpness.astype(np.float32))
-        units = np.ones(len(centre))
-        if lines := run.recipe.lines:
-            units = np.array([np.interp(x, axis[1:], np.diff(axis)) for axis, x in zip(lines, centre, strict=True)])
-        distances = np.linalg.norm((nodes.points - centre) / units, axis=1)
+        ways = nodes.points - centre
+        for axis, lines in enumerate(run.recipe.lines or ()):
+            counted = np.interp(np.append(nodes.points[:, axis], centre[axis]), lines, np.arange(len(lines)))
+            ways[:, axis] = counted[:-1] - counted[-1]
+        distances = np.linalg.norm(ways, axis=1)
         nearest = np.sort(np.concatenate(nodes.comm.allgather(np.sort(distances)[: self._patch_nodes])))
         radius = 1.000001 * nearest[self._patch_nodes - 1]
         self._is_central = distances < _CENTRAL * radius
@@ -165,6 +166,8 @@ class Trials:
         coarser = coarse.rows_of(steppers[0].state)
         gaps = np.abs(finer - fine.interpolated(coarser))
         is_left_out = coarse.near_rim() | near_jumps(coarse.space, steppers[0].system, steppers[0].state, ranges)
+        if is_left_out.all():
+            return None
         gaps[:, coarse.in_order(is_left_out)] = 0
         gaps[~question.is_judged] = 0
         corners = coarse.in_order(
@@ -250,9 +253,10 @@ def _move_on(stepper: AdaptiveStepper, question: Question, horizon: float) -> tu
     if not stepper.steps:
         return low, high, change
     problem = stepper.system.problem
-    rows, columns = problem.edges.rows, problem.edges.columns
-    lengths = np.linalg.norm(problem.nodes.points[columns] - problem.nodes.points[rows], axis=1)
-    slopes = np.max(np.abs(stepper.state[:, columns] - stepper.state[:, rows]) / lengths, axis=1)
+    is_forward = problem.edges.rows < problem.edges.columns
+    rows, columns = problem.edges.rows[is_forward], problem.edges.columns[is_forward]
+    squares = sum((axis.take(columns) - axis.take(rows)) ** 2 for axis in problem.nodes.points.T)
+    slopes = np.sqrt([np.max((u.take(columns) - u.take(rows)) ** 2 / squares) for u in stepper.state])
     growth = np.maximum(np.abs(stepper.statistics.max - before.max), np.abs(stepper.statistics.min - before.min))
     speeds = change / (stepper.time - stepper.history.times[1]) / slopes
     return low, high, np.where(growth < 0.3 * change, np.nan_to_num(speeds, posinf=0), 0)

@@ -23,20 +23,24 @@ from ...problem.terms.boundary import DirichletValue
 from ...solver.discrete.coefficients import Coefficients, subset
 from ...solver.discrete.problem import DiscreteProblem, Patch
 from ...solver.discrete.switches import Ramp, sides_of, switches_of
-from ...solver.engines.compiled.system import CompiledSystem
+from ...solver.engines.choice import system_for
 from ...solver.engines.linear_solvers import SolverOptions
+from ...solver.engines.system import EngineSystem
 from ...solver.space.adaptive_means import Formula
 from ...solver.space.coefficients import coefficients_at_nodes
 from ...solver.space.cut_cells import CutCells
 from ...solver.space.cut_facets import covered_shares
 from ...solver.space.discretisation import Discretisation
 from ...solver.space.discretise import discretise
+from ..given_objects import on_another_mesh, samples_of
 from ..prepare.prepared import Prepared
 from .sharpness import RIM, widened
 
 _SHORE = " shore"  # the part of a twin's boundary that is the run's too
 _SMOOTH_FRONT = 0.05  # of the range of what a switch compares: its largest change from node to node
+_MOST_ITERATIONS = 40  # a trial is so short that two steps cost less than one hard solve
 _MARGIN = 6  # nodes from the rim, within which the twins are not compared
+_LEAST_COMPARED = 0.08  # of the cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,11 +62,11 @@ def cutting_of(run: Prepared, cells: np.ndarray) -> Cutting | None:
     names |= {
         name for flow in run.pde.flows.values() for end in flow.source for name in end
     } - run.conditions.parts.keys()
-    parts = {name: meshed.part(name) for name in sorted(names)}
+    parts = {name: meshed.part(name) for name in sorted(names | (meshed.parts.keys() if run.weak_terms else set()))}
     if not is_whole:
         joined = [meshed.parts[side] for side in space.periodic_sides if side in meshed.parts]
         parts[_SHORE] = ~np.any([np.zeros(len(meshed.facets), dtype=bool), *joined], axis=0)
-    mesh = excerpt(meshed, cells, parts)
+    mesh = excerpt(meshed, cells, parts, samples_of(run, with_python=False))
     share = space.nodes.means((space.summed(1.0, cells) / space.summed(1.0))[None])[0] if run.pde.means else 1
     return Cutting(mesh, is_whole, float(share)) if mesh else None
 
@@ -98,11 +102,10 @@ class Twin:
         )
         self.space = space = Discretisation(meshed, recipe)
         self.cut = CutCells(space)
-        self.coefficients: Coefficients = coefficients_at_nodes(
-            run.unbounded, space, run.pde.symbols | run.starts.symbols
-        )
+        pde = on_another_mesh(run.unbounded)
+        self.coefficients: Coefficients = coefficients_at_nodes(pde, space, run.pde.symbols | run.starts.symbols)
         conditions = _within(run, space, mesh)
-        self._problem = discretise(run.unbounded, conditions, self.cut, self.coefficients, run.bounds)
+        self._problem = discretise(pde, conditions, self.cut, self.coefficients, run.bounds)
         self._order = np.argsort(space.cell_numbers)
         self._basis = _basis_at_descendants(space, splits)
         self._counts = space.summed(1.0)
@@ -111,7 +114,7 @@ class Twin:
         marks = fem.Function(space.space)
         marks.x.array[fem.locate_dofs_topological(space.space, meshed.dimension - 1, meshed.facets[is_rim])] = 1
         self._rim = np.flatnonzero(space.values_of(marks))
-        self._system: CompiledSystem | None = None
+        self._system: EngineSystem | None = None
 
     def rows_of(self, state: np.ndarray) -> np.ndarray:
         """Return a state as species × the patch's cells × the nodes of their descendants."""
@@ -134,11 +137,16 @@ class Twin:
         return by_cell[self._order]
 
     def near_rim(self) -> np.ndarray:
-        """Mark the cells that feel how the rim is held."""
+        """Mark the cells that feel how the rim is held. A solid's patch is narrow, and its centre is never marked."""
         marks = np.isin(np.arange(self.space.nodes.count), self._rim) * 1.0
-        return widened(self.space, self.space.by_cell(marks).any(axis=1), _MARGIN - self.space.degree)
+        is_near = self.space.by_cell(marks).any(axis=1)
+        for _ in range(self.space.degree, _MARGIN, self.space.degree):
+            if (wider := widened(self.space, is_near, 1)).mean() > 1 - _LEAST_COMPARED:
+                break
+            is_near = wider
+        return is_near
 
-    def system_from(self, time: float, state: np.ndarray, means: np.ndarray, mobile: np.ndarray) -> CompiledSystem:
+    def system_from(self, time: float, state: np.ndarray, means: np.ndarray, mobile: np.ndarray) -> EngineSystem:
         """Hold the mobile species at the rim, and what the rest of the domain adds to the means, as they are now."""
         problem = replace(self._problem, are_densities=self._run.system.problem.are_densities)
         if not self._cutting.is_whole:
@@ -159,7 +167,11 @@ class Twin:
             problem = replace(problem, ramps=_ramps_over_cells(problem, time, state))
         if self._system is None or problem.pde.means != self._system.problem.pde.means:
             self.destroy()
-            self._system = CompiledSystem(problem, SolverOptions())
+            options = SolverOptions(
+                "lu" if self._run.system.has_changed_to_lu else "auto", most_iterations=_MOST_ITERATIONS
+            )
+            # With constant diffusion alone both engines have the same equations, and the compiled one is quicker.
+            self._system = system_for(problem, self.cut, options, self._run.system.name if problem.pieces else None)
         else:
             self._system.rebind(problem)  # without the remedies that the last trial took
         return self._system

@@ -19,10 +19,14 @@ _STEPS_BETWEEN_LOOKS = 50  # at most, in a short run
 # In nodes times steps: what trials that nothing calls for may cost, and as a share of the run's work.
 _FREE_WORK = 1.2e6
 _FREE_SHARE = 0.03
+_PAST_PEAK = 0.75  # of the largest sharpness so far
 _NOISE_REMAINS = Notice(
     "noise_remains",
     "The start's noise by node has not smoothed out, so the result shows the mesh. That of noise(length) would not.",
     is_warning=False,
+)
+_UNCHECKED = Notice(
+    "unchecked_mesh", "The mesh's error could not be estimated, since no trial on a finer one ran. Try a smaller h too."
 )
 
 
@@ -37,6 +41,9 @@ class MeshWatch(Observer):
         self._is_noisy = bool(has_noise.any())
         self.judge = Judge(run, mender, has_noise, run.system.vectors.statistics(run.start))
         self._is_on = self.judge.tolerance > 0
+        self._may_refine = mender is not None
+        # A user's mesh of low degree may misstate growth rates, which shows most while the pattern forms.
+        self._waits_for_peak = self.judge.is_alike and (self._may_refine or run.space.degree > 2)
         self._is_searched = False
         self._steps = 0
         self._steps_at_look = 0
@@ -45,6 +52,7 @@ class MeshWatch(Observer):
         self._start_tried_for = 0.0
         self._tried_time = 0.0
         self._tried_sharpness = 0.0
+        self._sharpest = 0.0
 
     @timed("estimating the mesh's error")
     def before_advance(self, step: Step) -> Events:
@@ -90,18 +98,22 @@ class MeshWatch(Observer):
             yield from self._try(step, step.time, step.state, end)
         if status in ("finished", "steady"):
             yield from filter(None, [self.judge.for_errors(step.state, end, self._steps, is_last=True)])
-            yield from [_NOISE_REMAINS] if self.judge.is_noise_left else ()
+            if self.judge.is_noise_left:
+                yield _NOISE_REMAINS
+            elif self.judge.error is None:
+                yield _UNCHECKED
         yield from self.judge.warnings()
 
     def snapshot(self) -> dict[str, np.ndarray]:
         facts = [self._steps, self._start_tried_for, self._tried_time, self._tried_sharpness]
-        return self.judge.snapshot() | {"mesh_trials": np.array(facts)}
+        return self.judge.snapshot() | {"mesh_trials": np.array(facts), "mesh_sharpest": np.array(self._sharpest)}
 
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
         if "mesh_trials" in snapshot:  # which format 1 lacks
             self.judge.restore(snapshot)
             steps, self._start_tried_for, self._tried_time, self._tried_sharpness = snapshot["mesh_trials"].tolist()
             self._steps = self._steps_at_look = int(steps)
+            self._sharpest = float(snapshot.get("mesh_sharpest", 0.0))
 
     @timed("estimating the mesh's error")
     def _look(self, step: Step, time: float, state: np.ndarray, end: float) -> list[Refine]:
@@ -114,10 +126,13 @@ class MeshWatch(Observer):
         # The error is taken to grow with the cube of the sharpness.
         is_doubtful = max(judge.error or 0, 1e-3 * judge.aim) * sharpness**3 > judge.aim / 2 * self._tried_sharpness**3
         is_sharper = is_doubtful and sharpness > max(SMOOTH, 1.2 * self._tried_sharpness)
-        # A pattern from noise gets sharper for long, so one trial later serves for several.
-        can_wait = self._is_noisy and (not self._part or time < 3 * self._tried_time) and sharpness < 2 * SHARP
+        # A pattern from noise gets sharper for long, so one trial at its sharpest serves for all before.
+        self._sharpest = max(self._sharpest, sharpness) if self._part else 0.0
+        is_rising = time < 3 * self._tried_time or (self._waits_for_peak and sharpness > _PAST_PEAK * self._sharpest)
+        is_urgent = self._may_refine and sharpness > 3 * SHARP
+        can_wait = self._is_noisy and (not self._part or (is_rising and not is_urgent))
         allowed = _FREE_WORK + _FREE_SHARE * self._steps * (self._run.space.nodes.total + 3000)
-        is_free = judge.trials.is_whole and sum(each.work for each in judge.estimates) < allowed
+        is_free = judge.trials.is_whole and not judge.is_alike and sum(each.work for each in judge.estimates) < allowed
         is_spare = is_free and self._part and time > 2 * self._tried_time and sharpness > SMOOTH
         if self._part == _PARTS - 1 or (is_sharper and not can_wait) or is_spare:
             self._tried_sharpness = max(self._tried_sharpness, sharpness)

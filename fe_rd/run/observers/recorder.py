@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,17 +14,19 @@ from ...memory import collector_paused
 from ...notices import Notice, summary_keys
 from ...parallel import failing_together, on_root
 from ...plot.mesh.sizes import most_nodes
+from ...problem.case_file import LEFT_OUT
 from ...problem.model import Model
 from ...results.result import Result
 from ...solver.stepping.step import Step
 from ...store import folder as files
 from ...store.capacity import check_room
-from ...store.checkpoint import Checkpoint, inputs_checksum
+from ...store.checkpoint import Checkpoint, inputs_checksum, read_checkpoint
 from ...store.frame_writer import FrameWriter, MeshSlab, create_solution
 from ...store.inputs import write_inputs
 from ...store.lock import FolderLock
 from ...store.series import append_row, keep_rows, read_series
 from ...timing import timed
+from ..given_objects import notices_on_storing
 from ..prepare.integrals import undefined_integrals
 from ..prepare.prepared import Prepared
 from ..recorded_case import case_tables, inputs_of
@@ -43,14 +46,14 @@ class Recorder(Observer):
     def __init__(self, run: Prepared, folder: Path) -> None:
         self.folder = folder.absolute()
         self._named = folder
-        self._run = run
+        self.run = run
         self._times = run.settings.frame_times()
         self._lock: FolderLock | None = None  # on rank 0
 
     @timed("writing frames")
     def begin(self, model: Model, overwrite: bool) -> list[Notice]:
         """Claim the folder, and write the mesh and frame 0. That is not listed until the first checkpoint."""
-        run = self._run
+        run = self.run
         comm = run.comm
         space = run.space
         cells = space.linear_cells()
@@ -74,11 +77,11 @@ class Recorder(Observer):
             mesh = MeshSlab(points, mass, cells, space.cell_type, space.degree, space.periodic_axes)
             create_solution(self.folder, run.pde.names, mesh, comm)
             self.frames = FrameWriter(self.folder, (), len(self._times), self.slab_nodes, comm)
-            return self.record(0.0, run.start)
+            return [*notices_on_storing(run), *self.record(0.0, run.start)]
 
     def go_on(self, checkpoint: Checkpoint, case: str, lock: FolderLock | None) -> None:
         """Take up a folder at its checkpoint. Frames that came after that will be computed again."""
-        run = self._run
+        run = self.run
         kept = checkpoint.frame_times
         self._lock = lock
         self.case = case
@@ -93,6 +96,28 @@ class Recorder(Observer):
             self.frames.list_frames()
             on_root(run.comm, lambda: keep_rows(self.folder / files.SERIES, len(kept)))
 
+    def take_back(self, time: float) -> None:
+        """Go on in a folder that this run left at a step's time."""
+        comm = self.run.comm
+        lock = None
+        with contextlib.ExitStack() as held:
+            with failing_together(comm):
+                if comm.rank == 0:
+                    lock = FolderLock(self.folder)
+                    held.callback(lock.release)
+            checkpoint = on_root(comm, lambda: read_checkpoint(self.folder))
+            if (checkpoint.facts.run, checkpoint.times[0]) != (self.frames.run, time):
+                raise InputError(f"another run has taken over {self._named}. Start a new Simulation.")
+            self.go_on(checkpoint, self.case, lock)
+            held.pop_all()
+
+    def take_parameters(self, model: Model, has_new_objects: bool) -> None:
+        """Put a changed model's parameters into the case of the checkpoints, or say there that it cannot hold them."""
+        tables = tomllib.loads(self.case)
+        if has_new_objects:
+            tables[LEFT_OUT] = "fields that were changed from Python"
+        self.case = files.case_text(tables | {"parameters": case_tables(model, self.run)["parameters"]})
+
     def before_advance(self, step: Step) -> Events:
         return self.after_step(step)
 
@@ -102,10 +127,10 @@ class Recorder(Observer):
 
     def write_case(self) -> None:
         with files.writing_to(self._named):
-            on_root(self._run.comm, lambda: files.replace_text(self.folder / files.CASE, [self.case]))
+            on_root(self.run.comm, lambda: files.replace_text(self.folder / files.CASE, [self.case]))
 
     def require_own_folder(self) -> None:
-        if not on_root(self._run.comm, lambda: self._lock is not None and self._lock.is_held):
+        if not on_root(self.run.comm, lambda: self._lock is not None and self._lock.is_held):
             raise InputError(f"another run has taken over {self._named}. Start a new Simulation.")
 
     def release(self) -> None:
@@ -127,7 +152,7 @@ class Recorder(Observer):
     @timed("writing frames")
     def record(self, time: float, state: np.ndarray) -> list[Notice]:
         """Write a frame, and its row of series.csv."""
-        run = self._run
+        run = self.run
         integrals = run.integrals_of(time, state)
         row = {"time": time} | measures_of(run, state, ("mean", "min", "max")) | integrals
         with files.writing_to(self._named):
@@ -140,7 +165,7 @@ class Recorder(Observer):
 
     def finish(self, summary: dict[str, Any]) -> None:
         """Write the summary and the picture."""
-        space = self._run.space
+        space = self.run.space
         most = most_nodes(space.cell_type, space.mesh.geometry.dim)
         is_drawn = summary["nodes"] <= most
         if not is_drawn:
@@ -154,7 +179,7 @@ class Recorder(Observer):
 
     def result(self) -> Result:
         result = Result(self.folder)
-        result._draws = self._run.comm.rank == 0
+        result._draws = self.run.comm.rank == 0
         return result
 
     @timed("the picture")
@@ -163,7 +188,7 @@ class Recorder(Observer):
             self.result().plot(save=draft)
 
     def _check_room(self, mesh_bytes: int) -> None:
-        run = self._run
+        run = self.run
         sizes = (len(self._times), len(run.pde.names), run.space.output_nodes, mesh_bytes)
         on_root(run.comm, lambda: check_room(self._named, *sizes))
 

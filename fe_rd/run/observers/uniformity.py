@@ -31,7 +31,7 @@ class Uniformity(Observer):
     def after_run(self, time: float, state: np.ndarray) -> Iterator[Notice]:
         run = self._run
         pde = run.pde
-        if run.conditions.open_species or not pde.symbols.isdisjoint(POSITION):
+        if run.conditions.open_species or run.weak_terms or not pde.symbols.isdisjoint(POSITION):
             return
         if not any(reaction.has(*pde.species) for reaction in pde.reaction):
             return

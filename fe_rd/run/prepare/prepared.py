@@ -1,5 +1,6 @@
 """A problem made ready to step."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,8 +15,13 @@ from ...problem.conditions import Conditions
 from ...problem.domain.recipe import Recipe
 from ...problem.equations import Equations
 from ...problem.settings import DEFAULT_TOLERANCE, Settings
-from ...solver.engines.compiled.system import CompiledSystem
+from ...problem.terms.given_form import GivenForm
+from ...solver.engines.choice import engine_for, system_for
+from ...solver.engines.fenics.weak_terms import WeakTerms
 from ...solver.engines.linear_solvers import SolverOptions
+from ...solver.engines.petsc.environment import environment_options
+from ...solver.engines.petsc.log import LOG_VIEW, begin_log
+from ...solver.engines.system import EngineSystem
 from ...solver.space.discretise import discretise
 from ...solver.space.probes import Probes
 from ...solver.stepping.tableaux import SCHEMES
@@ -33,9 +39,12 @@ class Prepared(Plan):
 
     # The equations without their boundary conditions.
     unbounded: Equations
-    system: CompiledSystem
+    system: EngineSystem
     start: np.ndarray
     probes: Probes
+    weak_terms: WeakTerms | None
+    # The case's options for PETSc, over those of the environment.
+    petsc: Mapping[str, Any]
 
     @property
     def comm(self) -> MPI.Intracomm:
@@ -56,6 +65,12 @@ def prepare(
 ) -> Prepared:
     """Check, mesh, discretise, compile and start a problem. With `over`, it suits a parameter's whole range."""
     comm = communicator_for(recipe, comm)
+    petsc = environment_options() | dict(settings.petsc)
+    begin_log(petsc)
+    given = settings.weak_terms
+    weak_terms = WeakTerms(given) if callable(given) else given  # a check's finer run gets those of the first
+    pde = with_weak_terms(pde, weak_terms)
+    engine = engine_for(pde, settings.engine)
     earlier = EarlierResult(settings, pde.names, comm) if settings.start_from else None
     planned = plan(pde, recipe, _with_scheme(earlier.settings if earlier else settings), comm, over, carried=carried)
     space = planned.space
@@ -65,7 +80,10 @@ def prepare(
     probes = Probes(space, settings.probes, max(planned.bounds.size))
     pde = pde.with_equilibrium(planned.equilibrium)
     problem = discretise(pde, planned.conditions, planned.cut, planned.coefficients, planned.bounds)
-    system = CompiledSystem(problem, SolverOptions(settings.linear, settings.petsc, is_adaptive=not settings.dt))
+    if weak_terms:
+        weak_terms.write_on(space, pde.names)
+    for_solver = {key: value for key, value in petsc.items() if key != LOG_VIEW}
+    system = system_for(problem, planned.cut, SolverOptions(settings.linear, for_solver, not settings.dt), engine)
     start = planned.starts.on(planned.cut, planned.coefficients, planned.bounds, pde.constants)
     take_as_start(planned, system, 0.0, start)
     for key in system.unused_options(start):
@@ -76,7 +94,13 @@ def prepare(
         _refuse_moving_parts(pde, planned.conditions, over)
     changes: dict[str, Any] = {"pde": planned.conditions.applied_to(pde), "notices": tuple(notices)}
     changes["coefficients"] = problem.coefficients[: len(planned.coefficients)]  # now with the flows' potentials
+    changes |= {"weak_terms": weak_terms, "petsc": petsc}
     return Prepared(**vars(planned) | changes, unbounded=pde, system=system, start=start, probes=probes)
+
+
+def with_weak_terms(pde: Equations, weak_terms: WeakTerms | None) -> Equations:
+    """Add the user's own form to each equation."""
+    return pde.with_terms(*(GivenForm(weak_terms, equation=i) for i in range(len(pde.species)))) if weak_terms else pde
 
 
 def _with_scheme(settings: Settings) -> Settings:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import functools
-import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -19,6 +18,7 @@ from ...expressions.numeric import evaluate
 from ...expressions.parser import parse
 from ...parallel import failing_together
 from ...problem.coefficients.formulas import Formulas
+from ...problem.coefficients.given import Component, called
 from ...problem.domain.shapes import Block
 from ...problem.equations import Equations
 from ...problem.parsing import in_order_of_need
@@ -169,10 +169,14 @@ class Starts:
         with located(f"[initial] {name}"):
             if isinstance(start, NodalStart):
                 return start.values(name, nodes, space.meshed.projection)
+            if isinstance(start, Component):
+                from ...solver.space.given import in_cells
+
+                return space.averaged(in_cells(start, space, space.element.basis.basix_element.points))
             with failing_together(nodes.comm):
                 if isinstance(start, StoredStart):
                     return read_start(start.path, name, nodes.numbers, nodes.points)
-                return _called(start, nodes.points)
+                return called(start, nodes.points)
 
     def _formulas(
         self,
@@ -205,33 +209,3 @@ def _correlation_length(expression: sympy.Expr, values: Values, species: sympy.S
     if np.ndim(length) or not 0 < length < np.inf:
         raise InputError(f"[initial] {species}: the length in noise(…) must be one positive number, as in noise(0.5).")
     return float(length)
-
-
-def _called(function: Callable[..., Any], points: np.ndarray) -> np.ndarray:
-    """Call a start. f(x, y) gets one array for each coordinate, and f(x) gets them as rows, as in DOLFINx."""
-    rows = np.zeros((3, len(points)))
-    rows[: points.shape[1]] = points.T
-    try:
-        count = _required_arguments(function)
-        with np.errstate(all="ignore"):
-            # In one dimension a single row serves both x[0] and plain x.
-            x = rows[:1] if points.shape[1] == 1 else rows
-            values = np.asarray(function(*rows[:count]) if count > 1 else function(x))
-    except Exception as error:
-        raise InputError(
-            f"the function raised {error!r}. It is given NumPy arrays of all the nodes, "
-            "as f(x, y) or as f(x) with x[0] and x[1]."
-        ) from error
-    if values.dtype.kind not in "biuf" or values.shape not in ((), (len(points),), (1, len(points))):
-        raise InputError(
-            f"the function must give one real number for each node, not {values.dtype} of shape {values.shape}. "
-            "Write it as f(x, y), or as f(x) with x[0] and x[1]."
-        )
-    return values
-
-
-def _required_arguments(function: Callable[..., Any]) -> int:
-    if isinstance(function, np.ufunc):
-        return function.nin
-    parameters = inspect.signature(function).parameters.values()
-    return sum(p.default is p.empty and p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD) for p in parameters)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InputError
+from ...problem.coefficients.given import Component
 from ...problem.settings import NodalStart, StoredStart
 from ...solver.discrete.posedness import Posedness
 from ...solver.discrete.system import Part, System
@@ -42,7 +43,9 @@ def densities_in(plan: Plan, system: System, time: float, state: np.ndarray, or_
     `or_harvested` adds those that only a fixed harvest takes below zero.
     """
     statistics = system.vectors.statistics(state)
-    is_computed = [time > 0 or isinstance(start, StoredStart | NodalStart) for start in plan.starts.given.values()]
+    is_computed = [
+        time > 0 or isinstance(start, StoredStart | NodalStart | Component) for start in plan.starts.given.values()
+    ]
     is_slight = system.problem.nodes.means(np.minimum(state, 0)) >= -_UNDERSHOOT * statistics.mean
     is_positive = np.logical_and(is_computed, is_slight) | (statistics.min >= -1e-6 * statistics.size)
     return densities_among(is_positive, plan.kinetics, statistics.size, or_harvested=or_harvested)

@@ -84,6 +84,11 @@ class Edges:
         nodes = len(self.row_sums)
         return self.with_halo((self.halo.comm.exscan(nodes) or 0) + np.arange(nodes))
 
+    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the global numbers of each edge's two nodes."""
+        numbers = self.global_numbers()
+        return numbers[self.rows], numbers[self.columns]
+
     def has_pattern_of(self, other: "Edges") -> bool:
         """Tell whether both join the same nodes, on all ranks."""
         columns = [each.global_numbers()[each.columns] for each in (self, other)]

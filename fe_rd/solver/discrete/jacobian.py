@@ -27,6 +27,8 @@ class Sparsity(NamedTuple):
     dirichlet: Dirichlet
     # Marks the pairs (i, j) for which the rate of species i at a node depends on species j at its neighbours.
     is_coupled: np.ndarray
+    # The global numbers of each entry's two nodes, if they are not those of the edges. Entries that repeat add up.
+    ends: tuple[np.ndarray, np.ndarray] | None = None
 
 
 class OwnRates(NamedTuple):
@@ -54,6 +56,10 @@ class Kronecker:
     def own_rates(self) -> dict[int, OwnRates]:
         return {}
 
+    def repeats(self, other: object) -> bool:
+        """Tell whether an earlier one is known to be the same."""
+        return isinstance(other, Kronecker) and np.array_equal(self.diffusion, other.diffusion)
+
 
 @dataclass(frozen=True, eq=False)
 class EdgeBlocks:
@@ -79,6 +85,9 @@ class EdgeBlocks:
         """Return the rates of each species that its own values at the neighbours move."""
         own = ((pair, i) for pair, (i, j) in enumerate(self.pairs) if i == j)
         return {i: OwnRates(self.sums[pair], self.advection[i], self.blocks[i, i]) for pair, i in own}
+
+    def repeats(self, other: object) -> bool:
+        return self is other
 
 
 @dataclass(frozen=True, eq=False)

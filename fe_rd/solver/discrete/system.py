@@ -33,6 +33,10 @@ class Part(enum.Enum):
     STIFF = enum.auto()
     NON_STIFF = enum.auto()
 
+    def holds(self, is_stiff: bool) -> bool:
+        """Tell whether a term belongs to it."""
+        return self is Part.ALL or is_stiff == (self is Part.STIFF)
+
 
 class Combination(NamedTuple):
     """Weighted sums of states, yet to be formed, one for each row w of the weights:
@@ -151,4 +155,4 @@ class System(Protocol):
         """Judge each species' advection in a state, for a run whose steps have been as long as `dt`."""
 
     def rebind(self, problem: DiscreteProblem) -> None:
-        """Take the same terms with other constants or edge weights. Only other `remedies` are compiled."""
+        """Take another problem on the same nodes. Only other terms or `remedies` are compiled."""

@@ -21,6 +21,8 @@ class SolverOptions:
     linear: str = "auto"
     petsc: Mapping[str, Any] = field(default_factory=dict)
     is_adaptive: bool = True
+    # An adaptive step that needs more iterations is better shortened. A fixed one has no such way out.
+    most_iterations: int = 150
 
 
 class LinearSystem(NamedTuple):
@@ -64,13 +66,13 @@ SolverFactory = Callable[[], LinearSolver]
 class LinearSolvers:
     """Uses the first solver of a list until its solves are hard, and then the next."""
 
-    def __init__(self, factories: Sequence[SolverFactory], sparsity: Sparsity, is_adaptive: bool) -> None:
+    def __init__(self, factories: Sequence[SolverFactory], sparsity: Sparsity, options: SolverOptions) -> None:
         first, *self._reserves = factories
         self.current = first()
-        self._is_adaptive = is_adaptive
+        self.has_changed = False
+        self._is_adaptive = is_adaptive = options.is_adaptive
         self._hard_solves = 0.0
-        # An adaptive step that needs more iterations is better shortened. A fixed one has no such way out.
-        self._most_iterations = 150 if is_adaptive else 5000
+        self._most_iterations = options.most_iterations if is_adaptive else 5000
         # What a solve by LU costs in GMRES iterations. In an adaptive step it includes a share of a factorisation.
         factorising = 15 + math.sqrt(sparsity.nodes.total * len(sparsity.is_coupled)) / 4 if is_adaptive else 0
         self._hard_iterations = (12 + factorising) * (1 if sparsity.nodes.comm.size == 1 else 3)
@@ -85,6 +87,7 @@ class LinearSolvers:
         if self._reserves and (is_stuck or self._hard_solves >= _HARD_SOLVES_BEFORE_CHANGE):
             solver.destroy()
             self.current = self._reserves.pop(0)()
+            self.has_changed = True
             self._hard_solves = 0.0
             if values is None:
                 return self.solve(system)

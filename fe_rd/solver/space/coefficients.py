@@ -7,12 +7,13 @@ import numpy as np
 import sympy
 
 from ...errors import InputError, located
-from ...meshing.arrays import vertex_weights
+from ...meshing.arrays import field_weights
 from ...meshing.geography import Projection
 from ...problem.coefficients.varying import GEOGRAPHIC, CoefficientField
 from ...problem.equations import Equations
 from ..discrete.coefficients import Coefficients
 from .discretisation import Discretisation
+from .given import in_cells
 
 
 def coefficients_at(points: np.ndarray, projection: Projection | None, used: Set[sympy.Symbol]) -> Coefficients:
@@ -58,7 +59,10 @@ def _in_cells(field: CoefficientField, space: Discretisation, points: np.ndarray
     meshed = space.meshed
     with located(f"[parameters] {field.name}"):
         if field.kind == "field":
-            return meshed.field(field.source) @ vertex_weights(space.cell_type, points).T
+            by_cell = meshed.field(field.source)
+            return by_cell @ field_weights(space.cell_type, by_cell.shape[1], points).T
+        if field.kind == "given":
+            return in_cells(field.source, space, points)
         values = np.full((space.cells, 1), np.nan)
         # A small region may lie within a large one, such as one that holds every cell.
         masks = [(meshed.region(name), value) for name, value in field.source]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import basix
+import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import fem, la, mesh
@@ -40,6 +41,8 @@ class Discretisation:
         self._space: fem.FunctionSpace | None = None
         # They are called before it sleeps, for as long as their objects live.
         self.sleep_callbacks: list[weakref.WeakMethod] = []
+        self.may_sleep = True
+        self._blocked: dict[int, fem.FunctionSpace] = {}
         self.comm = meshed.comm
         self.cell_type: str = self.mesh.topology.cell_name()
         self.degree = recipe.degree_on(self.cell_type)
@@ -92,6 +95,27 @@ class Discretisation:
         note_use(self)
         return self._space
 
+    def space_for(self, species: int) -> fem.FunctionSpace:
+        """Return the space of so many species together. Its nodes are numbered as those of `space` are."""
+        if species == 1:
+            return self.space
+        if species not in self._blocked:
+            self.keep_awake()
+            blocked = fem.functionspace(self.mesh, basix.ufl.blocked_element(self.element.basis, (species,)))
+            assert np.array_equal(blocked.dofmap.list, self.space.dofmap.list), "the two spaces have other numbers"
+            self._blocked[species] = blocked
+        return self._blocked[species]
+
+    def at_quadrature_points(self, shape: tuple[int, ...]) -> fem.Function:
+        """Make a Function that has a value at each point of the element's `dx`."""
+        points, weights = self.element.quadrature
+        element = basix.ufl.quadrature_element(self.cell_type, shape, points=points, weights=weights)
+        return fem.Function(fem.functionspace(self.mesh, element))
+
+    def keep_awake(self) -> None:
+        """Never put the mesh away, since forms hold it."""
+        self.may_sleep = False
+
     def sleep(self) -> None:
         """Drop the DOLFINx objects, to free their communicators."""
         for reference in self.sleep_callbacks:
@@ -107,6 +131,21 @@ class Discretisation:
 
     def values_of(self, function: fem.Function) -> np.ndarray:
         return function.x.array[self._dofs]
+
+    def for_all_unknowns(self, values: np.ndarray) -> np.ndarray:
+        """Return a field at DOLFINx's unknowns, with the copies and the ghosts."""
+        vector = la.vector(self.space.dofmap.index_map)
+        vector.array[: self._owned] = self._with_copies(values)
+        vector.scatter_forward()
+        return vector.array
+
+    def on_nodes(self, sums: np.ndarray) -> np.ndarray:
+        """Add what was assembled at DOLFINx's own unknowns onto the nodes."""
+        return self._copies.summed(sums[: self._owned])[self._dofs]
+
+    def integrated(self, form: ufl.Form) -> np.ndarray:
+        """Assemble a linear form onto the nodes."""
+        return self.on_nodes(self._assembled(form))
 
     def slab(self, values: np.ndarray) -> np.ndarray:
         """Return this rank's part of the output's values, whose order does not depend on the partition."""
@@ -173,14 +212,11 @@ class Discretisation:
         summands = np.broadcast_to(values, cell_nodes.shape).ravel()
         vector.array[:] = np.bincount(cell_nodes.ravel(), summands, len(vector.array))
         vector.scatter_reverse(la.InsertMode.add)
-        return self._copies.summed(vector.array[: self._owned])[self._dofs]
+        return self.on_nodes(vector.array)
 
     def by_cell(self, values: np.ndarray, cells: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Return a field at the nodes of some cells, as cells × the element's nodes."""
-        vector = la.vector(self.space.dofmap.index_map)
-        vector.array[: self._owned] = self._with_copies(values)
-        vector.scatter_forward()
-        return vector.array[self.space.dofmap.list[: self.cells][cells]]
+        return self.for_all_unknowns(values)[self.space.dofmap.list[: self.cells][cells]]
 
     def mapped(self, cells: np.ndarray | slice, points: np.ndarray) -> np.ndarray:
         """Map points of the reference cell into some cells, as cells × points × coordinates."""
@@ -227,7 +263,7 @@ class Discretisation:
         facets = self.meshed.facets[mask]
         tags = mesh.meshtags(self.mesh, self.mesh.topology.dim - 1, facets, np.ones(len(facets), dtype=np.int32))
         ds = ufl.Measure("ds", self.mesh, 1, {"quadrature_degree": 2 * self.degree + 2}, tags)
-        return self._copies.summed(self._assembled(weak_form.load(self.space, ds, integrand)))[self._dofs]
+        return self.integrated(weak_form.load(self.space, ds, integrand))
 
     def _laplacian_entries(self) -> list[np.ndarray]:
         stiffness = self.stiffness()

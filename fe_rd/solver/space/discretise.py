@@ -4,11 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import basix.ufl
 import numpy as np
 import sympy
 import ufl
-from dolfinx import fem
 
 from ...errors import InputError
 from ...expressions.numeric import evaluate_all
@@ -88,26 +86,33 @@ def _assembled(stencils: Sequence[Stencil], pde: Equations, cut: CutCells) -> Ed
     return space.edges_of(plain, [entries[each] if each in entries else each.axes[0] for each in stencils])
 
 
-def _stiffness_entries(stencils: list[Stencil], pde: Equations, cut: CutCells) -> list[np.ndarray]:
-    """Assemble each stencil's stiffness matrix. Its coefficient is taken at the quadrature points, but in cut cells."""
+def stencil_coefficients(stencils: Sequence[Stencil], pde: Equations, cut: CutCells) -> list[np.ndarray]:
+    """Evaluate each stencil's coefficient at the quadrature points, cell after cell. Cut cells get their mean."""
     space = cut.space
-    dimension = space.mesh.geometry.dim
     points, weights = space.element.quadrature
-    element = basix.ufl.quadrature_element(space.cell_type, (dimension, dimension), points=points, weights=weights)
-    tensor = fem.Function(fem.functionspace(space.mesh, element))
-    integral = weak_form.stiffness(space.space, ufl.dx, tensor)
     used = set().union(*(stencil.coefficient.free_symbols for stencil in stencils))
     in_cells = pde.values(np.zeros(len(pde.species)), coefficients_in_cells(pde, space, points, used))
     values = evaluate_all([stencil.coefficient for stencil in stencils], in_cells)
     with failing_together(space.comm):
         if not np.isfinite(values).all():
             raise InputError("a diffusion coefficient is not finite everywhere. Look for a division by zero in it.")
-    slots = tensor.function_space.dofmap.list[: space.cells].ravel()
-    entries = []
-    for stencil, coefficient in zip(stencils, values.T, strict=True):
+    coefficients = list(values.T)
+    for index, stencil in enumerate(stencils):
         if is_rough_diffusivity(stencil, pde):
             means = np.repeat(cut.harmonic(stencil.coefficient, pde.constants).values, len(weights))
-            coefficient = np.where(np.isnan(means), coefficient, means)
+            coefficients[index] = np.where(np.isnan(means), coefficients[index], means)
+    return coefficients
+
+
+def _stiffness_entries(stencils: list[Stencil], pde: Equations, cut: CutCells) -> list[np.ndarray]:
+    """Assemble each stencil's stiffness matrix."""
+    space = cut.space
+    dimension = space.mesh.geometry.dim
+    tensor = space.at_quadrature_points((dimension, dimension))
+    integral = weak_form.stiffness(space.space, ufl.dx, tensor)
+    slots = tensor.function_space.dofmap.list[: space.cells].ravel()
+    entries = []
+    for stencil, coefficient in zip(stencils, stencil_coefficients(stencils, pde, cut), strict=True):
         directions = np.zeros((dimension, dimension)) if stencil.axes else np.eye(dimension)
         if stencil.axes:
             directions[stencil.axes] = directions[stencil.axes[::-1]] = 1

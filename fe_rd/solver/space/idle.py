@@ -19,6 +19,7 @@ _SPARE_COMMUNICATORS = 60
 
 class Sleeper(Protocol):
     comm: MPI.Intracomm
+    may_sleep: bool
 
     def sleep(self) -> None:
         """Drop the DOLFINx objects."""
@@ -36,7 +37,7 @@ def note_use(user: Sleeper) -> None:
 
 def make_room(comm: MPI.Intracomm) -> None:
     """Prepare for one more mesh, or refuse it if it would abort the process. This is collective."""
-    serial = [each for each in _awake if each.comm.size == 1]
+    serial = [each for each in _awake if each.comm.size == 1 and each.may_sleep]
     for each in serial[: max(len(serial) - _MOST_AWAKE, 0)]:
         each.sleep()
         del _awake[each]

@@ -1,20 +1,18 @@
-"""The forms that DOLFINx assembles. The method finds u such that, for every test function v,
+"""The integrals of a single field that every run needs, and the compiling of forms.
 
-    ∫ ∂u/∂t · v dx  +  ∫ Σ_ij D_ij ∇u_j · ∇v_i dx  =  ∫ f(u, x, t) · v dx  +  ∮ g(u, x, t) · v ds
-
-Integration by parts leaves g_i = Σ_j D_ij ∇u_j · n, the whole inward flux of species i, cross-diffusion included.
-So where no g is given, the natural condition is zero total flux.
-
-All terms are built from the integrals of a single field that stand below, as problem/terms/edge_term.py shows. The
-mass matrix is lumped, by quadrature at the element's own nodes.
+The mass matrix is lumped, by quadrature at the element's own nodes. The compiled engine builds all its terms from the
+integrals below, as problem/terms/edge_term.py shows. engines/fenics/forms.py has the weak form of a whole model.
 """
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import dolfinx
 import ffcx
+import ffcx.naming
+import numpy as np
 import ufl
 from dolfinx import fem, jit
 from mpi4py import MPI
@@ -35,17 +33,30 @@ def stiffness(space: fem.FunctionSpace, dx: ufl.Measure, diffusivity: Any = 1) -
     return ufl.inner(diffusivity * ufl.grad(ufl.TrialFunction(space)), ufl.grad(ufl.TestFunction(space))) * dx
 
 
-@timed("compiling, or loading compiled code")
 def compile_form(form: ufl.Form, comm: MPI.Intracomm) -> fem.Form:
     """Compile a form through fe_rd's cache, which a killed run cannot leave locked."""
+    return _compiled(
+        lambda options: fem.form(form, jit_options=options, jit_comm=MPI.COMM_SELF), form.signature(), comm
+    )
 
-    def compiled(folder: Path) -> fem.Form:
+
+def compile_expression(expression: Any, points: np.ndarray, comm: MPI.Intracomm) -> fem.Expression:
+    """Do the same for an expression at points of the reference cell."""
+    signature = ffcx.naming.compute_signature([(expression, points)], points.tobytes().hex())
+    return _compiled(
+        lambda options: fem.Expression(expression, points, MPI.COMM_SELF, jit_options=options), signature, comm
+    )
+
+
+@timed("compiling, or loading compiled code")
+def _compiled(compile_with: Callable[[dict[str, Path]], Any], signature: str, comm: MPI.Intracomm) -> Any:
+    def compiled(folder: Path) -> Any:
         try:
-            return fem.form(form, jit_options={"cache_dir": folder}, jit_comm=MPI.COMM_SELF)
+            return compile_with({"cache_dir": folder})
         except Exception as error:
             raise SolverError(f"DOLFINx could not compile its form: {error}. Is a C compiler installed?") from error
 
     # The key has all that FFCx names a module by, or it would compile anew inside a finished entry.
     toolchain = (dolfinx.__version__, ffcx.__version__, ffcx.get_options(), jit.get_options({"cache_dir": "."}))
-    key = repr((form.signature(), toolchain, sys.version, sys.prefix, processor()))
+    key = repr((signature, toolchain, sys.version, sys.prefix, processor()))
     return compiled(cached("form", key, compiled, comm))

@@ -43,6 +43,10 @@ _MOST_GROWTH = {1: 10.0, 2: 5.0, 3: 3.0, 4: 2.5, 5: 2.0}  # of the step, by orde
 _PRICE_OF_ORDER = 1.15
 _SHORTEST = 1e-14  # of the time reached
 _STALL_WINDOW = 2000  # attempts
+# tests/api/test_control.py holds these.
+_AFTER_CHANGE = 0.5  # the share of the correction that counts as error while the history is a guess
+_OF_SIZE = 0.2  # times the tolerance: what a mean may always err by in a run that is changed from outside
+_LARGE_CHANGE = 200.0  # the error beyond which that history is of no use
 
 
 class AdaptiveStepper(Stepper):
@@ -82,6 +86,30 @@ class AdaptiveStepper(Stepper):
         self._stall_mark = time
         # What to report if the last attempt's trouble cannot be overcome.
         self._trouble = StepFailure()
+        self._guessed = 0  # the steps for which the history still has guesses that matter
+        self._is_driven = False
+
+    def follow(self, earlier: Stepper, jump: np.ndarray, kink: np.ndarray) -> None:
+        """Keep the step and the order, with a past that is shifted and tilted to fit the new state and slope."""
+        assert isinstance(earlier, AdaptiveStepper)
+        self._is_driven = True
+        if earlier._is_fresh or self.time == self.end:
+            return
+        times = earlier.history.times
+        ages = [age for age, time in enumerate(times) if time < self.time - 0.1 * (times[0] - times[1])]
+        ages = ages[: HIGHEST_ORDER + 1]
+        if not ages:
+            return
+        states = [self.state.copy(), *(earlier.history[age] + jump + (times[age] - self.time) * kink for age in ages)]
+        self.history.reset([self.time, *(times[age] for age in ages)], states)
+        self._means = [self.system.problem.nodes.means(state).tolist() for state in states]
+        self.dt = earlier.dt
+        self._next_order = self._guessed = min(earlier._next_order, len(ages))
+        self._held = min(earlier._held, len(ages) - 1)
+        self._is_fresh = False
+
+    def land_on(self, time: float) -> None:
+        self._stop_time = min(self._stop_time, time) if self._stop_time > self.time else time
 
     @timed("time scheme and error control")
     def step(self, horizon: float) -> None:
@@ -120,6 +148,9 @@ class AdaptiveStepper(Stepper):
             if dt <= self._shortest:
                 self._cross_jump(time, error, jacobian)
                 return
+            if self._guessed and not self.steps and error > _LARGE_CHANGE:
+                self._is_fresh, self._next_order, self._held, self._guessed, self.dt = True, 1, 0, 0, math.inf
+                continue
             self.dt = max(dt * min(max(_factor(error, order), 0.2), 0.8), self._shortest / 2)
             self._next_order = max(1, order - 1) if failures else order
             self._held = 0
@@ -154,6 +185,8 @@ class AdaptiveStepper(Stepper):
 
     def _bounds(self) -> Bounds:
         bounds = error_bounds(self.tolerance, self.statistics, self._means, self.units.least, self._are_densities)
+        if self._is_driven:  # or each nudge to a state at rest would be followed to the tolerance of its own size
+            bounds = bounds.by_size(_OF_SIZE * self.tolerance, self.statistics)
         for remedy in self._remedies:
             bounds = remedy.loosened(bounds, self.statistics)
         return bounds
@@ -213,7 +246,8 @@ class AdaptiveStepper(Stepper):
             self._trouble = StepFailure("the solution overflows")
             return math.inf
         self._trouble = StepFailure("the solution changes too fast for any step")
-        return (time - times[0]) / (time - times[-1]) * max(bounds.ratio(size), worst)
+        share = (time - times[0]) / (time - times[-1])
+        return max(share, _AFTER_CHANGE * bool(self._guessed)) * max(bounds.ratio(size), worst)
 
     def _accept(self, time: float, order: int) -> None:
         statistics = self._of_trial
@@ -225,6 +259,7 @@ class AdaptiveStepper(Stepper):
         self._means = [statistics.mean.tolist(), *self._means[: HIGHEST_ORDER + 1]]
         self.steps += 1
         self._held += 1
+        self._guessed = max(self._guessed - 1, 0)
         self._is_fresh = False
 
     def _cross_jump(self, time: float, error: float, jacobian: Jacobian) -> None:

@@ -41,6 +41,11 @@ class Bounds:
         deviation, mean, floor = (tuple(map(max, each, least)) for each in (self.deviation, self.mean, self.floor))
         return Bounds(deviation, mean, tuple(map(max, self.node, (_WORST_NODE * each for each in least))), floor)
 
+    def by_size(self, share: float, state: Statistics) -> "Bounds":
+        """Let each species' mean err by a share of its size, however little it moves."""
+        mean = tuple(max(bound, share * each.size) for bound, each in zip(self.mean, state.by_species, strict=True))
+        return Bounds(self.deviation, mean, tuple(map(max, self.node, mean)), self.floor)
+
     def ratio(self, error: Statistics) -> float:
         """Return an error as a share of what is allowed."""
         return max(

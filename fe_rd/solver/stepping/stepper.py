@@ -36,6 +36,14 @@ class Stepper(ABC):
     def step(self, horizon: float) -> None:
         """Take one step, or raise StepFailure. `horizon` is how far the caller now means to go."""
 
+    def follow(self, earlier: "Stepper", jump: np.ndarray, kink: np.ndarray) -> None:
+        """Take over, before the first step, from a stepper whose state and slope have just changed by so much."""
+        return
+
+    def land_on(self, time: float) -> None:
+        """End a step at this time if steps are free, since a change may follow there."""
+        return
+
     def covers(self, time: float) -> bool:
         """Tell whether `state_at(time)` needs no further step."""
         return time <= self.time

@@ -27,6 +27,7 @@ from ...problem.domain.domain import Domain
 from ...problem.model import Model
 from ...problem.settings import StoredStart, settings_from
 from ...results.result import Result
+from ...run.given_objects import notices_on_storing
 from ...run.mesh_error.mending import Mender
 from ...run.mesh_error.steady import judged_states
 from ...run.prepare.data_files import fitted
@@ -141,6 +142,7 @@ class SteadyProblem:
     def claimed(self, folder: Path, claim: Callable[[str], FolderLock]) -> Iterator[None]:
         """Hold the folder, with the case and its inputs written. `claim` takes the case's text."""
         text = files.case_text(case_tables(self.model, self.run))
+        self.notices.add(*notices_on_storing(self.run))
         with contextlib.ExitStack() as held:
 
             def lock() -> None:
@@ -185,7 +187,14 @@ class SteadyProblem:
         """Write the summary of the last state, which is z."""
         self.equations.bound_at(z)
         readings = readings_of(self.run, 0.0, self.equations.state(z), self.notices)
-        own = {"status": "steady", "mesh": self.mesh, **readings, **summary_keys(self.notices), **facts}
+        own = {
+            "status": "steady",
+            "mesh": self.mesh,
+            "engine": self.run.system.name,
+            **readings,
+            **summary_keys(self.notices),
+            **facts,
+        }
         on_root(self.comm, lambda: files.write_summary(folder, Result(folder).summary | own))
 
 

@@ -34,7 +34,8 @@ def identity(case: Case, settings: Settings, grid: Grid, mesh: Mapping[str, Any]
         domain["regions"] = {name: _by_content(table) for name, table in regions.items()}
     parameters = {name: _by_content(value) for name, value in case.model.parameters.items() if name not in grid.values}
     problem = {"equations": list(case.model.equations.items()), "parameters": parameters, "domain": domain}
-    return fingerprint(problem | settings.tables())
+    own = {"weak_terms": settings.weak_terms} if settings.weak_terms else {}
+    return fingerprint(problem | settings.tables() | own)
 
 
 def _by_content(value: Any) -> Any:

@@ -16,6 +16,7 @@ from ...api.case import Case
 from ...errors import InputError, Interrupted, SolverError, located
 from ...parallel import failing_together, launched_rank, on_root
 from ...problem import checks
+from ...problem.coefficients.given import Component, is_constant, is_ufl
 from ...problem.domain.domain import Domain
 from ...problem.domain.shapes import GivenMesh, StoredMesh
 from ...problem.model import Model
@@ -120,7 +121,19 @@ def _checked_case(given: object, domain: object, settings: Mapping[str, Any]) ->
             raise InputError('[domain]: missing. A run needs one, such as shape = "rectangle" with size = [100, 100].')
         if checked.end is None:
             raise InputError("[time] end: missing. Say when the runs are to end.")
-    return case, checked
+        starts = [f"[initial] {name}" for name, start in checked.initial.items() if isinstance(start, Component)]
+        fields = [name for name, value in case.model.parameters.items() if is_ufl(value) and not is_constant(value)]
+        if own := [*(f"[parameters] {name}" for name in fields), *starts]:
+            raise InputError(
+                f"{own[0]}: a Function or a UFL expression cannot be sent to a sweep's processes. Make one run with "
+                "out, and sweep the case.toml of its folder, which holds it."
+            )
+    parameters: Mapping[str, Any] = case.model.parameters
+    numbers = {name: value.value.tolist() for name, value in parameters.items() if is_constant(value)}
+    starts_now = (
+        {"initial": dict(checked.initial)} if any(map(is_ufl, (case._keywords.get("initial") or {}).values())) else {}
+    )
+    return case._updated(starts_now, parameters=numbers), checked
 
 
 def _with_stored_mesh(case: Case, folder: Path) -> tuple[Case, dict[str, Any] | None]:
@@ -132,18 +145,21 @@ def _with_stored_mesh(case: Case, folder: Path) -> tuple[Case, dict[str, Any] | 
     recipe = case.domain._recipe
     if not isinstance(recipe.geometry, GivenMesh):
         return case, None
-    from ...meshing.distribution import gathered
+    from ...meshing.source import Source
+    from ...meshing.storage import gathered_with_names
 
     domain = Domain._of(dataclasses.replace(recipe, geometry=StoredMesh(folder / files.MESH)))
-    return dataclasses.replace(case, domain=domain), gathered(recipe.geometry.mesh)
+    return dataclasses.replace(case, domain=domain), gathered_with_names(Source(recipe, None).mesh(None))
 
 
 def _pickled(job: Job) -> bytes:
-    """Pickle the job for the workers. Of a case, only a start that is a Python function can resist that."""
+    """Pickle the job for the workers. Of a case, only a Python function can resist that."""
     try:
         return cloudpickle.dumps(job)
     except Exception as error:
-        raise InputError(f"[initial]: a function cannot be sent to other processes ({error}). Give text.") from None
+        raise InputError(
+            f"[initial], [parameters] or weak_terms: a function cannot be sent to other processes ({error}). Give text."
+        ) from None
 
 
 def _run_on_all_ranks(job: Job, own: list[Worker], comm: MPI.Intracomm, say: Callable[[str], None]) -> bool:

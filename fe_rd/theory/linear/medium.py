@@ -28,7 +28,7 @@ _MODELS_AT_ONCE = 256  # to bound the memory of the search
 
 def missing_symbol(pde: Equations) -> str | None:
     """Return the sentence that refuses a term without a Fourier symbol, by name. None if every term has one."""
-    names = [type(term).__name__ for term in pde.terms_without_symbol]
+    names = [term.name for term in pde.terms_without_symbol]
     return f"the stability analysis needs a term's Fourier symbol, and {names[0]} has none." if names else None
 
 

@@ -93,6 +93,7 @@ def test_simulations_near_onset_agree(model, axis, rest, pattern):
     assert simulated(model, axis[0], point, pattern, mu) == pytest.approx(predicted(point, pattern, mu), rel=1e-3)
 
 
+@pytest.mark.examples
 def test_subcritical_hexagons_are_roughly_right_at_the_end_of_the_trusted_range():
     point = turing_point(SKT, "d", 0.02, 0.04, rest=None)
     mu = point["trusted"]["hexagons"][0] / point["value"] - 1

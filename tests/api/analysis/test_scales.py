@@ -61,6 +61,7 @@ def test_units_change_nothing(seed):
 
 
 @pytest.mark.parametrize("seed", seeds([1], 5))
+@pytest.mark.examples
 def test_a_fast_species_that_feeds_back_on_nothing_changes_nothing(seed):
     random, reactions, span, parameters = drawn(seed)
     reporter = random.choice(["laplace(w) + k*(u - w)", "k*(u^2/(1 + v) - w)", "50*laplace(w) + k*(1 + u - w*(1 + v))"])

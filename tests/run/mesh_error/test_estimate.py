@@ -148,3 +148,12 @@ def test_two_ranks_estimate_and_refine_as_one_does():
             key: pytest.approx(first["mesh"][key], rel=0.2) for key in ("h", "error")
         }
         assert second["species"]["u"]["max"] == pytest.approx(first["species"]["u"]["max"], rel=2e-3)
+
+
+@pytest.mark.examples
+@pytest.mark.parametrize("keys", [{"cells": 8}, {"cells": 24, "degree": 1}, {"cells": 24, "cell_type": "tetrahedron"}])
+def test_a_patch_deep_inside_a_solid_is_compared(keys):
+    square = "((x - 0.5)^2 + (y - 0.5)^2 + (z - 0.5)^2)"
+    seed = f"0.5 - 0.5*tanh((sqrt({square}) - 0.08)/0.03)"
+    assert verdict(run("1e-5*laplace(u) + u*(1 - u)*(u - 0.2)", box(1, **keys), 20, seed)) == "unresolved"
+    assert 1e-5 < run("0.001*laplace(u)", box(1, **keys), 20, f"exp(-{square}/0.04)").summary["mesh"]["error"] < 0.05

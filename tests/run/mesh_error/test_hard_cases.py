@@ -31,6 +31,7 @@ def test_a_flux_into_a_slow_medium_builds_a_thin_layer():
     assert result.summary["nodes"] < 2000
 
 
+@pytest.mark.examples
 def test_a_front_too_thin_for_the_limits_is_right_or_unresolved():
     result = run("1e-12*laplace(u) + (1 - u^2)*(u + 0.1)", line(0.1), 1e5, "-tanh((x - 0.02)/1.414e-6)")
     if verdict(result) == "resolved":
@@ -96,6 +97,7 @@ def test_a_reserves_yield_follows_its_width(width, harvest):
     assert trusted(result).series["Y"][-1] == pytest.approx(harvest, rel=1e-3)
 
 
+@pytest.mark.examples
 def test_a_branch_reaches_the_least_reserve():
     """There tan(w/2) = 2/tanh(6 - w)."""
     model, settings = reserve()
@@ -105,6 +107,7 @@ def test_a_branch_reaches_the_least_reserve():
     assert diagram.summary["mesh"]["verdict"] == "resolved"
 
 
+@pytest.mark.examples
 def test_a_resumed_run_on_a_growing_domain_gets_a_finer_mesh():
     """A run with h = 0.001 gives these."""
     equations = {"u": "laplace(u)/L^2 + 0.1 - u + u^2*v", "v": "20*laplace(v)/L^2 + 0.9 - u^2*v"}
@@ -164,12 +167,14 @@ def test_the_chosen_mesh_is_less_than_twice_as_fine_as_it_must_be():
     assert verdict(coarser) == "unresolved"
 
 
+@pytest.mark.examples
 def test_what_piles_up_at_a_wall_gets_the_layer_that_it_needs():
     result = run("1e-4*laplace(u) - div([1]*u)", line(1), 5, 1)
     assert result["u"][-1].max() == pytest.approx(1e4, rel=1e-3)
     assert (verdict(result), total(result)) == ("resolved", pytest.approx(1, abs=1e-10))
 
 
+@pytest.mark.examples
 def test_radial_diffusion_from_the_centre_is_no_hidden_feature():
     rim = {"right": {"u": {"value": "exp(-t)*sin(1)"}}}
     result = run("1/x^2*div(x^2*grad(u))", line(1), 1, "where(x > 0, sin(x)/x, 1)", boundary=rim, probes=[0.5])

@@ -30,6 +30,7 @@ GROWING = {"u": "laplace(u)/L^2 + K - u + u^2*v", "v": "20*laplace(v)/L^2 + 0.9 
     ],
     ids=["quadrilaterals", "triangles", "disc"],
 )
+@pytest.mark.examples
 def test_a_narrow_source_is_refined_locally_and_its_case_repeats_the_run(domain, capfd):
     result = rd.simulate(rd.Model({"u": SPRING}), domain, end=15, initial={"u": 0}, frames=2, out="run")
     quarter = 0.0025 / 4
@@ -81,6 +82,7 @@ def growing():
     return run(GROWING, line(1), 50, {"u": lambda x: 1 + 0.01 * np.cos(pi * x), "v": 0.9}, parameters, out="run")
 
 
+@pytest.mark.examples
 def test_a_resumed_run_that_is_refined_keeps_its_start_and_its_tables():
     first = growing()["u"][:]
     Path("K.csv").unlink()
@@ -110,6 +112,7 @@ def test_a_steady_layer_is_refined():
     assert (verdict(kept), "unresolved_mesh" in codes(kept.summary)) == ("unresolved", True)
 
 
+@pytest.mark.examples
 def test_a_branch_of_steady_layers_is_refined():
     model = rd.Model({"u": "1e-10*laplace(u) - k*u"}, {"k": 1})
     settings = {"vary": {"k": (1, 4)}, "step": 0.3, "initial": {"u": 0}, "boundary": HELD, "progress": False}
@@ -118,6 +121,7 @@ def test_a_branch_of_steady_layers_is_refined():
     assert rd.branches(model, line(1, cells=50), **settings).summary["mesh"]["verdict"] == "unresolved"
 
 
+@pytest.mark.examples
 def test_each_run_of_a_sweep_is_refined_for_itself():
     model = rd.Model({"u": "D*laplace(u)"}, {"D": 1})
     settings = {"end": 1, "initial": {"u": 0}, "boundary": HELD, "progress": False, "out": "sweep"}
@@ -132,6 +136,7 @@ def test_the_check_never_approves_an_unresolved_run():
     assert (result.summary["check"]["holds"], result.summary["check"]["unresolved"]) == (False, True)
 
 
+@pytest.mark.examples
 def test_the_check_judges_a_cycle_over_its_period_and_says_what_it_will_cost(capfd):
     model = rd.Model({"u": "laplace(u) + u*(1 - u/4) - u*v/(1 + u)", "v": "laplace(v) + 2*u*v/(1 + u) - v"})
     assert rd.simulate(model, line(3, cells=3), end=500, check=True).summary["check"]["holds"]

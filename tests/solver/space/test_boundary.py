@@ -172,6 +172,7 @@ def test_a_bad_condition_is_refused(domain, boundary, message):
         rd.Simulation(HEAT, domain, initial={"u": 1}, boundary=boundary)
 
 
+@pytest.mark.examples
 def test_conditions_give_the_same_field_on_two_ranks():
     text = """
         from mpi4py import MPI

@@ -17,6 +17,8 @@ from .vectors import CompiledVectors
 class ConstantTransport:
     """Diffusion that is the same everywhere, for which one Laplacian serves all species. Call `bind` first."""
 
+    is_upwinding = False
+
     def __init__(self, vectors: CompiledVectors, problem: DiscreteProblem) -> None:
         self._vectors = vectors
         self.is_coupled = np.array([[entry != 0 for entry in row] for row in problem.pde.diffusion])
@@ -51,6 +53,8 @@ class ConstantTransport:
 
 class EdgeTransport:
     """Any transport, by generated code for each edge. Call `bind` first."""
+
+    is_upwinding = False
 
     def __init__(self, vectors: CompiledVectors, code: EdgeCode) -> None:
         self._vectors = vectors

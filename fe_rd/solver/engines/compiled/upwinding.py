@@ -22,7 +22,7 @@ from .edge_code import EdgeCode, larger, magnitude, smaller
 from .pointwise import Statement
 from .sensor import ROWS, SENSOR, SENSOR_CHANGE, Sensor, sensor_weights
 from .templates import source_from
-from .transport import EdgeTransport
+from .transport import ConstantTransport, EdgeTransport
 from .vectors import CompiledVectors
 
 # Diffusion's own negative weights are made up for too, fully once advection outweighs them by 1 + 2 / (this - 1).
@@ -111,18 +111,18 @@ class UpwindedTransport(EdgeTransport):
         self._centred.bind(problem)
         for i, sensor in self._sensors.items():
             sensor.bind(problem, i)
-        self._is_centred = all(sensor.only_watches for sensor in self._sensors.values())
+        self.is_upwinding = not all(sensor.only_watches for sensor in self._sensors.values())
 
     def add(self, time: float, state: np.ndarray, rate: np.ndarray) -> None:
-        add = self._centred.add if self._is_centred else super().add
+        add = super().add if self.is_upwinding else self._centred.add
         add(time, state, rate)
 
     def linearise(self, time: float, state: np.ndarray, rate: np.ndarray, local: np.ndarray) -> EdgeBlocks:
-        linearise = self._centred.linearise if self._is_centred else super().linearise
+        linearise = super().linearise if self.is_upwinding else self._centred.linearise
         return linearise(time, state, rate, local)
 
     def actions(self, time: float) -> list[Action]:
-        active = {i: sensor for i, sensor in self._sensors.items() if sensor.is_on and not self._is_centred}
+        active = {i: sensor for i, sensor in self._sensors.items() if sensor.is_on and self.is_upwinding}
         return [_SensorEffect(self, active, self._inputs.scalars_at(time))] if active else []
 
     def advection(self, time: float, state: np.ndarray, dt: float) -> list[Advection]:
@@ -160,3 +160,17 @@ class _SensorEffect:
 
     def on_uniform(self) -> np.ndarray:
         return np.zeros((1, 1, 1))
+
+
+def edge_code(problem: DiscreteProblem) -> EdgeCode:
+    """Write the code for a problem's terms on the edges, with any upwinding that it asks for."""
+    return (UpwindedCode if problem.upwinded else EdgeCode)(problem)
+
+
+def transport_for(
+    problem: DiscreteProblem, vectors: CompiledVectors, code: EdgeCode | None
+) -> ConstantTransport | EdgeTransport:
+    """Compile that code. Without any, only constant diffusion is applied."""
+    if isinstance(code, UpwindedCode):
+        return UpwindedTransport(vectors, code, problem)
+    return EdgeTransport(vectors, code) if code else ConstantTransport(vectors, problem)

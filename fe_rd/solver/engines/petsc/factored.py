@@ -63,6 +63,9 @@ class FactoredSolver:
         self._always_renews = is_cheap or not self.is_direct
         self._filled: LinearSystem | None = None
         self._factored: LinearSystem | None = None
+        # Factors that have solved their own matrix in one iteration are used for it with no further check.
+        self._may_skip_checks = not options
+        self._is_proven = False
         self._scales = np.ones(len(sparsity.is_coupled))
 
     @property
@@ -72,6 +75,9 @@ class FactoredSolver:
     def solve(self, system: LinearSystem, most_iterations: int) -> Solution:
         rescaling = system.scales / self._scales
         is_exact = _repeats(system, self._factored) and rescaling.max() < 1e4 * rescaling.min()
+        if is_exact and self._is_proven and not system.jacobian.actions:
+            self._krylov.rhs[:] = (system.rhs.T / self._scales).ravel()
+            return self._by_species(self._krylov.apply_preconditioner())
         if is_exact or self._is_close(system, rescaling):
             limit = most_iterations if is_exact else _MOST_STALE_ITERATIONS
             solution = self._iterate(system, system.target * rescaling.min(), limit)
@@ -83,6 +89,7 @@ class FactoredSolver:
         solution = self._iterate(system, system.target, most_iterations)
         self._preconditioner.setReusePreconditioner(True)
         self._factored = None if solution.values is None else system
+        self._is_proven = self._may_skip_checks and solution.iterations == 1
         return solution
 
     def destroy(self) -> None:
@@ -106,21 +113,23 @@ class FactoredSolver:
             self._shell.scales = self._scales
             self._filled = system
         self._krylov.rhs[:] = (system.rhs.T / self._scales).ravel()
-        solution = self._krylov.solve(target, most_iterations)
+        return self._by_species(self._krylov.solve(target, most_iterations))
+
+    def _by_species(self, solution: Solution) -> Solution:
         if solution.values is None:
             return solution
-        by_node = solution.values.reshape(system.rhs.shape[::-1]) * self._scales
+        by_node = solution.values.reshape(-1, len(self._scales)) * self._scales
         return solution._replace(values=np.ascontiguousarray(by_node.T))
 
 
 def _repeats(system: LinearSystem, other: LinearSystem | None) -> bool:
-    """Tell whether both have the same matrix. Only constant diffusion can be compared: other arrays are reused."""
+    """Tell whether both have the same matrix. One with local blocks cannot be compared: their arrays are reused."""
     return (
         other is not None
         and system.jacobian.local is None
         and other.jacobian.local is None
         and system.shift == other.shift
-        and np.array_equal(system.jacobian.transport.diffusion, other.jacobian.transport.diffusion)
+        and system.jacobian.transport.repeats(other.jacobian.transport)
     )
 
 

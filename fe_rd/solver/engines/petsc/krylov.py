@@ -11,6 +11,7 @@ from petsc4py import PETSc
 
 from ....errors import InputError
 from ..linear_solvers import Solution
+from .environment import PREFIX
 
 _serial_numbers = itertools.count()
 # The options that change what PETSc calls converged.
@@ -29,7 +30,7 @@ class Krylov:
         PETSc.garbage_cleanup(comm)  # on several ranks, what Python collects is only set aside until then
         self._matrices = (matrix, matrix if stored is None else stored)
         self._options = options
-        self._prefix = f"fe_rd_{next(_serial_numbers)}_"
+        self._prefix = f"{PREFIX}{next(_serial_numbers)}_"
         self._solution, self._rhs = matrix.createVecs()
         self.ksp = PETSc.KSP().create(comm)
         self.ksp.setOptionsPrefix(self._prefix)
@@ -47,6 +48,11 @@ class Krylov:
         if self._options.keys() & _OTHER_TESTS:
             return self._refined(target, most_iterations)
         return self._solved({"rtol": 0.0, "atol": target, "max_it": most_iterations})
+
+    def apply_preconditioner(self) -> Solution:
+        """Solve for `rhs` with the preconditioner alone."""
+        self.ksp.getPC().apply(self._rhs, self._solution)
+        return Solution(self._solution.array, 1)
 
     def _refined(self, target: float, most_iterations: int) -> Solution:
         """Solve repeatedly for the true residual. Most methods test a preconditioned one, and preonly tests none."""

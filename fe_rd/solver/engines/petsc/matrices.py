@@ -24,15 +24,15 @@ class ShiftedMatrix:
 
     def __init__(self, sparsity: Sparsity) -> None:
         self._sparsity = sparsity
-        nodes, edges, dirichlet, is_coupled = sparsity
+        nodes, edges, dirichlet, is_coupled, ends = sparsity
         species = len(is_coupled)
-        first = species * edges.global_numbers()
-        own = first[: nodes.count]
+        own = species * edges.global_numbers()[: nodes.count]
+        here, there = ends or edges.ends()
         # The entries are the nodes' blocks, and then those of the edges.
         block_rows, block_columns = np.indices((species, species)).reshape(2, -1, 1)
         edge_rows, edge_columns = np.array(np.nonzero(is_coupled))[:, :, None]
-        rows = np.concatenate([own + block_rows, own[edges.rows] + edge_rows], axis=None)
-        columns = np.concatenate([own + block_columns, first[edges.columns] + edge_columns], axis=None)
+        rows = np.concatenate([own + block_rows, species * here + edge_rows], axis=None)
+        columns = np.concatenate([own + block_columns, species * there + edge_columns], axis=None)
         self._in_dirichlet_rows = np.flatnonzero(np.isin(rows, own[dirichlet.nodes] + dirichlet.species))
         self._identity = rows[self._in_dirichlet_rows] == columns[self._in_dirichlet_rows]
         blocks = dirichlet.species[:, None] * species + np.arange(species)
@@ -46,7 +46,7 @@ class ShiftedMatrix:
 
     def fill(self, shift: float, jacobian: Jacobian, scales: np.ndarray) -> None:
         """Set the values, for unknowns in units of each species' scale."""
-        nodes, _, dirichlet, is_coupled = self._sparsity
+        nodes, _, dirichlet, is_coupled, _ = self._sparsity
         ratios = scales[None, :] / scales[:, None]
         on_edges, sums = jacobian.transport.entries(self._sparsity)
         blocks = np.repeat(shift * np.eye(len(scales))[:, :, None], nodes.count, axis=2)

@@ -37,7 +37,10 @@ class _Product:
 
 
 class MatrixFreeSolver:
-    """An adaptive step wants two or three digits, which c/gmres.c gives in single precision. PETSc does all others."""
+    """An adaptive step wants two or three digits, which c/gmres.c gives in single precision.
+
+    PETSc does all other solves, and all that the user has asked GMRES or given options for.
+    """
 
     name = "GMRES"
     is_direct = False
@@ -75,7 +78,8 @@ class MatrixFreeSolver:
         if self._options.is_adaptive:
             self.multigrid.heed(self._iterations)
         self.multigrid.prepare(shift, jacobian, units)
-        is_easy = not self._options.petsc and not jacobian.actions and self._iterations < MOST_SINGLE_ITERATIONS
+        is_left_to_us = self._options.linear == "auto" and not self._options.petsc
+        is_easy = is_left_to_us and not jacobian.actions and self._iterations < MOST_SINGLE_ITERATIONS
         if is_easy and (iterations := self._in_single_precision(system, units)):
             self._iterations = iterations
             return Solution(self._solution, iterations)
