@@ -1,7 +1,9 @@
 """Choosing a finer mesh for a run whose mesh fe_rd chose, within the limits of size, work and memory."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -151,7 +153,7 @@ def _recipe_for(run: Prepared, wishes: Wishes, most_nodes: float) -> Recipe | No
     if not len(wishes.centres):
         return None
     if isinstance(geometry, Block):
-        old = run.recipe.lines or even_lines(geometry, Source(run.recipe, run.comm).counts(run.recipe.h))
+        old: Sequence[Any] = run.recipe.lines or even_lines(geometry, Source(run.recipe, run.comm).counts(run.recipe.h))
         lines = graded(list(map(np.array, old)), wishes, run.jumps)
         ratios = [(len(new) - 1) / (len(each) - 1) for new, each in zip(lines, old, strict=True)]
         if not 1 < math.prod(ratios) <= growth:
