@@ -22,6 +22,7 @@ def blocks(page, language):
 @pytest.mark.parametrize(
     "code", [code for page in PAGES for code in blocks(page, "python")], ids=lambda code: str(len(code))
 )
+@pytest.mark.examples
 def test_python_in_the_docs_runs_without_a_warning(code):
     Path("example.py").write_text(code, encoding="utf-8")
     assert "Warning" not in python("example.py").stderr
@@ -98,6 +99,7 @@ def test_the_mesh_example_has_the_area_of_an_l():
 
 
 @pytest.mark.parametrize(("demo", "words"), [("dispersion", "turing"), ("bifurcation_diagram", "-0.0048929638")])
+@pytest.mark.examples
 def test_the_analysis_demos_print_and_draw(demo, words):
     assert words in python(ROOT / f"demos/{demo}.py").stdout
     assert list(Path("out").glob("*.png"))

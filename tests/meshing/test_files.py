@@ -201,6 +201,7 @@ def test_parameters_come_from_regions_by_name_or_number():
             advanced(rd.Model({"u": "K - u"}, {"K": table}), domain, 1)
 
 
+@pytest.mark.examples
 def test_parameters_come_from_fields_and_from_tables_in_space_and_time():
     points = np.array([(0, 0, 0), (2, 0, 0), (0, 1, 0), (2, 1, 0)], dtype=float)
     data = {"point_data": {"depth": 1 + points[:, 0] + 3 * points[:, 1]}, "cell_data": {"soil": [[5.0, 5.0]]}}

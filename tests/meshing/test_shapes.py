@@ -28,6 +28,7 @@ SQUARE = [[0, 0], [4, 0], [4, 4], [0, 4]]
     ],
     ids=lambda item: repr(item)[:24],
 )
+@pytest.mark.examples
 def test_each_shape_has_its_measure_and_its_run_can_be_repeated(domain, measure, tolerance):
     result = rd.simulate(HEAT, domain, end=0.01, frames=1, initial={"u": "2 + x"}, out="out")
     assert result.weights.sum() == pytest.approx(measure, rel=tolerance)

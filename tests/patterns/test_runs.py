@@ -30,6 +30,7 @@ def first_pattern(paper, parameters, domain, end, **settings):
         ("upadhyay-2012", {"F": 0.001, "d11": 0.2}, 50, 1, 1000, "stripes"),
     ],
 )
+@pytest.mark.examples
 def test_the_papers_patterns_have_their_kind_and_a_wavelength_in_the_band(paper, parameters, side, h, end, kind):
     settings = PLANKTON if paper.startswith("upadhyay") else {}
     pattern = first_pattern(paper, parameters, rd.Domain.rectangle([side, side], h=h, degree=1), end, **settings)

@@ -24,6 +24,7 @@ def wang(r, D12):
     ("r", "D12", "k"), [(0.1278, 0.12, 0.518), (0.0882, 0.152, 0.48), (0.1, 0.0, 0), (0.12, 0.0, 0)],
     ids=["weak turing", "turing", "hopf", "weak hopf"],
 )  # fmt: skip
+@pytest.mark.examples
 def test_a_perturbation_of_1e_8_grows_as_linear_theory_says(r, D12, k, shape, linear):
     model, equilibrium, J, D = wang(r, D12)
     matrix = J - k**2 * D

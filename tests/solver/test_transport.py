@@ -76,6 +76,7 @@ def error_of(problem, domain, end, **options):
         ("triangle", 2, (8, 16), 3, 3e-4),
     ],
 )
+@pytest.mark.examples
 def test_every_kind_of_term_keeps_the_order_in_space(square, cell_type, degree, counts, order, bound):
     domains = [
         rd.Domain.rectangle([1, 1], cells=[n, n], degree=degree, cell_type=cell_type, periodic=True) for n in counts
@@ -144,6 +145,7 @@ def test_a_jump_in_diffusivity_gives_the_exact_kink():
 
 
 @pytest.mark.parametrize("drift", ["-div([1, 0.5]*u)", "-dot([1, 0.5], grad(u))"])
+@pytest.mark.examples
 def test_a_pulse_comes_round_a_periodic_domain(drift):
     domain = rd.Domain.rectangle([1, 0.5], h=1 / 16, periodic=True)
     pulse = {"u": "exp(4*(cos(2*pi*x) + cos(4*pi*y)/4 - 1.25))"}
@@ -167,6 +169,7 @@ def test_outflow_lets_a_pulse_leave_and_a_wall_does_not():
     assert opened.summary["warnings"] == closed.summary["warnings"] == []
 
 
+@pytest.mark.examples
 def test_a_potential_flow_carries_what_enters_round_an_island_and_out():
     flow = {"inflow": "river", "outflow": "dam", "discharge": 5}
     model = rd.Model({"u": "0.5*laplace(u) - div(w*u)"}, {"w": flow})
@@ -187,6 +190,7 @@ def test_a_tilted_matrix_spreads_a_gaussian_along_its_axes():
     assert fields(simulation)[0] == pytest.approx(exact / np.sqrt(np.linalg.det(covariance)), abs=5e-4)
 
 
+@pytest.mark.examples
 def test_rotation_carries_a_harmonic_round_a_sphere():
     model = rd.Model({"u": "0.1*laplace(u) - div([-y, x, 0]*u)"})
     simulation = advanced(model, rd.Domain.sphere(1, h=0.25), np.pi / 2, initial={"u": "x"})
@@ -270,6 +274,7 @@ def mean_after(equation, end, start, open_part, parameters=None, domain=None):
     return simulation.summary["species"]["u"]["mean"]
 
 
+@pytest.mark.examples
 def test_outflow_follows_the_velocity_even_where_crowding_slows_the_flux():
     crowded = "0.05*laplace(u) - div([1]*u*(1 - u))"
     assert mean_after(crowded, 2, 0.7, "right") == pytest.approx(0.7 - 2 * 0.21 / 10, abs=1e-5)
@@ -278,11 +283,13 @@ def test_outflow_follows_the_velocity_even_where_crowding_slows_the_flux():
 
 
 @pytest.mark.parametrize("potential", ["s*u - s*x", "s*(u - x)", "s*(2*(u/2 - x) + x)"])
+@pytest.mark.examples
 def test_brackets_in_a_potential_do_not_change_what_flows_out(potential):
     assert mean_after(f"div(u*grad({potential}))", 2, 1, "right", {"s": 0.5}) == pytest.approx(0.9, abs=1e-5)
 
 
 @pytest.mark.parametrize("w", [["1 + sin(t)", 0], {"inflow": "left", "outflow": "right", "discharge": "2 + 2*sin(t)"}])
+@pytest.mark.examples
 def test_an_unsteady_flow_leaves_by_its_end_and_not_by_a_bank_that_touches_it(w):
     river, channel = "0.3*laplace(u) - div(w*u)", rd.Domain.rectangle([20, 2], h=0.5)
     assert mean_after(river, 2, 1, "right", {"w": w}, channel) == pytest.approx(1 - (3 - np.cos(2)) / 20, abs=1e-4)

@@ -30,6 +30,7 @@ def test_keller_segel_spreads_below_the_critical_mass():
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.examples
 def test_a_matrix_that_turns_ill_posed_ends_the_run_with_status_1(ranks, tmp_path):
     (tmp_path / "case.toml").write_text(
         '[equations]\nu = "laplace(u) + div(u*grad(v)) + 1"\nv = "0.5*laplace(u) + laplace(v)"\n'
@@ -49,6 +50,7 @@ def test_an_ill_posed_start_is_bad_input():
 
 
 @pytest.mark.parametrize("degree", [1, 4])
+@pytest.mark.examples
 def test_wiggles_from_drift_at_fixed_steps_are_reported_and_a_finer_mesh_has_none(degree):
     model = rd.Model({"u": "0.002*laplace(u) - dot([1], grad(u))"})
     options = {"initial": {"u": 1}, "boundary": {"left": {"u": {"value": 1}}, "right": {"u": {"value": 2}}}}
@@ -96,6 +98,7 @@ def test_taxis_up_a_jump_is_reported_and_the_form_that_is_advised_is_exact():
 
 
 @pytest.mark.parametrize("degree", [1, 4])
+@pytest.mark.examples
 def test_drift_out_of_a_wall_is_reported_unless_something_holds_it(degree):
     def warnings(diffusion, **options):
         domain = rd.Domain.interval(10, cells=200 // degree, degree=degree)
@@ -123,6 +126,7 @@ def test_a_pulse_that_trails_wiggles_is_reported(degree, coarse, fine):
 
 
 @pytest.mark.parametrize("drift", ["dot([1, 0], grad(u))", "div(0.1*u*grad(v))"])
+@pytest.mark.examples
 def test_a_species_that_enters_empty_land_is_no_blow_up(drift):
     equations, inlet = {"u": f"0.5*laplace(u) - {drift}", "v": "laplace(v) - u*v"}, {"left": {"u": {"flux": 0.1}}}
     warnings = warnings_of(equations, rd.Domain.rectangle([20, 1], h=0.5), 1, {"u": 0, "v": 1}, boundary=inlet)
@@ -147,6 +151,7 @@ def test_each_species_is_a_density_or_not_by_itself(equations, initial, negative
 
 
 @pytest.mark.parametrize("equation", ["laplace(u^2) + u*(1 - u)", "0.01*laplace(u) + u^1.5*(1 - u)"])
+@pytest.mark.examples
 def test_an_undershoot_spoils_neither_a_later_run_nor_one_with_a_signed_species(equation):
     model, domain = rd.Model({"u": equation, "s": "-s"}), rd.Domain.interval(20, cells=30, degree=2)
     start, options = {"u": "where(x < 2, 1, 0)", "s": "cos(x)"}, {"progress": False, "frames": 2}
@@ -189,6 +194,7 @@ def test_a_flow_is_found_along_many_cells_and_refused_between_separate_waters():
 @pytest.mark.parametrize(
     "equations", [{"u": "div(grad(u) - u*grad(v))", "v": "K - v"}, {"u": "div(grad(u) - u*grad(K*(1 - u/100)))"}]
 )
+@pytest.mark.examples
 def test_a_jump_in_a_resource_or_a_fitness_is_reported_and_a_smooth_one_is_not(equations):
     for K, count in (("where(x > 2.01, 1, 0)", 1), ("tanh(3*(x - 2)) + 1", 0)):
         start = {name: {"u": 1, "v": "K"}[name] for name in equations}
@@ -204,6 +210,7 @@ def test_wiggles_from_long_steps_are_put_down_to_them():
     assert warnings_of({"u": "-div([1]*u)"}, ring, 60, pulse, tolerance=1e-6) == []
 
 
+@pytest.mark.examples
 def test_a_river_that_fills_smoothly_gets_no_warning():
     ends, river = (
         {"left": {"u": {"flux": "1 - exp(-t)"}}, "right": {"u": {"outflow": True}}},

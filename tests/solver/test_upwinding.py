@@ -32,6 +32,7 @@ def mean(simulation):
 
 
 @pytest.mark.parametrize(("degree", "base"), [(1, 0), (1, 100), (2, 1), (3, -3), (4, 0), (4, 1)])
+@pytest.mark.examples
 def test_a_step_stays_within_its_bounds_and_keeps_its_total(degree, base):
     ring = rd.Domain.interval(1, cells=96 // degree, degree=degree, periodic=True)
     model, start = rd.Model({"u": "-div([1]*u)"}), {"u": f"{base} + where(abs(x - 0.3) < 0.201, 1, 0)"}
@@ -63,6 +64,7 @@ def test_a_patch_that_turns_does_not_undershoot_on_any_mesh(equation, domain):
 
 @pytest.mark.parametrize("start", ["sin(pi*x)^2", "exp(-60*(x - 0.5)^2)"])
 @pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.examples
 def test_a_smooth_wave_keeps_second_order_at_its_crest_and_where_it_touches_zero(degree, start):
     errors = []
     for count in (64, 256):
@@ -76,6 +78,7 @@ def test_a_smooth_wave_keeps_second_order_at_its_crest_and_where_it_touches_zero
 
 
 @pytest.mark.parametrize("degree", [1, 4])
+@pytest.mark.examples
 def test_what_piles_up_at_a_wall_stays_finite(degree):
     model, line = rd.Model({"u": "1e-4*laplace(u) - div([1]*u)"}), rd.Domain.interval(1, cells=25, degree=degree)
     simulation, least, largest = extremes(model, line, 5, initial={"u": 1})

@@ -39,6 +39,7 @@ def simulated_growth(model, equilibrium, domain, wave, end):
         (TILTED, {}, 20),
     ],
 )
+@pytest.mark.examples
 def test_the_fastest_wave_grows_as_predicted_in_a_simulation(model, options, end):
     first = rd.stability(model, **options).equilibria[0]
     k = np.sqrt(first["fastest"]["k2"]) * np.array(first["fastest"].get("direction", [1, 0]))

@@ -87,6 +87,7 @@ def test_the_pass_gives_the_right_side_at_higher_degrees(domain, boundary):
 
 
 @pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.examples)])
+@pytest.mark.examples
 def test_the_pass_on_several_ranks_copies_only_the_halo_rows(ranks):
     text = """
         from tests.solver.engines.test_fused_pass import BOUNDARY, PDE, check_pass, grid_problem, on_mesh

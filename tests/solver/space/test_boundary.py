@@ -68,6 +68,7 @@ def test_the_brusselators_exact_solution_in_space(cell_type, linear):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.examples
 def test_each_scheme_converges_with_nonlinear_fluxes_and_cross_diffusion(scheme):
     error, steps = mixed_conditions(), [1 / 80, 1 / 160, 1 / 320]
     errors = [error(rd.Domain.interval(1, cells=16), scheme=scheme, dt=dt) for dt in steps]
