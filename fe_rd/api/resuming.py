@@ -70,9 +70,7 @@ def resume(
                 status = checkpoint.facts.status
                 advice = " To go further, give a later end." if status == "finished" else ""
                 say(f"Nothing to do: the run is {status}, at t = {checkpoint.times[0]:g}.{advice}")
-            result = Result(path)
-            result._draws = comm.rank == 0
-            return result
+            return _opened(path, comm)
         with located(str(path)):
             _check_left_out(tables.get(LEFT_OUT), weak_terms)
         is_edited = on_root(comm, lambda: _is_edited(path, earlier))
@@ -114,6 +112,10 @@ def _replaced(folder: Path, finer: Result, comm: MPI.Intracomm) -> Result:
     if finer.summary["status"] != "interrupted":
         with files.writing_to(folder):
             on_root(comm, lambda: replace_by_refined(folder))
+    return _opened(folder, comm)
+
+
+def _opened(folder: Path, comm: MPI.Intracomm) -> Result:
     result = Result(folder)
     result._draws = comm.rank == 0
     return result

@@ -235,7 +235,7 @@ class Simulation:
         if runner.status is not None:
             raise InputError("this run has ended as steady, and cannot take up changes. Leave out steady_tolerance.")
         with one_thread():
-            runner.change(self._checked_state())
+            runner.change(self._checked(state))
 
     def _take_up_objects(self) -> None:
         has_changed, has_new_field = self._watch.changes()
@@ -247,14 +247,14 @@ class Simulation:
         runner = self._runner
         self._reopen()
         with one_thread():
-            runner.change(self._checked_state(), lambda run: rebound(run, model._pde, has_new_fields))
+            state = self._checked(self._functions.written())
+            runner.change(state, lambda run: rebound(run, model._pde, has_new_fields))
         runner.record_parameters(model, has_new_objects)
         self._model = model
         self._watch.take(runner.run, model.parameters)
         self._functions.refresh()
 
-    def _checked_state(self) -> np.ndarray:
-        state = self._functions.written()
+    def _checked(self, state: np.ndarray) -> np.ndarray:
         self._runner.run.space.nodes.require_finite(self._model.species, state, "{name} was made {value} at {place}.")
         return state
 

@@ -67,6 +67,11 @@ def lagrange(cell_type: str, degree: int) -> basix.finite_element.FiniteElement:
     return basix.create_element(basix.ElementFamily.P, basix.CellType[cell_type], degree, variant)
 
 
+def facet_type_of(cell_type: str) -> str:
+    """Name the type of a cell's facets."""
+    return basix.cell.subentity_types(basix.CellType[cell_type])[-2][0].name
+
+
 def vertex_weights(cell_type: str, points: np.ndarray) -> np.ndarray:
     """Return the weights of linear interpolation to points of the reference cell, as points × vertices."""
     return lagrange(cell_type, 1).tabulate(0, np.ascontiguousarray(points))[0, :, :, 0]

@@ -9,7 +9,16 @@ import itertools
 import basix
 import numpy as np
 
-from .arrays import DIMENSION, MeshArrays, field_element, field_weights, lagrange, unique_rows, vertex_weights
+from .arrays import (
+    DIMENSION,
+    MeshArrays,
+    facet_type_of,
+    field_element,
+    field_weights,
+    lagrange,
+    unique_rows,
+    vertex_weights,
+)
 
 # The children of a simplex. "01" is the vertex midway between the parent's vertices 0 and 1.
 _TETRAHEDRON_CORNERS = ["00 01 02 03", "01 11 12 13", "02 12 22 23", "03 13 23 33"]
@@ -23,8 +32,7 @@ def refined(mesh: MeshArrays) -> MeshArrays:
     """Split each cell into 2, 4 or 8 children, which follow one another in their parents' order."""
     children = children_of(mesh.cell_type)
     count, corners, dimension = children.shape
-    weights = vertex_weights(mesh.cell_type, children.reshape(-1, dimension))
-    vertices, boundaries = _new_vertices(mesh, weights)
+    vertices, boundaries = _new_vertices(mesh, split_weights(mesh.cell_type))
     cells = vertices.reshape(-1, corners)
     element = lagrange(mesh.cell_type, mesh.degree)
     node_weights = vertex_weights(mesh.cell_type, element.points)
@@ -55,8 +63,7 @@ def _new_vertices(mesh: MeshArrays, weights: np.ndarray) -> tuple[np.ndarray, di
         renumbered = np.zeros(len(mesh.points), dtype=np.int64)
         renumbered[mesh.vertices] = vertices[:, [0, -1]]
         return vertices, {name: renumbered[old] for name, old in mesh.boundaries.items()}
-    facet_type = basix.cell.subentity_types(basix.CellType[mesh.cell_type])[-2][0].name
-    facet_weights = vertex_weights(facet_type, children_of(facet_type).reshape(-1, mesh.dimension - 1))
+    facet_weights = split_weights(facet_type_of(mesh.cell_type))
     parts = [(facets, facet_weights) for facets in mesh.boundaries.values()]
     vertices, *facets = shared_numbers([(mesh.vertices, weights), *parts])
     pairs = zip(mesh.boundaries.items(), facets, strict=True)
@@ -70,6 +77,11 @@ def children_of(cell_type: str) -> np.ndarray:
         pairs = [[list(map(int, pair)) for pair in child.split()] for child in _SIMPLEX_CHILDREN[cell_type]]
         return vertices[np.array(pairs)].mean(axis=2)
     return np.array([(vertices + shift) / 2 for shift in itertools.product((0, 1), repeat=DIMENSION[cell_type])])
+
+
+def split_weights(cell_type: str) -> np.ndarray:
+    """Return the matrix that takes a cell's vertices to those of its children, one child after another."""
+    return vertex_weights(cell_type, children_of(cell_type).reshape(-1, DIMENSION[cell_type]))
 
 
 def shared_numbers(parts: list[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:

@@ -163,7 +163,7 @@ def recipe_from(given: Mapping[str, Any], folder: Path = Path()) -> Recipe:
     periodic = checked_periodic(table.get("periodic"))
     h = _optional(table, "h", checks.positive)
     tolerance = checked_mesh_tolerance(table.get("mesh_tolerance"))
-    automatic = _optional(table, "automatic", _flag)
+    automatic = _optional(table, "automatic", _switch)
     recipe_of = partial(Recipe, degree=degree, periodic=periodic, mesh_tolerance=tolerance, automatic=automatic)
     if "stored" in table:
         with located("[domain]"):
@@ -196,12 +196,6 @@ def _optional(table: Mapping[str, Any], key: str, check: Callable[[Any], Any], d
     """Check a key of [domain] that may be missing."""
     with located(f"[domain] {key}"):
         return check(table[key]) if key in table else default
-
-
-def _flag(value: object) -> bool:
-    if not isinstance(value, bool):
-        raise InputError(f"expected true or false, not {value!r}.")
-    return value
 
 
 def _checked_lines(block: Block, given: object) -> tuple[tuple[float, ...], ...]:

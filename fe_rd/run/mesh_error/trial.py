@@ -168,14 +168,15 @@ class Trials:
         is_left_out = coarse.near_rim() | near_jumps(coarse.space, steppers[0].system, steppers[0].state, ranges)
         if is_left_out.all():
             return None
-        gaps[:, coarse.in_order(is_left_out)] = 0
+        is_left_out = coarse.in_order(is_left_out)
+        gaps[:, is_left_out] = 0
         gaps[~question.is_judged] = 0
         corners = coarse.in_order(
             coarse.space.mapped(slice(None), basix.geometry(basix.CellType[coarse.space.cell_type]))
         )
         differences = gaps.max(axis=(1, 2))
         # A summary's extremes are those of the nodes, which may miss a peak that the polynomials have.
-        is_kept = question.is_judged[:, None, None] & ~coarse.in_order(is_left_out)[:, None]
+        is_kept = question.is_judged[:, None, None] & ~is_left_out[:, None]
         for sign in (1, -1):
             peaks = [np.max(sign * each, axis=(1, 2), where=is_kept, initial=-np.inf) for each in (finer, coarser)]
             differences = np.fmax(differences, np.abs(peaks[0] - peaks[1]))

@@ -17,7 +17,7 @@ from ...meshing.arrays import MeshArrays, vertex_weights
 from ...meshing.distribution import undistributed
 from ...meshing.excerpt import excerpt, gathered_by_cell
 from ...meshing.meshed import Meshed
-from ...meshing.refine import children_of, refined
+from ...meshing.refine import refined, split_weights
 from ...problem.conditions import Conditions
 from ...problem.terms.boundary import DirichletValue
 from ...solver.discrete.coefficients import Coefficients, subset
@@ -216,7 +216,7 @@ def _within(run: Prepared, space: Discretisation, mesh: MeshArrays) -> Condition
 def _basis_at_descendants(space: Discretisation, splits: int) -> np.ndarray:
     """Evaluate a cell's basis at the nodes of the cells that it is split into, one cell after another."""
     corners = basix.geometry(basix.CellType[space.cell_type])[None]
-    split = vertex_weights(space.cell_type, children_of(space.cell_type).reshape(-1, corners.shape[2]))
+    split = split_weights(space.cell_type)
     for _ in range(splits):
         corners = (split @ corners).reshape(-1, *corners.shape[1:])
     element = space.element.basis.basix_element

@@ -12,9 +12,9 @@ from mpi4py import MPI
 from ...expressions.intervals import Enclosure, enclose
 from ...expressions.names import POSITION
 from ...expressions.numeric import evaluate
-from ...meshing.arrays import DIMENSION, lagrange, vertex_weights
+from ...meshing.arrays import DIMENSION, lagrange
 from ...meshing.geography import Projection
-from ...meshing.refine import children_of
+from ...meshing.refine import children_of, split_weights
 from ...problem.coefficients.formulas import COORDINATES
 from ...problem.coefficients.varying import GEOGRAPHIC
 from .coefficients import coefficients_at
@@ -77,7 +77,7 @@ def means_over(formula: Formula, corners: np.ndarray, cell_type: str, comm: MPI.
     count = len(corners)
     dimension = DIMENSION[cell_type]
     children = children_of(cell_type)
-    split = vertex_weights(cell_type, children.reshape(-1, dimension))
+    split = split_weights(cell_type)
     measures = measures_of(corners, cell_type)
     means = Means(np.zeros(count), np.full(count, np.inf), np.full(count, -np.inf))
     owners = np.arange(count)
@@ -117,7 +117,7 @@ def tight_bounds(formula: Formula, corners: np.ndarray, cell_type: str) -> tuple
     Interval arithmetic overstates a range by an amount that shrinks with the piece, while a true peak stays.
     """
     children = children_of(cell_type)
-    split = vertex_weights(cell_type, children.reshape(-1, DIMENSION[cell_type]))
+    split = split_weights(cell_type)
     signs = np.array([-1, 1])[:, None, None]
     followed = np.array([corners, corners])
     for _ in range(_TIGHTENINGS if len(corners) else 1):

@@ -15,7 +15,7 @@ import sympy
 from ...expressions.functions import where
 from ...expressions.intervals import Enclosure
 from ...meshing.arrays import vertex_weights
-from ...meshing.refine import children_of
+from ...meshing.refine import split_weights
 from ...problem.coefficients.varying import CoefficientField
 from ...store.elements import TENSOR_CORNERS
 from .adaptive_means import Formula, Means, means_over, measures_of, tight_bounds
@@ -66,9 +66,10 @@ class CutCells:
         space = self.space
         formula = self.formula(expression, constants)
         whole = self._over_cells(formula, margin=-1e-9)
-        steep = np.flatnonzero(whole.high - whole.low > _STEEP * self._extent(whole.middle))
+        extent = self._extent(whole.middle)
+        steep = np.flatnonzero(whole.high - whole.low > _STEEP * extent)
         is_cut = whole.has_jump.copy()
-        is_cut[steep] |= self._misfits(formula, steep, whole) > 3 * _UNDER_RESOLVED * self._extent(whole.middle)
+        is_cut[steep] |= self._misfits(formula, steep, whole) > 3 * _UNDER_RESOLVED * extent
         cells = np.flatnonzero(is_cut)
         resistance = replace(formula, expression=_reciprocal(expression))
         means = means_over(resistance, space.mapped(cells, _vertices(space.cell_type)), space.cell_type, space.comm)
@@ -232,7 +233,7 @@ def _dual_pieces(element: Any, cell_type: str) -> tuple[np.ndarray, np.ndarray]:
         ends = np.append(0, np.cumsum(np.bincount(places[:, 0], mass)))
         return ends[places[:, None, :] + vertices.astype(int)], np.eye(len(mass))
     pieces = vertices[None]
-    split = vertex_weights(cell_type, children_of(cell_type).reshape(-1, vertices.shape[1]))
+    split = split_weights(cell_type)
     while len(pieces) < 2 * len(mass):
         pieces = (split @ pieces).reshape(-1, *vertices.shape)
     gaps = vertex_weights(cell_type, pieces.mean(axis=1))[:, None] - vertex_weights(cell_type, element.points)

@@ -4,7 +4,7 @@ import basix
 import numpy as np
 
 from ...expressions.intervals import can_enclose
-from ...meshing.arrays import entity_vertices, vertex_weights
+from ...meshing.arrays import entity_vertices, facet_type_of, vertex_weights
 from ...problem.domain.shapes import SIDES
 from .adaptive_means import Formula, means_over, measures_of
 from .discretisation import Discretisation
@@ -21,7 +21,9 @@ def covered_shares(condition: Formula, space: Discretisation) -> np.ndarray:
         return (condition.at(corners.mean(axis=1)) != 0) * 1.0
     whole = condition.over(corners)
     shares = whole.middle.copy()
-    shares[whole.has_jump] = means_over(condition, corners[whole.has_jump], _facet_type(space), space.comm).mean
+    shares[whole.has_jump] = means_over(
+        condition, corners[whole.has_jump], facet_type_of(space.cell_type), space.comm
+    ).mean
     return shares.round(10)
 
 
@@ -46,7 +48,7 @@ def weighted_boundary_mass(weights: np.ndarray, space: Discretisation) -> np.nda
     if not space.nodes.largest(is_cut):
         return mass
     meshed = space.meshed
-    measures = measures_of(meshed.facet_points[is_cut], _facet_type(space))
+    measures = measures_of(meshed.facet_points[is_cut], facet_type_of(space.cell_type))
     # A curved facet is a little larger than the flat one through its corners.
     curved, flat = space.comm.allreduce(np.array([space.boundary_mass(is_cut).sum(), measures.sum()]))
     shares = _nodal_shares(space)[meshed.facet_sides[is_cut]]
@@ -69,7 +71,7 @@ def averaged_on_facets(formula: Formula, cover: np.ndarray, nodes: np.ndarray, s
 
     def averaged(is_cut: np.ndarray) -> np.ndarray:
         means = np.zeros(len(cover))
-        means[is_cut] = means_over(formula, corners[is_cut], _facet_type(space), space.comm).mean
+        means[is_cut] = means_over(formula, corners[is_cut], facet_type_of(space.cell_type), space.comm).mean
         is_cut = is_cut & np.isfinite(means)
         integrals = weighted_boundary_mass(np.where(is_cut, means * cover, 0), space)[nodes]
         rest = weighted_boundary_mass(cover * ~is_cut, space)[nodes]
@@ -83,13 +85,9 @@ def averaged_on_facets(formula: Formula, cover: np.ndarray, nodes: np.ndarray, s
     return narrow if abs(change) > _WRONG_TOTAL * size else plain
 
 
-def _facet_type(space: Discretisation) -> str:
-    return basix.cell.subentity_types(basix.CellType[space.cell_type])[-2][0].name
-
-
 def _nodal_shares(space: Discretisation) -> np.ndarray:
     """Return each node's share of each side of the reference cell, as sides × nodes."""
-    facet_type = _facet_type(space)
+    facet_type = facet_type_of(space.cell_type)
     points, weights = basix.make_quadrature(basix.CellType[facet_type], 2 * space.degree)
     vertices = basix.geometry(basix.CellType[space.cell_type])
     sides = vertex_weights(facet_type, points) @ vertices[entity_vertices(space.cell_type, space.nodes.dimension - 1)]

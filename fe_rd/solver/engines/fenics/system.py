@@ -44,9 +44,9 @@ class FenicsSystem(EngineSystem):
         self._limiter = Limiter(problem, dirichlet.places)
         self.vectors = self._limiter.vectors
         self._bind(problem)
-        owners: list[AssembledGroup | Limiter] = [*self._groups, self._limiter]
-        rows, columns = map(np.concatenate, zip(*(each.ends for each in owners), strict=True))
-        is_coupled = np.any([each.is_coupled for each in owners], axis=0)
+        self._owners: list[AssembledGroup | Limiter] = [*self._groups, self._limiter]
+        rows, columns = map(np.concatenate, zip(*(each.ends for each in self._owners), strict=True))
+        is_coupled = np.any([each.is_coupled for each in self._owners], axis=0)
         self.sparsity = Sparsity(problem.nodes, problem.edges, dirichlet, is_coupled, (rows, columns))
         nonlinear = [group for group in self._groups if group.is_stiff and not group.is_linear]
         self.transport_is_nonlinear = any(group.is_transport for group in nonlinear)
@@ -124,11 +124,10 @@ class FenicsSystem(EngineSystem):
         """List the entries of the coupled species in the order of the sparsity, with zeros for the absent."""
         is_coupled = self.sparsity.is_coupled
         pairs = [(i, j) for i, j in np.argwhere(is_coupled).tolist()]
-        owners: list[AssembledGroup | Limiter] = [*self._groups, self._limiter]
         values = np.hstack(
             [
                 slopes[each].values[is_coupled] if each in slopes else np.zeros((len(pairs), len(each.ends[0])))
-                for each in owners
+                for each in self._owners
             ]
         )
         sums = sum((each.sums for each in slopes.values()), start=np.zeros_like(blocks))

@@ -90,7 +90,9 @@ class Translation:
         if expression in self._known:
             return self._known[expression]
         if expression.free_symbols <= self._uniform:
-            return self._constants.setdefault(expression, fem.Constant(self._space.mesh, np.float64(0)))
+            if expression not in self._constants:
+                self._constants[expression] = fem.Constant(self._space.mesh, np.float64(0))
+            return self._constants[expression]
         if self._is_taken_at_nodes(expression, place):
             if (expression, place) not in self._nodal:
                 self._nodal[expression, place] = fem.Function(self._space.space)
@@ -119,7 +121,9 @@ class Translation:
 
     def share_of(self, place: tuple[str, int]) -> fem.Function:
         """Return the share of the boundary round each node that lies in a part."""
-        return self._shares.setdefault(place, fem.Function(self._space.space))
+        if place not in self._shares:
+            self._shares[place] = fem.Function(self._space.space)
+        return self._shares[place]
 
     def bind(self, problem: DiscreteProblem) -> None:
         """Take the values of a problem with the same terms."""

@@ -96,8 +96,8 @@ class WeakTerms:
         if not isinstance(form, ufl.Form):
             raise InputError(f"it must return a UFL form, such as u[…]*v[…]*dx, not {type(form).__name__}.")
         arguments = {each for integral in form.integrals() for each in ufl.algorithms.extract_arguments(integral)}
-        if len({each.number() for each in arguments}) != 1:
-            rank = len({each.number() for each in arguments})
+        rank = len({each.number() for each in arguments})
+        if rank != 1:
             raise InputError(f"the form has rank {rank}, and needs rank 1: one test function v[…] in each term.")
         if arguments != {self._test}:
             raise InputError(
