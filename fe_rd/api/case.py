@@ -122,7 +122,7 @@ class Case:
         return Case(model, domain or self.domain, keywords, self._source)
 
     def stability(self, *, comm: Intracomm | None = None) -> Stability:
-        """Analyse the case, as `stability` does, with its domain, [equilibrium], [initial] and [boundary].
+        """Analyse the case, as `stability` does, with its domain, [equilibrium], [initial] and conditions.
 
         Args:
             comm: The MPI communicator. By default all ranks take part.
@@ -133,7 +133,7 @@ class Case:
         from .analysis.stability import stability
 
         with located(self._source):
-            given = {key: self._keywords.get(key) for key in TABLE_SETTINGS}
+            given = {key: self._keywords.get(key) for key in (*TABLE_SETTINGS, "end")}
             return stability(self.model, self.domain, comm=comm, **given)
 
     def simulation(self, *, most_nodes: float = math.inf, **keywords: Any) -> Simulation:

@@ -17,7 +17,7 @@ from ..parallel import on_root
 from ..problem.domain.domain import Domain
 from ..problem.domain.recipe import Recipe, recipe_from
 from ..problem.model import Model
-from ..problem.settings import Settings, settings_from
+from ..problem.settings import TABLE_SETTINGS, Settings, settings_from
 from ..run.prepare.data_files import fitted
 from ..run.prepare.plan import plan
 from ..run.prepare.site import mesh_of, site_of
@@ -131,7 +131,7 @@ def report_on_case(case: Case) -> DomainReport:
     with located(case._source):
         if case.domain is None:
             raise InputError("[domain]: missing.")
-        given = {key: case._keywords.get(key) for key in ("initial", "equilibrium", "boundary")}
+        given = {key: case._keywords.get(key) for key in TABLE_SETTINGS}
         recipe = case.domain._recipe
         pde = fitted(case.model, recipe, Settings(), None)._pde
         if recipe.has_size:
@@ -139,6 +139,7 @@ def report_on_case(case: Case) -> DomainReport:
         elif not any(each.free_symbols & set(pde.species) for each in pde.reaction):
             # There is no equilibrium to start at.
             given["initial"] = dict.fromkeys(pde.names, 1) | (given["initial"] or {})
+        given["end"] = case._keywords.get("end") if recipe.growth or recipe.motion else None
         planned = plan(pde, recipe, settings_from(given, pde.names), None, has_edges=False)
         own = {name: selection for name, selection in planned.conditions.parts.items() if selection is not None}
         space = planned.space

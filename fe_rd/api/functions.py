@@ -28,7 +28,7 @@ class SpeciesFunctions:
     def __getitem__(self, index: int) -> fem.Function:
         self._unstow()
         if index not in self._functions:
-            self._functions[index] = self._function_of(index, self._runner.state[index])
+            self._functions[index] = self._function_of(index, self._shown()[index])
         return self._functions[index]
 
     def as_lagrange(self, index: int) -> fem.Function:
@@ -58,20 +58,25 @@ class SpeciesFunctions:
     def written(self) -> np.ndarray:
         """Return the state with whatever the user has written into the Functions."""
         self._unstow()
-        state = self._runner.state.copy()
+        runner = self._runner
+        fields = self._shown().copy()
         for index, function in self._functions.items():
-            state[index] = self._space.values_of(function)
-        return state
+            fields[index] = self._space.values_of(function)
+        return runner.run.readout.with_changes(runner.time, runner.state, fields)
 
     def refresh(self) -> None:
         """Put the run's present state into the Functions."""
         self._unstow()
+        shown = self._shown() if self._functions else ()
         for index, function in self._functions.items():
-            self._space.fill(function, self._runner.state[index])
+            self._space.fill(function, shown[index])
         for index in self._copies:
             self.as_lagrange(index)
         if self._forms and self._has_same_terms():
             self._update_forms(self._runner.state)
+
+    def _shown(self) -> np.ndarray:
+        return self._runner.run.readout.on_whole_mesh(self._runner.time, self._runner.state)
 
     def _has_same_terms(self) -> bool:
         now = self._runner.run.system.problem

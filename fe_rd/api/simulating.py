@@ -50,10 +50,10 @@ def simulate(
             on a finer mesh, it sees the same times again.
         progress: Whether to print more than warnings.
         comm: The ranks that share the run. The default is all.
-        **settings: The other keys of a case file: initial, equilibrium, boundary, seed, start_from; scheme, tolerance,
-            dt, steady_tolerance, calculus, start_date, unit; engine, linear, petsc; frames, every, times, probes,
-            integrals, checkpoint_every. Also weak_terms, a function f(u, v, dx, ds) whose UFL form is added to the
-            right side.
+        **settings: The other keys of a case file: initial, equilibrium, boundary, compartments, interface, seed,
+            start_from; scheme, tolerance, dt, steady_tolerance, calculus, start_date, unit; engine, linear, petsc;
+            frames, every, times, probes, integrals, checkpoint_every. Also weak_terms, a function f(u, v, dx, ds)
+            whose UFL form is added to the right side.
 
     Returns:
         The result, as `load` would open it.

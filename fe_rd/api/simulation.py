@@ -130,6 +130,9 @@ class Simulation:
     def __getitem__(self, species: str) -> fem.Function:
         """Return a species at the present time, as a DOLFINx Function that is kept up to date.
 
+        It is on the whole mesh, in its first shape. It is 0 where the species does not live, and the mean of both
+        sides where it jumps.
+
         Args:
             species: Its name.
         """
@@ -268,7 +271,9 @@ class Simulation:
         self._functions.refresh()
 
     def _checked(self, state: np.ndarray) -> np.ndarray:
-        self._runner.run.space.nodes.require_finite(self._model.species, state, "{name} was made {value} at {place}.")
+        self._runner.run.space.nodes.require_finite(
+            self._runner.run.pde.names, state, "{name} was made {value} at {place}."
+        )
         return state
 
 

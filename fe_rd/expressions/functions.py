@@ -4,8 +4,9 @@ They are opaque to SymPy, whose own versions rewrite themselves into functions a
 the kernels do not have.
 """
 
+import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -163,10 +164,24 @@ FREE_OPERATORS: dict[str, tuple[int | None, Callable[..., sympy.Expr]]] = {
     **{kernel.__name__: (1, kernel) for kernel in KERNELS},
     "integral": (1, integral),
     "white_noise": (1, white_noise),
+    "side": (1, lambda value: value),  # the parser reads its region
 }
 
 
-_NOT_SMOOTH = ("where", "floor", "ceil", "mod", "sign", "measured", "at_place")
+@functools.cache
+def side(region: str) -> type[Call]:
+    """Return the function that takes its argument on one side of an interface."""
+    call = define(f"side {region}", lambda value: value, lambda value: [1])
+    call.region = region
+    return call
+
+
+def regions_named_in(expressions: Iterable[sympy.Expr]) -> set[str]:
+    """Return the regions whose sides the expressions take."""
+    return {call.region for each in expressions for call in each.atoms(Call) if hasattr(call, "region")}
+
+
+_NOT_SMOOTH = ("where", "floor", "ceil", "mod", "sign", "measured", "at_place", "in_motion")
 
 
 def has_jumps(expression: sympy.Expr, variables: Sequence[sympy.Symbol]) -> bool:

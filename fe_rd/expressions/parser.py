@@ -264,6 +264,8 @@ class _Parser:
             return functions.white_noise(0)
         if not self.take("("):
             raise self.unexpected(f'"(" after the function {token.text}')
+        if token.text == "side":
+            return self.side(token)
         arity, build = self.calls[token.text]
         has_kernel = token.text in ("average", "convolve")
         self.open_kernels += has_kernel
@@ -277,6 +279,19 @@ class _Parser:
             require = self.condition if token.text == "where" and place == 0 else self.quantity
             require(token, argument)
         return self.built(token, build, *arguments) if arity else _balanced_tree(build, arguments)
+
+    def side(self, token: Token) -> sympy.Expr:
+        """Parse the arguments of side(c, core). A region's name is taken as it is typed, with any hyphens or spaces."""
+        value = self.quantity(token, self.disjunction())
+        if not self.take(",") or self.next.text == ")":
+            raise self.unexpected("a comma and a region, as in side(c, core)")
+        first = self.next.column
+        while self.next.text != ")" and len(self.ahead) > 1:
+            self.ahead.pop()
+        region = self.text[first : self.next.column].strip()
+        if not self.take(")"):
+            raise self.unexpected('")"')
+        return functions.side(region)(value)
 
     def symbol(self, token: Token) -> sympy.Expr:
         """Return the symbol that a name stands for."""

@@ -28,7 +28,8 @@ def excerpt(
 ) -> MeshArrays | None:
     """Gather cells with their regions and fields, and with these masks of facets as the named parts of the boundary.
 
-    Cells that are curved to a higher degree come as quadratic ones. This is collective.
+    A mask may also be over the sides of this rank's cells. Cells that are curved to a higher degree come as quadratic
+    ones. This is collective.
     """
     geometry = meshed.mesh.geometry
     cell_type = meshed.mesh.topology.cell_name()
@@ -45,6 +46,8 @@ def excerpt(
         return rows[:0] if found is None else found
 
     def on_sides(mask: np.ndarray) -> np.ndarray:
+        if mask.ndim == 2:
+            return gathered(mask[cells])
         marks = np.zeros((len(geometry.dofmaps[0]), len(sides)), dtype=bool)
         marks[meshed.facet_cells[mask], meshed.facet_sides[mask]] = True
         return gathered(marks[cells])

@@ -12,7 +12,7 @@ from mpi4py import MPI
 from ..errors import InputError, unknown
 from ..problem.domain.shapes import SIDES
 from .arrays import MeshArrays, connected_pieces, entity_vertices, rows_in
-from .distribution import as_given, bounds_of, cell_keys, distributed
+from .distribution import as_given, bounds_of, cell_keys, distributed, own_cells
 from .geography import Projection
 from .remarks import Remark
 
@@ -132,9 +132,27 @@ class Meshed:
         name = self._aliases.get("boundaries", {}).get(name, name)
         if name in self.parts:
             return self.parts[name]
-        fault = "is inside the domain" if name in self._boundaries else "is not there"
+        inside = f"is inside the domain, so its conditions go in [interface.{name}]"
+        fault = inside if name in self._boundaries else "is not there"
         choices = f'Its parts are: {", ".join(self.parts)}. A name of your own needs where = "…".'
         raise InputError(f'the part "{name}" {fault}. {choices if self.parts else "It has no boundary."}')
+
+    def inner_part(self, name: str) -> np.ndarray | None:
+        """Mark the sides of this rank's cells that a part of the file has inside the domain, if it has any."""
+        rows = self._boundaries.get(self._aliases.get("boundaries", {}).get(name, name))
+        if rows is None:
+            return None
+        corners = entity_vertices(self.mesh.topology.cell_name(), self.dimension - 1)
+        sides = np.asarray(self.mesh.geometry.input_global_indices)[own_cells(self.mesh)][:, corners]
+        marks = np.isin(sides, rows).all(axis=2)
+        marks[marks] = rows_in(sides[marks], rows)
+        marks[self.facet_cells, self.facet_sides] = False
+        return marks if self.comm.allreduce(int(marks.sum())) else None
+
+    @property
+    def inner_parts(self) -> dict[str, np.ndarray]:
+        """Those marks, for each such part."""
+        return {name: marks for name in self._boundaries if (marks := self.inner_part(name)) is not None}
 
     def region(self, name: str) -> np.ndarray:
         """Return the mask of a region's cells, given its name or its number in the file."""

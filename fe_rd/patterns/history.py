@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-_SAMPLED_NODES = 400
+SAMPLED_NODES = 400
 _DENSE = 256  # steps that are all kept; of twice as many before them, every second; and so on
 
 
 def sampled_nodes(total: int) -> np.ndarray:
     """Choose node numbers by stratified sampling, which spreads them evenly and yet in step with no grid."""
-    if total <= _SAMPLED_NODES:
+    if total <= SAMPLED_NODES:
         return np.arange(total)
-    strata = np.arange(_SAMPLED_NODES) + np.random.default_rng(0).random(_SAMPLED_NODES)
-    return np.unique((strata * total / _SAMPLED_NODES).astype(int))
+    strata = np.arange(SAMPLED_NODES) + np.random.default_rng(0).random(SAMPLED_NODES)
+    return np.unique((strata * total / SAMPLED_NODES).astype(int))
 
 
 @dataclass(frozen=True, eq=False)

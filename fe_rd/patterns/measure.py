@@ -42,6 +42,8 @@ class PatternMeter:
         unit = max(float(np.abs(values).max()), 0 if past is None else motion.reference_size(past), 1e-300)
         if len(values) > MOST_NODES or not np.isfinite(unit):
             return unmeasured()
+        if self._mesh[2] == "point":  # which has a past, and no shape
+            values = np.full(len(values), values.mean())
         values = values / unit
         size = np.abs(values).max()
         deviation = mean_and_variance(values, self._lumped_mass)[1] ** 0.5

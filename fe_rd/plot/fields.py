@@ -11,6 +11,7 @@ from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.mathtext import MathTextParser
 
 from ..errors import InputError, closest
+from .curves import draw_membrane, plot_along_x
 from .maps import draw_shoreline, label_as_map
 from .mesh import pieces
 from .mesh.geometry import Grid, LinearMesh, round_number
@@ -47,7 +48,7 @@ def draw_field(
     reach = limits or finite_range(values)
     scale = colour_scale(*reach, style.limits.get(name))
     is_3d = is_in_space(mesh, style)
-    levels = style.levels.get(name)
+    levels = style.levels.get(name) if mesh.is_solid else None
     if levels == ():
         levels = (round_number(sum(reach) / 2, 0.02 * (reach[1] - reach[0])),)
     place = cut_text(mesh, style)
@@ -59,7 +60,9 @@ def draw_field(
         update = _draw_curve(axes, mesh, values, name, scale if limits else None, style)
     else:
         colours = {"cmap": style.cmap(name), "norm": scale}
-        if is_3d:
+        if mesh.is_curve:
+            image, update = draw_membrane(axes, mesh, values, colours, style.label)
+        elif is_3d:
             image, update = _draw_in_space(axes, mesh, values, levels, colours, style)
         else:
             image, update = _draw_plane(axes, mesh, values, colours, style)
@@ -141,12 +144,11 @@ def frame_plane(axes: Any, mesh: LinearMesh, style: Style) -> None:
 
 def _draw_curve(axes: Axes, mesh: LinearMesh, values: np.ndarray, name: str, scale: Any, style: Style) -> _Update:
     """Draw the values against x. Without a scale, Matplotlib chooses the limits."""
-    order = np.argsort(mesh.points[:, 0])
-    (line,) = axes.plot(mesh.points[order, 0], values[order])
+    update = plot_along_x(axes, mesh, values)
     if scale is not None:
         axes.set_ylim(scale.inverse(-0.05), scale.inverse(1.05))
     label_curves(axes, "x", name, style)
-    return lambda values: line.set_ydata(values[order])
+    return update
 
 
 def _add_bar(axes: Any, image: Any, label: str, extend: str) -> None:
@@ -222,7 +224,7 @@ def _draw_in_space(
         drawn = _shade(axes, faces, values, colours, _CUTAWAY_SHADE)
     else:
         drawn = _shade(axes, mesh.faces, values, colours)
-    axes.auto_scale_xyz(*mesh.bounds.T, had_data=False)
+    axes.auto_scale_xyz(*mesh.shown.T, had_data=False)
     axes.set(aspect="equal", **{f"{axis}label": style.label(axis) for axis in "xyz"})
     axes.locator_params(nbins=3 if style.width else 5)
     if style.width:

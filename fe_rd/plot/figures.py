@@ -114,10 +114,11 @@ def panel_grid(rows: int, columns: int, size: tuple[float, float], is_managed: b
     return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
-def strip_panels(mesh: LinearMesh, species: int, frames: int, is_managed: bool, style: Style = PLAIN) -> list[Any]:
+def strip_panels(meshes: Sequence[LinearMesh], frames: int, is_managed: bool, style: Style = PLAIN) -> list[Any]:
     """Make the panels for snapshots, species by species. Each species gets a row, or on a wide domain a column."""
-    aspect = aspect_ratio(mesh, style)
-    is_3d = is_in_space(mesh, style)
+    species = len(meshes)
+    aspect = max(aspect_ratio(each, style) for each in meshes)
+    is_3d = any(is_in_space(each, style) for each in meshes)
     is_wide = aspect < WIDE
     rows, columns = (frames, species) if is_wide else (species, frames)
     if style.width:
@@ -135,6 +136,11 @@ def strip_panels(mesh: LinearMesh, species: int, frames: int, is_managed: bool, 
     figure = new_figure(size, is_managed, style)
     if style.width:
         figure.set_layout_engine("compressed")
+    if any(each is not meshes[0] for each in meshes):
+        grid = figure.add_gridspec(rows, columns)
+        kinds = [projection(mesh, style) for mesh in meshes]
+        places = itertools.product(range(species), range(frames))
+        return [figure.add_subplot(grid[j, i] if is_wide else grid[i, j], projection=kinds[i]) for i, j in places]
     options: Any = {"subplot_kw": {"projection": "3d"}} if is_3d else {"sharex": True, "sharey": True}
     panels = figure.subplots(rows, columns, squeeze=False, **options)
     return list((panels.T if is_wide else panels).ravel())
@@ -156,10 +162,11 @@ def thin_out(panels: Sequence[Any], style: Style, is_strip: bool = False) -> Non
             artist.remove()
 
 
-def field_panels(mesh: LinearMesh, count: int, is_managed: bool, style: Style = PLAIN) -> list[Any]:
-    """Make a panel for each of `count` fields: side by side, or one above another for lines and wide domains."""
-    aspect = aspect_ratio(mesh, style)
-    is_3d = is_in_space(mesh, style)
+def field_panels(meshes: Sequence[LinearMesh], is_managed: bool, style: Style = PLAIN) -> list[Any]:
+    """Make a panel for a field on each mesh: side by side, or one above another for lines and wide domains."""
+    mesh, count = meshes[0], len(meshes)
+    aspect = max(aspect_ratio(each, style) for each in meshes)
+    is_3d = any(is_in_space(each, style) for each in meshes)
     columns, width = on_screen(count, aspect)
     if style.width:
         columns = fitting_columns(columns, style.width / (1.3 if is_3d else 1))
@@ -175,7 +182,9 @@ def field_panels(mesh: LinearMesh, count: int, is_managed: bool, style: Style = 
         figure.set_layout_engine("compressed", wspace=0.03 if style.width else 0.08)
     else:
         figure.set_layout_engine(FieldLayout())
-    return [figure.add_subplot(rows, columns, place + 1, projection=projection(mesh, style)) for place in range(count)]
+    return [
+        figure.add_subplot(rows, columns, place + 1, projection=projection(m, style)) for place, m in enumerate(meshes)
+    ]
 
 
 def projection(mesh: LinearMesh, style: Style = PLAIN) -> str | None:

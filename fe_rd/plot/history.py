@@ -9,6 +9,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from .curves import plot_along_x
 from .fields import colour_scale, frame_plane, label_curves, overflow
 from .mesh.geometry import LinearMesh
 from .plain.frame import finite_range
@@ -19,13 +20,17 @@ _MOST_DOTS = 120
 
 
 def draw_profiles(
-    axes: Axes, x: np.ndarray, profiles: np.ndarray, times: Sequence[float], name: str, style: Style = PLAIN
+    axes: Axes,
+    meshes: Sequence[LinearMesh],
+    profiles: np.ndarray,
+    times: Sequence[float],
+    name: str,
+    style: Style = PLAIN,
 ) -> None:
     """Draw a curve against x for each time. Later ones are darker."""
-    order = np.argsort(x)
     colours = colormaps.get_cmap(style.cmap(name))(np.linspace(0.9, 0, len(times)))
-    for profile, time, colour in zip(profiles, times, colours, strict=True):
-        axes.plot(x[order], profile[order], color=colour, label=style.equation("t", time))
+    for mesh, profile, time, colour in zip(meshes, profiles, times, colours, strict=True):
+        plot_along_x(axes, mesh, profile, color=colour, label=style.equation("t", time))
     label_curves(axes, "x", name, style)
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small", frameon=False)
 
@@ -40,12 +45,16 @@ def draw_space_time(
     has_bar: bool = True,
     style: Style = PLAIN,
 ) -> None:
-    """Draw values that are given as times × positions, with NaN outside the domain. Time runs upwards."""
+    """Draw values that are given as times × positions, with NaN outside the domain. Time runs upwards.
+
+    Positions that move are given for each time.
+    """
     reach = finite_range(values)
     scale = colour_scale(*reach, style.limits.get(name))
-    image = axes.pcolormesh(
-        _cell_edges(positions), _cell_edges(times), values, cmap=style.cmap(name), norm=scale, rasterized=True
-    )
+    x, t = _cell_edges(positions.T).T, _cell_edges(times)
+    if positions.ndim == 2:
+        x, t = np.broadcast_arrays(_cell_edges(x), t[:, None])
+    image = axes.pcolormesh(x, t, values, cmap=style.cmap(name), norm=scale, rasterized=True)
     axes.set(xlabel=along, ylabel=style.label("t"))
     if has_bar:
         bar = axes.figure.colorbar(image, ax=axes, label=style.label(name), extend=overflow(scale, *reach))

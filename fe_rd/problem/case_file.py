@@ -20,12 +20,21 @@ _MOST_BYTES = 2_000_000
 _MODEL_TABLES = ("equations", "constraints", "parameters", "domain", "regions")
 _SETTING_TABLES = tuple(title for title in dict.fromkeys(TITLE_OF.values()) if title)
 _TOP_LEVEL = ("format", "model", "description", "citation", *_MODEL_TABLES, *_SETTING_TABLES)
-_TABLES_WITH_EXPRESSIONS = ("equations", "constraints", "parameters", "initial", "boundary", "output")
+_TABLES_WITH_EXPRESSIONS = (
+    "equations",
+    "constraints",
+    "parameters",
+    "initial",
+    "boundary",
+    "interface",
+    "domain",
+    "output",
+)
 # An override that gives one key of a group takes the place of the whole group.
 _ALTERNATIVES = {"domain": ("h", "cells", "lines"), "output": FRAME_KEYS}
 # The table that a bare key most likely belongs in, if it is no parameter.
 _LIKELY_TITLE = TITLE_OF | dict.fromkeys(
-    ("h", "cells", "degree", "cell_type", "size", "radius", "mesh_tolerance"), "domain"
+    ("h", "cells", "degree", "cell_type", "size", "radius", "mesh_tolerance", "growth", "motion"), "domain"
 )
 
 
@@ -169,9 +178,11 @@ def _check_new_parameters(base: Mapping[str, Any], changes: Mapping[str, Any], m
 def _merged_table(title: str, kept: dict[str, Any], change: dict[str, Any]) -> dict[str, Any]:
     """Override one table. A boundary's parts and the tables within [solver] and [output] are merged in their turn."""
     if title == "domain" and _is_other_geometry(kept, change):
-        kept = {key: value for key, value in kept.items() if key in ("h", "mesh_tolerance", "automatic")}
+        kept = {key: value for key, value in kept.items() if key in ("h", "mesh_tolerance", "automatic", "growth")}
+    if title == "domain" and change.keys() & {"growth", "motion"}:
+        kept = {key: value for key, value in kept.items() if key not in ("growth", "motion")}
     kept = without_alternatives(title, kept, change)
-    if title == "boundary":
+    if title in ("boundary", "interface"):
         return kept | {
             part: kept.get(part, {}) | table if isinstance(table, dict) else table for part, table in change.items()
         }

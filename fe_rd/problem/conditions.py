@@ -86,6 +86,10 @@ class Conditions:
         )
         return replace(self, entries=tuple(fluxes))
 
+    def mapped(self, change: Callable[[sympy.Expr], sympy.Expr]) -> "Conditions":
+        """Change the expression of each condition."""
+        return replace(self, entries=tuple(replace(each, expression=change(each.expression)) for each in self.entries))
+
     @property
     def symbols(self) -> set[sympy.Symbol]:
         expressions = [entry.expression for entry in self.entries] + [each for each in self.parts.values() if each]

@@ -8,7 +8,7 @@ Everything else that they need, such as the reactions or the diffusion matrix, i
 
 import functools
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,6 +21,8 @@ from ..expressions.names import EQUILIBRIUM_SUFFIX, POSITION, TIME
 from ..expressions.numeric import evaluate, evaluate_all
 from ..expressions.substitution import substituted
 from .coefficients.varying import GEOGRAPHIC, CoefficientField, is_mapped
+from .compartments import Compartments
+from .motion import Motion
 from .operators import has_operators
 from .terms.auxiliary import Auxiliary, Convolution, Delayed, InnerExpression
 from .terms.boundary import DirichletValue
@@ -31,6 +33,8 @@ from .terms.term import Axes, Species, Term
 from .terms.white_noise import WhiteNoise
 
 Matrix = list[list[sympy.Expr]]
+# By whether a term is stiff, the symbol that is 1 if such terms are wanted, and else 0.
+SWITCHES = {False: sympy.Symbol("with other terms"), True: sympy.Symbol("with stiff terms")}
 VARIABLES = {"x": "coordinate", "y": "coordinate", "z": "coordinate", "t": "variable"}
 
 
@@ -59,6 +63,12 @@ class Equations:
     noises: tuple[WhiteNoise, ...] = ()
     # In `expanded` equations, the auxiliary fields that have become the last species.
     absorbed: tuple[Auxiliary, ...] = ()
+    # The means that were typed as integrals, and so stand beside the domain's measure.
+    integrals: frozenset[sympy.Symbol] = frozenset()
+    compartments: Compartments | None = None
+    motion: Motion | None = None
+    # Once they are rewritten for the amounts on a moving domain: the J of each species, and then that of the domain.
+    dilations: tuple[sympy.Expr, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -97,7 +107,8 @@ class Equations:
     def extensions(self) -> list[str]:
         """Name what it has beyond local equations of second order, for a message."""
         names = ["a constraint"] * bool(self.constrained) + [each.name for each in self.auxiliaries]
-        return list(dict.fromkeys(names + ["noise"] * bool(self.noises)))
+        names += ["noise"] * bool(self.noises) + ["compartments"] * bool(self.compartments)
+        return list(dict.fromkeys(names + ([self.motion.key] if self.motion else [])))
 
     @functools.cached_property
     def mass(self) -> np.ndarray:
@@ -180,6 +191,17 @@ class Equations:
         return tuple(reactions)
 
     @functools.cached_property
+    def switched_reaction(self) -> tuple[sympy.Expr, ...]:
+        """The same or, if some pointwise terms are stiff, each term times its kind's symbol in `SWITCHES`."""
+        pointwise = [(term, term.pointwise) for term in self.terms if term.pointwise is not None]
+        if not any(term.is_stiff for term, _ in pointwise):
+            return self.local_reaction
+        return tuple(
+            sympy.Add(*(SWITCHES[term.is_stiff] * each for term, each in pointwise if term.equation == index))
+            for index in range(len(self.species))
+        )
+
+    @functools.cached_property
     def reaction(self) -> tuple[sympy.Expr, ...]:
         """Each species' reaction in a uniform state, where a mean is its integrand."""
         reactions = tuple(reaction.xreplace(self.means) for reaction in self.local_reaction)
@@ -245,6 +267,7 @@ class Equations:
         parts = [part for term in self.terms for part in term.parts]
         parts += [part for each in self.auxiliaries for part in each.parts]
         parts += [part for noise in self.noises for part in (noise.strength, noise.length)]
+        parts += [each.expression for each in self.compartments.crossings] if self.compartments else []
         return (*parts, *self.means.values(), *(value.expression for value in self.dirichlet))
 
     @functools.cached_property
@@ -253,7 +276,7 @@ class Equations:
 
     @property
     def depends_on_time(self) -> bool:
-        return TIME in self.symbols
+        return TIME in self.symbols or self.motion is not None
 
     @functools.cached_property
     def place(self) -> tuple[sympy.Symbol, ...]:
@@ -293,6 +316,17 @@ class Equations:
     def with_terms(self, *terms: Term) -> "Equations":
         """Add terms to the right sides."""
         return replace(self, terms=(*self.terms, *terms))
+
+    def mapped(self, change: Callable[[sympy.Expr], sympy.Expr]) -> "Equations":
+        """Change each expression of the terms, the means, the Dirichlet values and the inner expressions."""
+        return replace(
+            self,
+            terms=tuple(term.mapped(change) for term in self.terms),
+            means={symbol: change(integrand) for symbol, integrand in self.means.items()},
+            dirichlet=tuple(replace(each, expression=change(each.expression)) for each in self.dirichlet),
+            auxiliaries=tuple(each.mapped(change) for each in self.auxiliaries),
+            compartments=self.compartments and self.compartments.mapped(change),
+        )
 
     def with_reactions(self, reactions: Sequence[sympy.Expr]) -> "Equations":
         """Replace each species' reaction."""

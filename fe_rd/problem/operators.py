@@ -139,7 +139,8 @@ class Reader:
         if expression.func in f.KERNELS:
             raise InputError(f"{expression.func}(…) is a kernel, as in average(u, {expression.func}(1)).")
         if expression.func is f.integral:
-            return self._value(f.MEASURE * mean(*expression.args))
+            own = self._mean(self._value(expression.args[0]))[None]
+            return Scalar({None: f.MEASURE * (mean(*own.args, 1) if own.func is mean else own)})
         if expression.func is f.delayed:
             return Scalar({None: self._auxiliaries.delayed(*expression.args)})
         if expression.func in (f.average, f.convolve):

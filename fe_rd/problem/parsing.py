@@ -123,10 +123,11 @@ def _parsed(
         reactions.append(reaction)
     calls = sorted(set().union(*(reaction.atoms(mean) for reaction in reactions)), key=sympy.default_sort_key)
     symbols = {call: sympy.Symbol(f"mean {number}") for number, call in enumerate(calls)}
+    integrals = frozenset(symbol for call, symbol in symbols.items() if len(call.args) > 1)
     means = {symbol: call.args[0] for call, symbol in symbols.items()}
     pde = Equations(species, tuple(terms), means, reader.dimension, constants, definitions, derived, tuple(fields))
     pde = pde.with_reactions([reaction.xreplace(symbols) for reaction in reactions])
-    pde = replace(pde, constrained=tuple(range(len(equations), len(texts))), noises=tuple(noises))
+    pde = replace(pde, constrained=tuple(range(len(equations), len(texts))), noises=tuple(noises), integrals=integrals)
     if auxiliaries.symbols:
         potentials = (each.potential for term in terms for each in term.on_edges())
         totals = {symbol: evaluate(each, constants) for symbol, each in auxiliaries.totals.items()}

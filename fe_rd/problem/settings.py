@@ -20,6 +20,7 @@ from ..expressions.names import normalised
 from . import checks
 from .coefficients.given import Component, checked_object, is_constant, is_given, is_ufl
 from .coefficients.surroundings import SECONDS, checked_date
+from .compartments import checked_homes, checked_interfaces
 from .conditions import checked_tables
 from .durations import seconds_of
 from .petsc_options import checked_petsc_options
@@ -137,6 +138,8 @@ class Settings:
     equilibrium: Mapping[str, float] = _table(partial(_by_species, "equilibrium", checks.number))
     initial: Mapping[str, Start] = _table(partial(_by_species, "initial", _start))
     boundary: Mapping[str, Mapping[str, Any]] = _table(checked_tables)
+    compartments: Mapping[str, Mapping[str, Any]] = _table(checked_homes)
+    interface: Mapping[str, Mapping[str, Any]] = _table(checked_interfaces)
 
     end: float | None = _key("time", checks.positive)
     scheme: str = _key("time", str, default="auto")

@@ -4,14 +4,14 @@ import functools
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ..errors import InputError, located
 from .points import checked_points, is_geographic
 from .points import outside as outside_error
-from .saved_run import SavedRun
+from .saved_run import SavedRun, by_mesh
 from .selection import chosen_frame, chosen_name
 
 Names = str | Sequence[str] | None
@@ -34,7 +34,8 @@ class Exports(SavedRun):
             outside: What a point outside the domain gives: an "error", or "nan".
 
         Returns:
-            The values by species, in the shape of the points. For a slice, the frames are a first axis.
+            The values by species, in the shape of the points. For a slice, the frames are a first axis. A species
+            is NaN outside its compartment. On a domain that moves, the points are fixed in space.
         """
         from ..problem import checks
         from .export.sampling import PointValues
@@ -45,15 +46,17 @@ class Exports(SavedRun):
         frames = np.arange(len(self.times))[frame if is_slice else chosen_frame(self.times, frame, time)]
         places = checked_points(points, self)
         rows = places.reshape(-1, places.shape[-1])
-        sample = PointValues(self, rows)
-        if outside == "error" and not sample.are_inside.all():
-            error = outside_error(self, rows[sample.are_inside.argmin()], is_geographic(points))
-            count = f" In all, {np.sum(~sample.are_inside):,} of {len(rows):,} points are outside." * (len(rows) > 1)
-            raise InputError(f'{error}{count} With outside="nan", such a point gives NaN.')
-        shape = frames.shape + places.shape[:-1]
-        return {
-            name: np.reshape([sample(self[name][index]) for index in frames.flat], shape)[()] for name in self.species
-        }
+        samples = functools.lru_cache(maxsize=8)(lambda mesh, index: PointValues(self._on(mesh, index), rows))
+        found: dict[str, list[np.ndarray]] = {name: [] for name in self.species}
+        for index in frames.ravel().tolist():
+            shape_at = index if self._reader.is_moving else -1
+            if outside == "error" and not (are_inside := samples(0, shape_at).are_inside).all():
+                error = outside_error(self._on(0, index), rows[are_inside.argmin()], is_geographic(points))
+                count = f" In all, {np.sum(~are_inside):,} of {len(rows):,} points are outside." * (len(rows) > 1)
+                raise InputError(f'{error}{count} With outside="nan", such a point gives NaN.')
+            for name, values in found.items():
+                values.append(samples(self._mesh_number(name), shape_at)(self[name][index]))
+        return {name: np.reshape(values, frames.shape + places.shape[:-1])[()] for name, values in found.items()}
 
     def to_xarray(
         self, grid: Grid = None, *, species: Names = None, frame: int | None = None, time: float | None = None
@@ -76,7 +79,8 @@ class Exports(SavedRun):
         names = self._exported(species)
         index = self._any_frame(frame, time)
         frames = range(len(self.times)) if index is None else [index]
-        return dataset_of(self, names, frames, None if grid is None or grid is False else RegularGrid(self, grid))
+        own = self._on_one_mesh(names, frames)
+        return dataset_of(own, names, frames, None if grid is None or grid is False else RegularGrid(own, grid))
 
     def to_pyvista(self, frame: int | None = None, *, time: float | None = None, species: Names = None) -> Any:
         """Make a PyVista grid of one frame.
@@ -88,10 +92,12 @@ class Exports(SavedRun):
 
         Returns:
             An UnstructuredGrid of the linear cells. The fields are its point data, and the regions its cell data.
+            Fields in several compartments give a MultiBlock of such grids.
         """
-        from .export.vtk_grid import vtk_grid_of
+        from .export.vtk_grid import vtk_blocks_of
 
-        return vtk_grid_of(self, self._exported(species), chosen_frame(self.times, frame, time))
+        index = chosen_frame(self.times, frame, time)
+        return vtk_blocks_of(self, self._exported(species), index)
 
     def to_function(
         self, species: str, frame: int | None = None, *, time: float | None = None, comm: Any = None
@@ -112,11 +118,15 @@ class Exports(SavedRun):
         if not isinstance(species, str):
             raise InputError(f"a Function holds one species. Name one of: {', '.join(self.species)}.")
         (name,) = self._exported(species)
-        values = self._values(name, chosen_frame(self.times, frame, time))
-        functions = next((each for given, each in self._functions if given == comm), None)
+        index = chosen_frame(self.times, frame, time)
+        values = self._values(name, index)
+        own = self._on(name, index)
+        if own.cell_type == "point":
+            raise InputError(f'{name} lives at points, of which DOLFINx makes no mesh. Use result["{name}"].')
+        functions = next((each for given, each in own._functions if given == comm), None)
         if functions is None:
-            functions = Functions(self, comm)
-            self._functions.append((comm, functions))
+            functions = Functions(own, comm)
+            own._functions.append((comm, functions))
         return functions(values, name)
 
     def export(
@@ -139,7 +149,23 @@ class Exports(SavedRun):
         """
         from .export.files import write_export
 
-        write_export(self, Path(path).expanduser(), self._exported(species), self._any_frame(frame, time), grid)
+        names, index = self._exported(species), self._any_frame(frame, time)
+        is_series = index is None and Path(path).suffix.lower() == ".nc"
+        own = self._on_one_mesh(names, range(len(self.times)) if is_series else [-1 if index is None else index])
+        write_export(own, Path(path).expanduser(), names, index, grid)
+
+    def _on_one_mesh(self, names: Sequence[str], frames: Sequence[int]) -> Self:
+        """Return the run on the mesh that these quantities and frames share, or refuse them."""
+        groups = by_mesh(self, names)
+        if len(groups) > 1:
+            choices = "; or ".join(", ".join(each) for each in groups.values())
+            raise InputError(f"a table or a grid holds one compartment. Name the species: {choices}.")
+        if self._reader.is_moving and len(frames) > 1:
+            raise InputError("the domain moves, so each frame has nodes of its own. Name a frame or a time.")
+        own = self._on(next(iter(groups)), frames[0])
+        if own.cell_type == "point":
+            raise InputError(f'{names[0]} lives at points, which make no table of cells. Use result["{names[0]}"].')
+        return own
 
     @functools.cached_property
     def _functions(self) -> list[tuple[Any, Any]]:

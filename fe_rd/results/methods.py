@@ -101,7 +101,9 @@ def _domain(run: SavedRun) -> Iterator[str]:
     domain = _domain_table(run)
     measure = {"interval": "length", "triangle": "area", "quadrilateral": "area"}.get(run.cell_type, "volume")
     unit = run._units.get("x")
-    size = f"{run.weights.sum():,.6g}" + (f" {unit}²" if unit in ("m", "km") else f" × ({unit})²" if unit else "")
+    size = f"{run._on(0, 0).weights.sum():,.6g}" + (
+        f" {unit}²" if unit in ("m", "km") else f" × ({unit})²" if unit else ""
+    )
     regions = f", and had the regions {_listed(run.regions)}" if run.regions else ""
     yield f"The domain was {_geometry(domain)}, of {measure} {size}{regions}."
     if (projection := run._projection) and projection.system is None:
@@ -113,6 +115,8 @@ def _domain(run: SavedRun) -> Iterator[str]:
         yield f"Lengths were in {unit}, in the coordinate system {pyproj.CRS(projection.definition).name}."
     if periodic := run._reader.periodic:
         yield f"It was periodic in {_listed('xyz'[axis] for axis in periodic)}."
+    yield from _movement(run._case.get("domain", {}))
+    yield from _compartments(run._case)
     parts = run._case.get("boundary", {})
     for name, part in parts.items():
         place = f"the boundary where {part['where']}" if "where" in part else _SIDES.get(name, f'the boundary "{name}"')
@@ -122,6 +126,40 @@ def _domain(run: SavedRun) -> Iterator[str]:
     is_closed = len(periodic) == run._reader.dimension and not run._inputs
     if not is_closed and not (run._mesh.is_surface and not len(run._mesh.boundary.points)):
         yield f"{'Otherwise no' if parts or periodic else 'No'} flux crossed the boundary."
+
+
+def _movement(domain: Mapping[str, Any]) -> Iterator[str]:
+    if "growth" in domain:
+        factor = domain["growth"]
+        what = f"the factor {factor}" if isinstance(factor, str) else f"the factors {_listed(factor)} along its axes"
+        yield f"It grew about the origin by {what}."
+    elif "motion" in domain:
+        yield f"Its points moved to ({', '.join(domain['motion'])})."
+    if domain.keys() & {"growth", "motion"}:
+        yield "The species moved with it and were diluted, and their amounts were solved for on the first mesh."
+
+
+def _compartments(case: Mapping[str, Any]) -> Iterator[str]:
+    def named(names: Any) -> str:
+        return _listed(f'"{name}"' for name in ([names] if isinstance(names, str) else names))
+
+    homes = ((name, *home) for name, table in case.get("compartments", {}).items() for home in table.items())
+    if lived := [
+        f"{u} lived {'in' if kind == 'region' else 'on'} the {kind} {named(names)}" for u, kind, names in homes
+    ]:
+        yield f"Of the species, {_listed(lived)}."
+    for name, table in case.get("interface", {}).items():
+        sides = table.get("between", name)
+        place = f"the inner part {named(sides)}" if isinstance(sides, str) else " and ".join(map(named, sides))
+        conditions = [
+            f"{u} had the {kind} "
+            + (_listed(f'{g} into "{side}"' for side, g in each.items()) if isinstance(each, Mapping) else _value(each))
+            for u, entry in table.items()
+            if u != "between"
+            for kind, each in entry.items()
+        ]
+        start = f'The interface "{name}" lay {"on" if isinstance(sides, str) else "between"} {place}'
+        yield f"{start}, where {_listed(conditions)}." if conditions else f"{start}."
 
 
 def _domain_table(run: SavedRun) -> Mapping[str, Any]:

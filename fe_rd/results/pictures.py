@@ -1,5 +1,6 @@
 """The methods that draw a result. Matplotlib is imported only once a picture is drawn."""
 
+import dataclasses
 import functools
 import itertools
 import os
@@ -12,12 +13,12 @@ import numpy as np
 
 from ..errors import InputError, located
 from ..plot.mesh import sizes
-from ..plot.mesh.geometry import is_surface_in
+from ..plot.mesh.geometry import LinearMesh, is_surface_in
 from ..plot.style import Style, in_greek
 from ..store.folder import XDMF, replacing
 from .movie import Movie
 from .points import at_point, example_point, middle_node, point_text
-from .saved_run import SavedRun
+from .saved_run import SavedRun, by_mesh
 from .selection import chosen_frame, chosen_frames
 from .styling import StyleKeywords, style_of
 from .transects import transect_of
@@ -72,12 +73,13 @@ class Pictures(SavedRun):
         from ..plot.fields import draw_field
 
         fields = [self._values(name, index) for name in names]
+        meshes = [self._shapes(name, [index])[0] for name in names]
         for name, values in zip(names, fields, strict=True):
             _shown_range(name, values, look)
         with figures.lettering(look):
-            panels = _given(ax) or figures.field_panels(self._mesh, len(names), figures.is_managed(save, show), look)
-            for panel, name, values in zip(panels, names, fields, strict=True):
-                draw_field(panel, self._mesh, values, name, self._heading(name, index, look), style=look)
+            panels = _given(ax) or figures.field_panels(meshes, figures.is_managed(save, show), look)
+            for panel, mesh, name, values in zip(panels, meshes, names, fields, strict=True):
+                draw_field(panel, mesh, values, name, self._heading(name, index, look), style=look)
             if look.width and not self._mesh.is_interval:
                 figures.thin_out(panels, look)
             return _delivered(panels, ax, save, show, look)
@@ -113,7 +115,7 @@ class Pictures(SavedRun):
         """
         names = self._names(species)
         frames = chosen_frames(self.times, count, times)
-        is_line = self._reader.cell_type == "interval"
+        is_line = self._reader.dimension == 1
         needed = len(names) * (1 if is_line else len(frames))
         look = self._style(style, names, ax, needed, shows_fields=True)
         if not self._draws or self._skips("The strip"):
@@ -123,21 +125,22 @@ class Pictures(SavedRun):
         from ..plot.history import draw_profiles
 
         ranges = [self._range(name, frames, look) for name in names]
+        shapes = [self._shapes(name, frames) for name in names]
         with figures.lettering(look):
             if is_line:
                 panels = _panels(len(names), 1, (8.5, 2.8), ax, save, show, look)
-                for panel, name in zip(panels, names, strict=True):
+                for panel, name, meshes in zip(panels, names, shapes, strict=True):
                     profiles = np.array([self._values(name, frame) for frame in frames])
-                    draw_profiles(panel, self.points[:, 0], profiles, self.times[frames].tolist(), name, look)
+                    draw_profiles(panel, meshes, profiles, self.times[frames].tolist(), name, look)
                 return _delivered(panels, ax, save, show, look)
             is_managed = figures.is_managed(save, show)
-            panels = _given(ax) or figures.strip_panels(self._mesh, len(names), len(frames), is_managed, look)
+            panels = _given(ax) or figures.strip_panels([each[0] for each in shapes], len(frames), is_managed, look)
             strips = np.reshape(panels, (len(names), len(frames)))
-            for strip, name, limits in zip(strips, names, ranges, strict=True):
-                for panel, frame in zip(strip, frames, strict=True):
+            for strip, name, limits, meshes in zip(strips, names, ranges, shapes, strict=True):
+                for panel, frame, mesh in zip(strip, frames, meshes, strict=True):
                     title = self._heading(name, frame, look, is_short=bool(look.width))
                     values = self._values(name, frame)
-                    draw_field(panel, self._mesh, values, name, title, limits, panel is strip[-1], look)
+                    draw_field(panel, mesh, values, name, title, limits, panel is strip[-1], look)
             if ax is None:
                 figures.thin_out(panels, look, is_strip=True)
             return _delivered(strips, ax, save, show, look)
@@ -172,7 +175,9 @@ class Pictures(SavedRun):
         look = self._style(style, names, ax, len(names))
         if self._skips("The space-time plot"):
             return None
-        transect = transect_of(self, line, look)
+        on_meshes = {mesh: transect_of(self._on(mesh), line, look) for mesh in by_mesh(self, names)}
+        transects = [on_meshes[self._mesh_number(name)] for name in names]
+        transect = transects[0]
         if len(self.times) < 2:
             raise InputError("a space-time plot needs two frames or more, and this run has saved only its start.")
         if not self._draws:
@@ -181,13 +186,20 @@ class Pictures(SavedRun):
         from ..plot.history import draw_space_time, draw_transect
 
         has_map = ax is None and transect.corners is not None and self._mesh.is_flat
-        histories = [np.array([*map(transect.sample, self._frames_of(name))]) for name in names]
+        histories = [
+            np.array([*map(t.sample, self._frames_of(name))]) for t, name in zip(transects, names, strict=True)
+        ]
         for name, history in zip(names, histories, strict=True):
             _shown_range(name, history, look)
         with figures.lettering(look):
             panels = _panels(1, len(names) + has_map, (5.2, 4.2), ax, save, show, look)
-            for panel, name, history in zip(panels, names, histories, strict=False):
-                draw_space_time(panel, transect.positions, self.times, history, name, transect.label, style=look)
+            for panel, name, own, history in zip(panels, names, transects, histories, strict=False):
+                positions, label = own.positions, own.label
+                if self._reader.is_moving and self._reader.dimension == 1:
+                    positions = np.array([own.sample(self._on(name, k).points[:, 0]) for k in range(len(self.times))])
+                elif self._reader.is_moving:
+                    label += ", on the last shape"
+                draw_space_time(panel, positions, self.times, history, name, label, style=look)
             if has_map and transect.corners is not None:
                 draw_transect(panels.pop(), self._mesh, transect.corners, panels[0].get_xticks(), look)
             return _delivered(panels, ax, save, show, look)
@@ -276,7 +288,9 @@ class Pictures(SavedRun):
         look = self._style(style, names, ax, 1)
         if not (_is_number(probe) and {*names} <= {*self.species}) and self._skips("The path at a point"):
             return None
-        values, place = self._at_probe(middle_node(self._mesh) if probe is None else probe, names)
+        values, place = self._at_probe(
+            middle_node(self._on(max(by_mesh(self, names)), 0)._mesh) if probe is None else probe, names
+        )
         if not self._draws:
             return None
         from ..plot import figures
@@ -329,10 +343,13 @@ class Pictures(SavedRun):
         for name, values in zip(names, fields, strict=True):
             if np.isnan(values).any():
                 raise InputError(f'"{name}" is undefined at some nodes, so it has no spectrum.')
-        meter = self._pattern_meter()
+            if self._on(name).cell_type == "point":
+                raise InputError(f'"{name}" lives at points, so it has no spectrum. Name another species.')
+        meters = functools.cache(lambda mesh: self._on(mesh, index)._pattern_meter())
         with figures.lettering(look):
             panels = _panels(1, len(names), (5.2, 3.8), ax, save, show, look)
             for panel, name, values in zip(panels, names, fields, strict=True):
+                meter = meters(self._mesh_number(name))
                 draw_spectrum(panel, *meter.power_spectrum(values), self._heading(name, index, look), look)
                 if name in look.limits:
                     panel.set_ylim(*look.limits[name])
@@ -366,27 +383,39 @@ class Pictures(SavedRun):
             return Movie(target)
         ranges = [self._range(name, range(len(self.times)), look) for name in names]
 
+        frames = range(len(self.times))
+        windows = [self._window(name, frames) for name in names]
+
+        def drawn(frame: int, is_again: bool = False) -> list[Any]:
+            meshes = [self._shape(name, frame, window) for name, window in zip(names, windows, strict=True)]
+            views = []
+            for panel, mesh, name, ends in zip(panels, meshes, names, ranges, strict=True):
+                title, has_bar = self._heading(name, frame, look), not (is_again and panel.name == "3d")
+                views.append(draw_field(panel, mesh, self._values(name, frame), name, title, ends, has_bar, look))
+            if look.width and not self._mesh.is_interval:
+                figures.thin_out(panels, look)
+            return views
+
         def show_frame(frame: int) -> None:
+            if self._reader.is_moving:
+                for panel in panels:
+                    panel.clear()  # with its colour bar, unless that has axes of its own, as beside a view in space
+                drawn(frame, is_again=True)
+                return
             for name, show in zip(names, views, strict=True):
                 show(self._values(name, frame), self._heading(name, frame, look))
 
         target.parent.mkdir(parents=True, exist_ok=True)
         with figures.lettering(look), replacing(target) as draft:
-            panels = figures.field_panels(self._mesh, len(names), False, look)
-            views = [
-                draw_field(
-                    panel, self._mesh, self._values(name, -1), name, self._heading(name, -1, look), ends, style=look
-                )
-                for panel, name, ends in zip(panels, names, ranges, strict=True)
-            ]
-            if look.width and not self._mesh.is_interval:
-                figures.thin_out(panels, look)
+            last = [self._shape(name, -1, window) for name, window in zip(names, windows, strict=True)]
+            panels = figures.field_panels(last, False, look)
+            views = drawn(-1)
             write(movie.images_of(panels[0].figure, show_frame, len(self.times), look), draft, fps)
         return Movie(target)
 
     def _save_preview(self, path: Path) -> None:
         """Save what `plot` would, in the quickest way."""
-        if self._mesh.is_interval or self._mesh.is_surface:
+        if self._mesh.is_interval or self._mesh.is_surface or self._mesh.is_curve or any(by_mesh(self, self.species)):
             self.plot(save=path)
             return
         from ..plot.plain.preview import Field, save_preview
@@ -394,6 +423,24 @@ class Pictures(SavedRun):
         look = style_of(self, {}, self.species, shows_fields=True)
         fields = (Field(self[name][-1], self._heading(name, -1, look), look.label(name)) for name in self.species)
         save_preview(path, self._mesh, fields, look)
+
+    def _window(self, name: str, frames: Sequence[int]) -> np.ndarray | None:
+        """Return the corners that hold a quantity's shapes at these frames, and for a part of a line all the line."""
+        is_on_line = self._reader.dimension == 1 and self._mesh_number(name)
+        if not is_on_line and not (self._reader.is_moving and len(frames) > 1):
+            return None
+        shown = frames if self._reader.is_moving else frames[:1]
+        bounds = np.array([self._on(0 if is_on_line else name, frame)._mesh.bounds for frame in shown])
+        return np.array([bounds[:, 0].min(axis=0), bounds[:, 1].max(axis=0)])
+
+    def _shape(self, name: str, frame: int, window: np.ndarray | None) -> LinearMesh:
+        mesh = self._on(name, frame)._mesh
+        return mesh if window is None else dataclasses.replace(mesh, window=window)
+
+    def _shapes(self, name: str, frames: Sequence[int]) -> list[LinearMesh]:
+        """Return a quantity's mesh at each frame, all to one scale."""
+        window = self._window(name, frames)
+        return [self._shape(name, frame, window) for frame in frames]
 
     def _names(self, species: Species, also: Any = ()) -> list[str]:
         """Check the names and expressions that the user chose. `also` has further names that are allowed."""
@@ -414,10 +461,15 @@ class Pictures(SavedRun):
             raise InputError(f"{panels} panels need as many axes, not {np.size(ax)}. Name one species for fewer.")
         if ax is not None and style.width:
             raise InputError("give ax or width, not both: the axes' own figure has its width already.")
-        is_3d = style.shows_whole_solid or (shows_fields and is_surface_in(self.cell_type, self._reader.dimension))
-        if any(not hasattr(each, "transAxes") or (each.name == "3d") != is_3d for each in _given(ax)):
-            example = 'projection="3d"' if is_3d else ""
-            raise InputError(f"for this picture, ax takes Matplotlib axes such as figure.add_subplot({example}).")
+        kinds = [self._on(name).cell_type if shows_fields else "" for name in names]
+        in_space = [
+            is_surface_in(kind, self._reader.dimension) or (style.shows_whole_solid and kind == self.cell_type)
+            for kind in kinds
+        ]
+        for axes, is_3d in zip(_given(ax), np.repeat(in_space, max(panels // len(names), 1)), strict=False):
+            if not hasattr(axes, "transAxes") or (axes.name == "3d") != is_3d:
+                example = 'projection="3d"' if is_3d else ""
+                raise InputError(f"for this picture, ax takes Matplotlib axes such as figure.add_subplot({example}).")
         return style
 
     @property
@@ -459,10 +511,10 @@ class Pictures(SavedRun):
         """Return the mean, the least and the greatest value at these frames, each over where it is defined."""
         if name in self.species:
             return np.array([self.series[f"{name}_{measure}"][list(frames)] for measure in ("mean", "min", "max")])
-        fields = (np.ma.masked_invalid(self._values(name, frame)) for frame in frames)
+        fields = ((np.ma.masked_invalid(self._values(name, k)), self._on(name, k).weights) for k in frames)
         rows = [
-            (np.ma.average(each, weights=self.weights), each.min(), each.max()) if each.count() else (np.nan,) * 3
-            for each in fields
+            (np.ma.average(each, weights=weights), each.min(), each.max()) if each.count() else (np.nan,) * 3
+            for each, weights in fields
         ]
         return np.transpose(rows)
 
@@ -475,8 +527,8 @@ class Pictures(SavedRun):
         if isinstance(probe, Mapping) and probe in self._probe_points:
             probe = self._probe_points.index(probe) + 1
         if not _is_number(probe):
-            place, sample = at_point(self, probe)
-            return np.array([[sample(values)[0] for values in self._frames_of(name)] for name in names]), place
+            places, columns = zip(*(self._at_point(name, probe) for name in names), strict=True)
+            return np.array(columns), places[0]
         if not 1 <= probe <= self._probe_count:
             raise InputError(
                 f"there is no probe {probe}: this run has {self._probe_count}, numbered from 1. "
@@ -486,12 +538,18 @@ class Pictures(SavedRun):
         place = f"probe {probe}, {point_text(point)}" if isinstance(point, list) else f"probe {probe}"
         if isinstance(point, dict):
             place += f", lon {point['lon']:g}, lat {point['lat']:g}"
-        columns = [self.series.get(f"{name}_probe{probe}") for name in names]
+        own = [self.series.get(f"{name}_probe{probe}", np.empty(0)) for name in names]
         for index, name in enumerate(names):
             if name not in self.species:
-                sample = at_point(self, point)[1]
-                columns[index] = np.array([sample(values)[0] for values in self._frames_of(name)])
-        return np.array(columns), place
+                own[index] = self._at_point(name, point)[1]
+            elif np.isnan(own[index]).all():
+                raise InputError(f"{name} does not live at {place}. Name another species or probe.")
+        return np.array(own), place
+
+    def _at_point(self, name: str, point: Any) -> tuple[str, np.ndarray]:
+        """Return a point in words, and a quantity there at each frame. It moves with the material, as a probe does."""
+        place, sample = at_point(self._on(name, 0), point)
+        return place, np.array([sample(values)[0] for values in self._frames_of(name)])
 
     @property
     def _probe_points(self) -> list[Any]:

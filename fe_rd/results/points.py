@@ -17,9 +17,10 @@ Sampler = Callable[[np.ndarray], np.ndarray]
 def at_point(run: SavedRun, given: Any) -> tuple[str, Sampler]:
     """Check a point. Return it in words, and the sampler for it."""
     from ..plot.mesh.sampling import Samples
+    from .export.sampling import PointValues
 
     point = checked_point(given, run)
-    samples = Samples(run._mesh, point[None])
+    samples: Any = PointValues(run, point[None]) if run._reader.mesh else Samples(run._mesh, point[None])
     if not samples.are_inside[0]:
         raise outside(run, point, is_geographic(given))
     text = place_text(run, point, is_geographic(given))
@@ -31,7 +32,8 @@ def outside(run: SavedRun, point: np.ndarray, is_in_degrees: bool) -> InputError
     nearest = run.points[nearest_node(run._mesh, point)]
     given, nearest_text = (place_text(run, each, is_in_degrees) for each in (point, nearest))
     advice = ' For degrees, give {"lon": …, "lat": …}.' if run._projection and not is_in_degrees else ""
-    return InputError(f"the point {given} is outside the domain, whose nearest node is {nearest_text}.{advice}")
+    what = "that species' compartment" if run._reader.mesh else "the domain"
+    return InputError(f"the point {given} is outside {what}, whose nearest node is {nearest_text}.{advice}")
 
 
 def middle_node(mesh: LinearMesh) -> np.ndarray:
@@ -116,5 +118,13 @@ def _not_a_point(given: Any, run: SavedRun) -> InputError:
 
 def along_line(mesh: LinearMesh, given: None = None) -> tuple[np.ndarray, str, Sampler]:
     """Return the nodes of an interval in order, the name of their axis, and the sampler for them."""
-    order = np.argsort(mesh.points[:, 0])
+    if mesh.is_curve:
+        from ..plot.curves import along_curve
+
+        nodes, lengths = along_curve(mesh)
+        return lengths, "length along the membrane", lambda values: values[nodes]
+    # Of the two nodes at a jump, that of the cell on the left comes first.
+    middles = np.zeros(len(mesh.points))
+    middles[mesh.cells] = mesh.points[mesh.cells, 0].mean(axis=1, keepdims=True)
+    order = np.lexsort([middles, mesh.points[:, 0]])
     return mesh.points[order, 0], "x", lambda values: values[order]

@@ -45,12 +45,18 @@ class Quantities:
         if text not in self._names:
             return any(self.is_timed(symbol.name) for symbol in self._expression(text).free_symbols - {PI})
         if self._names[text] != "parameter":
-            return text == "t" or text in self._run.species
+            return text == "t" or text in self._run.species or self._run._reader.is_moving
         if text in self.fields:
             record = self._run._reader.record
             return text in record.timed if record else self._unstored[text].is_timed
         typed = self._typed[text]
         return not isinstance(typed, float) and self.is_timed(f"({_as_text(typed)})")
+
+    def species_in(self, text: str) -> list[str]:
+        """Name the species that what was `checked` holds, itself or through parameters."""
+        names = sorted(symbol.name for symbol in self._expression(text).free_symbols)
+        formulas = (self._typed[name] for name in names if isinstance(self._typed.get(name), str))
+        return [name for name in names if name in self._run.species] + [u for f in formulas for u in self.species_in(f)]
 
     def checked(self, text: object, also: Collection[str] = ()) -> str:
         """Check a name or an expression, or one of the names `also`. A name is returned as it is stored."""
@@ -121,17 +127,22 @@ class Quantities:
 
     def _evaluated(self, expression: sympy.Expr, frame: int) -> Any:
         means = {call: sympy.Dummy() for call in expression.atoms(mean)}
-        weights = self._run.weights / self._run.weights.sum() if means else None
-        values = {symbol: np.sum(weights * self._evaluated(call.args[0], frame)) for call, symbol in means.items()}
+        values = {symbol: self._mean(call.args[0], frame) for call, symbol in means.items()}
         plain = expression.xreplace(means)
         names = plain.free_symbols - {PI, *values}
         return evaluate(plain, values | {symbol: self._value_of(symbol.name, frame) for symbol in names})
+
+    def _mean(self, integrand: sympy.Expr, frame: int) -> float:
+        """Average over the compartment of the integrand's own species."""
+        reader = self._run._reader
+        own = self._run._on(max((reader.mesh_of(each.name) for each in integrand.free_symbols), default=0), frame)
+        return np.sum(own.weights * own._quantities._evaluated(integrand, frame)) / own.weights.sum()
 
     def _value_of(self, name: str, frame: int) -> Any:
         run = self._run
         kind = self._names[name]
         if kind == "species":
-            return run[name][frame]
+            return run[name][frame][slice(None) if run._reader.mesh_of(name) else run._parents]
         if kind == "coordinate":
             return run._degrees[:, _DEGREES.index(name)] if name in _DEGREES else run.points[:, "xyz".index(name)]
         if kind != "parameter":
@@ -142,7 +153,7 @@ class Quantities:
         if name not in self.fields:
             return self._evaluated(self._expression(_as_text(typed)), frame)
         if record := run._reader.record:
-            return run._reader.array(parameter_path(record, name, frame % len(run.times)))
+            return run._reader.array(parameter_path(record, name, frame % len(run.times)))[run._parents]
         return self._unstored[name].at(run.times[frame])
 
 

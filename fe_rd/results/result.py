@@ -52,17 +52,17 @@ class Result(Pictures, Exports):
 
     def _summary_of_last_frame(self) -> dict[str, Any]:
         """Make the summary of a run that is still going or was killed."""
-        meter = self._pattern_meter()
+        meters = functools.cache(lambda mesh: self._on(mesh)._pattern_meter())
         species = {}
         for name in self.species:
             values = self[name][-1]
-            mean, variance = mean_and_variance(values, self.weights)
+            mean, variance = mean_and_variance(values, self.weights_of(name))
             species[name] = {
                 "min": float(values.min()),
                 "max": float(values.max()),
                 "mean": float(mean),
                 "std": float(variance**0.5),
-                "pattern": meter.pattern(values),
+                "pattern": meters(self._mesh_number(name)).pattern(values),
             }
         return {
             "format": FORMAT,

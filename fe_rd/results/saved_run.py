@@ -4,8 +4,9 @@ import functools
 import json
 import os
 import tomllib
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -20,14 +21,27 @@ from ..store.old_warnings import with_notices
 from ..store.record import numbered_regions
 from ..store.replacement import finish_replacing
 from ..store.series import is_standard_column, read_series
-from ..store.xdmf import CELLS, POINTS, REGIONS, WEIGHTS
-from .selection import species_index
+from ..store.xdmf import REGIONS
+from .selection import chosen_frame, chosen_name, species_index
 
 if TYPE_CHECKING:
     from ..meshing.geography import Projection
     from ..patterns.measure import PatternMeter
     from .quantities import Quantities
 
+# The cached attributes that depend on which mesh is looked at.
+_OF_ONE_MESH = {
+    "points",
+    "weights",
+    "cells",
+    "_mesh",
+    "_elements",
+    "_quantities",
+    "_parents",
+    "_degrees",
+    "_cell_regions",
+}
+_OF_ONE_MESH |= {"_functions", "_views"}
 _UNIT_SYMBOLS = {1000.0: "km", 1.0: "m"}
 
 
@@ -55,18 +69,21 @@ class SavedRun:
 
     @functools.cached_property
     def points(self) -> np.ndarray:
-        """The nodes' coordinates, as nodes × dimension, in an order that is the same on any number of ranks."""
-        return self._reader.array(POINTS)[:, : self._reader.dimension]
+        """The nodes' coordinates, as nodes × dimension, in an order that is the same on any number of ranks.
+
+        They are the whole domain's, at the last frame. `points_of` gives those of any species and frame.
+        """
+        return self._reader.array(self._reader.paths.points)[:, : self._reader.dimension]
 
     @functools.cached_property
     def weights(self) -> np.ndarray:
         """The lumped mass, or each node's share of the domain: `weights @ result["u"][-1]` is the integral of u."""
-        return self._reader.array(WEIGHTS)
+        return self._reader.array(self._reader.paths.weights)
 
     @functools.cached_property
     def cells(self) -> np.ndarray:
         """The linear cells through the nodes, as cells × corners, with the corners in VTK's order."""
-        return self._reader.array(CELLS)
+        return self._reader.array(self._reader.paths.cells)
 
     @property
     def cell_type(self) -> str:
@@ -94,6 +111,66 @@ class SavedRun:
         """
         return Frames(self._reader, species_index(species, self.species))
 
+    def points_of(self, species: str, frame: int | None = None, *, time: float | None = None) -> np.ndarray:
+        """Return the coordinates that go with a species' values, as nodes × dimension.
+
+        Args:
+            species: Its name.
+            frame: The frame's number, which matters on a domain that moves. The default is the last.
+            time: A time, to take the nearest frame instead.
+        """
+        return self._on(chosen_name(species, self.species), chosen_frame(self.times, frame, time)).points
+
+    def weights_of(self, species: str, frame: int | None = None, *, time: float | None = None) -> np.ndarray:
+        """Return each node's share of a species' compartment: `weights_of("m") @ result["m"][-1]` is its total.
+
+        Args:
+            species: Its name.
+            frame: The frame's number, which matters on a domain that moves. The default is the last.
+            time: A time, to take the nearest frame instead.
+        """
+        return self._on(chosen_name(species, self.species), chosen_frame(self.times, frame, time)).weights
+
+    def cells_of(self, species: str) -> np.ndarray:
+        """Return the linear cells through a species' nodes, as cells × corners.
+
+        Args:
+            species: Its name.
+        """
+        return self._on(chosen_name(species, self.species)).cells
+
+    def _mesh_number(self, name: str) -> int:
+        """Return that of the mesh on which a species, a parameter or an expression has its values."""
+        reader = self._reader
+        if name in self.species or not (reader.record and reader.record.compartments):
+            return reader.mesh_of(name)
+        meshes = {reader.mesh_of(each): each for each in self._quantities.species_in(name) if reader.mesh_of(each)}
+        if len(meshes) > 1:
+            raise InputError(
+                f'"{name}": {" and ".join(meshes.values())} live in different compartments. Take each alone.'
+            )
+        return next(iter(meshes), 0)
+
+    def _on(self, name: str | int, frame: int = -1) -> Self:
+        """Return this run with the mesh of a quantity, or with that of a number, as it is at a frame."""
+        reader = self._reader.on(name if isinstance(name, int) else self._mesh_number(name), frame)
+        if reader.paths == self._reader.paths:
+            return self
+        views = vars(self).setdefault("_views", {})
+        if reader.paths not in views:
+            view = object.__new__(type(self))
+            vars(view).update({key: value for key, value in vars(self).items() if key not in _OF_ONE_MESH})
+            view._reader = reader
+            if reader.is_moving:
+                views.clear()
+            views[reader.paths] = view
+        return views[reader.paths]
+
+    @functools.cached_property
+    def _parents(self) -> np.ndarray | slice:
+        """The whole domain's node for each of this mesh's."""
+        return self._reader.array(self._reader.paths.parents) if self._reader.mesh else slice(None)
+
     @functools.cached_property
     def _mesh(self) -> LinearMesh:
         return LinearMesh(self.points, self.cells, self.cell_type)
@@ -106,9 +183,9 @@ class SavedRun:
     @functools.cached_property
     def _elements(self) -> np.ndarray:
         """The finite elements, as elements × their nodes in the order of Basix."""
-        from ..store.elements import basis_and_linear_cells
+        from ..store.element_map import ElementMap
 
-        linear_cells = basis_and_linear_cells(self.cell_type, self._reader.degree)[1]
+        linear_cells = ElementMap(self.cell_type, self._reader.degree).linear_cells
         return self.cells.reshape(-1, linear_cells.size)[:, np.unique(linear_cells, return_index=True)[1]]
 
     @functools.cached_property
@@ -135,8 +212,8 @@ class SavedRun:
         return Quantities(self)
 
     def _values(self, name: str, frame: int) -> np.ndarray:
-        """Return a species, a parameter or an expression at the nodes."""
-        return self[name][frame] if name in self.species else self._quantities.values(name, frame)
+        """Return a species, a parameter or an expression at the nodes of its own mesh."""
+        return self[name][frame] if name in self.species else self._on(name, frame)._quantities.values(name, frame)
 
     @functools.cached_property
     def _inputs(self) -> Path | None:
@@ -158,7 +235,7 @@ class SavedRun:
     def _cell_regions(self) -> np.ndarray | None:
         """The number of each linear cell's region, if the domain has regions."""
         if self._reader.record:
-            return self._reader.array(REGIONS) if self.regions else None
+            return self._reader.array(REGIONS) if self.regions and not self._reader.mesh else None
         by_element = self._unstored_regions[1]
         return None if by_element is None else by_element.repeat(len(self.cells) // len(by_element))
 
@@ -201,6 +278,12 @@ class SavedRun:
         from ..patterns.measure import PatternMeter  # late, since it brings SciPy
 
         return PatternMeter(self.points, self._mesh.cells, self._mesh.cell_type, self.weights, self._reader.periodic)
+
+
+def by_mesh(run: SavedRun, names: Sequence[str]) -> dict[int, list[str]]:
+    """Group quantities by the numbers of their meshes."""
+    numbers = {name: run._mesh_number(name) for name in names}
+    return {number: [name for name in names if numbers[name] == number] for number in sorted({*numbers.values()})}
 
 
 def _read_summary(path: Path) -> dict[str, Any] | None:

@@ -30,9 +30,11 @@ class Transect:
 def transect_of(run: SavedRun, given: Any, style: Style = PLAIN) -> Transect:
     """Check a line. By default it runs along x through the middle, unless that leaves the domain."""
     mesh = run._mesh
-    if given is None and mesh.is_interval:
+    if given is None and (mesh.is_interval or mesh.is_curve):
         positions, name, in_order = along_line(mesh)
         return Transect(positions, style.label(name), in_order)
+    if mesh.is_curve or mesh.cell_type == "point":
+        raise InputError("a membrane in the plane or on a line is drawn whole. Leave out the line.")
     if mesh.is_surface:
         return _along_surface(run, given, style)
     if given is not None:

@@ -33,7 +33,7 @@ def case_tables(model: Model, run: Prepared) -> dict[str, Any]:
     if settings.frames is None and settings.every is None and settings.times is None:
         settings = dataclasses.replace(settings, frames=DEFAULT_FRAMES)
     if run.equilibrium is not None:
-        equilibrium = dict(zip(run.pde.names, run.equilibrium.tolist(), strict=True))
+        equilibrium = dict(zip(run.species, run.equilibrium.tolist(), strict=True))
         settings = dataclasses.replace(settings, equilibrium=equilibrium)
     initial = {
         name: start if run.starts.is_repeated_by_text(name) else stored for name, start in run.starts.given.items()
@@ -67,8 +67,8 @@ def inputs_of(model: Model, run: Prepared, points: np.ndarray) -> Inputs | None:
         mesh["fields"] = {**mesh["fields"], **samples}
     starts = {
         name: space.slab(values)
-        for name, values in zip(run.pde.names, run.start, strict=True)
-        if not run.starts.is_repeated_by_text(name)
+        for name, values, species in zip(run.pde.names, run.start, run.readout.species_of, strict=True)
+        if not run.starts.is_repeated_by_text(run.species[species])
     }
     tables = on_root(run.comm, lambda: _tables_of(model))
     return Inputs(mesh, points, starts, tables) if mesh or starts or tables else None

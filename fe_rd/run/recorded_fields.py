@@ -4,6 +4,7 @@ import contextlib
 import functools
 import platform
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import dolfinx
@@ -70,6 +71,8 @@ class ParameterFields:
         meanings = {
             symbol.name: meaning for symbol, meaning in {**{c: c for c in pde.constants}, **pde.definitions}.items()
         }
+        if pde.motion:
+            meanings = {name: pde.motion.present(meaning) for name, meaning in meanings.items()}
         taken = {*meanings, *pde.names}
         return {
             name: {
@@ -120,7 +123,7 @@ class ParameterFields:
             else:
                 place = run.pde.place.index(symbol)
                 is_there = symbol in POSITION or np.ndim(run.coefficients[place]) > 0
-                columns = run.coefficients if is_there else coefficients_at_nodes(run.pde, run.space, {symbol})
+                columns = run.coefficients if is_there else coefficients_at_nodes(run.unbounded, run.space, {symbol})
                 self._known[symbol] = columns[place]
         return self._known[symbol]
 
@@ -145,4 +148,5 @@ def habitat_of(model: Model, fields: ParameterFields, case: str | None = None, w
     start_date = fields.run.settings.start_date or (date_text(min(dates)) if dates else None)
     origin = fields.run.recipe.origin() if fields.run.recipe.is_stored_with_results else {}
     record = Record(list(values), timed, space.comm.bcast(numbers), versions, start_date, case, origin)
+    record = replace(record, is_moving=fields.run.readout.is_moving)
     return Habitat(record, by_cell, {name: space.slab(field) for name, field in values.items() if name not in timed})

@@ -20,7 +20,7 @@ def opening_lines(run: Prepared) -> list[str]:
     """Say what was chosen for the run. The last line describes the mesh."""
     space = run.space
     ranks = f" on {run.comm.size} ranks" if run.comm.size > 1 else ""
-    equilibrium = [] if run.equilibrium is None else [f"Equilibrium: {describe(run.pde.names, run.equilibrium)}"]
+    equilibrium = [] if run.equilibrium is None else [f"Equilibrium: {describe(run.species, run.equilibrium)}"]
     return [
         *equilibrium,
         *(notice.text for notice in run.notices if not notice.is_warning),
@@ -51,12 +51,12 @@ def closing_line(summary: dict[str, Any], folder: Path | None) -> str:
     return f"{line} Results: {shown}"
 
 
-def measures_of(run: Prepared, state: np.ndarray, measures: Sequence[str]) -> dict[str, float]:
+def measures_of(run: Prepared, time: float, state: np.ndarray, measures: Sequence[str]) -> dict[str, float]:
     """Return these measures of each species, and the probes' values, under their names in series.csv."""
-    names = run.pde.names
-    species = zip(names, run.system.vectors.statistics(state).by_species, strict=True)
+    names = run.species
+    species = zip(names, run.readout.statistics(time, state).by_species, strict=True)
     row = {f"{name}_{measure}": getattr(u, measure) for name, u in species for measure in measures}
-    for number, values in enumerate(run.probes.values(state).tolist(), start=1):
+    for number, values in enumerate(run.probes_of(time, state).tolist(), start=1):
         row |= {f"{name}_probe{number}": value for name, value in zip(names, values, strict=True)}
     return row
 
@@ -70,8 +70,9 @@ def summary_of(
     notices: Notices,
 ) -> dict[str, Any]:
     """Return the keys of summary.json. `facts` has the status, the time, the steps and the mesh."""
-    names = run.pde.names
-    measures = run.system.vectors.statistics(state).by_species
+    names = run.species
+    measures = run.readout.statistics(facts["time"], state).by_species
+    homes = {names[index]: {"compartment": block.name} for index, block in run.readout.block_of.items()}
     readings = readings_of(run, facts["time"], state, notices)
     return {
         "format": FORMAT,
@@ -82,6 +83,7 @@ def summary_of(
         "seconds": round(seconds, 3),
         "species": {
             name: {"min": u.min, "max": u.max, "mean": u.mean, "std": u.std, "pattern": dict(pattern)}
+            | homes.get(name, {})
             for name, u, pattern in zip(names, measures, patterns, strict=True)
         },
         **readings,
@@ -91,14 +93,14 @@ def summary_of(
 
 def readings_of(run: Prepared, time: float, state: np.ndarray, notices: Notices) -> dict[str, Any]:
     """Return a summary's `probes` and `integrals`, and warn of any integral that is not finite."""
-    probes = zip(run.settings.probes, run.probes.values(state).tolist(), strict=True)
+    probes = zip(run.settings.probes, run.probes_of(time, state).tolist(), strict=True)
     integrals = run.integrals_of(time, state)
     notices.add(*undefined_integrals(integrals))
     return {
         "probes": [
             {
                 "point": point if isinstance(point, dict) else list(point),
-                "values": dict(zip(run.pde.names, values, strict=True)),
+                "values": {name: None if math.isnan(u) else u for name, u in zip(run.species, values, strict=True)},
             }
             for point, values in probes
         ],

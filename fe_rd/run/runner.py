@@ -45,6 +45,7 @@ from .report import closing_line, opening_lines, readings_of, scheme_of, summary
 from .time_limit import TimeLimit
 
 _INTERPOLATED_STATES = 4
+_BEFORE_FOLD = 0.99  # of the time at which a motion folds the mesh
 _CHANGED = Notice("state_changed", "The state was changed from Python during the run, which case.toml does not repeat.")
 _REBOUND = Notice("parameters_changed", "Parameters were changed during the run, which case.toml does not repeat.")
 
@@ -70,7 +71,7 @@ class Runner:
         self._began = began or clock.monotonic()
         self._is_chatty = is_chatty
         self._progress = Progress(speaks=run.comm.rank == 0)
-        self._patterns = Patterns(run.space)
+        self._patterns = Patterns(run.space, run.readout, run.system.problem.rows)
         self.own_observers = observers
         self._mender = mender
         self._take_observers()
@@ -103,7 +104,7 @@ class Runner:
         return summary_of(self.run, facts, self.state, self._present_patterns(), self._seconds(), self._notices)
 
     def _present_patterns(self) -> list[dict[str, Any]]:
-        self._measured = self._measured or self._patterns.measure(self.state)
+        self._measured = self._measured or self._patterns.measure(self.time, self.state)
         return self._measured
 
     def tell(self, line: str) -> None:
@@ -381,7 +382,7 @@ class Runner:
 def stepper_for(run: Prepared, time: float, state: np.ndarray) -> Stepper:
     """Make the stepper that the settings ask for."""
     settings = run.settings
-    end = settings.end or math.inf
+    end = max(_BEFORE_FOLD * run.fold.time, time) if run.fold else settings.end or math.inf
     if settings.dt and run.pde.noises:
         return StochasticStepper(
             run.system, time, state, end, settings.dt, settings.seed, settings.calculus == "stratonovich"

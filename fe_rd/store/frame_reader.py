@@ -1,5 +1,6 @@
 """Reading frames, each only when it is asked for. This needs no MPI."""
 
+import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,11 +13,14 @@ from ..errors import InputError
 from . import hdf5
 from .folder import HDF5, XDMF
 from .record import read_record
-from .xdmf import WEIGHTS, frame_path, read_times
+from .xdmf import WEIGHTS, frame_path, mesh_paths, read_times
 
 
 class FrameReader:
-    """A result folder's solution file, with its times and the facts about its mesh. It keeps no file open."""
+    """A result folder's solution file, with its times and the facts about its mesh. It keeps no file open.
+
+    Those are of the whole domain at the last frame, unless it was made by `on`.
+    """
 
     def __init__(self, folder: Path) -> None:
         if not (folder / XDMF).is_file():
@@ -34,6 +38,27 @@ class FrameReader:
             self.degree = int(file["mesh"].attrs["degree"])
             self.periodic = tuple(map(int, file["mesh"].attrs.get("periodic", ())))
             self.record = read_record(file)  # which older folders lack
+            compartments = self.record.compartments if self.record else ()
+            self._sizes = [len(file[mesh_paths(number).weights]) for number in range(len(compartments) + 1)]
+        self._kinds = [(self.cell_type, self.periodic), *((c["cell_type"], tuple(c["periodic"])) for c in compartments)]
+        self.is_moving = bool(self.record and self.record.is_moving)
+        self._look_at(0, -1)
+
+    def mesh_of(self, species: str) -> int:
+        """Return the number of a species' mesh. That of the whole domain is 0."""
+        return self.record.mesh_of(species) if self.record else 0
+
+    def on(self, mesh: int, frame: int = -1) -> "FrameReader":
+        """Return a reader whose facts are those of another mesh, at a frame."""
+        reader = copy.copy(self)
+        reader._look_at(mesh, frame)
+        return reader
+
+    def _look_at(self, mesh: int, frame: int) -> None:
+        self.mesh = mesh
+        self.paths = mesh_paths(mesh, frame % len(self.times) if self.is_moving else None)
+        self.nodes = self._sizes[mesh]
+        self.cell_type, self.periodic = self._kinds[mesh]
 
     @contextmanager
     def opened(self) -> Iterator[h5py.File]:
@@ -58,7 +83,7 @@ class Frames:
     def __init__(self, reader: FrameReader, species: int) -> None:
         self._reader = reader
         self._species = species
-        self.shape = (len(reader.times), reader.nodes)
+        self.shape = (len(reader.times), reader.on(reader.mesh_of(reader.species[species])).nodes)
 
     def __len__(self) -> int:
         return self.shape[0]

@@ -9,10 +9,11 @@ from __future__ import annotations
 
 import array
 import itertools
+import math
 import time as clock
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,7 +25,7 @@ from . import hdf5
 from .folder import HDF5, XDMF, replace_text
 from .record import Record, read_record, write_record
 from .slabs import write_file, write_slabs
-from .xdmf import CELLS, POINTS, REGIONS, WEIGHTS, Grid, frame_path, parameter_path, xdmf_text
+from .xdmf import CELLS, REGIONS, Grid, Sizes, mesh_paths, parameter_path, xdmf_text
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -49,6 +50,10 @@ class MeshSlab:
     cell_type: str
     degree: int
     periodic: Sequence[int] = ()
+    # A compartment's name, its species, and the whole domain's node for each of its own.
+    name: str = ""
+    species: Sequence[str] = ()
+    parents: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,36 +69,47 @@ class Habitat:
 
 
 def create_solution(
-    folder: Path, species: Sequence[str], mesh: MeshSlab, comm: Intracomm, habitat: Habitat | None = None
+    folder: Path,
+    species: Sequence[str],
+    mesh: MeshSlab,
+    comm: Intracomm,
+    habitat: Habitat | None = None,
+    compartments: Sequence[MeshSlab] = (),
 ) -> None:
-    """Create the solution file with its mesh, and no frames yet. This is collective."""
+    """Create the solution file with its meshes, and no frames yet. This is collective."""
+    keys = ("name", "species", "cell_type", "periodic")
+    described = [{key: getattr(each, key) for key in keys} for each in compartments]
 
     def describe(file: h5py.File) -> None:
         file.attrs.update(species=list(species), run=uuid.uuid4().hex)
         file["mesh"].attrs.update(cell_type=mesh.cell_type, degree=mesh.degree, dimension=mesh.points.shape[1])
         file["mesh"].attrs["periodic"] = np.array(mesh.periodic, dtype=np.int64)
         if habitat:
-            write_record(file, habitat.record)
+            write_record(file, replace(habitat.record, compartments=described))
         if habitat and habitat.regions is not None:
             file[REGIONS] = habitat.regions.repeat(len(file[CELLS]) // len(habitat.regions))
 
-    points = np.pad(mesh.points, ((0, 0), (0, 3 - mesh.points.shape[1])))
+    arrays: dict[str, np.ndarray] = {}
+    for number, each in enumerate([mesh, *compartments]):
+        points = np.pad(each.points, ((0, 0), (0, 3 - each.points.shape[1])))
+        pairs = zip(mesh_paths(number), (points, each.cells, each.weights, each.parents), strict=True)
+        arrays |= {path: array for path, array in pairs if array is not None}
     fields = {parameter_path(habitat.record, name, 0): slab for name, slab in habitat.fields.items()} if habitat else {}
-    write_file(folder / HDF5, {POINTS: points, WEIGHTS: mesh.weights, CELLS: mesh.cells, **fields}, describe, comm)
+    write_file(folder / HDF5, arrays | fields, describe, comm)
 
 
 class FrameWriter:
     """A writer that adds frames after those at `times`, in the place of any later ones. Its methods are collective.
 
-    `planned` is the number of frames that the whole run is to have, and this rank's slabs have `nodes` values.
+    `planned` is the number of frames that the whole run is to have.
     """
 
-    def __init__(self, folder: Path, times: Iterable[float], planned: int, nodes: int, comm: Intracomm) -> None:
+    def __init__(self, folder: Path, times: Iterable[float], planned: int, comm: Intracomm) -> None:
         self._folder = folder
         self._comm = comm
         self._planned = planned
         self.times = array.array("d", times)
-        self._first_node = sum(comm.allgather(nodes)[: comm.rank])
+        self._firsts: list[int] = []  # the values of each slab that earlier ranks hold
         self.run, self._grid = on_root(comm, self._read_description)
         self.timed_parameters = self._grid.record.timed
         self._offsets: dict[int, list[int]] = {}
@@ -104,12 +120,15 @@ class FrameWriter:
     def write(self, time: float, slabs: Sequence[np.ndarray]) -> None:
         """Write a frame from this rank's slab of each species, and then of each of the `timed_parameters`.
 
-        Readers see it after `list_frames`.
+        If the shape changes, the points and the weights of each mesh follow. Readers see it after `list_frames`.
         """
         frame = len(self.times)
         if frame not in self._offsets:
             self._offsets = on_root(self._comm, lambda: self._make_room(frame))
-        offsets = (offset + 8 * self._first_node for offset in self._offsets[frame])
+        if not self._firsts:
+            sizes = np.array(self._comm.allgather([slab.size for slab in slabs]))
+            self._firsts = sizes[: self._comm.rank].sum(axis=0).tolist()
+        offsets = (offset + 8 * first for offset, first in zip(self._offsets[frame], self._firsts, strict=True))
         write_slabs(self._folder / HDF5, zip(offsets, slabs, strict=True), self._comm)
         self.times.append(time)
 
@@ -135,14 +154,14 @@ class FrameWriter:
         """Read the run's identifier and the sizes of its mesh."""
         with hdf5.reading(self._folder / HDF5) as file:
             species = list(map(str, file.attrs["species"]))
-            cell_type = str(file["mesh"].attrs["cell_type"])
-            cells, corners = file[CELLS].shape
-            grid = Grid(species, len(file[WEIGHTS]), cell_type, cells, corners, read_record(file) or Record())
-            return str(file.attrs["run"]), grid
+            record = read_record(file) or Record()
+            cell_types = [str(file["mesh"].attrs["cell_type"]), *(each["cell_type"] for each in record.compartments)]
+            pairs = ((mesh_paths(number), cell_type) for number, cell_type in enumerate(cell_types))
+            meshes = [Sizes(len(file[paths.weights]), kind, *file[paths.cells].shape) for paths, kind in pairs]
+            return str(file.attrs["run"]), Grid(species, meshes, record)
 
     def _paths(self, frame: int) -> list[str]:
-        species = [frame_path(index, frame) for index in range(len(self._grid.species))]
-        return species + [parameter_path(self._grid.record, name, frame) for name in self.timed_parameters]
+        return list(self._grid.written(frame))
 
     def _make_room(self, first: int) -> dict[int, list[int]]:
         """Give space to the frames from `first` on, and return each one's offsets in the file, by species."""
@@ -150,13 +169,15 @@ class FrameWriter:
         def frames_from(frame: int, count: int) -> range:
             return range(frame, max(min(frame + count, self._planned), frame + 1))
 
-        grid = self._grid
-        frame_bytes = 8 * grid.nodes * len(self._paths(0))
+        shapes = list(self._grid.written(0).values())
+        frame_bytes = 8 * sum(map(math.prod, shapes))
         offsets = {}
         with hdf5.updating(self._folder / HDF5) as file:
             for frame in frames_from(first, min(_BYTES_AHEAD // frame_bytes, _MOST_AHEAD)):
                 if self._paths(frame)[0] not in file:
-                    hdf5.declare(file, itertools.chain(*map(self._paths, frames_from(frame, _BATCH))), grid.nodes)
+                    batch = zip(*map(self._paths, frames_from(frame, _BATCH)), strict=True)
+                    for paths, shape in zip(batch, shapes, strict=True):
+                        hdf5.declare(file, paths, shape)
                 offsets[frame] = [hdf5.offset_of(file, path) for path in self._paths(frame)]
         return offsets
 

@@ -53,9 +53,9 @@ def reading(path: Path) -> Iterator[h5py.File]:
         raise InputError(f"{path} is damaged, or not from fe_rd: {error}") from None
 
 
-def declare(file: h5py.File, paths: Iterable[str], length: int) -> None:
+def declare(file: h5py.File, paths: Iterable[str], shape: tuple[int, ...]) -> None:
     """Declare datasets of floats that take no space yet. This is several times quicker than `create_dataset`."""
-    space = h5py.h5s.create_simple((length,))
+    space = h5py.h5s.create_simple(shape)
     options = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     options.set_obj_track_times(False)
     links = h5py.h5p.create(h5py.h5p.LINK_CREATE)

@@ -23,6 +23,8 @@ class Record:
         start_date: The moment t = 0, if the run has a calendar.
         case: The text of case.toml as the run began, since users edit that file to repeat the run.
         origin: The shape or the file that the mesh came from, as a [domain] table, if the case has only the mesh.
+        compartments: The meshes beside the whole domain's, each with its `name`, `species`, `cell_type` and `periodic`.
+        is_moving: Whether each frame has points and weights of its own.
     """
 
     parameters: Sequence[str] = ()
@@ -32,6 +34,12 @@ class Record:
     start_date: str | None = None
     case: str | None = None
     origin: Mapping[str, Any] = field(default_factory=dict)
+    compartments: Sequence[Mapping[str, Any]] = ()
+    is_moving: bool = False
+
+    def mesh_of(self, species: str) -> int:
+        """Return the number of a species' mesh. That of the whole domain is 0."""
+        return next((number for number, each in enumerate(self.compartments, 1) if species in each["species"]), 0)
 
 
 def write_record(file: Any, record: Record) -> None:

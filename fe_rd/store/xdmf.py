@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
+from typing import NamedTuple
 from xml.parsers import expat
 
 from ..errors import InputError, printable
@@ -17,7 +18,24 @@ POINTS = "/mesh/points"
 CELLS = "/mesh/cells"
 WEIGHTS = "/mesh/weights"  # the lumped mass
 REGIONS = "/mesh/regions"
-_TOPOLOGY = {"interval": "Polyline"}
+_TOPOLOGY = {"interval": "Polyline", "point": "Polyvertex"}
+
+
+class MeshPaths(NamedTuple):
+    """The datasets of a mesh. `parents` has the whole domain's node for each of a compartment's."""
+
+    points: str
+    cells: str
+    weights: str
+    parents: str
+
+
+def mesh_paths(number: int, frame: int | None = None) -> MeshPaths:
+    """Return those of the whole domain, for 0, or of a compartment. A `frame` is for a shape that changes."""
+    group = f"/compartments/{number}" if number else "/mesh"
+    paths = MeshPaths(*(f"{group}/{name}" for name in MeshPaths._fields))
+    moved = {name: f"/shapes/{number}/{name}/{frame}" for name in ("points", "weights")}
+    return paths if frame is None else paths._replace(**moved)
 
 
 def frame_path(species: int, frame: int) -> str:
@@ -36,44 +54,77 @@ def free_name(name: str, taken: Collection[str]) -> str:
     return free_name(f"{name}_", taken) if name in taken else name
 
 
-@dataclass(frozen=True)
-class Grid:
-    """The names and sizes that the XML states for every frame."""
+class Sizes(NamedTuple):
+    """Those of one mesh."""
 
-    species: Sequence[str]
     nodes: int
     cell_type: str
     cells: int
     corners: int
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The names and sizes that the XML states for every frame. The first mesh is the whole domain's."""
+
+    species: Sequence[str]
+    meshes: Sequence[Sizes]
     record: Record
 
-    def paths(self, frame: int) -> dict[str, str]:
-        """Return the dataset of each species and parameter at a frame."""
-        species = {name: frame_path(index, frame) for index, name in enumerate(self.species)}
-        return species | {name: parameter_path(self.record, name, frame) for name in self.record.parameters}
+    def paths(self, frame: int, mesh: int = 0) -> dict[str, str]:
+        """Return the dataset of each species and parameter on a mesh, at a frame."""
+        own = ((i, name) for i, name in enumerate(self.species) if self.record.mesh_of(name) == mesh)
+        species = {name: frame_path(index, frame) for index, name in own}
+        return species | {name: parameter_path(self.record, name, frame) for name in self.record.parameters if not mesh}
+
+    def written(self, frame: int) -> dict[str, tuple[int, ...]]:
+        """Return the datasets that each frame adds, with their shapes: species, parameters, and shapes that change."""
+        record = self.record
+        shapes: dict[str, tuple[int, ...]] = {}
+        for index, name in enumerate(self.species):
+            shapes[frame_path(index, frame)] = (self.meshes[record.mesh_of(name)].nodes,)
+        shapes |= {parameter_path(record, name, frame): (self.meshes[0].nodes,) for name in record.timed}
+        for number, mesh in enumerate(self.meshes if record.is_moving else ()):
+            paths = mesh_paths(number, frame)
+            shapes |= {paths.points: (mesh.nodes, 3), paths.weights: (mesh.nodes,)}
+        return shapes
 
 
 def xdmf_text(grid: Grid, times: Sequence[float]) -> Iterator[str]:
-    """Yield the XML for the frames at these times, in pieces."""
-    topology = _TOPOLOGY.get(grid.cell_type, grid.cell_type.capitalize())
-    mesh = (
-        f'<Topology TopologyType="{topology}" NumberOfElements="{grid.cells}" NodesPerElement="{grid.corners}">'
-        f"{_item(CELLS, f'{grid.cells} {grid.corners}', 'Int')}</Topology>\n"
-        f'<Geometry GeometryType="XYZ">{_item(POINTS, f"{grid.nodes} 3")}</Geometry>\n'
-    )
-    regions = ""
-    if grid.record.regions:
-        regions = _attribute(free_name("region", grid.paths(0)), "Cell", _item(REGIONS, str(grid.cells), "Int", 4))
+    """Yield the XML for the frames at these times, in pieces. With compartments, a frame is a block for each."""
     yield '<?xml version="1.0" encoding="UTF-8"?>\n<Xdmf Version="3.0">\n<Domain>\n'
     for name, number in grid.record.regions.items():
         yield f'<Information Name="region {number}" Value="{escape(printable(name))}"/>\n'
     yield '<Grid Name="solution" GridType="Collection" CollectionType="Temporal">\n'
+    names = ["domain", *(each["name"] for each in grid.record.compartments)]
+    blocks = {number: escape(printable(name)) for number, name in enumerate(names) if grid.paths(0, number)}
     for frame, time in enumerate(times):
-        yield f'<Grid Name="solution" GridType="Uniform">\n<Time Value="{time!r}"/>\n{mesh}'
-        for name, path in grid.paths(frame).items():
-            yield _attribute(name, "Node", _item(path, str(grid.nodes)))
-        yield f"{regions}</Grid>\n"
+        if len(names) == 1:
+            yield f'<Grid Name="solution" GridType="Uniform">\n<Time Value="{time!r}"/>\n'
+            yield f"{_mesh(grid, 0, frame)}</Grid>\n"
+            continue
+        yield f'<Grid Name="solution" GridType="Collection" CollectionType="Spatial">\n<Time Value="{time!r}"/>\n'
+        for number, name in blocks.items():
+            yield f'<Grid Name="{name}" GridType="Uniform">\n{_mesh(grid, number, frame)}</Grid>\n'
+        yield "</Grid>\n"
     yield "</Grid>\n</Domain>\n</Xdmf>\n"
+
+
+def _mesh(grid: Grid, number: int, frame: int) -> str:
+    """Write a mesh with its fields."""
+    nodes, cell_type, cells, corners = grid.meshes[number]
+    paths = mesh_paths(number, frame if grid.record.is_moving else None)
+    topology = _TOPOLOGY.get(cell_type, cell_type.capitalize())
+    fields = grid.paths(frame, number)
+    text = (
+        f'<Topology TopologyType="{topology}" NumberOfElements="{cells}" NodesPerElement="{corners}">'
+        f"{_item(paths.cells, f'{cells} {corners}', 'Int')}</Topology>\n"
+        f'<Geometry GeometryType="XYZ">{_item(paths.points, f"{nodes} 3")}</Geometry>\n'
+    )
+    text += "".join(_attribute(name, "Node", _item(path, str(nodes))) for name, path in fields.items())
+    if grid.record.regions and not number:
+        text += _attribute(free_name("region", fields), "Cell", _item(REGIONS, str(cells), "Int", 4))
+    return text
 
 
 def read_times(path: Path) -> list[float]:

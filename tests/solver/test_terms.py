@@ -19,7 +19,7 @@ from fe_rd.problem.terms.diffusion import ConstantDiffusion, DiffusiveFlux
 from fe_rd.problem.terms.given_form import GivenForm
 from fe_rd.problem.terms.gradient_product import GradientProduct
 from fe_rd.problem.terms.nodal import Linearised
-from fe_rd.problem.terms.reaction import Reaction
+from fe_rd.problem.terms.reaction import Exchange, Reaction
 from fe_rd.problem.terms.term import Term
 from fe_rd.run.prepare.prepared import prepare
 from fe_rd.run.runner import Runner
@@ -100,6 +100,7 @@ class NodalPredation:
 
 TERMS = [
     Reaction(u**2 * v / (1 + u), equation=1),
+    Exchange(u**2 * v / (1 + u), equation=1),
     ConstantDiffusion(sympy.Float(0.3), v),
     DiffusiveFlux((), u * v, u**2 + v, 1 + v),
     DiffusiveFlux((0, 1), 1 + u, v, equation=1),

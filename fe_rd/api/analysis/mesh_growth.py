@@ -87,14 +87,16 @@ def mode_entries(equations: SteadyEquations, pairs: Eigenpairs) -> list[dict[str
     for index, value in enumerate(pairs.values[: pairs.growing].tolist()):
         if value.imag >= 0:
             parts = pairs.vectors[pairs.values.real == value.real] if value.imag else pairs.vectors[[index]]
-            modes.append({"k2": _rayleigh_quotient(equations, parts), "growth": value.real, "frequency": value.imag})
+            modes.append({"k2": rayleigh_quotient(equations, parts), "growth": value.real, "frequency": value.imag})
     return modes
 
 
-def _rayleigh_quotient(equations: SteadyEquations, parts: np.ndarray) -> float:
+def rayleigh_quotient(equations: SteadyEquations, parts: np.ndarray) -> float:
     """Return k² = ∫|∇φ|² / ∫|φ|² for a mode φ, whose real and imaginary parts are the rows of `parts`."""
     vectors = equations.system.vectors
     fields = parts.reshape(len(parts) * len(equations.scales), -1)
-    laplacians = np.reshape([vectors.laplacian(field) for field in fields], parts.shape)
+    laplacians = np.reshape(
+        [vectors.laplacian(u, row % len(equations.scales)) for row, u in enumerate(fields)], parts.shape
+    )
     k2 = -np.trace(equations.dot(parts, laplacians)) / np.trace(equations.dot(parts, parts))
     return float(k2) if k2 * max(equations.system.problem.bounds.size) ** 2 > 1e-8 else 0.0

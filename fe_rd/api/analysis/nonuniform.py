@@ -15,11 +15,13 @@ from ...bifurcation.eigen.eigenpairs import NEUTRAL, Eigenpairs
 from ...bifurcation.eigen.eigenvalues import rightmost
 from ...bifurcation.steady.equations import NoSolution, SteadyEquations
 from ...bifurcation.steady.newton import steady_near
+from ...bifurcation.steady.parametrised import Setup
 from ...bifurcation.steady.symmetry import Symmetries
 from ...errors import InputError
 from ...parallel import launched_rank
 from ...plot.style import PLAIN, Style
 from ...problem.conditions import Conditions
+from ...problem.equations import Equations
 from ...run.mesh_error.mending import Mender
 from ...run.mesh_error.steady import judged_states
 from ...run.prepare.prepared import Prepared, prepare
@@ -28,11 +30,12 @@ from ...solver.discrete.coefficients import subset
 from ...theory.equilibria.invariants import conserved_totals
 from ...theory.equilibria.roots import Kinetics, polished
 from ...theory.equilibria.search import NON_NEGATIVE, choose_equilibrium, some_equilibria
+from ...theory.thresholds.continuation import Axis
 from ...threads import one_thread
 from .invasion.question import Question
 from .invasion.residents import own_starts, settings_without_equilibrium
 from .mesh_growth import mode_entries
-from .report import Section, Table, Target, checked_style, plot_field
+from .report import Report, Section, Table, Target, checked_style, plot_field
 from .settling import on_mesh_of, resting_state
 from .stability import Stability, complex_text, mesh_mode_table
 from .subject import WITHOUT_NOISE, Subject
@@ -43,13 +46,15 @@ _PLACES_TRIED = 8
 
 @dataclass(frozen=True, eq=False)
 class _Found:
-    """A steady state's entry in the summary, and its fields and modes on the whole mesh."""
+    """A steady state's entry in the summary, and its field and modes, each on its species' whole mesh."""
 
     entry: dict[str, Any]
-    mesh: tuple[np.ndarray, np.ndarray, str]
-    state: list[np.ndarray]
+    meshes: dict[str, tuple[np.ndarray, np.ndarray, str]]
+    # The first species.
+    state: np.ndarray
     # Of the species that each moves most, with its name and the eigenvalue.
     modes: list[tuple[np.ndarray, str, complex]]
+    nodes: int
 
 
 class NonuniformStability(Stability):
@@ -62,7 +67,16 @@ class NonuniformStability(Stability):
         self._question = question
         self._names = question.model.species
         conditions = Conditions.parsed(question.model._pde, question.settings.boundary)
-        refuse_unsteady(question.model._pde, conditions, "the analysis of coefficients that depend on position")
+        what = "compartments" if question.placed.compartments else "coefficients that depend on position"
+        refuse_unsteady(question.model._pde, conditions, f"the analysis of {what}")
+
+    def critical(self, parameter: str, low: float, high: float) -> Report:
+        """Follow the steady state over a parameter's range, and find where its modes start or stop growing."""
+        if not self._question.placed.compartments:
+            return super().critical(parameter, low, high)
+        from .mesh_thresholds import MeshThresholds
+
+        return MeshThresholds(self._question, parameter, low, high, _coupled_state)
 
     @property
     def _subject(self) -> Subject:  # type: ignore[override]
@@ -83,7 +97,7 @@ class NonuniformStability(Stability):
                 pde = replace(question.model._pde, noises=())
                 run = prepare(pde, recipe, settings_without_equilibrium(question), question.comm)
                 try:
-                    equations, z = _steady_state(question, run)
+                    equations, z = _coupled_state(question, run) if run.division else _steady_state(question, run)
                     with contextlib.ExitStack() as held:
                         held.callback(equations.destroy)
                         pairs = rightmost(equations, z, Symmetries(equations).held(z), _EIGENVALUES)
@@ -102,7 +116,10 @@ class NonuniformStability(Stability):
 
     @property
     def _notes(self) -> list[str]:
-        notes = ["The coefficients depend on position, so no state is uniform. There may be other steady states."]
+        cause = "The coefficients depend on position, so no state is uniform."
+        if self._question.placed.compartments:
+            cause = "The compartments are coupled, so this is a steady state on the mesh, with its modes."
+        notes = [f"{cause} There may be other steady states."]
         if self._question.bounded.depends_on_time:
             notes.append("The coefficients depend on time, and are frozen here at t = 0.")
         if self._question.model._pde.noises:
@@ -130,7 +147,9 @@ class NonuniformStability(Stability):
         cmap: Any = None,
     ) -> Any:
         """Draw the first species' steady state, as `Report.plot` draws."""
-        return plot_field(self._draw, self._found.mesh, ax, save, show, checked_style(width, dpi, cmap))
+        return plot_field(
+            self._draw, self._found.meshes[self._names[0]], ax, save, show, checked_style(width, dpi, cmap)
+        )
 
     def plot_modes(
         self,
@@ -144,7 +163,7 @@ class NonuniformStability(Stability):
     ) -> Any:
         """Draw the modes that grow fastest or decay most slowly, as `Stability.plot_modes` draws."""
         found = self._found
-        pictures = [(*found.mesh, values) for values, _, _ in found.modes[:count]]
+        pictures = [(*found.meshes[name], values) for values, name, _ in found.modes[:count]]
         titles = [f"{name}, eigenvalue {complex_text(value, 3)}" for _, name, value in found.modes[:count]]
         style = checked_style(width, dpi, cmap)
         return None if launched_rank() else self._sheet(pictures, titles, save, show, style)
@@ -158,7 +177,7 @@ class NonuniformStability(Stability):
             ]
             leading = [complex_text(complex(*pair)) for pair in entry["eigenvalues"] if pair[1] >= 0]
             rows += [("eigenvalues", ", ".join(leading[:_EIGENVALUES])), ("verdict", entry["verdict"])]
-            sections.append(Table(f"Steady state, on {len(self._found.state[0]):,} nodes", rows))
+            sections.append(Table(f"Steady state, on {self._found.nodes:,} nodes", rows))
             sections += [mesh_mode_table(entry["modes"])] if entry["modes"] else []
             sections += entry["notes"]
         return [*sections, *self._notes]
@@ -170,7 +189,7 @@ class NonuniformStability(Stability):
         found = self._found
         name = self._names[0]
         title = f"{style.symbol(name)}, steady and {found.entry['verdict']}"
-        draw_field(axes, LinearMesh(*found.mesh), found.state[0], name, title, style=style)
+        draw_field(axes, LinearMesh(*found.meshes[name]), found.state, name, title, style=style)
 
 
 def _steady_state(question: Question, run: Prepared) -> tuple[SteadyEquations, np.ndarray]:
@@ -198,6 +217,40 @@ def _steady_state(question: Question, run: Prepared) -> tuple[SteadyEquations, n
         rested = resting_state(setup, start)
         guess = guess if rested is None else rested
     return solved_from(guess)
+
+
+def _coupled_state(question: Question, run: Prepared, axis: Axis | None = None) -> tuple[SteadyEquations, np.ndarray]:
+    """Solve from a state that is uniform in each compartment: the well-mixed equilibrium, with the start's totals."""
+    is_given = np.isin(run.species, own_starts(question.model._pde, question.settings))
+    means = run.readout.statistics(0.0, run.start_for(run.pde.constants, is_noisy=False)).mean * is_given
+    assert run.division
+    lives = run.division.mass > 0
+    rows = run.division.species_of
+    setup = Setup(run.pde, run.conditions, run.recipe, run.space, run.cut, run.system, run.kinetics.point, None)
+    has_totals = len(run.system.problem.totals(run.pde)) > 0
+
+    def uniform(pde: Equations) -> np.ndarray:
+        if question.settings.equilibrium or not has_totals:
+            return guess[rows, None] * lives
+        start = run.readout.statistics(0.0, run.start_for(pde.constants, is_noisy=False)).mean * is_given
+        return start[rows, None] * lives
+
+    if question.settings.equilibrium:
+        guess = choose_equilibrium(run.kinetics, question.settings.equilibrium)
+    elif has_totals and not is_given.any():
+        raise NoSolution("a total is conserved, and nothing says how large it is")
+    else:
+        found = sorted(
+            some_equilibria(run.kinetics, NON_NEGATIVE), key=lambda u: (-np.count_nonzero(u), np.abs(u - means).sum())
+        )
+        guess = found[0] if found else np.where(is_given, means, 1.0)
+    equations = SteadyEquations(setup, uniform, run.starts.symbols, axis, 0.0)
+    try:
+        equations.seek_totals()
+        return equations, steady_near(equations, Symmetries(equations))
+    except NoSolution:
+        equations.destroy()
+        raise
 
 
 def _guess_and_start(question: Question, run: Prepared) -> tuple[np.ndarray, np.ndarray]:
@@ -255,9 +308,9 @@ def _described(
 ) -> _Found:
     """Gather what the report needs, so that it holds no mesh."""
     space = run.space
-    names = run.pde.names
+    names = run.species
     state = equations.state(z)
-    statistics = equations.system.vectors.statistics(state)
+    statistics = run.readout.statistics(0.0, state)
 
     def gathered(slab: np.ndarray) -> np.ndarray:
         return np.concatenate(space.comm.allgather(slab))
@@ -265,9 +318,11 @@ def _described(
     modes = []
     for value, vector in zip(pairs.values[:_EIGENVALUES], pairs.vectors, strict=False):
         fields = vector.reshape(state.shape)
-        index = int(np.argmax(equations.system.vectors.statistics(fields).size / equations.scales))
+        index = int(
+            run.readout.species_of[np.argmax(equations.system.vectors.statistics(fields).size / equations.scales)]
+        )
         if value.imag >= 0:
-            modes.append((gathered(space.slab(fields[index])), names[index], complex(value)))
+            modes.append((gathered(run.readout.slab(fields, index)), names[index], complex(value)))
     notes += [] if pairs.is_complete else ["More modes grow than are listed."]
     notes += [] if pairs.is_firm else [f"The stability is in doubt: {TOO_SENSITIVE}."]
     notes += [f"The steady state {NEUTRAL}"] if pairs.has_neutral else []
@@ -282,5 +337,7 @@ def _described(
         "mesh": mesh,
         "notes": notes,
     }
-    whole = (gathered(space.slab_of_nodes()[0]), gathered(space.linear_cells()), space.cell_type)
-    return _Found(entry, whole, [gathered(space.slab(field)) for field in state], modes)
+    whole, *others = slabs = run.readout.meshes()
+    arrays = {each.name: (gathered(each.points), gathered(each.cells), each.cell_type) for each in slabs}
+    meshes = {name: arrays[next((each for each in others if name in each.species), whole).name] for name in names}
+    return _Found(entry, meshes, gathered(run.readout.slab(state, 0)), modes, space.output_nodes)

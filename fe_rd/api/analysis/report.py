@@ -132,7 +132,7 @@ def plot_field(
 
     with figures.lettering(style):
         is_managed = figures.is_managed(save, show)
-        axes = figures.field_panels(LinearMesh(*mesh), 1, is_managed, style)[0] if ax is None else ax
+        axes = figures.field_panels([LinearMesh(*mesh)], is_managed, style)[0] if ax is None else ax
         draw(axes, style)
         figures.deliver(axes.figure, save, show, ax is None, style)
     return axes

@@ -59,6 +59,9 @@ def stability(
     equilibrium: Mapping[str, float] | None = None,
     initial: Mapping[str, Any] | None = None,
     boundary: Mapping[str, Mapping[str, Any]] | None = None,
+    compartments: Mapping[str, Mapping[str, Any]] | None = None,
+    interface: Mapping[str, Mapping[str, Any]] | None = None,
+    end: float | None = None,
     comm: Intracomm | None = None,
 ) -> Stability:
     """Analyse the linear stability of every non-negative uniform equilibrium of a model.
@@ -72,6 +75,10 @@ def stability(
         initial: The start by species, as for `simulate`. It sets the conserved totals if `equilibrium` is not given.
         boundary: Dirichlet, Neumann or Robin conditions by part of the boundary, as for `simulate`. The domain's modes
             follow them. The default is zero flux.
+        compartments: Where the species live, as for `simulate`. The report is then on a steady state of the coupled
+            problem, which has the totals of `initial`.
+        interface: The conditions between regions, as for `simulate`.
+        end: On a domain that grows, the time up to which its modes are followed.
         comm: The MPI communicator, for a domain that has to be meshed. The default is all ranks.
 
     Returns:
@@ -82,14 +89,23 @@ def stability(
     """
     if not isinstance(model, Model) or not isinstance(domain, Domain | None):
         raise InputError("give a Model, and perhaps a Domain. For a case, write Case.read(path).stability().")
-    settings = settings_from({"equilibrium": equilibrium, "initial": initial, "boundary": boundary}, model.species)
     recipe = domain._recipe if domain else None
+    given = {"equilibrium": equilibrium, "initial": initial, "boundary": boundary}
+    given |= {"compartments": compartments, "interface": interface}
+    settings = settings_from({**given, "end": end if recipe and recipe.growth else None}, model.species)
     if model._has_surroundings:
         from ...run.prepare.data_files import fitted
 
         model = fitted(model, recipe, settings, comm)
     question = Question(model, recipe, settings, comm)
-    if recipe is None or model._pde.symbols.isdisjoint(POSITION) or keeps_uniform_states(model._pde):
+    pde = question.placed
+    if pde.motion:
+        from .growing import GrowingStability
+
+        return GrowingStability(question)
+    if pde.compartments and recipe is None:
+        raise InputError("the stability of a model with compartments depends on its domain. Give one.")
+    if not pde.compartments and (recipe is None or pde.symbols.isdisjoint(POSITION) or keeps_uniform_states(pde)):
         return Stability(question)
     from .nonuniform import NonuniformStability
 
@@ -170,6 +186,7 @@ class Stability(Report):
         """
         from .thresholds import Thresholds
 
+        self._refuse_shapes("the search for thresholds")
         return Thresholds(self._subject, parameter, low, high)
 
     def diagram(self, first: str, low: float, high: float, second: str, bottom: float, top: float) -> Report:
@@ -188,6 +205,7 @@ class Stability(Report):
         """
         from .diagram import Diagram
 
+        self._refuse_shapes("the diagram")
         return Diagram(self._subject, (first, low, high), (second, bottom, top))
 
     def phase(self) -> Report:
@@ -198,7 +216,7 @@ class Stability(Report):
         """
         from .phase import Phase
 
-        self._question.model._pde.refuse_extensions("the phase portrait", but=_NOT_IN_KINETICS)
+        self._question.placed.refuse_extensions("the phase portrait", but=_NOT_IN_KINETICS)
         return Phase(self._subject)
 
     def floquet(self, period: float) -> Report:
@@ -212,7 +230,7 @@ class Stability(Report):
         """
         from .floquet import Floquet
 
-        self._question.model._pde.refuse_extensions("the Floquet analysis", but=["noise"])
+        self._question.placed.refuse_extensions("the Floquet analysis", but=["noise"])
         return Floquet(self._subject, period)
 
     def formulas(self) -> Report:
@@ -223,7 +241,7 @@ class Stability(Report):
         """
         from .formulas import Formulas
 
-        self._question.model._pde.refuse_extensions("the Turing conditions in symbols", but=["noise"])
+        self._question.placed.refuse_extensions("the Turing conditions in symbols", but=["noise"])
         return Formulas(self._subject)
 
     def amplitude(self, parameter: str, low: float, high: float) -> Report:
@@ -240,7 +258,7 @@ class Stability(Report):
         """
         from .amplitude import Amplitude
 
-        self._question.model._pde.refuse_extensions("the amplitude equations", but=["noise"])
+        self._question.placed.refuse_extensions("the amplitude equations", but=["noise"])
         return Amplitude(self._subject, parameter, low, high)
 
     def invasion(
@@ -259,7 +277,7 @@ class Stability(Report):
         """
         from .invasion.report import Invasion
 
-        self._question.model._pde.refuse_extensions("the analysis of an invasion")
+        self._question.placed.refuse_extensions("the analysis of an invasion")
         if Conditions.parsed(self._question.model._pde, self._question.settings.boundary).have_means:
             raise InputError("the analysis of an invasion cannot take mean(…) or integral(…) in a boundary condition.")
         return Invasion(self._question.about(species, births, period))
@@ -321,6 +339,10 @@ class Stability(Report):
             panels = draw_modes(pictures, titles, figures.is_managed(save, show), style)
             figures.deliver(panels[0].figure, save, show, style=style)
         return np.array(panels)
+
+    def _refuse_shapes(self, what: str) -> None:
+        pde = self._question.placed
+        pde.refuse_extensions(what, but={*pde.extensions} - {"growth", "compartments"})
 
     def _chosen(self, index: int) -> Linearisation:
         """Return the equilibrium of this index, or say why there is none."""

@@ -1,7 +1,7 @@
 """The order in which branches are followed: the first, and then those that leave its branch points."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -58,16 +58,22 @@ class Exploration:
 
     def steps(self, start: np.ndarray) -> Iterator[None]:
         """Follow all branches from the steady state `start`, and yield at each step of the last of `branches`."""
-        path = Path(self._equations, self._symmetries, self._symmetries.broken_by(start[:-1]))
-        tracer = Tracer(path, self._limits, ())
-        self.branches.append(Branch(0, None, [tracer.trace]))
-        yield from tracer.follow(partial(self._first_point, path, start), self._limits.length / 4)
+        tracer = yield from self.first_branch(start)
+        path = tracer.path
         origins = [row.bifurcation for row in tracer.trace.rows if row.bifurcation and row.bifurcation.kind == "branch"]
         for origin in origins:
             for halves in self._departures(path, origin):
                 yield from self._follow(origin, halves, origins)
                 if self.is_cut_short:
                     return
+
+    def first_branch(self, start: np.ndarray) -> Generator[None, None, Tracer]:
+        """Do so for the branch through `start` alone."""
+        path = Path(self._equations, self._symmetries, self._symmetries.broken_by(start[:-1]))
+        tracer = Tracer(path, self._limits, ())
+        self.branches.append(Branch(0, None, [tracer.trace]))
+        yield from tracer.follow(partial(self._first_point, path, start), self._limits.length / 4)
+        return tracer
 
     def _first_point(self, path: Path, z: np.ndarray) -> Point:
         """Begin branch 0, heading into the range, and adapt the species' scales to its slope."""

@@ -15,7 +15,7 @@ from ...expressions.names import POSITION
 from ...problem.equations import Equations
 from ...solver.discrete.posedness import Posedness
 from ...solver.discrete.system import Part
-from ...theory.equilibria.invariants import conserved_totals
+from ...theory.equilibria.invariants import orthonormal
 from ...theory.linear.dispersion import are_ill_posed
 from ...theory.linear.well_posed import described
 from ...theory.thresholds.continuation import Axis
@@ -54,8 +54,7 @@ class SteadyEquations(ParametrisedSystem):
         self._start_varies = not varying.isdisjoint(start_symbols)
         self._pde_varies = not varying.isdisjoint(setup.pde.symbols)
 
-        self._open = setup.pde.leaking_species
-        self._basis, other = (conserved_totals(pde, self._open, is_uniform=False) for pde in self.generic_pdes)
+        self._basis, other = map(self._conserved, self.generic_pdes)
         self._totals_vary = self._basis.shape != other.shape or not np.allclose(self._basis, other, rtol=0, atol=1e-14)
         self._null_space: LeftNullSpace | None = None
         self.totals = self._totals_of(setup.pde, share)
@@ -118,7 +117,7 @@ class SteadyEquations(ParametrisedSystem):
             reactions = system.rate(0.0, state, part=Part.NON_STIFF)
             tests.append((reactions, 0.6, 1e-3 * self.rate * np.maximum(sizes, self.scales)))
         for fields, share, least in tests:
-            excess = np.array([vectors.excess(field) for field in fields])
+            excess = np.array([vectors.excess(field, row) for row, field in enumerate(fields)])
             excess.flat[system.dirichlet.places] = 0
             spread = vectors.statistics(fields)
             if np.any(vectors.statistics(excess).size > share * np.maximum(spread.max - spread.min, least)):
@@ -153,6 +152,11 @@ class SteadyEquations(ParametrisedSystem):
             return self._weights * self.mass  # what a constraint passes on is not held in it
         mixes = self._basis
         if self._totals_vary:
-            rows = conserved_totals(pde, self._open, is_uniform=False)
+            rows = self._conserved(pde)
             mixes = mixes @ rows.T @ rows
-        return np.kron(mixes, self.nodes.mass / self.nodes.measure)
+        return (mixes[:, :, None] * self.shares).reshape(len(mixes), self.shares.size)
+
+    def _conserved(self, pde: Equations) -> np.ndarray:
+        """Return orthonormal weights of the species' means."""
+        totals = self.system.problem.totals(pde)
+        return orthonormal(totals.T).T if self.system.problem.rows else totals

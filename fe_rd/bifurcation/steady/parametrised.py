@@ -73,6 +73,9 @@ class ParametrisedSystem:
         self.axis = axis
         # For each entry of a flattened state: 1, or 0 if it has no time derivative.
         self.mass = np.repeat(setup.pde.mass, self.nodes.count)
+        problem = self.system.problem
+        # Each node's share of the compartment of each species.
+        self.shares = (problem.rows.mass if problem.rows else self.nodes.mass) / problem.measures[:, None]
         self._share = share
         self._equilibria = {} if setup.equilibrium is None else {share: setup.equilibrium}
         state = self.system.dirichlet.impose(0.0, guess)
@@ -83,7 +86,7 @@ class ParametrisedSystem:
     def set_scales(self, sizes: np.ndarray) -> None:
         """Measure the species in these units from now on. One of size 0 takes the largest unit."""
         self.scales = np.where(sizes > 0, sizes, sizes.max() or 1.0)
-        weights = np.outer(self.scales**-2, self.nodes.mass / (self.nodes.measure * len(sizes)))
+        weights = self.shares * self.scales[:, None] ** -2 / len(sizes)
         self.metric = np.append(weights, 1 / self.comm.size)
 
     def summed(self, parts: np.ndarray) -> np.ndarray:
@@ -195,10 +198,13 @@ class ParametrisedSystem:
 
     def _set_rates(self, jacobian: Jacobian) -> None:
         """Add the reactions' mean rate to the rate at which diffusion damps the longest wave."""
-        self.fastest_rate = float(size_of(self.nodes.means(np.abs(jacobian.node_local()))))
-        means = self.nodes.means(self.state(self.guess))
-        kinetics = UniformStates.of(Kinetics(self.setup.pde, self.setup.centre)).free_jacobian(means)
-        slowest = float(kinetics.slowest) if kinetics.slowest < kinetics.fastest else math.inf
+        problem = self.system.problem
+        self.fastest_rate = float(size_of(problem.means(np.abs(jacobian.node_local()))))
+        slowest = math.inf
+        if not problem.rows:
+            means = self.nodes.means(self.state(self.guess))
+            kinetics = UniformStates.of(Kinetics(self.setup.pde, self.setup.centre)).free_jacobian(means)
+            slowest = float(kinetics.slowest) if kinetics.slowest < kinetics.fastest else math.inf
         damping = np.abs(jacobian.transport.diffusion) * self.system.problem.wave_range()[0]
         least = np.diag(damping)[np.diag(damping) > 0].min(initial=damping.max())
         self.rate = float(min(self.fastest_rate + damping.max(), _FASTER * (slowest + damping.max()))) or 1.0

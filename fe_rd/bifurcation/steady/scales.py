@@ -61,7 +61,8 @@ def _nonlinear_amount(equations: SteadyEquations, z: np.ndarray, species: int, l
 def _mean_matrices(equations: SteadyEquations, z: np.ndarray) -> np.ndarray:
     """Stack the mean Jacobian of a uniform change and the diffusion matrix."""
     jacobian = equations.jacobian(z)
-    return np.array([equations.nodes.means(jacobian.with_actions(jacobian.node_local())), jacobian.transport.diffusion])
+    uniform = equations.system.problem.means(jacobian.with_actions(jacobian.node_local()))
+    return np.array([uniform, jacobian.transport.diffusion])
 
 
 def _own_rates(equations: SteadyEquations, jacobian: np.ndarray) -> np.ndarray:

@@ -31,10 +31,21 @@ class LinearMesh:
     points: np.ndarray
     cells: np.ndarray
     cell_type: str
+    # The corners of what is to be shown, if that is more than the mesh, as for a shape that changes.
+    window: np.ndarray | None = None
 
     @property
     def is_interval(self) -> bool:
-        return self.cell_type == "interval"
+        """Whether it lies on the x axis, so that a field is a graph."""
+        return self.points.shape[1] == 1
+
+    @property
+    def is_curve(self) -> bool:
+        return self.cell_type == "interval" and not self.is_interval
+
+    @property
+    def shown(self) -> np.ndarray:
+        return self.bounds if self.window is None else self.window
 
     @property
     def is_surface(self) -> bool:

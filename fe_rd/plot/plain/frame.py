@@ -12,14 +12,14 @@ _MAP_MARGIN = 0.02  # round a shoreline, as a share of the longer side
 
 def is_in_space(mesh: LinearMesh, style: Style) -> bool:
     """Tell whether a field is drawn on three-dimensional axes."""
-    return mesh.is_surface or style.shows_whole_solid
+    return mesh.is_surface or (style.shows_whole_solid and mesh.is_solid)
 
 
 def aspect_ratio(mesh: LinearMesh, style: Style) -> float:
     """Return a panel's height over its width."""
     if mesh.is_interval:
         return 0.25
-    width, height = mesh.extent[:2]
+    width, height = np.ptp(mesh.shown, axis=0)[:2] + 0.08 * mesh.is_curve * mesh.extent.max()
     return 1.0 if is_in_space(mesh, style) else float(np.clip(height / width, 0.2, 2))
 
 
@@ -32,6 +32,8 @@ def on_screen(count: int, aspect: float) -> tuple[int, float]:
 
 def window_of(mesh: LinearMesh, style: Style) -> np.ndarray:
     """Return the lowest and the highest corner of what is shown of a flat mesh or a solid's section."""
+    if mesh.window is not None:
+        return mesh.window[:, :2]
     if mesh.is_solid:
         return np.array([mesh.outline.min(axis=(0, 1)), mesh.outline.max(axis=(0, 1))])
     margin = _MAP_MARGIN * mesh.extent.max() if style.globe and not mesh.grid else 0

@@ -10,7 +10,7 @@ import sympy
 
 from ...errors import InputError
 from ...expressions.functions import define, grad, vector
-from ...expressions.names import POSITION
+from ...expressions.names import POSITION, TIME
 from ...reading.text_file import located_file
 from .. import checks
 from .files import FILE_KEYS
@@ -20,6 +20,8 @@ from .tabulated import DataFile, is_tabulated
 
 # It returns its first argument, and marks it as depending on position.
 _at_place = define("at_place", lambda value, x: value, arity=2)
+# The same for a field that changes in time too.
+_in_motion = define("in_motion", lambda value, x, t: value, arity=3)
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class CoefficientField:
 
     Its kind is `regions`, a `field` of the mesh file, `lon`, `lat`, the potential of a `flow` whose discharge is 1, an
     object that the user has `given`, a `formula` of position that is averaged in cut cells, or a `flux formula` that is
-    averaged on cut facets.
+    averaged on cut facets. The compartments supply their own, which are `fixed` or `moving`.
     """
 
     kind: str
@@ -41,6 +43,8 @@ class CoefficientField:
 
     @property
     def expression(self) -> sympy.Expr:
+        if self.kind == "moving":
+            return _in_motion(self.symbol, POSITION[0], TIME)
         return _at_place(self.symbol, POSITION[0])
 
     @property
@@ -132,6 +136,11 @@ def meaning_of_file(file: DataFile, surroundings: Surroundings) -> sympy.Expr:
     return file.expression(surroundings, variables)
 
 
+def is_field(expression: sympy.Expr) -> bool:
+    """Tell whether an expression is that of a `CoefficientField`."""
+    return expression.func in (_at_place, _in_motion)
+
+
 def is_mapped(expression: sympy.Expr) -> bool:
     """Tell whether an expression is itself a table in space, or a field that the domain supplies."""
-    return expression.func is _at_place or (is_tabulated(expression) and expression.has(*POSITION))
+    return is_field(expression) or (is_tabulated(expression) and expression.has(*POSITION))

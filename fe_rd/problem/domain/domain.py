@@ -7,7 +7,7 @@ from typing import Any, TypedDict, Unpack
 
 from ...errors import InputError, located
 from .. import checks
-from .recipe import Recipe, checked_degree, checked_mesh_tolerance, checked_periodic, recipe_from
+from .recipe import Recipe, checked_degree, checked_mesh_tolerance, checked_movement, checked_periodic, recipe_from
 from .shapes import Divided, GivenMesh, Shape
 
 Numbers = float | Sequence[float]
@@ -24,6 +24,8 @@ class MeshKeywords(TypedDict, total=False):
     regions: Mapping[str, Any] | None
     mesh_tolerance: float | bool | None
     automatic: bool | None
+    growth: str | Sequence[str | float] | None
+    motion: Sequence[str] | None
 
 
 class ShapeKeywords(MeshKeywords, total=False):
@@ -51,7 +53,7 @@ class Domain:
     - `cell_type` is "interval", "triangle", "quadrilateral", "tetrahedron" or "hexahedron", as fits the geometry.
     - `origin` moves the low corner, or a round shape's centre, from 0.
     - `regions` is the case file's [regions], such as `{"core": {"shape": "disc", "radius": 0.5}}`.
-    - `degree`, `periodic` and `mesh_tolerance` are as below.
+    - `degree`, `periodic`, `mesh_tolerance`, `growth` and `motion` are as below.
 
     Args:
         mesh: A DOLFINx mesh in double precision.
@@ -62,6 +64,8 @@ class Domain:
         degree: The elements' polynomial degree. By default it is chosen for the type of cell.
         periodic: True for all axes, or the names of the periodic ones, such as `["x"]`.
         mesh_tolerance: The largest error from the mesh that a run accepts, by default 0.05. False skips the estimate.
+        growth: The factor by which lengths have grown about the point 0, such as "exp(0.5*t)", or one for each axis.
+        motion: Where the point that starts at (x, y) is at the time t, such as `["x*(1 + t*y)", "y"]`.
     """
 
     def __init__(
@@ -75,6 +79,8 @@ class Domain:
         degree: int | None = None,
         periodic: bool | Sequence[str] | None = None,
         mesh_tolerance: float | bool | None = None,
+        growth: str | Sequence[str | float] | None = None,
+        motion: Sequence[str] | None = None,
     ) -> None:
         if not hasattr(mesh, "ufl_domain"):
             raise InputError(f"Domain takes a DOLFINx mesh, not {mesh!r}. Write Domain.read(…) or Domain.rectangle(…).")
@@ -87,6 +93,7 @@ class Domain:
             degree=checked_degree(degree),
             periodic=checked_periodic(periodic),
             mesh_tolerance=checked_mesh_tolerance(mesh_tolerance),
+            **checked_movement(growth, motion),
         )
 
     @classmethod
@@ -294,6 +301,8 @@ class Domain:
                 raise InputError(f"a {operation} takes shapes, not files or meshes.")
             if isinstance(domain._recipe.geometry, Divided):
                 raise InputError(f"the parts of a {operation} have no regions. Give them to {operation}(…) itself.")
+            if domain._recipe.growth or domain._recipe.motion:
+                raise InputError(f"the parts of a {operation} do not move. Give that to {operation}(…) itself.")
             parts.append(domain._recipe.geometry.table())
         sizes = [domain._recipe.h for domain in (self, *others) if domain._recipe.h]
         inherited = {"h": min(sizes, default=None), "mesh_tolerance": self._recipe.mesh_tolerance}

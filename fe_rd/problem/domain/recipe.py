@@ -53,8 +53,8 @@ SHAPES: dict[str, tuple[Callable[..., Shape], str, tuple[str, ...]]] = {
     "polygon": (Polygon.checked, "points", ("holes",)),
     **{name: (partial(_combination, name), "parts", ()) for name in ("union", "difference")},
 }
-_MESH_KEYS = ("h", "degree", "cell_type", "periodic", "mesh_tolerance", "automatic")
-KEYS_OF_STORED = ("degree", "periodic", "mesh_tolerance", "automatic")
+KEYS_OF_STORED = ("degree", "periodic", "mesh_tolerance", "automatic", "growth", "motion")
+_MESH_KEYS = ("h", "degree", "cell_type", "periodic", "mesh_tolerance", "automatic", "growth", "motion")
 DEFAULT_MESH_TOLERANCE = 0.05
 
 
@@ -73,6 +73,9 @@ class Recipe:
     mesh_tolerance: float | bool | None = None
     # Whether the size above is only a first guess, as it is once fe_rd has written its own choice down.
     automatic: bool | None = None
+    # The texts of a factor for all axes or for each, or of where each point is at a time.
+    growth: tuple[str, ...] | None = None
+    motion: tuple[str, ...] | None = None
 
     @property
     def has_size(self) -> bool:
@@ -124,6 +127,8 @@ class Recipe:
     def table(self) -> dict[str, Any]:
         """Return the [domain] table. A ready-made mesh is left for the caller to store and name."""
         chosen = {key: getattr(self, key) for key in ("cells", *_MESH_KEYS, "lines") if getattr(self, key) is not None}
+        if self.growth and len(self.growth) == 1:
+            chosen["growth"] = self.growth[0]
         return (self.geometry.table() if isinstance(self.geometry, Shape | DomainFile) else {}) | chosen
 
     def origin(self) -> dict[str, Any]:
@@ -170,6 +175,20 @@ def checked_mesh_tolerance(tolerance: object) -> float | bool | None:
     return checked
 
 
+def checked_movement(growth: object, motion: object) -> dict[str, Any]:
+    """Check [domain] growth and motion, of which a domain has one at most. Their texts are parsed with the model."""
+    if growth is not None and motion is not None:
+        raise InputError('[domain]: give "growth" or "motion", not both.')
+    texts = {}
+    for key, given in {"growth": growth, "motion": motion}.items():
+        with located(f"[domain] {key}"):
+            entries = [] if given is None else checks.listed(given) if checks.is_list(given) else [given]
+            if given is not None and not 1 <= len(entries) <= 3:
+                raise InputError(f"expected an entry for each axis, not {len(entries)}.")
+            texts[key] = tuple(str(checks.number_or_text(entry)) for entry in entries) or None
+    return texts
+
+
 def recipe_from(given: Mapping[str, Any], folder: Path = Path()) -> Recipe:
     """Check a [domain] table and make its recipe. Files are looked for in `folder`."""
     with located("[domain]"):
@@ -184,6 +203,7 @@ def recipe_from(given: Mapping[str, Any], folder: Path = Path()) -> Recipe:
     tolerance = checked_mesh_tolerance(table.get("mesh_tolerance"))
     automatic = _optional(table, "automatic", _switch)
     recipe_of = partial(Recipe, degree=degree, periodic=periodic, mesh_tolerance=tolerance, automatic=automatic)
+    recipe_of = partial(recipe_of, **checked_movement(table.get("growth"), table.get("motion")))
     if "stored" in table:
         with located("[domain]"):
             checks.table(table, ("stored", *KEYS_OF_STORED))

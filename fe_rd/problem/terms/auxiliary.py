@@ -7,7 +7,7 @@ A delayed species and a convolution are no local functions of the state. None of
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -43,6 +43,10 @@ class Auxiliary(ABC):
     @abstractmethod
     def uniform(self) -> sympy.Expr:
         """Its value in a state that is uniform and steady."""
+
+    def mapped(self, change: Callable[[sympy.Expr], sympy.Expr]) -> Auxiliary:
+        """Return the field with the expressions of any terms changed."""
+        return self
 
     def residual_terms(self, equation: int) -> Sequence[Term]:
         """Return the terms of a constraint that determines it, if an engine can work it out."""
@@ -88,6 +92,9 @@ class InnerExpression(Auxiliary):
     @property
     def uniform(self) -> sympy.Expr:
         return sympy.Add(*(term.pointwise for term in self.terms if term.pointwise is not None))
+
+    def mapped(self, change: Callable[[sympy.Expr], sympy.Expr]) -> Auxiliary:
+        return replace(self, terms=tuple(term.mapped(change) for term in self.terms))
 
     def residual_terms(self, equation: int) -> Sequence[Term]:
         return [replace(term, equation=equation) for term in (*self.terms, Reaction(-self.symbol))]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,7 @@ import sympy
 
 from ...expressions.functions import boundary_mean
 from .nodal import Linearised, NodalTerm, Setting
-from .term import Forms, FourierSymbol, Species, Term
+from .term import Forms, FourierSymbol, Scaling, Species, Term
 
 if TYPE_CHECKING:
     from ..equations import Equations
@@ -42,6 +42,9 @@ class BoundaryFlux(Term):
 
     def mapped(self, change: Callable[[sympy.Expr], sympy.Expr]) -> Term:
         return replace(self, expression=change(self.expression))
+
+    def scaled(self, scaling: Scaling, dilation: sympy.Expr) -> Sequence[Term]:
+        return [replace(self, expression=scaling.measure(scaling.dimension - 1) * scaling.diluted(self.expression))]
 
     def weak_form(self, forms: Forms) -> Any:
         return forms.flux(self.expression, self.part, self.equation) * forms.test(self.equation) * forms.nodal_ds

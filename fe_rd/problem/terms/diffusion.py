@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +15,7 @@ from ...expressions.functions import maximum
 from ...expressions.names import POSITION, TIME
 from .boundary import NORMAL
 from .edge_term import EdgeTerm, Ends, Stencil
-from .term import Forms, FourierSymbol, Species, Term
+from .term import Forms, FourierSymbol, Scaling, Species, Term
 
 if TYPE_CHECKING:
     from ..equations import Equations
@@ -111,6 +111,13 @@ class ConstantDiffusion(Term):
     @property
     def is_conservative(self) -> bool:
         return True
+
+    def mapped(self, change: Callable[[sympy.Expr], sympy.Expr]) -> Term:
+        return replace(self, coefficient=change(self.coefficient))
+
+    def scaled(self, scaling: Scaling, dilation: sympy.Expr) -> Sequence[Term]:
+        fluxes = self._as_flux.scaled(scaling, dilation)
+        return [replace(self, coefficient=fluxes[0].inner)] if scaling.is_uniform else fluxes
 
     def weak_form(self, forms: Forms) -> Any:
         return self._as_flux.weak_form(forms)

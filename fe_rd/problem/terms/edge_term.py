@@ -12,8 +12,8 @@ have its order, the first two conserve mass exactly, and nothing is assembled wh
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ import sympy
 
 from ...expressions.functions import define
 from ...expressions.names import POSITION
-from .term import Axes, Species, Term
+from .term import Axes, Scaling, Species, Term
 
 if TYPE_CHECKING:
     from ..equations import Equations
@@ -51,6 +51,8 @@ class Stencil:
 
     axes: Axes = ()
     coefficient: sympy.Expr = sympy.S.One
+    # What tells the compartment that it is assembled over. None stands for the whole domain.
+    support: Hashable = None
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,21 @@ class EdgeTerm(Term, ABC):
 
     def on_edges(self) -> Sequence[EdgeTerm]:
         return (self,)
+
+    def mapped(self, change: Callable[[sympy.Expr], sympy.Expr]) -> EdgeTerm:
+        return replace(self, outer=change(self.outer), inner=change(self.inner), potential=change(self.potential))
+
+    def scaled(self, scaling: Scaling, dilation: sympy.Expr) -> Sequence[EdgeTerm]:
+        if not self.axes and not scaling.is_uniform:
+            along_each = (replace(self, axes=(axis, axis)) for axis in range(len(scaling.factors)))
+            return [each for term in along_each for each in term.scaled(scaling, dilation)]
+        term = self.mapped(scaling.diluted)
+        factor = dilation / scaling.along(self.axes)
+        if self.potential in scaling.dilations:  # J is uniform, so the gradient can stay that of a species
+            term = replace(term, potential=self.potential)
+            factor /= scaling.dilations[self.potential]
+        part = "inner" if self.is_conservative else "outer"
+        return [replace(term, **{part: factor * getattr(term, part)})]
 
     @abstractmethod
     def on_edge(self, inner: Ends, potential: Ends) -> sympy.Expr:

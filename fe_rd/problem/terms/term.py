@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import sympy
 
+from ...errors import InputError
 from ...expressions.names import POSITION
 
 if TYPE_CHECKING:
@@ -41,6 +42,37 @@ class Forms(Protocol):
 
     def flux(self, expression: sympy.Expr, part: str, equation: int) -> Any:
         """Translate an equation's flux, which is 0 off its part of the boundary."""
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """A domain of some dimension whose lengths have grown by `factors`: one for all axes, or one for each.
+
+    `dilations` has the J by which each amount exceeds its concentration.
+    """
+
+    factors: tuple[sympy.Expr, ...]
+    dimension: int
+    dilations: Mapping[sympy.Symbol, sympy.Expr]
+
+    @property
+    def is_uniform(self) -> bool:
+        return len(set(self.factors)) == 1
+
+    def along(self, axes: Axes) -> sympy.Expr:
+        """Return the factor by which derivatives along these axes shrink."""
+        if self.is_uniform:
+            return self.factors[0] ** (len(axes) or 2)
+        return sympy.Mul(*(self.factors[axis] for axis in axes))
+
+    def measure(self, dimension: int) -> sympy.Expr:
+        """Return the J of something of this dimension."""
+        assert self.is_uniform or dimension == len(self.factors), "it would depend on the direction"
+        return self.factors[0] ** dimension if self.is_uniform else sympy.Mul(*self.factors)
+
+    def diluted(self, expression: sympy.Expr) -> sympy.Expr:
+        """Write an expression in the amounts."""
+        return expression.xreplace({u: u / dilation for u, dilation in self.dilations.items()})
 
 
 @dataclass(frozen=True)
@@ -85,6 +117,10 @@ class Term:
     def mapped(self, change: Callable[[sympy.Expr], sympy.Expr]) -> Term:
         """Return the term with each of its expressions changed. One that cannot do that stays as it is."""
         return self
+
+    def scaled(self, scaling: Scaling, dilation: sympy.Expr) -> Sequence[Term]:
+        """Return what it adds to an amount on a domain that has grown. `dilation` is the J of where it acts."""
+        raise InputError(f"a domain that grows cannot take {self.name}. See docs/limits.md.")
 
     def weak_form(self, forms: Forms) -> Any:
         """Return its integral against the test function, as a UFL form."""

@@ -51,7 +51,7 @@ def write_export(run: SavedRun, path: Path, names: Sequence[str], frame: int | N
     if write is _write_vtu and grid is not None and grid is not False:
         raise InputError("a VTU file holds the mesh itself. Leave out the grid, or export as .nc.")
     if grid is None:
-        grid = write is _write_geotiff or (write is _write_netcdf and not mesh.is_surface)
+        grid = write is _write_geotiff or (write is _write_netcdf and not (mesh.is_surface or mesh.is_curve))
     if not run._draws:
         return
     contents = Contents(

@@ -17,7 +17,7 @@ class ElementValues(Interpolation):
         super().__init__(run._reader, points)
         self._nodes = self._numbers[self._cells[self._cell_of]]
         parts = np.array_split(self._places, 1 + len(points) // CHUNK)
-        self._basis = np.concatenate([self._element.tabulate(0, part)[0, ..., 0] for part in parts])
+        self._basis = np.concatenate([self._element.basis_at(part) for part in parts])
 
     def of(self, nodal: np.ndarray) -> np.ndarray:
         """Return Σ φᵢ uᵢ at each point."""
@@ -33,7 +33,9 @@ class PointValues:
         if len(self._near):
             self._values = ElementValues(run, points[self._near])
             # A block has no stored mesh. Any other domain may be round, and reach a little beyond its cells.
-            self.are_inside[self._near] = self._values.gaps <= (SLACK if run._inputs else _ROUNDING)
+            self.are_inside[self._near] = self._values.gaps <= (
+                SLACK if run._inputs or run._reader.is_moving else _ROUNDING
+            )
 
     def __call__(self, nodal: np.ndarray) -> np.ndarray:
         values = np.full(len(self.are_inside), np.nan)
@@ -45,9 +47,9 @@ class PointValues:
 def _may_be_inside(run: SavedRun, points: np.ndarray) -> np.ndarray:
     """Rule out points that are far from the domain, each of which would be tried in dozens of cells."""
     low, high = run._mesh.bounds
-    margin = SLACK * np.linalg.norm(high - low)
+    margin = SLACK * np.linalg.norm(high - low) + _ROUNDING * np.abs(high).max()
     is_near = np.all((points >= low - margin) & (points <= high + margin), axis=1)
-    if is_near.sum() > _MANY:
+    if is_near.sum() > _MANY and run.cell_type != "point":
         from scipy.spatial import KDTree
 
         first, *others = run._elements.T

@@ -7,15 +7,26 @@ import numpy as np
 
 from ...reading.extras import library
 from ...store.xdmf import free_name
-from ..saved_run import SavedRun
+from ..saved_run import SavedRun, by_mesh
 
 _CELL_TYPES = {
+    "point": "VERTEX",
     "interval": "LINE",
     "triangle": "TRIANGLE",
     "quadrilateral": "QUAD",
     "tetrahedron": "TETRA",
     "hexahedron": "HEXAHEDRON",
 }
+
+
+def vtk_blocks_of(run: SavedRun, names: Sequence[str], frame: int) -> Any:
+    """Make the grid of each compartment that these quantities have: a MultiBlock, unless there is just one."""
+    grids = {mesh: vtk_grid_of(run._on(mesh, frame), own, frame) for mesh, own in by_mesh(run, names).items()}
+    if len(grids) == 1:
+        return grids.popitem()[1]
+    assert run._reader.record
+    titles = ["domain", *(each["name"] for each in run._reader.record.compartments)]
+    return library("pyvista", "a VTK grid").MultiBlock({titles[mesh]: grid for mesh, grid in grids.items()})
 
 
 def vtk_grid_of(run: SavedRun, names: Sequence[str], frame: int) -> Any:

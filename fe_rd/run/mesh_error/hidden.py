@@ -12,7 +12,7 @@ from ...problem.coefficients.formulas import COORDINATES, is_formula, may_be_rou
 from ...problem.operators import is_linear
 from ...problem.terms.auxiliary import InnerExpression
 from ...solver.discrete.guards import stencils_of
-from ...solver.space.discretise import is_rough_diffusivity
+from ...solver.space.stencils import is_rough_diffusivity
 from ..prepare.earlier_result import FrameStart
 from ..prepare.prepared import Prepared
 
@@ -40,8 +40,9 @@ def hidden_features(run: Prepared, end: float) -> list[Hidden]:
 
 def is_affine(run: Prepared) -> bool:
     """Tell whether the equations and the boundary fluxes are linear in the species, but for sources."""
-    pde = run.pde
+    pde = run.unbounded
     parts = [*pde.reaction, *pde.uniform_auxiliaries.values(), *(entry.expression for entry in run.conditions.entries)]
+    parts += [each.expression for each in pde.compartments.crossings] if pde.compartments else []
     return (
         not (run.system.transport_is_nonlinear or run.weak_terms)
         and all(is_linear(each, pde.species) for each in parts)

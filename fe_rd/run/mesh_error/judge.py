@@ -237,8 +237,8 @@ class Judge:
         """Return the species' ranges, or infinity for one whose roughness is still that of its noise by node."""
         run = self._run
         scales = np.maximum(np.subtract(self._high, self._low), _floors(self._low, self._high))
-        for index in np.flatnonzero(self._has_noise):
-            then, now = (run.system.vectors.excess(each[index]) / scales[index] for each in (run.start, state))
+        for index in np.flatnonzero(self._has_noise).tolist():
+            then, now = (run.system.vectors.excess(each[index], index) / scales[index] for each in (run.start, state))
             both, of_then, of_now = run.space.nodes.means(np.array([then * now, then**2, now**2]))
             is_same = both > 0.5 * math.sqrt(of_then * of_now) and of_now > 1e-6
             if is_same and (of_now <= of_then or not self.trials.is_mobile[index]):

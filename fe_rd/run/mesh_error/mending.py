@@ -177,11 +177,8 @@ def _recipe_for(run: Prepared, wishes: Wishes, most_nodes: float) -> Recipe | No
             else None
         )
     meshed = space.meshed
-    whole = excerpt(
-        meshed,
-        np.arange(space.cells),
-        {name: meshed.parts[name] for name in meshed.named_parts if name in meshed.parts},
-    )
+    outer = {name: meshed.parts[name] for name in meshed.named_parts if name in meshed.parts}
+    whole = excerpt(meshed, np.arange(space.cells), meshed.inner_parts | outer)
     found: list[MeshArrays | None] = [None]
 
     def refine() -> bool:

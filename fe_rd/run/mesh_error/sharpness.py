@@ -31,7 +31,7 @@ class Sharpness:
     def __init__(self, run: Prepared) -> None:
         self._run = run
         self._may_jump = run.system.dirichlet.exists or bool(jumping_potentials(run.pde))
-        self._is_block = isinstance(run.recipe.geometry, Block)
+        self._is_block = isinstance(run.recipe.geometry, Block) and not run.blocks
         sides = np.ptp(run.space.mapped(slice(0, 1), run.space.element.basis.basix_element.points), axis=1)
         is_stretched = sides.size and sides.max() > _STRETCHED * sides.min()
         self._is_directional = self._is_block and any(run.comm.allgather(bool(run.recipe.lines or is_stretched)))
@@ -40,7 +40,9 @@ class Sharpness:
         """Return the largest of any species and direction."""
         if self._is_directional:
             return self.along_axes(state, scales).max(axis=0)
-        return self._largest(np.array([self._run.system.vectors.excess(u) for u in state]), state, scales)
+        return self._largest(
+            np.array([self._run.system.vectors.excess(u, i) for i, u in enumerate(state)]), state, scales
+        )
 
     def along_axes(self, state: np.ndarray, scales: np.ndarray) -> np.ndarray:
         """Return axes × nodes. Only a block tells its axes apart."""

@@ -11,9 +11,9 @@ import basix
 import numpy as np
 
 from ...errors import InputError, SolverError
-from ...expressions.names import TIME
 from ...parallel import on_root
 from ...problem.equations import Equations
+from ...solver.discrete.statistics import Statistics
 from ...solver.discrete.system import Accuracy, StepFailure, System
 from ...solver.space.adaptive_means import measures_of
 from ...solver.stepping.bdf import AdaptiveStepper
@@ -111,8 +111,9 @@ class Trials:
         cells = self._cells
         state = run.start if question.state is None else question.state
         rows = state_on(run, cells, state)
-        means = means_in(run.system.problem, question.time, state)
-        past = past_on(run, cells, question.time, state) if question.state is not None else None
+        amounts = run.system.problem.amounts(question.time, state)
+        means = means_in(run.system.problem, question.time, amounts)
+        past = past_on(run, cells, question.time, amounts) if question.state is not None else None
 
         def compare() -> Estimate | None:
             assert rows is not None
@@ -164,10 +165,10 @@ class Trials:
         if not steppers[1].steps:
             return None
         ranges = np.maximum(high - low, question.floors)
-        finer = fine.rows_of(steppers[1].state)
-        coarser = coarse.rows_of(steppers[0].state)
-        gaps = np.abs(finer - fine.interpolated(coarser))
-        is_left_out = coarse.near_rim() | near_jumps(coarse.space, steppers[0].system, steppers[0].state, ranges)
+        states = [each.system.problem.concentrations(each.time, each.state) for each in steppers]
+        coarser, finer = coarse.rows_of(states[0]), fine.rows_of(states[1])
+        gaps = np.abs(finer - fine.interpolated(coarser)) * fine.lives
+        is_left_out = coarse.near_rim() | near_jumps(coarse.space, steppers[0].system, states[0], ranges)
         if is_left_out.all():
             return None
         is_left_out = coarse.in_order(is_left_out)
@@ -180,7 +181,8 @@ class Trials:
         # A summary's extremes are those of the nodes, which may miss a peak that the polynomials have.
         is_kept = question.is_judged[:, None, None] & ~is_left_out[:, None]
         for sign in (1, -1):
-            peaks = [np.max(sign * each, axis=(1, 2), where=is_kept, initial=-np.inf) for each in (finer, coarser)]
+            pairs = ((finer, fine.lives), (coarser, coarse.lives))
+            peaks = [np.max(sign * each, axis=(1, 2), where=is_kept & own, initial=-np.inf) for each, own in pairs]
             differences = np.fmax(differences, np.abs(peaks[0] - peaks[1]))
         measures = measures_of(corners, coarse.space.cell_type)
         for index in np.flatnonzero(~self.is_mobile):
@@ -191,7 +193,7 @@ class Trials:
             )
         worst = corners[gaps.max(axis=2).argmax(axis=1)]
         work = sum(each.steps * (each.system.problem.nodes.count + 3000) for each in steppers)
-        last = steppers[1].statistics
+        last = _statistics(steppers[1])
         return Estimate(
             question.time,
             steppers[1].time - question.time,
@@ -211,10 +213,14 @@ class Trials:
         run = self._run
         state = twin.state_of(rows)
         if question.state is None:
-            pairs = zip(run.starts.given.items(), state, strict=True)
+            pairs = zip(run.starts.given.items(), state, strict=False)
             known = {name: u for (name, start), u in pairs if not (isinstance(start, str | float) or callable(start))}
             known |= {run.pde.names[index]: state[index] for index in run.pde.constrained}
-            state = run.starts.on(twin.cut, twin.coefficients, run.bounds, run.pde.constants, False, known)
+            if twin.division:
+                state = twin.divided_start(state)
+            else:
+                state = run.starts.on(twin.cut, twin.coefficients, run.bounds, run.pde.constants, False, known)
+        state = twin.amounts(question.time, state)
         system = twin.system_from(question.time, state, means, self.is_mobile)
         begin_past(run, system, twin.cut, twin.coefficients, state.copy())
         if past and system.past:
@@ -223,11 +229,14 @@ class Trials:
         dt = min(question.dt, question.duration / 20) / 4 or _FIRST_STEP * question.duration
         time = question.time
         # Where the equations are linear and constant, a long implicit step is safe however much it changes.
-        is_safe = is_affine(run) and not system.past and TIME not in run.pde.symbols
-        scales = np.maximum(question.high - question.low, question.floors)
+        is_safe = is_affine(run) and not system.past and not run.pde.depends_on_time
+        scales = np.maximum(question.high - question.low, question.floors) * system.problem.mean_dilations(time)
         settled = _settled(system, time, state, dt, scales, np.inf if is_safe else _SETTLING)
         state = state if settled is None else settled
-        stepper = AdaptiveStepper(system, time, state, time + question.duration, question.tolerance)
+        end = time + question.duration
+        if run.pde.motion and run.settings.end:  # beyond which the shape may have no meaning
+            end = min(end, max((time + run.fold.time) / 2 if run.fold else run.settings.end, time + dt))
+        stepper = AdaptiveStepper(system, time, state, end, question.tolerance)
         if settled is not None:
             stepper.dt = dt
         return stepper
@@ -248,10 +257,23 @@ def mobile_species(pde: Equations) -> np.ndarray:
     return is_mobile
 
 
+def concentration_statistics(system: System, time: float, state: np.ndarray, of_amounts: Statistics) -> Statistics:
+    """Measure a state's concentrations, given the measures of its amounts."""
+    problem = system.problem
+    if problem.moving:
+        return system.vectors.statistics(problem.concentrations(time, state))
+    return of_amounts.over(problem.mean_dilations(time)) if problem.pde.dilations else of_amounts
+
+
+def _statistics(stepper: AdaptiveStepper) -> Statistics:
+    return concentration_statistics(stepper.system, stepper.time, stepper.state, stepper.statistics)
+
+
 def _move_on(stepper: AdaptiveStepper, question: Question, horizon: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Step the finer twin to the trial's end. Return its least and largest values, and its speeds of travel."""
-    low = np.minimum(question.low, stepper.statistics.min)
-    high = np.maximum(question.high, stepper.statistics.max)
+    now = _statistics(stepper)
+    low = np.minimum(question.low, now.min)
+    high = np.maximum(question.high, now.max)
     moved = change = np.zeros(len(low))
     before = stepper.statistics
     with contextlib.suppress(StepFailure):
@@ -259,10 +281,11 @@ def _move_on(stepper: AdaptiveStepper, question: Question, horizon: float) -> tu
             previous = stepper.statistics
             stepper.step(horizon)
             before = previous
-            low = np.minimum(low, stepper.statistics.min)
-            high = np.maximum(high, stepper.statistics.max)
+            now = _statistics(stepper)
+            low = np.minimum(low, now.min)
+            high = np.maximum(high, now.max)
             change = stepper.history.predictor_errors(0)[0].size
-            moved = moved + change * question.is_judged
+            moved = moved + change * question.is_judged / stepper.system.problem.mean_dilations(stepper.time)
             if np.any(moved > _MOVES * np.maximum(high - low, question.floors)):
                 break
     if not stepper.steps:
@@ -271,7 +294,9 @@ def _move_on(stepper: AdaptiveStepper, question: Question, horizon: float) -> tu
     is_forward = problem.edges.rows < problem.edges.columns
     rows, columns = problem.edges.rows[is_forward], problem.edges.columns[is_forward]
     squares = sum((axis.take(columns) - axis.take(rows)) ** 2 for axis in problem.nodes.points.T)
-    slopes = np.sqrt([np.max((u.take(columns) - u.take(rows)) ** 2 / squares) for u in stepper.state])
+    lives = problem.rows.lives[:, rows] & problem.rows.lives[:, columns] if problem.rows else True
+    rises = stepper.state.take(columns, axis=1) - stepper.state.take(rows, axis=1)
+    slopes = np.sqrt(np.max(rises**2 / squares, axis=1, where=lives, initial=0))
     growth = np.maximum(np.abs(stepper.statistics.max - before.max), np.abs(stepper.statistics.min - before.min))
     speeds = change / (stepper.time - stepper.history.times[1]) / slopes
     return low, high, np.where(growth < 0.3 * change, np.nan_to_num(speeds, posinf=0), 0)

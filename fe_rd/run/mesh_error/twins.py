@@ -5,7 +5,7 @@ alike, so that only their meshes differ.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import basix
 import numpy as np
@@ -14,13 +14,14 @@ from dolfinx import fem
 from mpi4py import MPI
 
 from ...expressions.numeric import evaluate_all
-from ...meshing.arrays import MeshArrays, vertex_weights
+from ...meshing.arrays import MeshArrays, entity_vertices, vertex_weights
 from ...meshing.distribution import undistributed
 from ...meshing.excerpt import excerpt, gathered_by_cell
 from ...meshing.meshed import Meshed
 from ...meshing.refine import refined, split_weights
 from ...problem.conditions import Conditions
 from ...problem.domain.recipe import spacings_per_edge
+from ...problem.equations import Equations
 from ...problem.terms.boundary import DirichletValue
 from ...solver.discrete.coefficients import Coefficients, subset
 from ...solver.discrete.past import Past
@@ -39,7 +40,12 @@ from ..given_objects import on_another_mesh, samples_of
 from ..prepare.prepared import Prepared
 from .sharpness import RIM, widened
 
+if TYPE_CHECKING:
+    from ...solver.space.compartments.division import Division
+
 _SHORE = " shore"  # the part of a twin's boundary that is the run's too
+# The field of the run's zones, and the start of the name of each of its inner parts.
+_ZONES, _INNER = " zones", " inner "
 _SMOOTH_FRONT = 0.05  # of the range of what a switch compares: its largest change from node to node
 _MOST_ITERATIONS = 40  # a trial is so short that two steps cost less than one hard solve
 _MARGIN = 6  # nodes from the rim, within which the twins are not compared
@@ -69,11 +75,19 @@ def cutting_of(run: Prepared, cells: np.ndarray) -> Cutting | None:
     names |= {
         name for flow in run.pde.flows.values() for end in flow.source for name in end
     } - run.conditions.parts.keys()
+    homes = run.pde.compartments.homes if run.pde.compartments else ()
+    names |= {name for home in homes if home.kind == "boundary" for name in home.names} - run.conditions.parts.keys()
     parts = {name: meshed.part(name) for name in sorted(names | (meshed.parts.keys() if run.weak_terms else set()))}
     if not is_whole:
         joined = [meshed.parts[side] for side in space.periodic_sides if side in meshed.parts]
         parts[_SHORE] = ~np.any([np.zeros(len(meshed.facets), dtype=bool), *joined], axis=0)
-    mesh = excerpt(meshed, cells, parts, samples_of(run, with_python=False))
+    fields = samples_of(run, with_python=False)
+    if run.division:
+        parts |= {_INNER + name: marks for name, marks in run.division.partition.parts.items()}
+        fields[_ZONES] = np.repeat(
+            run.division.partition.zones[:, None] * 1.0, len(entity_vertices(space.cell_type, 0)), 1
+        )
+    mesh = excerpt(meshed, cells, parts, fields)
     share = space.nodes.means((space.summed(1.0, cells) / space.summed(1.0))[None])[0] if run.pde.means else 1
     return Cutting(mesh, is_whole, float(share)) if mesh else None
 
@@ -122,10 +136,13 @@ class Twin:
         pde = on_another_mesh(run.unbounded)
         self.coefficients: Coefficients = coefficients_at_nodes(pde, space, run.pde.symbols | run.starts.symbols)
         conditions = _within(run, space, mesh)
-        self._problem = discretise(pde, conditions, self.cut, self.coefficients, run.bounds)
+        self.division = _division_like(run, space, pde, conditions)
+        self._problem = discretise(pde, conditions, self.cut, self.coefficients, run.bounds, self.division)
         self._order = np.argsort(space.cell_numbers)
         self._basis = _basis_at_descendants(space, splits)
         self._counts = space.summed(1.0)
+        # As `rows_of` has them, marks the nodes at which each row lives.
+        self.lives: Any = self.rows_of(self.division.mass) > 0 if self.division else True
         nowhere = np.zeros(len(meshed.facets), dtype=bool)
         is_rim = nowhere if cutting.is_whole else ~meshed.parts.get(_SHORE, nowhere)
         marks = fem.Function(space.space)
@@ -149,6 +166,20 @@ class Twin:
         """Interpolate a state that is given by the patch's cells."""
         by_cell = self.interpolated(rows).reshape(len(rows), self.space.cells, -1)[:, self.space.cell_numbers]
         return np.array([self.space.summed(each) for each in by_cell]) / self._counts
+
+    def divided_start(self, carried: np.ndarray) -> np.ndarray:
+        """Evaluate the typed start in the compartments, without its noise by node."""
+        from ...solver.space.compartments.blocks import blocks_of
+        from ..prepare.divided_start import divided_start
+
+        run = self._run
+        assert self.division
+        arguments = (self.cut, self.coefficients, run.bounds, run.pde.constants, False, carried)
+        return divided_start(run.starts, self.division, blocks_of(self.division), *arguments)
+
+    def amounts(self, time: float, concentrations: np.ndarray) -> np.ndarray:
+        rows = self._problem.rows
+        return self._problem.amounts(time, concentrations * rows.lives if rows else concentrations)
 
     def take_past(self, own: Past, rows: PastRows) -> None:
         """Interpolate the run's past."""
@@ -206,6 +237,20 @@ class Twin:
         if self._system:
             self._system.destroy()
         self._system = None
+
+
+def _division_like(run: Prepared, space: Discretisation, pde: Equations, conditions: Conditions) -> "Division | None":
+    """Divide a patch into the run's own zones and rows."""
+    if not run.division:
+        return None
+    from ...solver.space.compartments.division import Division
+
+    partition = run.division.partition
+    nowhere = np.zeros((space.cells, len(entity_vertices(space.cell_type, space.nodes.dimension - 1))), dtype=bool)
+    marks = {name: space.meshed.inner_part(_INNER + name) for name in partition.parts}
+    parts = {name: nowhere if each is None else each for name, each in marks.items()}
+    zones = np.rint(space.meshed.field(_ZONES)[:, 0]).astype(int)
+    return Division(space, pde, conditions, replace(partition, zones=zones, parts=parts, is_excerpt=True))
 
 
 def _ramps_over_cells(problem: DiscreteProblem, time: float, state: np.ndarray) -> tuple[Ramp, ...]:

@@ -6,12 +6,14 @@ import numpy as np
 
 from ...expressions.names import NOISE
 from ...notices import Notice
+from ...solver.discrete.statistics import Statistics
 from ...solver.stepping.step import Step
 from ...timing import timed
 from ..observers.observer import Events, Observer, Refine
 from ..prepare.prepared import Prepared
 from .judge import SHARP, SMOOTH, Judge
 from .mending import Mender
+from .trial import concentration_statistics
 
 # benchmarks/mesh_errors.py holds these constants.
 _PARTS = 20  # of a run. It is looked at after each, and a trial lasts for one.
@@ -43,7 +45,7 @@ class MeshWatch(Observer):
 
     def __init__(self, run: Prepared, mender: Mender | None = None) -> None:
         self._run = run
-        has_noise = np.array([each.has(NOISE) for each in run.starts.expressions.values()])
+        has_noise = np.array([each.has(NOISE) for each in run.starts.expressions.values()])[run.readout.species_of]
         self._is_noisy = bool(has_noise.any())
         self.judge = Judge(run, mender, has_noise, run.system.vectors.statistics(run.start))
         self._is_on = self.judge.tolerance > 0
@@ -70,7 +72,7 @@ class MeshWatch(Observer):
     def after_step(self, step: Step) -> Events:
         if not self._is_on:
             return ()
-        self.judge.widen_ranges(step.statistics)
+        self.judge.widen_ranges(self._statistics(step))
         self._steps += 1
         if not (end := self._run.settings.end) or self._part == _PARTS - 1:
             return ()
@@ -87,7 +89,7 @@ class MeshWatch(Observer):
         if not self._is_on:
             return
         if status == "failed":
-            yield from filter(None, [self.judge.for_failure(step.time, step.state)])
+            yield from filter(None, [self.judge.for_failure(step.time, self._shown(step.time, step.state))])
         elif status or self._steps >= _STEPS_BETWEEN_LOOKS:
             yield from self.verdict(step, status, growth=2.0)
         if status:
@@ -101,9 +103,11 @@ class MeshWatch(Observer):
             return
         is_tried = self._part == _PARTS - 1 or (not status and time <= growth * self._tried_time)
         if not is_tried and status != "interrupted":
-            yield from self._try(step, step.time, step.state, end)
+            yield from self._try(step, step.time, self._shown(step.time, step.state), end)
         if status in ("finished", "steady"):
-            yield from filter(None, [self.judge.for_errors(step.state, end, self._steps, is_last=True)])
+            yield from filter(
+                None, [self.judge.for_errors(self._shown(step.time, step.state), end, self._steps, is_last=True)]
+            )
             if self._run.pde.has_white_noise:
                 yield _WHITE_NOISE
             elif self.judge.is_noise_left:
@@ -123,13 +127,21 @@ class MeshWatch(Observer):
             self._steps = self._steps_at_look = int(steps)
             self._sharpest = float(snapshot.get("mesh_sharpest", 0.0))
 
+    def _shown(self, time: float, state: np.ndarray) -> np.ndarray:
+        """On a domain that grows, the concentrations are judged, and not the amounts."""
+        return self._run.system.problem.concentrations(time, state)
+
+    def _statistics(self, step: Step) -> Statistics:
+        return concentration_statistics(step.system, step.time, step.state, step.statistics)
+
     @timed("estimating the mesh's error")
     def _look(self, step: Step, time: float, state: np.ndarray, end: float) -> list[Refine]:
         """Hold a trial if this is the last look, if the solution is sharper than any that passed, or if it is cheap."""
         judge = self.judge
+        state = self._shown(time, state)
         self._steps_at_look = self._steps
         if self._part:
-            judge.widen_late_ranges(step.statistics)
+            judge.widen_late_ranges(self._statistics(step))
         sharpness = judge.sharpness_of(state)
         # The error is taken to grow with the cube of the sharpness.
         is_doubtful = max(judge.error or 0, 1e-3 * judge.aim) * sharpness**3 > judge.aim / 2 * self._tried_sharpness**3

@@ -47,6 +47,7 @@ class AdvectionErrors(Observer):
         self._run = run
         self._nodes = run.space.nodes
         self._excess = run.system.vectors.excess
+        self._rows = run.system.problem.rows
         self._negligible = Negligible(run)
         self._advection = [
             [term for term in pde.edge_terms if term.equation == index and term.advects(u)]
@@ -58,7 +59,7 @@ class AdvectionErrors(Observer):
         # The oscillations that the start's noise holds, as a share of the species' size.
         self._noise = 0.0
         if self._watched and NOISE in run.starts.symbols:
-            heights = [self._nodes.largest(np.abs(self._oscillation(u))) for u in run.start]
+            heights = [self._nodes.largest(np.abs(self._oscillation(u, i))) for i, u in enumerate(run.start)]
             self._noise = max(heights / (self._negligible.start_sizes + 1e-300))
 
     def after_step(self, step: Step) -> Events:
@@ -89,7 +90,7 @@ class AdvectionErrors(Observer):
             values = step.system.problem.values(step.time, step.state)
             table = np.nan_to_num(evaluate_all([potential, sensitivity, *diffusion], values))
             heights, speeds, *diffusivities = np.ascontiguousarray(table.T)
-            jumps = 2 * self._nodes.dimension * np.abs(self._excess(heights)) * self._run.space.is_inside
+            jumps = 2 * self._nodes.dimension * np.abs(self._excess(heights, index)) * self._is_inside(index)
             if depends_on_state:
                 jumps *= jumps > _DISTORTION * self._nodes.largest(np.abs(heights))
             elif any(map(is_tabulated, sympy.preorder_traversal(potential))):
@@ -117,8 +118,10 @@ class AdvectionErrors(Observer):
         # Where the species is level and stays so, nothing comes in.
         span = step.statistics.max[index] - step.statistics.min[index]
         start = self._run.start[index]
-        escape *= (np.abs(step.state[index] - start) > _MOVED * span) | (np.abs(self._excess(start)) > _LEVEL * span)
-        escape *= is_free[index] & ~self._run.space.is_inside
+        escape *= (np.abs(step.state[index] - start) > _MOVED * span) | (
+            np.abs(self._excess(start, index)) > _LEVEL * span
+        )
+        escape *= is_free[index] & ~self._is_inside(index)
         if self._nodes.largest(escape) <= 0:
             return None
         name = self._run.pde.names[index]
@@ -139,7 +142,7 @@ class AdvectionErrors(Observer):
         name = self._run.pde.names[index]
         span = step.statistics.max[index] - step.statistics.min[index]
         scale = span * self._negligible.growth_ahead(step)[index]
-        oscillation = np.abs(self._oscillation(step.state[index])) * is_advected
+        oscillation = np.abs(self._oscillation(step.state[index], index)) * is_advected
         # Other species are upwinded as soon as their oscillations count.
         is_centred = kind is Advection.WEAK or (kind is Advection.STRONG and is_driven(self._run.pde, index))
         if is_centred and (height := nodes.largest(oscillation)) > max(_OSCILLATION * scale, floor):
@@ -155,7 +158,7 @@ class AdvectionErrors(Observer):
         if kind is Advection.ROUGH:
             fate = "are smeared out"
             del remedies["these steps"]  # whose errors are then the sensor's kinks, and build up to nothing
-        all_lags = self._lags(step, index, rates, is_advected & self._run.space.is_inside)
+        all_lags = self._lags(step, index, rates, is_advected & self._is_inside(index))
         for (cause, remedy), lags in zip(remedies.items(), all_lags, strict=False):
             if nodes.largest(lags) > max(_DISTORTION * scale, 10 * floor):
                 text = (
@@ -171,7 +174,7 @@ class AdvectionErrors(Observer):
         speeds = (step.state[index] - step.previous_state[index]) / step.dt
         if not (fastest := nodes.largest(np.abs(speeds) * where)):
             return np.zeros((2, len(speeds)))
-        bending, size = nodes.means((np.array([self._excess(speeds), speeds]) * where / fastest) ** 2)
+        bending, size = nodes.means((np.array([self._excess(speeds, index), speeds]) * where / fastest) ** 2)
         turn_squared = 2 * nodes.dimension * math.sqrt(bending / size)
         missed_by = step.predictor_error()
         step_error = missed_by.size[index] / (step.order + 1) if missed_by else 0
@@ -179,11 +182,14 @@ class AdvectionErrors(Observer):
         wear = 1 / step.time + np.abs(rates.growth) + np.abs(rates.diffusion) * turn_squared / 2
         return np.outer(shares, np.abs(speeds) * (where & (rates.advection > _FEWEST_CELLS * wear)) / wear)
 
-    def _oscillation(self, values: np.ndarray) -> np.ndarray:
+    def _is_inside(self, index: int) -> np.ndarray:
+        return self._rows.is_inside[index] if self._rows else self._run.space.is_inside
+
+    def _oscillation(self, values: np.ndarray, index: int) -> np.ndarray:
         """Filter out the part that alternates from node to node. At the boundary, a slope alone would pass for one."""
-        values = self._excess(values) / 2 * self._run.space.is_inside
+        values = self._excess(values, index) / 2 * self._is_inside(index)
         for _ in range(3):
-            values = self._excess(values) / 2
+            values = self._excess(values, index) / 2
         return values
 
 

@@ -66,7 +66,7 @@ class Collapse(Observer):
         """Tell taxis from a source, which makes a spike too where it feeds empty land."""
         u = step.state[index]
         peak = step.statistics.max[index]
-        is_sharp = (u > peak / 2) & (step.system.vectors.excess(u) > _SHARPNESS * peak)
+        is_sharp = (u > peak / 2) & (step.system.vectors.excess(u, index) > _SHARPNESS * peak)
         if not self._nodes.largest(is_sharp):
             return False
         rates = step.jacobian(Part.STIFF).transport.own_rates()[index]

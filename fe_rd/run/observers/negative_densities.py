@@ -123,7 +123,8 @@ class NegativeDensities(Observer):
         record = self._records[species]
         place = describe_point([record.x, record.y, record.z][: self._run.space.nodes.points.shape[1]])
         name = self._run.pde.names[species]
-        return f"{name} fell below zero at t = {record.time:.6g}, at {place}, to {record.least:.3g}."
+        least = record.least / self._run.system.problem.mean_dilations(record.time)[species]
+        return f"{name} fell below zero at t = {record.time:.6g}, at {place}, to {least:.3g}."
 
     def _notice(self, species: int) -> Notice:
         text = f"{self._sentence(species)} That was its lowest, and it is not clipped. {self._cause(species)}"
@@ -141,7 +142,12 @@ class NegativeDensities(Observer):
                 f"away even where there is none. A term that is proportional to {name} would not."
             )
         u = run.pde.species[species]
-        if run.settings.dt and any(term.equation == species and term.advects(u) for term in run.pde.edge_terms):
+        is_advected = any(term.equation == species and term.advects(u) for term in run.pde.edge_terms)
+        if is_advected and not run.system.problem.lives_everywhere[species]:
+            return (
+                "The equations keep it positive there, but a drift in a compartment is not upwinded: use a smaller h."
+            )
+        if run.settings.dt and is_advected:
             return (
                 "The equations keep it positive there, but fixed steps do not upwind its drift: use the scheme "
                 '"auto" with no dt, or a smaller h.'

@@ -1,5 +1,6 @@
 """The observer that remembers a run's past at a few nodes, and measures its patterns."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,30 +8,29 @@ import numpy as np
 
 from ...notices import Notice
 from ...parallel import failing_together
-from ...patterns.history import PatternHistory, past_of, sampled_nodes
+from ...patterns.history import PatternHistory, past_of
 from ...patterns.measure import MOST_NODES, TOO_LARGE, PatternMeter, unmeasured
 from ...patterns.speed import LEAST_CHANGE, may_travel, slopes_of, speed_of
+from ...solver.discrete.rows import Rows
 from ...solver.space.discretisation import Discretisation
 from ...solver.space.ordering import gathered_rows
 from ...solver.stepping.step import Step
 from ...threads import one_thread
 from ...timing import timed
+from ..prepare.readout import Readout
 from .observer import Events, Observer
+from .samples import OwnSamples, SharedSample
 
 
 class Patterns(Observer):
-    """Ranks do not talk while stepping: each remembers the sampled nodes that it owns."""
+    """On a domain that grows it goes by the concentrations, and measures on the present shape."""
 
     checkpoint_group = "past"
 
-    def __init__(self, space: Discretisation) -> None:
+    def __init__(self, space: Discretisation, readout: Readout, rows: Rows | None) -> None:
         self._space = space
-        own = space.nodes.numbers
-        sampled = np.flatnonzero(np.isin(own, sampled_nodes(space.output_nodes)))
-        self._sampled = sampled[own[sampled].argsort()]
-        numbers = np.concatenate(space.comm.allgather(own[self._sampled]))
-        self._order = numbers.argsort()
-        self._own_columns = np.searchsorted(np.sort(numbers), own[self._sampled])
+        self._readout = readout
+        self._sample = OwnSamples(space, rows) if rows else SharedSample(space)
 
     def start(self, step: Step) -> Events:
         self._history = PatternHistory()
@@ -40,55 +40,74 @@ class Patterns(Observer):
 
     @timed("measuring patterns")
     def after_step(self, step: Step) -> Events:
-        self._history.add(step.time, step.state.take(self._sampled, axis=1), step.statistics.size, step.statistics.std)
+        problem = step.system.problem
+        state, statistics = step.state, step.statistics
+        if problem.rows:
+            values = self._sample.take(problem.concentrations(step.time, state))
+            if problem.pde.dilations or len(state) > len(values):
+                statistics = self._readout.statistics(step.time, state)
+        else:
+            values = self._sample.take(state)
+            if problem.pde.dilations:
+                dilations = problem.mean_dilations(step.time)
+                values, statistics = values / dilations[:, None], statistics.over(dilations)
+        self._history.add(step.time, values, statistics.size, statistics.std)
         self._time = min(step.time, step.target)
         return ()
 
     def snapshot(self) -> dict[str, np.ndarray]:
         snapshot = self._history.snapshot()
-        if self._space.comm.size == 1:
-            return snapshot
-        values = np.concatenate(self._space.comm.allgather(snapshot["values"]), axis=2)
-        return snapshot | {"values": values[:, :, self._order]}
+        return snapshot | {"values": self._sample.of_all_ranks(snapshot["values"])}
 
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
         self._time = float(snapshot["times"][-1])
-        self._history.restore({**snapshot, "values": snapshot["values"][:, :, self._own_columns]})
+        self._history.restore({**snapshot, "values": self._sample.of_this_rank(snapshot["values"])})
 
     @timed("measuring patterns")
-    def measure(self, state: np.ndarray) -> list[dict[str, Any]]:
+    def measure(self, time: float, state: np.ndarray) -> list[dict[str, Any]]:
         """Return each species' pattern, on every rank. The ranks share out the species."""
         space = self._space
         comm = space.comm
+        names = self._readout.names
         if space.output_nodes > MOST_NODES:
-            return [unmeasured() for _ in state]
+            return [unmeasured() for _ in names]
         snapshot = self.snapshot()
-        ranks = range(min(comm.size, len(state)))
-        slabs = (*space.slab_of_nodes(), space.linear_cells())
-        meshes = [[gathered_rows(slab, rank, comm) for slab in slabs] for rank in ranks]
-        fields = [gathered_rows(space.slab(field), index % comm.size, comm) for index, field in enumerate(state)]
+        whole, *others = self._readout.meshes(time)
+        meshes = [next((each for each in others if name in each.species), whole) for name in names]
+        gathered = {}
+        for index, mesh in enumerate(meshes):
+            if (key := (mesh.name, index % comm.size)) not in gathered:
+                gathered[key] = [gathered_rows(slab, key[1], comm) for slab in (mesh.points, mesh.cells, mesh.weights)]
+        slabs = self._readout.slabs(time, state)
+        fields = [gathered_rows(slab, index % comm.size, comm) for index, slab in enumerate(slabs)]
         found = {}
+        meters: dict[str, PatternMeter] = {}
         with failing_together(comm), one_thread():
-            if comm.rank in ranks:
-                points, mass, cells = meshes[comm.rank]
-                meter = PatternMeter(points, cells, space.cell_type, mass, space.periodic_axes)
-                for index in range(comm.rank, len(state), comm.size):
-                    found[index] = meter.pattern(fields[index], past_of(snapshot, index))
+            for index in range(comm.rank, len(names), comm.size):
+                mesh = meshes[index]
+                points, cells, mass = gathered[mesh.name, comm.rank]
+                meter = meters.setdefault(mesh.name, PatternMeter(points, cells, mesh.cell_type, mass, mesh.periodic))
+                found[index] = meter.pattern(fields[index], past_of(snapshot, index))
         everyone = comm.allgather(found)
-        patterns = [everyone[index % comm.size][index] for index in range(len(state))]
-        pde = self._system.problem.pde
-        has_rate = pde.mass * (not pde.noises)
-        if self._time and (
-            moving := [index for index, pattern in enumerate(patterns) if may_travel(pattern) and has_rate[index]]
-        ):
-            system = self._system
-            with np.errstate(all="ignore"):
-                rates = system.rate(self._time, state)
-            rates.flat[system.dirichlet.places] = 0
-            measures = system.vectors.statistics(state)
-            for index in moving:
-                unit = measures.max[index] - measures.min[index]
-                slopes = slopes_of((state[index] - measures.mean[index]) / unit, system.vectors.laplacian)
-                least = LEAST_CHANGE / self._time
-                patterns[index]["speed"] = speed_of(rates[index] / unit, slopes, least, space.nodes.means)
+        patterns = [everyone[index % comm.size][index] for index in range(len(names))]
+        if self._time and not self._readout.is_moving:
+            self._add_speeds(patterns, state)
         return patterns
+
+    def _add_speeds(self, patterns: list[dict[str, Any]], state: np.ndarray) -> None:
+        system = self._system
+        problem = system.problem
+        has_rate = problem.pde.mass[: len(patterns)] * (not problem.pde.noises)
+        has_rate = has_rate * (np.bincount(self._readout.species_of) == 1)  # a jump has no slope
+        if not (moving := [index for index, pattern in enumerate(patterns) if may_travel(pattern) and has_rate[index]]):
+            return
+        with np.errstate(all="ignore"):
+            rates = system.rate(self._time, state)
+        rates.flat[system.dirichlet.places] = 0
+        measures = system.vectors.statistics(state)
+        for index in moving:
+            unit = measures.max[index] - measures.min[index]
+            laplacian = functools.partial(system.vectors.laplacian, row=index)
+            slopes = slopes_of((state[index] - measures.mean[index]) / unit, laplacian)
+            means = functools.partial(problem.means_in, index)
+            patterns[index]["speed"] = speed_of(rates[index] / unit, slopes, LEAST_CHANGE / self._time, means)

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -21,7 +22,7 @@ from ...solver.stepping.step import Step
 from ...store import folder as files
 from ...store.capacity import check_room
 from ...store.checkpoint import Checkpoint, inputs_checksum, read_checkpoint
-from ...store.frame_writer import FrameWriter, MeshSlab, create_solution
+from ...store.frame_writer import FrameWriter, create_solution
 from ...store.inputs import write_inputs
 from ...store.lock import FolderLock
 from ...store.series import append_row, keep_rows, read_series
@@ -57,9 +58,8 @@ class Recorder(Observer):
         """Claim the folder, and write the mesh and frame 0. That is not listed until the first checkpoint."""
         run = self.run
         comm = run.comm
-        space = run.space
-        cells = space.linear_cells()
-        points, mass = space.slab_of_nodes()
+        mesh, *compartments = run.readout.meshes()
+        cells, points = mesh.cells, mesh.points
         self.case = files.case_text(case_tables(model, run))
         habitat = habitat_of(model, self._parameter_fields(), self.case)
         fixed = (
@@ -67,6 +67,7 @@ class Recorder(Observer):
             + (32 + 8 * len(habitat.fields)) * len(points)
             + 4 * len(cells) * bool(habitat.record.regions)
         )
+        fixed += sum(8 * each.cells.size + 40 * len(each.points) for each in compartments)
         self._check_room(comm.allreduce(fixed), len(habitat.record.timed))
         self.slab_nodes = len(points)
         inputs = inputs_of(model, run, points)
@@ -82,9 +83,8 @@ class Recorder(Observer):
             if inputs:
                 write_inputs(self.folder / files.INPUTS, inputs, comm)
             self.inputs = on_root(comm, lambda: inputs_checksum(self.folder))
-            mesh = MeshSlab(points, mass, cells, space.cell_type, space.degree, space.periodic_axes)
-            create_solution(self.folder, run.pde.names, mesh, comm, habitat)
-            self.frames = FrameWriter(self.folder, (), len(self._times), self.slab_nodes, comm)
+            create_solution(self.folder, run.species, mesh, comm, habitat, compartments)
+            self.frames = FrameWriter(self.folder, (), len(self._times), comm)
             return [*notices_on_storing(run), *self.record(0.0, run.start)]
 
     def go_on(self, checkpoint: Checkpoint, case: str, lock: FolderLock | None) -> None:
@@ -97,7 +97,7 @@ class Recorder(Observer):
         self._times = np.concatenate([kept, self._times[self._times > kept[-1] * (1 + 1e-12)]])
         self.slab_nodes = len(run.space.slab(run.start[0]))
         on_root(run.comm, lambda: len(read_series(self.folder / files.SERIES, len(kept))))
-        self.frames = FrameWriter(self.folder, kept, len(self._times), self.slab_nodes, run.comm)
+        self.frames = FrameWriter(self.folder, kept, len(self._times), run.comm)
         self._check_room(0, len(self.frames.timed_parameters))
         with files.writing_to(self._named):
             on_root(run.comm, lambda: files.remove_ending(self.folder))
@@ -162,12 +162,12 @@ class Recorder(Observer):
         """Write a frame, and its row of series.csv."""
         run = self.run
         integrals = run.integrals_of(time, state)
-        row = {"time": time} | measures_of(run, state, ("mean", "min", "max")) | integrals
+        row = {"time": time} | measures_of(run, time, state, ("mean", "min", "max")) | integrals
         with files.writing_to(self._named):
             # The row first, so that every listed frame has one.
             on_root(run.comm, lambda: append_row(self.folder / files.SERIES, row))
             parameters = self._parameter_fields().at(time, self.frames.timed_parameters)
-            self.frames.write(time, [run.space.slab(field) for field in (*state, *parameters)])
+            self.frames.write(time, run.readout.frame(time, state, parameters))
             if time > 0:
                 self.frames.list_frames(may_wait=True)
         return undefined_integrals(integrals)
@@ -203,8 +203,12 @@ class Recorder(Observer):
 
     def _check_room(self, mesh_bytes: int, parameters: int) -> None:
         run = self.run
-        sizes = (len(self._times), len(run.pde.names) + parameters, run.space.output_nodes, mesh_bytes)
-        on_root(run.comm, lambda: check_room(self._named, *sizes))
+        readout = run.readout
+        sizes = [readout.block_of.get(index, run.space).output_nodes for index in range(len(run.species))]
+        if readout.is_moving:  # the points and the weights of each mesh
+            sizes += 4 * [run.space.output_nodes, *(block.output_nodes for block in readout.blocks)]
+        fields = math.ceil(sum(sizes) / run.space.output_nodes) + parameters
+        on_root(run.comm, lambda: check_room(self._named, len(self._times), fields, run.space.output_nodes, mesh_bytes))
 
     @contextlib.contextmanager
     def undone_on_failure(self) -> Iterator[None]:

@@ -5,7 +5,9 @@ from .advection import AdvectionErrors
 from .balance import Balance
 from .collapse import Collapse
 from .crawling import Crawling
+from .exchanges import Exchanges
 from .failure import FailureReport
+from .folding import Folding
 from .long_steps import LongNoisySteps, LongSteps
 from .negative_densities import NegativeDensities
 from .observer import Observer
@@ -20,6 +22,7 @@ def standard_observers(run: Prepared, patterns: Patterns) -> list[Observer]:
     negatives = NegativeDensities(run)
     judges = [
         Collapse(run),
+        Exchanges(run),
         Balance(run),
         AdvectionErrors(run),
         LongSteps(run),
@@ -27,4 +30,4 @@ def standard_observers(run: Prepared, patterns: Patterns) -> list[Observer]:
         Steadiness(run),
         Uniformity(run, patterns),
     ]
-    return [negatives, *judges, RemedyNotes(), Crawling(run), FailureReport(run, negatives)]
+    return [Folding(run), negatives, *judges, RemedyNotes(), Crawling(run), FailureReport(run, negatives)]

@@ -31,7 +31,9 @@ class Uniformity(Observer):
     def after_run(self, time: float, state: np.ndarray) -> Iterator[Notice]:
         run = self._run
         pde = run.pde
-        if run.conditions.open_species or run.weak_terms or pde.noises or not pde.symbols.isdisjoint(POSITION):
+        if run.conditions.open_species or run.weak_terms or pde.noises or pde.motion or run.division:
+            return
+        if not pde.symbols.isdisjoint(POSITION):
             return
         if not any(reaction.has(*pde.species) for reaction in pde.reaction):
             return
@@ -44,7 +46,7 @@ class Uniformity(Observer):
         ):
             return
         is_shaped = [
-            pattern["kind"] not in ("uniform", "oscillation", None) for pattern in self._patterns.measure(state)
+            pattern["kind"] not in ("uniform", "oscillation", None) for pattern in self._patterns.measure(time, state)
         ]
         contrast = float(np.max(end.std / (end.size + 1e-300), where=is_shaped, initial=0))
         if contrast > _SMALL:  # it is small only beside a large start

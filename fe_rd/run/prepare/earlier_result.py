@@ -18,7 +18,7 @@ from ...store.frame_reader import FrameReader
 from ...store.hdf5 import holds_points, rows_at
 from ...store.inputs import read_survey
 from ...store.interpolation import Interpolation
-from ...store.xdmf import POINTS, frame_path
+from ...store.xdmf import frame_path
 from .kept_totals import with_total_of
 
 
@@ -31,34 +31,38 @@ class FrameStart(NodalStart):
         self.outside = 0  # nodes of this rank, by more than a cell of the earlier mesh
         # By species, marks the nodes near which the frame has a feature that is too narrow for this mesh.
         self.lost: dict[str, np.ndarray] = {}
-        self._located: tuple[weakref.ref[Nodes], Interpolation] | None = None
+        self._located: tuple[weakref.ref[Nodes], Interpolation, int] | None = None
 
     def values(self, species: str, nodes: Nodes, projection: Projection | None) -> np.ndarray:
         """Return a species' values at these nodes. On the same domain, they have the frame's total."""
-        reader = self.reader
+        reader = self.reader.on(self.reader.mesh_of(species), self.frame)
         index = reader.species.index(species)
-        points = nodes.points
+        points, inward = nodes.points, nodes.inward
         if points.shape[1] != reader.dimension:
             raise InputError(
                 f"the result in start_from has {reader.dimension} coordinates, and this domain has {points.shape[1]}."
             )
         with failing_together(nodes.comm), reader.opened() as file:
             if projection and (earlier := self._projection()) and earlier != projection:
-                points = earlier.forward(projection.inverse(points))
-            is_same_mesh = holds_points(file[POINTS], nodes.numbers, points) and len(file[POINTS]) < 2 * nodes.total
+                points = inward = earlier.forward(projection.inverse(points))
+            is_same_mesh = (
+                holds_points(file[reader.paths.points], nodes.numbers, points)
+                and len(file[reader.paths.points]) < 2 * nodes.total
+            )
         is_same_mesh = all(nodes.comm.allgather(is_same_mesh))
         with failing_together(nodes.comm):
             if is_same_mesh:
                 with reader.opened() as file:
                     return rows_at(file[frame_path(index, self.frame)], nodes.numbers)
-            if self._located is None or self._located[0]() is not nodes:
-                self._located = (weakref.ref(nodes), Interpolation(reader, points))
+            if self._located is None or self._located[0]() is not nodes or self._located[2] != reader.mesh:
+                self._located = (weakref.ref(nodes), Interpolation(reader, inward), reader.mesh)
             interpolation = self._located[1]
             self.outside = int(np.sum(interpolation.gaps > 1))
             values = interpolation(index, self.frame)
         if species == reader.species[-1]:
             self._located = None  # for its memory
-        if nodes.comm.allreduce(self.outside):
+        # The nodes that are nearest to an earlier one may be on the other side of a jump.
+        if nodes.comm.allreduce(self.outside) or reader.mesh:
             return values
         values, self.lost[species] = with_total_of(reader, index, self.frame, values, points, nodes)
         return values

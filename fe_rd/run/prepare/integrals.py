@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import sympy
 
 from ...errors import InputError, located
-from ...expressions.functions import mean, white_noise
+from ...expressions.functions import mean, regions_named_in, white_noise
 from ...expressions.names import POSITION
 from ...expressions.numeric import evaluate_all
 from ...expressions.parser import parse
@@ -15,10 +18,15 @@ from ...problem.auxiliaries import Auxiliaries
 from ...problem.coefficients.formulas import Formulas
 from ...problem.equations import Equations
 from ...problem.operators import Reader
+from ...problem.scaling import scaled_field
+from ...problem.terms.term import Scaling
 from ...solver.discrete.gradients import gradient_field, is_of_gradients
 from ...solver.discrete.problem import DiscreteProblem
 from ...solver.space.cut_cells import CutCells
 from ...store.series import is_standard_column
+
+if TYPE_CHECKING:
+    from ...solver.space.compartments.division import Division
 
 _OF_GRADIENTS = ("grad", "dot", "norm", "d_dx", "d_dy", "d_dz")
 
@@ -35,7 +43,7 @@ class Integrals:
                 if is_standard_column(name, pde.names):
                     raise InputError("series.csv has a column of that name already. Choose another.")
                 self.integrands[name] = reader.at_nodes(
-                    pde.written_out(parse(text, pde.run_vocabulary, operators=_OF_GRADIENTS), True)
+                    pde.written_out(parse(text, pde.run_vocabulary, operators=(*_OF_GRADIENTS, "side")), True)
                 )
                 if not all(map(is_of_gradients, auxiliaries.used_by([self.integrands[name]]))) or self.integrands[
                     name
@@ -46,20 +54,63 @@ class Integrals:
         self.symbols = set().union(*(part.free_symbols for part in parts))
         terms = (term for each in self._gradients for term in getattr(each, "terms", ()))
         self.symbols |= {POSITION[axis] for term in terms for axis in getattr(term, "axes", ())}
+        if self._gradients and (pde.compartments or (pde.motion and not pde.motion.is_uniform)):
+            what = "compartments" if pde.compartments else "a domain that deforms"
+            raise InputError(f"[output] integrals: with {what}, an integrand cannot hold a derivative.")
+        if regions_named_in(self.integrands.values()) and not pde.compartments:
+            raise InputError("[output] integrals: side(…) needs an interface.")
+        self._pde = pde
+        self._present = pde.motion.present if pde.motion else lambda expression: expression
         self._formulas = Formulas(pde.constants, "integrand")
-        self._averaged = list(map(self._formulas.taken_from, self.integrands.values()))
+        self._averaged = [self._formulas.taken_from(self._present(each)) for each in self.integrands.values()]
+        self._divided: tuple[Any, Any, list[sympy.Expr]] | None = None
 
-    def values(self, problem: DiscreteProblem, cut: CutCells, time: float, state: np.ndarray) -> dict[str, float]:
-        """Integrate by the elements' own quadrature, whose weights are the lumped mass."""
+    def values(
+        self,
+        problem: DiscreteProblem,
+        cut: CutCells,
+        time: float,
+        state: np.ndarray,
+        division: "Division | None" = None,
+        coefficients: Any = (),
+    ) -> dict[str, float]:
+        """Integrate by the elements' own quadrature, whose weights are the lumped mass, over the present shape."""
         if not self.integrands:
             return {}
-        values = problem.values(time, state) | cut.fields(self._formulas.fields, problem.pde.constants)
         with np.errstate(all="ignore"):
-            # The symbols of the equations' own auxiliary fields are not in use here.
-            for each in self._gradients:
-                values[each.symbol] = gradient_field(each, problem, values)
-            totals = problem.nodes.comm.allreduce(problem.nodes.mass @ evaluate_all(self._averaged, values))
+            if division:
+                densities = self._of_compartments(problem, cut, time, state, division, coefficients)
+            else:
+                densities = self._of_domain(problem, cut, time, state)
+            totals = problem.nodes.comm.allreduce(problem.nodes.mass @ densities)
         return dict(zip(self.integrands, totals.tolist(), strict=True))
+
+    def _of_domain(self, problem: DiscreteProblem, cut: CutCells, time: float, state: np.ndarray) -> np.ndarray:
+        values = problem.values(time, problem.concentrations(time, state))
+        values |= cut.fields(self._formulas.fields, problem.pde.constants)
+        motion = self._pde.motion
+        # The symbols of the equations' own auxiliary fields are not in use here.
+        for each in self._gradients:
+            if motion:
+                each = scaled_field(each.mapped(motion.present), Scaling(motion.factors, problem.nodes.dimension, {}))
+            values[each.symbol] = gradient_field(each, problem, values)
+        return evaluate_all(self._averaged, values) * problem.dilations(time)[-1]
+
+    def _of_compartments(
+        self, problem: DiscreteProblem, cut: CutCells, time: float, state: np.ndarray, division: "Division", given: Any
+    ) -> np.ndarray:
+        from ...solver.space.compartments.rewriting import Rewriter
+
+        constants = problem.pde.constants
+        if not self._divided or self._divided[0] != constants:
+            rewriter = Rewriter(division, cut, replace(self._pde, constants=constants), given, "integrand")
+            densities = []
+            for name, integrand in self.integrands.items():
+                with located(f"[output] integrals, {name}"):
+                    densities.append(rewriter.density(self._present(integrand)))
+            self._divided = (constants, rewriter.fields, densities)
+        _, fields, densities = self._divided
+        return evaluate_all(densities, problem.values(time, state) | fields.values | fields.at(time))
 
 
 def undefined_integrals(values: Mapping[str, float]) -> list[Notice]:

@@ -6,7 +6,7 @@ from mpi4py import MPI
 from ...solver.discrete.nodes import Nodes
 from ...store.frame_reader import FrameReader
 from ...store.hdf5 import blocks_of
-from ...store.xdmf import POINTS, WEIGHTS, frame_path
+from ...store.xdmf import frame_path
 
 _SAME_MEASURE = 0.02  # two meshes of one curved domain may differ by this much
 # These are shares of the frame's range. tests/run/mesh_error/test_typed.py holds them.
@@ -31,7 +31,9 @@ def with_total_of(
     low = np.full(nodes.count, np.inf)
     high = np.full(nodes.count, -np.inf)
     with reader.opened() as file:
-        blocks = (blocks_of(file[path]) for path in (POINTS, WEIGHTS, frame_path(species, frame)))
+        blocks = (
+            blocks_of(file[path]) for path in (reader.paths.points, reader.paths.weights, frame_path(species, frame))
+        )
         for places, weights, earlier in zip(*blocks, strict=True):
             # Each earlier node goes to the nearest of the new ones, on whichever rank that is. The shift settles ties.
             distances, nearest = tree.query(

@@ -1,8 +1,8 @@
 """A problem made ready to step."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from mpi4py import MPI
@@ -14,8 +14,10 @@ from ...problem import checks
 from ...problem.conditions import Conditions
 from ...problem.domain.recipe import Recipe
 from ...problem.equations import Equations
-from ...problem.settings import DEFAULT_TOLERANCE, Settings
+from ...problem.placing import placed
+from ...problem.settings import DEFAULT_TOLERANCE, Probe, Settings
 from ...problem.terms.given_form import GivenForm
+from ...solver.discrete.problem import DiscreteProblem
 from ...solver.engines.choice import engine_for, system_for
 from ...solver.engines.fenics.weak_terms import WeakTerms
 from ...solver.engines.linear_solvers import SolverOptions
@@ -28,10 +30,15 @@ from ...solver.stepping.tableaux import SCHEMES
 from ...theory.thresholds.continuation import Axis
 from ...timing import timed
 from .earlier_result import EarlierResult
+from .folding import Fold, first_fold
 from .noise import notices_on_noise, step_for_noise
 from .plan import Plan, plan
+from .readout import Readout
 from .start import CarriedNoise
 from .start_checks import take_as_start
+
+if TYPE_CHECKING:
+    from ...solver.space.compartments.probes import DividedProbes
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,17 +49,29 @@ class Prepared(Plan):
     unbounded: Equations
     system: EngineSystem
     start: np.ndarray
-    probes: Probes
+    probes: "Probes | DividedProbes"
     weak_terms: WeakTerms | None
     # The case's options for PETSc, over those of the environment.
     petsc: Mapping[str, Any]
+    readout: Readout
+    # When the motion folds the mesh, if it does before the end.
+    fold: Fold | None
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        """The typed species. With compartments, `pde` has a name for each row."""
+        return self.unbounded.names
 
     @property
     def comm(self) -> MPI.Intracomm:
         return self.space.comm
 
     def integrals_of(self, time: float, state: np.ndarray) -> dict[str, float]:
-        return self.integrals.values(self.system.problem, self.cut, time, state)
+        return self.integrals.values(self.system.problem, self.cut, time, state, self.division, self.coefficients)
+
+    def probes_of(self, time: float, state: np.ndarray) -> np.ndarray:
+        """Return probes × species. A probe moves with the material."""
+        return self.probes.values(self.system.problem.concentrations(time, state))
 
 
 @timed("analysis and other set-up")
@@ -68,6 +87,7 @@ def prepare(
     comm = communicator_for(recipe, comm)
     petsc = environment_options() | dict(settings.petsc)
     begin_log(petsc)
+    pde = placed(pde, recipe, settings)
     given = settings.weak_terms
     weak_terms = WeakTerms(given) if callable(given) else given  # a check's finer run gets those of the first
     if weak_terms:
@@ -82,16 +102,16 @@ def prepare(
     notices = list(planned.notices)
     if settings.dt and settings.tolerance and not pde.noises:
         notices.append(Notice("unused_tolerance", "The tolerance has no effect, since dt fixes the steps."))
-    probes = Probes(space, settings.probes, max(planned.bounds.size))
+    probes = probes_for(planned, settings.probes)
     pde = pde.with_equilibrium(planned.equilibrium)
-    problem = discretise(pde, planned.conditions, planned.cut, planned.coefficients, planned.bounds)
+    problem = discretise(pde, planned.conditions, planned.cut, planned.coefficients, planned.bounds, planned.division)
     if weak_terms:
         weak_terms.write_on(space, pde.names)
     for_solver = {key: value for key, value in petsc.items() if key != LOG_VIEW}
     system = system_for(
         problem, planned.cut, SolverOptions(settings.linear, for_solver, not (settings.dt or pde.noises)), engine
     )
-    start = planned.starts.on(planned.cut, planned.coefficients, planned.bounds, pde.constants)
+    start = planned.start_for(pde.constants)
     take_as_start(planned, system, 0.0, start)
     notices += notices_on_terms(planned, system, bool(earlier))
     settled = planned.settings
@@ -104,10 +124,29 @@ def prepare(
         notices += earlier.notices()
     if over:
         _refuse_moving_parts(pde, planned.conditions, over)
-    changes: dict[str, Any] = {"pde": planned.conditions.applied_to(pde), "notices": tuple(notices)}
+    changes: dict[str, Any] = {"pde": solved_equations(pde, planned.conditions, problem), "notices": tuple(notices)}
+    changes["readout"] = Readout(pde.names, space, planned.blocks, system)
+    changes["fold"] = (
+        first_fold(pde.motion, pde.constants, space, 0.0, settings.end) if pde.motion and settings.end else None
+    )
     changes["coefficients"] = problem.coefficients[: len(planned.coefficients)]  # now with the flows' potentials
     changes |= {"settings": settled, "weak_terms": weak_terms, "petsc": petsc}
     return Prepared(**vars(planned) | changes, unbounded=pde, system=system, start=start, probes=probes)
+
+
+def solved_equations(pde: Equations, conditions: Conditions, problem: DiscreteProblem) -> Equations:
+    """Return the equations that observers judge: with their boundary conditions, and one for each row."""
+    return problem.pde if problem.rows else conditions.applied_to(pde)
+
+
+def probes_for(plan: Plan, points: Sequence[Probe]) -> "Probes | DividedProbes":
+    """Locate points on the first shape, and refuse one that is outside."""
+    probes = Probes(plan.space, points, max(plan.bounds.size))
+    if not plan.division:
+        return probes
+    from ...solver.space.compartments.probes import DividedProbes
+
+    return DividedProbes(plan.division, probes.points, max(plan.bounds.size))
 
 
 def notices_on_terms(plan: Plan, system: EngineSystem, is_continued: bool) -> Iterator[Notice]:
@@ -143,6 +182,8 @@ def _with_scheme(settings: Settings, pde: Equations) -> Settings:
 
 
 def _refuse_moving_parts(pde: Equations, conditions: Conditions, axis: Axis) -> None:
+    if pde.compartments and not conditions.symbols.isdisjoint(pde.equilibrium_symbols):
+        raise InputError("[boundary]: with compartments, a value ending in _eq cannot follow a parameter. Type it out.")
     low, high = (pde.with_constants({axis.name: axis.value(share)}).constants for share in (0.317, 0.683))
     for name, selection in conditions.parts.items():
         if selection is not None and any(low[each] != high[each] for each in selection.free_symbols & low.keys()):

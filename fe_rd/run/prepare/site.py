@@ -50,6 +50,8 @@ class Site:
     samples: np.ndarray
     # Coefficient fields need the mesh itself, which then cannot wait for the predicted scales.
     mesh: SiteMesh | None = None
+    # A mesh on which to measure the compartments, which may be coarser than the run's.
+    first: SiteMesh | None = None
 
 
 @timed("mesh and assembly")
@@ -67,12 +69,12 @@ def site_of(pde: Equations, recipe: Recipe, used: Set[sympy.Symbol], comm: MPI.I
     points = np.vstack([bounds.centre, bounds.origin + shares * bounds.size])
     samples = np.column_stack(np.broadcast_arrays(*coefficients_at(points, source.survey.projection, used)))
     site = Site(pde, recipe, used, source, samples)
-    if used.isdisjoint(field.symbol for field in pde.fields if field.kind != "flow"):
+    if used.isdisjoint(field.symbol for field in pde.fields if field.kind != "flow") and not pde.compartments:
         return site
     mesh = mesh_of(site, Scales())
     fields = [nearest_to(point, mesh.coefficients, mesh.space.nodes)[samples.shape[1] :] for point in points]
     is_final = recipe.h or recipe.cells or source.survey.own_edge is not None  # regions can be meshed again
-    return replace(site, samples=np.column_stack([samples, fields]), mesh=mesh if is_final else None)
+    return replace(site, samples=np.column_stack([samples, fields]), mesh=mesh if is_final else None, first=mesh)
 
 
 @timed("mesh and assembly")

@@ -30,10 +30,15 @@ from ...store.inputs import read_start
 
 if TYPE_CHECKING:
     from ...solver.discrete.coefficients import Coefficients
+    from ...solver.space.compartments.inside import Inside
     from ...solver.space.cut_cells import CutCells
     from ...solver.space.discretisation import Discretisation
 
 Values = dict[sympy.Symbol, Any]
+NOT_FINITE = (
+    "[initial] {name}: the start is {value} at {place}. "
+    "Look for a division by zero, or a root or logarithm of a negative number."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +60,7 @@ class Starts:
     """Each species' start, parsed."""
 
     def __init__(self, pde: Equations, settings: Settings, carried: CarriedNoise | None = None) -> None:
-        self._pde = pde
+        self.pde = pde
         self._seed = settings.seed
         self.carried = carried
         self.given: dict[str, Start] = {
@@ -85,7 +90,7 @@ class Starts:
 
     @property
     def need_equilibrium(self) -> bool:
-        return not self.symbols.isdisjoint(self._pde.equilibrium_symbols)
+        return not self.symbols.isdisjoint(self.pde.equilibrium_symbols)
 
     @property
     def are_formulas(self) -> bool:
@@ -110,11 +115,11 @@ class Starts:
 
     def rough_means(self, samples: np.ndarray) -> np.ndarray:
         """Estimate the means of formulas that need no equilibrium from a few places."""
-        return np.nan_to_num(self.at_noise_levels(samples, self._pde.constants)).mean(axis=(0, 2))
+        return np.nan_to_num(self.at_noise_levels(samples, self.pde.constants)).mean(axis=(0, 2))
 
     def at_noise_levels(self, samples: np.ndarray, constants: Mapping[sympy.Symbol, Any]) -> np.ndarray:
         """Evaluate formulas at a few places before there is a mesh, as levels of noise × species × places."""
-        values = self._pde.values(np.zeros(len(self.given)), samples.T) | dict(constants)
+        values = self.pde.values(np.zeros(len(self.given)), samples.T) | dict(constants)
         values |= {field.symbol: evaluate(field.source, values) for field in self.formulas}
         bounds = Block.around(samples[:, :3])
         return np.array(
@@ -126,18 +131,19 @@ class Starts:
         from ...meshing.distribution import bounds_of
         from ...solver.space.cut_cells import CutCells
 
-        state = self.on(CutCells(space), coefficients, bounds_of(space.mesh), self._pde.constants, is_noisy=False)
+        state = self.on(CutCells(space), coefficients, bounds_of(space.mesh), self.pde.constants, is_noisy=False)
         return space.nodes.means(state)
 
     def on(
         self,
-        cut: CutCells,
+        cut: CutCells | Inside,
         coefficients: Coefficients,
         bounds: Block,
         constants: Mapping[sympy.Symbol, Any],
         is_noisy: bool = True,
         known: Mapping[str, np.ndarray] | None = None,
         time: float = 0.0,
+        is_checked: bool = True,
     ) -> np.ndarray:
         """Evaluate the state on a mesh, and refuse it if it is not finite. This is collective.
 
@@ -145,7 +151,7 @@ class Starts:
         """
         space = cut.space
         nodes = space.nodes
-        values = self._pde.values(np.zeros(len(self.given)), coefficients, time) | dict(constants)
+        values = self.pde.values(np.zeros(len(self.given)), coefficients, time) | dict(constants)
         values |= cut.fields(self.formulas, constants)
         fields = {name: self._field(name, space) for name in self.given if name not in (known or {})} | dict(
             known or {}
@@ -159,11 +165,8 @@ class Starts:
         with failing_together(nodes.comm):
             states = (self._formulas(values, nodes.points, bounds, space.periodic_axes, draw, fields) for draw in draws)
             state = functools.reduce(np.add, states) / len(draws)
-        message = (
-            "[initial] {name}: the start is {value} at {place}. "
-            "Look for a division by zero, or a root or logarithm of a negative number."
-        )
-        nodes.require_finite(self.given, state, message)
+        if is_checked:
+            nodes.require_finite(self.given, state, NOT_FINITE)
         return state
 
     @property
@@ -201,7 +204,7 @@ class Starts:
         values = dict(given)
         state = np.empty((len(self.given), len(points)))
         for symbol in self._order:
-            index = self._pde.species.index(symbol)
+            index = self.pde.species.index(symbol)
             field = (fields or {}).get(symbol.name)
             expression = self._averaged[symbol]
             for call in expression.atoms(smooth_noise):

@@ -33,7 +33,7 @@ def take_as_start(plan: Plan, system: EngineSystem, time: float, state: np.ndarr
     if not time:
         begin_past(plan, system, plan.cut, plan.coefficients, state)
     checked = system.dirichlet.impose(time, state).copy()
-    for each in plan.conditions.entries:
+    for each in () if problem.rows else plan.conditions.entries:
         if not each.is_dirichlet and each.expression != 0:
             flux = problem.on_patch(each.part, each.species, each.expression, time, state)[0]
             checked[each.species, problem.patch(each.part, each.species).nodes] += flux
@@ -46,8 +46,9 @@ def take_as_start(plan: Plan, system: EngineSystem, time: float, state: np.ndarr
     statistics = system.vectors.statistics(state)
     if fault := posedness.fault(time, state, statistics) or posedness.fault_of_highest_derivative(time, state):
         raise InputError(fault)
-    for part, what in ((Part.NON_STIFF, "the reaction"), (Part.STIFF, "diffusion or drift")):
-        if part is Part.NON_STIFF or problem.pde.edge_terms or problem.pde.auxiliaries:
+    stiff = "diffusion, drift or an exchange" if problem.rows else "diffusion or drift"
+    for part, what in ((Part.NON_STIFF, "the reaction"), (Part.STIFF, stiff)):
+        if part is Part.NON_STIFF or problem.pde.edge_terms or problem.pde.auxiliaries or problem.rows:
             message = f"[equations] {{name}}: at the start {what} is {{value}} at {{place}}. {_ADVICE}"
             nodes.require_finite(names, system.rate(time, state, part=part), message)
 
@@ -128,6 +129,10 @@ def densities_in(plan: Plan, system: System, time: float, state: np.ndarray, or_
     is_computed = [
         time > 0 or isinstance(start, StoredStart | NodalStart | Component) for start in plan.starts.given.values()
     ]
-    is_slight = system.problem.nodes.means(np.minimum(state, 0)) >= -_UNDERSHOOT * statistics.mean
-    is_positive = np.logical_and(is_computed, is_slight) | (statistics.min >= -1e-6 * statistics.size)
-    return densities_among(is_positive, plan.kinetics, statistics.size, or_harvested=or_harvested)
+    problem = system.problem
+    species_of = problem.rows.species_of if problem.rows else np.arange(len(state))
+    is_slight = problem.means(np.minimum(state, 0)) >= -_UNDERSHOOT * statistics.mean
+    is_positive = np.array(is_computed)[species_of] & is_slight | (statistics.min >= -1e-6 * statistics.size)
+    own = species_of == np.arange(len(is_computed))[:, None]
+    is_positive, sizes = np.all(is_positive | ~own, axis=1), np.max(own * statistics.size, axis=1)
+    return densities_among(is_positive, plan.kinetics, sizes, or_harvested=or_harvested)[species_of]

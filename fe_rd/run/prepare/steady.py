@@ -13,7 +13,7 @@ from .prepared import Prepared
 
 def refuse_unsteady(pde: Equations, conditions: Conditions, what: str) -> None:
     """Refuse what the Jacobian of a steady state would leave out, so that its stability could be wrong."""
-    pde.refuse_extensions(what, but=[name for name in pde.extensions if name != "a delay"])
+    pde.refuse_extensions(what, but={*pde.extensions} - {"a delay", "growth", "motion"})
     if conditions.have_means:
         raise InputError(f"{what} cannot take mean(…) or integral(…) in a boundary condition.")
 
@@ -24,7 +24,7 @@ def steady_equations(run: Prepared, axis: Axis | None = None, share: float = 0.0
     refuse_unsteady(run.pde, run.conditions, "a steady state")
 
     def smooth_start(pde: Equations) -> np.ndarray:
-        state = run.starts.on(run.cut, run.coefficients, run.bounds, pde.constants, is_noisy=False)
+        state = run.start_for(pde.constants, is_noisy=False)
         state[pde.mass == 0] = run.start[pde.mass == 0]
         return state
 

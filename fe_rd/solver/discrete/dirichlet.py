@@ -9,7 +9,10 @@ from .problem import DiscreteProblem
 
 
 class Dirichlet:
-    """Its flags are the same on all ranks, whether or not they own any of its nodes."""
+    """Its flags are the same on all ranks, whether or not they own any of its nodes.
+
+    A row has the value 0 where it does not live.
+    """
 
     def __init__(self, problem: DiscreteProblem) -> None:
         self._problem = problem
@@ -19,10 +22,12 @@ class Dirichlet:
             each.equation * problem.nodes.count + nodes for each, nodes in zip(values, self._nodes, strict=True)
         ]
         # The places of the values in a flattened state, and the species and the node of each.
-        self.places = np.unique(np.concatenate([[], *self._places])).astype(int)
+        self._outside = np.flatnonzero(~problem.rows.lives) if problem.rows else np.arange(0)
+        self.places = np.unique(np.concatenate([self._outside, *self._places])).astype(int)
         self.species, self.nodes = np.divmod(self.places, max(problem.nodes.count, 1))
-        self.exists = bool(values)
         self.by_species = np.isin(np.arange(len(problem.pde.species)), [value.equation for value in values])
+        self.by_species |= ~problem.lives_everywhere
+        self.exists = bool(self.by_species.any())
         self.depends_on_state = any(problem.depends_on_state(value.expression) for value in values)
         self.has_means = any(value.expression.has(boundary_mean) for value in values)
         # Whether the values have rates of change, which `impose` can give.
@@ -32,6 +37,7 @@ class Dirichlet:
 
     def impose(self, time: float, state: np.ndarray, as_rates: bool = False) -> np.ndarray:
         """Write the values, or their rates of change, into a state, and return it."""
+        state.flat[self._outside] = 0
         passes = len(self._values) if self.depends_on_state else 1  # one value may use another that comes later
         for _ in range(passes):
             for value, nodes in zip(self._values, self._nodes, strict=True):

@@ -52,8 +52,11 @@ def with_guarded_powers(expression: sympy.Expr, pde: Equations) -> sympy.Expr:
 
 def edge_pieces(pde: Equations) -> Pieces:
     """Split all transport into guarded terms with one stencil each, unless it is all constant diffusion."""
-    if not pde.edge_terms:
-        return ()
+    return all_edge_pieces(pde) if pde.edge_terms else ()
+
+
+def all_edge_pieces(pde: Equations) -> Pieces:
+    """Do so in any case."""
     degenerate = degenerate_species(pde)
     pieces: list[tuple[Stencil, EdgeTerm]] = []
     for term in (each for whole in pde.terms for each in whole.on_edges()):

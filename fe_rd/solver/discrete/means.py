@@ -16,7 +16,7 @@ class DomainMeans:
         pde = problem.solved
         self._integrands = [with_guarded_powers(integrand, pde) for integrand in pde.means.values()]
         self._causes = jacobian(self._integrands, pde.species)
-        reactions = [with_guarded_powers(reaction, pde) for reaction in pde.local_reaction if pde.means]
+        reactions = [with_guarded_powers(reaction, pde) for reaction in pde.switched_reaction if pde.means]
         self._effects = list(zip(*jacobian(reactions, list(pde.means)), strict=True))
 
     def bind(self, problem: DiscreteProblem) -> None:
@@ -33,7 +33,7 @@ class DomainMeans:
 
     def actions(self, time: float, state: np.ndarray, means: Values, dirichlet_places: np.ndarray) -> list[LowRank]:
         """Return what the means add to the reactions' Jacobian."""
-        if not means:
+        if not self._integrands:
             return []
         values = {**self._problem.values(time, state), **self._constants, **means}
         effects, causes = (

@@ -26,6 +26,8 @@ class Nodes:
         comm: MPI.Intracomm,
     ) -> None:
         self.points = points
+        # The points at which to take a field that may jump at a node, on the node's own side.
+        self.inward = points
         self.mass = mass
         self.numbers = numbers
         self.dimension = dimension

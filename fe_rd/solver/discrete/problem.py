@@ -6,22 +6,26 @@ M du/dt = Σ terms,    with Dirichlet values at some nodes, and M the lumped mas
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import sympy
 
 from ...expressions.calculus import gradient
 from ...expressions.functions import boundary_mean
-from ...expressions.numeric import evaluate_all
+from ...expressions.names import POSITION, TIME
+from ...expressions.numeric import evaluate, evaluate_all
 from ...problem.domain.shapes import Block
 from ...problem.equations import Equations
+from ...theory.equilibria.invariants import conserved_totals
 from .advection import Advection
 from .barriers import with_barriers
 from .coefficients import Coefficients
 from .edges import Edges
 from .guards import Pieces, guard_values
 from .nodes import Nodes
+from .rows import Moving, Rows
 from .switches import Ramp, with_ramps
 
 
@@ -61,6 +65,8 @@ class DiscreteProblem:
     ramps: tuple[Ramp, ...] = ()
     # The densities whose reactions are continued below zero, each with the width of its layer.
     barriers: Mapping[int, float] = field(default_factory=dict)
+    rows: Rows | None = None
+    moving: Moving | None = None
 
     @functools.cached_property
     def solved(self) -> Equations:
@@ -79,7 +85,69 @@ class DiscreteProblem:
 
     def values(self, time: float, state: np.ndarray) -> dict[sympy.Symbol, np.ndarray]:
         """Return the values with which an expression is evaluated at every node."""
-        return self.solved.values(state.T, self.coefficients, time)
+        return self.solved.values(state.T, self.coefficients, time) | self.moving_fields(time)
+
+    def moving_fields(self, time: float) -> dict[sympy.Symbol, np.ndarray]:
+        return dict(self.moving.fields(time)) if self.moving else {}
+
+    def dilations(self, time: float) -> list[Any]:
+        """Return each row's J and then the domain's, as a number or by node. They are 1 if nothing moves."""
+        values = {**self.pde.constants, **self.moving_fields(time), POSITION[0]: 0.0, TIME: time}
+        return [evaluate(each, values) for each in self.pde.dilations] or [1.0] * (len(self.pde.species) + 1)
+
+    def mean_dilations(self, time: float) -> np.ndarray:
+        """Return each row's present measure over its first."""
+        dilations = self.dilations(time)[:-1]
+        return np.maximum(self.means(np.array(dilations)), 1e-300) if self.moving else np.array(dilations)
+
+    def concentrations(self, time: float, state: np.ndarray) -> np.ndarray:
+        """Divide a state's amounts by their J."""
+        pairs = zip(state, self.dilations(time), strict=False)
+        return np.array([w / dilation for w, dilation in pairs]) if self.pde.dilations else state
+
+    def amounts(self, time: float, concentrations: np.ndarray) -> np.ndarray:
+        """Undo that."""
+        pairs = zip(concentrations, self.dilations(time), strict=False)
+        return np.array([u * dilation for u, dilation in pairs]) if self.pde.dilations else concentrations
+
+    @functools.cached_property
+    def measures(self) -> np.ndarray:
+        """The first length, area or volume on which each row lives, or 1 for one that lives nowhere."""
+        if not self.rows:
+            return np.full(len(self.pde.species), self.nodes.measure)
+        measures = self.nodes.comm.allreduce(self.rows.mass.sum(axis=1))
+        return np.where(measures > 0, measures, 1)
+
+    @functools.cached_property
+    def lives_everywhere(self) -> np.ndarray:
+        """Marks the rows that do."""
+        if not self.rows:
+            return np.ones(len(self.pde.species), dtype=bool)
+        return np.all(self.nodes.comm.allgather(self.rows.lives.all(axis=1)), axis=0)
+
+    def means(self, values: np.ndarray) -> np.ndarray:
+        """Average along the last axis, each entry of the first over the nodes of its own row."""
+        if not self.rows:
+            return self.nodes.means(values)
+        return self.nodes.comm.allreduce(np.einsum("r...n,rn->r...", values, self.rows.mass / self.measures[:, None]))
+
+    def means_in(self, row: int, values: np.ndarray) -> np.ndarray:
+        """Average along the last axis, over the nodes of one row."""
+        if not self.rows:
+            return self.nodes.means(values)
+        return self.nodes.comm.allreduce(values @ self.rows.mass[row] / self.measures[row])
+
+    def totals(self, pde: Equations) -> np.ndarray:
+        """Return rows ℓ for which ℓ · means is conserved, with the constants of these equations."""
+        if not self.rows:
+            return conserved_totals(pde, pde.leaking_species, is_uniform=False)
+        return self.rows.totals(pde.constants) * (self.measures / self.measures.max())
+
+    def on_arrays_of(self, other: "DiscreteProblem") -> "DiscreteProblem":
+        """Take the constants and the arrays of a problem that has the same terms, and keep the remedies."""
+        return replace(
+            self, **{key: getattr(other, key) for key in ("pde", "edges", "coefficients", "patches", "rows", "moving")}
+        )
 
     def wave_range(self) -> tuple[float, float]:
         """Estimate the least and the greatest k² that the mesh can hold."""
@@ -108,6 +176,7 @@ class DiscreteProblem:
         patch = self.patch(part, equation)
         slopes = gradient(expression, self.pde.species) if with_slopes else []
         values = self.solved.values(state[:, patch.nodes].T, patch.coefficients, time)
+        values |= {symbol: each[patch.nodes] for symbol, each in self.moving_fields(time).items()}
         rows = [expression, *slopes]
         if calls := sorted(expression.atoms(boundary_mean), key=sympy.default_sort_key):  # this is then collective
             means = self.nodes.means(evaluate_all([call.args[0] for call in calls], self.values(time, state)).T)

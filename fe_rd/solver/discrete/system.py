@@ -105,10 +105,10 @@ class Vectors(Protocol):
     ) -> Corrected:
         """Add factor · change to a state."""
 
-    def laplacian(self, field: np.ndarray) -> np.ndarray:
-        """Apply the discrete Laplacian to a single field."""
+    def laplacian(self, field: np.ndarray, row: int | None = None) -> np.ndarray:
+        """Apply the discrete Laplacian to a single field: that of the domain, or of where a row lives."""
 
-    def excess(self, field: np.ndarray) -> np.ndarray:
+    def excess(self, field: np.ndarray, row: int | None = None) -> np.ndarray:
         """Return how far each node of a single field stands above its neighbours."""
 
 

@@ -19,8 +19,8 @@ def mean_medium(problem: DiscreteProblem, jacobian: Jacobian, statistics: Statis
     if not pde.is_classical:
         place = [nodes.means(each[None])[0] if np.ndim(each) else each for each in problem.coefficients]
         return Symbol.of(pde, pde.values(statistics.mean, place, time)).made_finite()
-    local = nodes.means(jacobian.node_local())
-    uniform = nodes.means(jacobian.with_actions(jacobian.node_local())) if jacobian.actions else None
+    local = problem.means(jacobian.node_local())
+    uniform = problem.means(jacobian.with_actions(jacobian.node_local())) if jacobian.actions else None
     if not pde.directions:
         return Medium(local, {(): jacobian.transport.diffusion}, uniform, 0)
     centre = nearest_to(np.array(problem.bounds.centre), problem.coefficients, nodes)

@@ -15,9 +15,12 @@ if TYPE_CHECKING:
     from ..space.cut_cells import CutCells
 
 
-def engine_for(pde: Equations, asked: str | None) -> str:
+def engine_for(pde: Equations, asked: str | None, is_divided: bool = False) -> str:
     """Name the engine, or refuse one that lacks a term."""
     lacking = [term.name for term in pde.terms if not term.acts_on_nodes]
+    if asked == "fenics" and is_divided:
+        what = "compartments" if pde.compartments else "a domain that deforms"
+        raise InputError(f'[solver] engine: the fenics engine cannot take {what}. Use "compiled" or "auto".')
     if asked == "compiled" and lacking:
         raise InputError(f'[solver] engine: the compiled engine cannot run {lacking[0]}. Use "fenics" or "auto".')
     return "fenics" if lacking or asked == "fenics" else "compiled"
@@ -33,7 +36,7 @@ def system_for(problem: DiscreteProblem, cut: CutCells, options: SolverOptions, 
 
 
 def _on_engine(problem: DiscreteProblem, cut: CutCells, options: SolverOptions, asked: str | None) -> EngineSystem:
-    if engine_for(problem.pde, asked) == "compiled":
+    if engine_for(problem.pde, asked, bool(problem.rows)) == "compiled":
         return CompiledSystem(problem, options)
     from .fenics.system import FenicsSystem
 

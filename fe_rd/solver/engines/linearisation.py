@@ -10,6 +10,7 @@ import numpy as np
 from ...timing import timed
 from ..discrete.jacobian import Jacobian
 from ..discrete.nodes import Nodes
+from ..discrete.problem import DiscreteProblem
 from ..discrete.statistics import Statistics
 from ..discrete.system import Accuracy, Corrected, System
 from .linear_solvers import LinearSolvers, LinearSystem
@@ -23,7 +24,7 @@ class Engine(System, Protocol):
 
     @property
     def totals(self) -> np.ndarray:
-        """Orthonormal rows ℓ for which ∫ ℓ·u is conserved."""
+        """Rows ℓ for which the species' means, times ℓ, are conserved."""
 
 
 @dataclass(eq=False)
@@ -61,7 +62,7 @@ class EngineLinearisation:
         if uniform is not None:
             change += uniform
         if len(engine.totals):
-            restore_totals(nodes, engine.totals, change, given.mean / shift)
+            restore_totals(engine.problem, engine.totals, change, given.mean / shift)
         return change
 
     def correct(self, change: np.ndarray, previous: np.ndarray, share: float, floors: np.ndarray) -> Corrected:
@@ -130,13 +131,13 @@ def _split_off_uniform(
     return uniform[:, None], left
 
 
-def restore_totals(nodes: Nodes, totals: np.ndarray, change: np.ndarray, exact_means: np.ndarray) -> None:
+def restore_totals(problem: DiscreteProblem, totals: np.ndarray, change: np.ndarray, exact_means: np.ndarray) -> None:
     """Give back what an inexact solve lost of the conserved totals.
 
     It goes where the change is, in proportion: a constant would seed the empty land ahead of a front.
     """
     shape = np.abs(change)
-    lost = totals @ (exact_means - nodes.means(change))
-    capacity = totals * nodes.means(shape) @ totals.T
+    lost = totals @ (exact_means - problem.means(change))
+    capacity = totals * problem.means(shape) @ totals.T
     factors = totals.T @ np.linalg.lstsq(capacity, lost, rcond=1e-14)[0]
     change += np.clip(factors, -1, 1)[:, None] * shape

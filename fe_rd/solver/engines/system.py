@@ -11,7 +11,6 @@ import numpy as np
 from ...expressions.numeric import Values
 from ...problem.terms.nodal import Action, NodalTerm
 from ...problem.terms.term import Term
-from ...theory.equilibria.invariants import conserved_totals
 from ...timing import timed
 from ..discrete.advection import Advection
 from ..discrete.dirichlet import Dirichlet
@@ -137,8 +136,7 @@ class EngineSystem(ABC):
 
     @functools.cached_property
     def totals(self) -> np.ndarray:
-        pde = self.problem.pde
-        return conserved_totals(pde, pde.leaking_species, is_uniform=False)
+        return self.problem.totals(self.problem.pde)
 
     def unused_options(self, state: np.ndarray) -> Sequence[str]:
         """Have PETSc read the user's options now, before any result is at stake, and return those that it ignored."""

@@ -4,7 +4,7 @@ A part is the share of each facet that it covers. A flux acts on that share, and
 covered.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import zip_longest
 
 import numpy as np
@@ -28,24 +28,44 @@ def on_boundary(
     pde: Equations, conditions: Conditions, space: Discretisation, coefficients: Coefficients
 ) -> tuple[Coefficients, dict[tuple[str, int], Patch]]:
     """Return the coefficients with the flows' potentials, and each condition's patch by its part and species."""
-    covers = {name: cover_of(name, selection, pde, space) for name, selection in conditions.parts.items()}
+    covers = _covers(conditions, pde, space) if pde.flows else {}
     masks = {name: mostly_covered(cover, space) for name, cover in covers.items()}
     flows = {field: _flow(field, masks, space) for field in pde.flows.values()}
     potentials = {field.symbol: flow.potential for field, flow in flows.items()}
     coefficients = [potentials.get(symbol, column) for symbol, column in zip(pde.place, coefficients, strict=True)]
     is_needed = any(not conditions.symbols.isdisjoint(symbols) for symbols in pde.landscapes.values())
     slopes = landscape_slopes(pde, space, coefficients) if is_needed else {}
+    patches = {
+        (entry.part, entry.species): _patch(entry, cover, pde, flows, slopes, space, coefficients)
+        for entry, (_, cover) in zip(conditions.entries, acting_covers(conditions, pde, space), strict=True)
+    }
+    return coefficients, patches
+
+
+def acting_covers(
+    conditions: Conditions, pde: Equations, space: Discretisation, whole: Collection[str] = ()
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield each condition's share of each facet, before and after later ones take theirs.
+
+    The parts in `whole` have whole facets.
+    """
+    covers = _covers(conditions, pde, space)
+    masks = {name: mostly_covered(cover, space) for name, cover in covers.items()}
     entries = conditions.entries
-    acting = [masks[entry.part] * 1.0 if entry.is_dirichlet else covers[entry.part] for entry in entries]
-    patches = {}
+    acting = [
+        masks[each.part] * 1.0 if each.is_dirichlet or each.part in whole else covers[each.part] for each in entries
+    ]
     for index, entry in enumerate(entries):
         cover = acting[index]
         for later, theirs in zip(entries[index + 1 :], acting[index + 1 :], strict=True):
             if later.species == entry.species:
                 # A value gives way to a flux on whole facets only.
                 cover = np.maximum(cover - (masks[later.part] if entry.is_dirichlet else theirs), 0)
-        patches[entry.part, entry.species] = _patch(entry, cover, pde, flows, slopes, space, coefficients)
-    return coefficients, patches
+        yield acting[index], cover
+
+
+def _covers(conditions: Conditions, pde: Equations, space: Discretisation) -> dict[str, np.ndarray]:
+    return {name: cover_of(name, selection, pde, space) for name, selection in conditions.parts.items()}
 
 
 def cover_of(name: str, selection: sympy.Expr | None, pde: Equations, space: Discretisation) -> np.ndarray:

@@ -30,7 +30,7 @@ def coefficients_at_nodes(pde: Equations, space: Discretisation, used: Set[sympy
     """Average the fields onto the nodes. A flow is left at 0, since it needs the parts of the boundary."""
     nodes = space.element.basis.basix_element.points
     fields = [
-        space.averaged(_in_cells(field, space, nodes)) if field.symbol in used and field.kind != "flow" else 0.0
+        space.averaged(field_in_cells(field, space, nodes)) if field.symbol in used and field.kind != "flow" else 0.0
         for field in pde.fields
     ]
     return coefficients_at(space.nodes.points, space.meshed.projection, used) + fields
@@ -46,7 +46,7 @@ def coefficients_in_cells(
     centre = basix.geometry(basix.CellType[space.cell_type]).mean(axis=0)
     coordinates = space.mapped(slice(None), points + 1e-9 * (centre - points)).reshape(-1, space.mesh.geometry.dim)
     fields = [
-        np.broadcast_to(_in_cells(field, space, points), (space.cells, len(points))).ravel()
+        np.broadcast_to(field_in_cells(field, space, points), (space.cells, len(points))).ravel()
         if field.symbol in used
         else 0
         for field in pde.fields
@@ -54,7 +54,7 @@ def coefficients_in_cells(
     return coefficients_at(coordinates, space.meshed.projection, used) + fields
 
 
-def _in_cells(field: CoefficientField, space: Discretisation, points: np.ndarray) -> np.ndarray:
+def field_in_cells(field: CoefficientField, space: Discretisation, points: np.ndarray) -> np.ndarray:
     """Return a field as cells × (these points of the reference cell, or 1)."""
     meshed = space.meshed
     with located(f"[parameters] {field.name}"):

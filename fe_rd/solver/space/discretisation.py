@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import basix
@@ -52,21 +52,21 @@ class Discretisation:
         self.element = element_for(self.cell_type, self.degree, self.mesh.geometry.cmaps[0].degree)
         self._owned = self.space.dofmap.index_map.size_local
         self._first = self.space.dofmap.index_map.local_range[0]
-        self._all_points = self.space.tabulate_dof_coordinates()[: self._owned, : self.mesh.geometry.dim].copy()
+        self.unknown_points = self.space.tabulate_dof_coordinates()[: self._owned, : self.mesh.geometry.dim].copy()
         self.periodic_axes = recipe.periodic_axes(self.mesh.geometry.dim)
         self.periodic_sides = [SIDES[2 * axis + end] for axis in self.periodic_axes for end in (0, 1)]
-        copies = Copies(self._all_points, self._first, bounds_of(self.mesh), self.periodic_axes, self.comm)
+        copies = Copies(self.unknown_points, self._first, bounds_of(self.mesh), self.periodic_axes, self.comm)
         self._copies = copies
-        self._all_mass = self._assembled(weak_form.load(self.space, self.element.lumping))
-        self._require_cells_of_some_size(self._all_mass > 0)
+        self.unknown_mass = self._assembled(weak_form.load(self.space, self.element.lumping))
+        self._require_cells_of_some_size(self.unknown_mass > 0)
         rows, columns, *entries = self._laplacian_entries() if has_edges else np.empty((2, 0), dtype=int)
 
         # DOLFINx's unknown for each of the solver's nodes, and the reverse.
-        dofs = along_grid_lines(self._all_points) if isinstance(recipe.geometry, Block) else self._ordered(rows)
+        dofs = along_grid_lines(self.unknown_points) if isinstance(recipe.geometry, Block) else self._ordered(rows)
         self._dofs = dofs[~copies.is_copy[dofs]]
         self._places = np.zeros(self._owned, dtype=np.int32)
         self._places[self._dofs] = np.arange(len(self._dofs))
-        self._mass = copies.summed(self._all_mass)[self._dofs]
+        self._mass = copies.summed(self.unknown_mass)[self._dofs]
         if has_edges:
             self.edges = self._edges(rows, columns, entries)
             if not isinstance(recipe.geometry, Block):
@@ -79,7 +79,7 @@ class Discretisation:
         self._order = Ordering(self._node_keys(), self.comm)
         self.output_nodes = self._order.total
         self._slab_sources = self._places[self._order.outgoing]
-        points = self._all_points[self._dofs]
+        points = self.unknown_points[self._dofs]
         numbers = self._order.numbers[self._dofs]
         self.nodes = Nodes(points, self._mass, numbers, self.mesh.topology.dim, self.degree, self.comm)
 
@@ -93,9 +93,9 @@ class Discretisation:
         if self._space is None:
             make_room(self.comm)
             self._space = fem.functionspace(self.mesh, self.element.basis)
-            if hasattr(self, "_all_points"):
+            if hasattr(self, "unknown_points"):
                 points = self._space.tabulate_dof_coordinates()[: self._owned, : self.mesh.geometry.dim]
-                assert np.array_equal(points, self._all_points), "the mesh was made again with other numbers"
+                assert np.array_equal(points, self.unknown_points), "the mesh was made again with other numbers"
         note_use(self)
         return self._space
 
@@ -122,7 +122,7 @@ class Discretisation:
         if self.element.lumping is self.element.nodal:
             return nodal
         density = fem.Function(self.space)
-        density.x.array[: self._owned] = self._all_mass / self._assembled(weak_form.load(self.space, nodal))
+        density.x.array[: self._owned] = self.unknown_mass / self._assembled(weak_form.load(self.space, nodal))
         density.x.scatter_forward()
         return WeightedMeasure.of(nodal, density)
 
@@ -140,7 +140,7 @@ class Discretisation:
 
     def fill(self, function: fem.Function, values: np.ndarray) -> None:
         """Put a field into a DOLFINx function."""
-        function.x.array[: self._owned] = self._with_copies(values)
+        function.x.array[: self._owned] = self.with_copies(values)
         function.x.scatter_forward()
 
     def values_of(self, function: fem.Function) -> np.ndarray:
@@ -148,8 +148,12 @@ class Discretisation:
 
     def for_all_unknowns(self, values: np.ndarray) -> np.ndarray:
         """Return a field at DOLFINx's unknowns, with the copies and the ghosts."""
+        return self.with_ghosts(self.with_copies(values))
+
+    def with_ghosts(self, values: np.ndarray) -> np.ndarray:
+        """Extend values at DOLFINx's own unknowns."""
         vector = la.vector(self.space.dofmap.index_map)
-        vector.array[: self._owned] = self._with_copies(values)
+        vector.array[: self._owned] = values
         vector.scatter_forward()
         return vector.array
 
@@ -164,7 +168,7 @@ class Discretisation:
     def slab(self, values: np.ndarray) -> np.ndarray:
         """Return this rank's part of the output's values, whose order does not depend on the partition."""
         if self._copies.exist:
-            return self._order.slab(self._with_copies(values))
+            return self._order.slab(self.with_copies(values))
         return self._order.slab(values, self._slab_sources)
 
     def cell_slab(self, rows: np.ndarray) -> np.ndarray:
@@ -173,7 +177,7 @@ class Discretisation:
 
     def slab_of_nodes(self) -> tuple[np.ndarray, np.ndarray]:
         """Return this rank's part of the output's points and lumped masses."""
-        return self._order.slab(self._all_points), self._order.slab(self._all_mass)
+        return self._order.slab(self.unknown_points), self._order.slab(self.unknown_mass)
 
     def stiffness(self, integral: ufl.Form | None = None) -> la.MatrixCSR:
         """Assemble the Laplacian's stiffness matrix, or that of another integral. All have the same pattern."""
@@ -187,6 +191,23 @@ class Discretisation:
         """Make a stencil of each matrix, given by its entries or as an axis d for the entries K_ab (x_b - x_a)_d."""
         rows, columns, *entries = self._off_diagonal(stiffness, matrices)
         return self._edges(rows, columns, entries)
+
+    def weights_on(self, edges: Edges, pattern: la.MatrixCSR) -> Callable[[np.ndarray], np.ndarray]:
+        """Make the function that gives the weights on these edges, from the entries of any matrix of a pattern."""
+        rows = np.repeat(np.arange(self._owned), np.diff(pattern.indptr[: self._owned + 1]))
+        columns = self._copies.masters(pattern.index_map(1).local_to_global(pattern.indices[: len(rows)]))
+        masters, columns = self._copies.to_masters(rows, columns)
+        keys = edges.rows * np.int64(self.output_nodes) + edges.with_halo(self._dofs + self._first)[edges.columns]
+        wanted = self._places[masters] * np.int64(self.output_nodes) + columns
+        order = np.argsort(keys)
+        places = np.append(order, len(keys))[np.searchsorted(keys, wanted, sorter=order)]
+        places[np.append(keys, -1)[places] != wanted] = len(keys)
+
+        def weights(entries: np.ndarray) -> np.ndarray:
+            sums = np.bincount(places, self._copies.to_masters(rows, entries[: len(rows)])[1], len(keys) + 1)
+            return -sums[:-1] / self._mass[edges.rows]
+
+        return weights
 
     def boundary_normals(self, mask: np.ndarray) -> np.ndarray:
         """Integrate the outward normal over each node's share of the marked facets, as axes × nodes."""
@@ -221,12 +242,15 @@ class Discretisation:
 
     def summed(self, values: Any, cells: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Add up at each node what some cells say. `values` is cells × (their nodes, or 1)."""
-        cell_nodes = self.space.dofmap.list[: self.cells][cells]
+        return self.on_nodes(self.summed_at(self.space.dofmap.list[: self.cells][cells], values))
+
+    def summed_at(self, unknowns: np.ndarray, values: Any) -> np.ndarray:
+        """Add up values at DOLFINx's unknowns, of which some may be ghosts, and return the sums at its own."""
         vector = la.vector(self.space.dofmap.index_map)
-        summands = np.broadcast_to(values, cell_nodes.shape).ravel()
-        vector.array[:] = np.bincount(cell_nodes.ravel(), summands, len(vector.array))
+        summands = np.broadcast_to(values, unknowns.shape).ravel()
+        vector.array[:] = np.bincount(unknowns.ravel(), summands, len(vector.array))
         vector.scatter_reverse(la.InsertMode.add)
-        return self.on_nodes(vector.array)
+        return vector.array[: self._owned]
 
     def by_cell(self, values: np.ndarray, cells: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Return a field at the nodes of some cells, as cells × the element's nodes."""
@@ -234,17 +258,36 @@ class Discretisation:
 
     def mapped(self, cells: np.ndarray | slice, points: np.ndarray) -> np.ndarray:
         """Map points of the reference cell into some cells, as cells × points × coordinates."""
+        return self._map(cells, points, 0)[0]
+
+    def tangents(self, cells: np.ndarray | slice, points: np.ndarray) -> np.ndarray:
+        """Differentiate that map, as cells × points × coordinates × the reference cell's axes."""
+        return np.moveaxis(self._map(cells, points, 1)[1:], 0, -1)
+
+    def _map(self, cells: np.ndarray | slice, points: np.ndarray, derivatives: int) -> np.ndarray:
         geometry = self.mesh.geometry
         shape = geometry.cmaps[0]
         variant = basix.LagrangeVariant(shape.variant)
         element = basix.create_element(basix.ElementFamily.P, basix.CellType[self.cell_type], shape.degree, variant)
-        basis = element.tabulate(0, np.ascontiguousarray(points))[0, :, :, 0]
+        basis = element.tabulate(derivatives, np.ascontiguousarray(points))[:, None, :, :, 0]
         return basis @ geometry.x[geometry.dofmaps[0][: self.cells][cells], : geometry.dim]
+
+    @property
+    def unknown_numbers(self) -> np.ndarray:
+        """The place of each of DOLFINx's own unknowns in the output."""
+        return self._order.numbers
 
     @property
     def cell_numbers(self) -> np.ndarray:
         """Numbers for this rank's own cells that do not depend on the partition, and run from 0 without a gap."""
         return self._cell_order.numbers
+
+    @property
+    def are_mirrored(self) -> np.ndarray:
+        """Marks the tetrahedra whose signed volume is negative."""
+        if self.cell_type != "tetrahedron":
+            return np.zeros(self.cells, dtype=bool)
+        return _are_mirrored(self.mesh.geometry.x, self.mesh.geometry.dofmaps[0][: self.cells, :4])
 
     def linear_cells(self) -> np.ndarray:
         """Return this rank's slab of the linear cells through the nodes, as node numbers."""
@@ -253,7 +296,7 @@ class Discretisation:
         numbers.scatter_forward()
         cells = numbers.array[self.space.dofmap.list[: self.cells]]
         if self.cell_type == "tetrahedron":  # ParaView integrates with signed volumes
-            is_mirrored = _are_mirrored(self.mesh.geometry.x, self.mesh.geometry.dofmaps[0][: self.cells, :4])
+            is_mirrored = self.are_mirrored
             cells[is_mirrored] = cells[is_mirrored][:, mirror_image(self.element.basis)]
         cells = self._cell_order.slab(cells)
         return cells.take(self.element.linear_cells, axis=1).reshape(-1, self.element.linear_cells.shape[1])
@@ -261,9 +304,9 @@ class Discretisation:
     def _ordered(self, rows: np.ndarray) -> np.ndarray:
         """Order the unknowns of a mesh that is no grid, and whose edges start at these rows."""
         if self.mesh.topology.dim == 3 and self.degree > 1:
-            return by_row_length(rows, along_z_curve(self._all_points))
+            return by_row_length(rows, along_z_curve(self.unknown_points))
         is_flat = self.cell_type == "triangle" and self.mesh.geometry.dim == 2
-        order = along_lattice_lines(self._all_points, self.space.dofmap.list) if is_flat else None
+        order = along_lattice_lines(self.unknown_points, self.space.dofmap.list) if is_flat else None
         return by_row_length(rows, np.arange(self._owned)) if order is None else order
 
     def _own_cells(self) -> np.ndarray | None:
@@ -274,7 +317,8 @@ class Discretisation:
         cells = cells[(cells < self._owned).all(axis=1)]
         return self._places[cells[~self._copies.is_copy[cells].any(axis=1)]]
 
-    def _with_copies(self, values: np.ndarray) -> np.ndarray:
+    def with_copies(self, values: np.ndarray) -> np.ndarray:
+        """Return a field at DOLFINx's own unknowns."""
         if not self._copies.exist:
             return values[self._places]
         whole = np.empty(self._owned)
@@ -310,8 +354,8 @@ class Discretisation:
         columns = stiffness.index_map(1).local_to_global(stiffness.indices[kept])
         if any(isinstance(each, int) for each in matrices):
             ends = np.empty((self.mesh.geometry.dim, len(rows)))
-            Halo(columns, np.arange(self._owned), self.comm).fetch(self._all_points.T, ends)
-            moments = stiffness.data[kept] * (ends - self._all_points[rows].T)
+            Halo(columns, np.arange(self._owned), self.comm).fetch(self.unknown_points.T, ends)
+            moments = stiffness.data[kept] * (ends - self.unknown_points[rows].T)
         entries = [moments[each] if isinstance(each, int) else each[kept] for each in matrices]
         return self._copies.to_masters(rows, self._copies.masters(columns), *entries)
 

@@ -18,10 +18,12 @@ class Probes:
     def __init__(self, discretisation: Discretisation, points: Sequence[Probe], extent: float) -> None:
         self._discretisation = discretisation
         self._count = len(points)
+        self.points = np.empty((0, discretisation.mesh.geometry.dim))
         if not points:
             return
         comm = discretisation.comm
         places = [_coordinates(point, discretisation) for point in points]
+        self.points = np.array(places)
         padded = np.pad(np.array(places), ((0, 0), (0, 3 - discretisation.mesh.geometry.dim)))
         cells, distances = _nearest_cells(discretisation, padded, extent)
         everywhere = np.array(comm.allgather(distances))

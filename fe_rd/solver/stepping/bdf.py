@@ -111,7 +111,7 @@ class AdaptiveStepper(Stepper):
             return
         states = [self.state.copy(), *(earlier.history[age] + jump + (times[age] - self.time) * kink for age in ages)]
         self.history.reset([self.time, *(times[age] for age in ages)], states)
-        self._means = [self.system.problem.nodes.means(state).tolist() for state in states]
+        self._means = [self.system.problem.means(state).tolist() for state in states]
         self.dt = earlier.dt
         self._next_order = self._guessed = min(earlier._next_order, len(ages))
         self._held = min(earlier._held, len(ages) - 1)
@@ -225,12 +225,12 @@ class AdaptiveStepper(Stepper):
         past = time - self.dt
         ahead = system.complete(2 * time - past, state + (time - past) * slope)
         self.history.reset([time, past], [state, 2 * state - ahead])
-        self._means = [self.statistics.mean.tolist(), system.problem.nodes.means(self.history[1]).tolist()]
+        self._means = [self.statistics.mean.tolist(), system.problem.means(self.history[1]).tolist()]
 
     def _fastest_rate(self, jacobian: Jacobian) -> float:
         """Add up the fastest rates of reaction, diffusion and advection on the mesh."""
         problem = self.system.problem
-        reaction = size_of(problem.nodes.means(np.abs(jacobian.node_local())))
+        reaction = size_of(problem.means(np.abs(jacobian.node_local())))
         diffusion = problem.wave_range()[1] * np.abs(np.linalg.eigvals(jacobian.transport.diffusion)).max()
         own_rates = jacobian.transport.own_rates().values()
         return reaction + diffusion + max((problem.nodes.largest(each.advection) for each in own_rates), default=0)

@@ -155,7 +155,7 @@ class Record:
             "status": status,
             "parameter": self._name,
             "range": list(self._ends),
-            "species": list(run.pde.names),
+            "species": list(run.species),
             "nodes": run.space.output_nodes,
             "seconds": round(time.monotonic() - self._began, 3),
             "branches": self._branches,

@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -18,15 +19,14 @@ from ...problem.model import Model
 from ...problem.settings import Settings
 from ...run.loop import step_to
 from ...run.observers.observer import Events, Observer, Stop
-from ...run.prepare.prepared import Prepared, prepare
+from ...run.prepare.prepared import Prepared, prepare, probes_for
 from ...run.prepare.rebound import rebound
 from ...run.prepare.start import CarriedNoise
 from ...run.prepare.start_checks import take_as_start
 from ...run.runner import Runner, stepper_for
-from ...solver.space.probes import Probes
 from ...solver.stepping.step import Step
 from ...solver.stepping.stepper import Stepper
-from ...theory.equilibria.roots import Kinetics, polished
+from ...theory.equilibria.roots import polished
 from .observations import Observations
 from .ranges import Ranges
 from .replay import ReplayStepper, Steps
@@ -151,8 +151,8 @@ class Predictor:
         """Evaluate each column at each place. An integral is the same at all."""
         run = self.run
         observations = self._observations
-        species = [name for name in observations.names if name in run.pde.names]
-        found = dict(zip(species, self._probes.values(state[list(map(run.pde.names.index, species))]).T, strict=True))
+        species = [name for name in observations.names if name in run.species]
+        found = dict(zip(species, self._probes.values(state).T[list(map(run.species.index, species))], strict=True))
         totals = run.integrals_of(time, state) if len(species) < len(observations.names) else {}
         places = np.ones(max(len(observations.places), 1))
         return np.array([places * (totals[name] if name in totals else found[name]) for name in observations.names])
@@ -165,12 +165,12 @@ class Predictor:
         if not keeps_remedies and run.system.problem is not self._without_remedies:
             run.system.rebind(self._without_remedies)
         if run.equilibrium is not None:
-            (equilibrium,) = polished(Kinetics(model._pde, run.kinetics.point), run.equilibrium[None], iterations=40)
+            (equilibrium,) = polished(run.kinetics.with_constants(values), run.equilibrium[None], iterations=40)
             if not np.isfinite(equilibrium).all():
                 raise InputError("the equilibrium that the case uses is lost.")
             run = replace(run, equilibrium=equilibrium)
         run = rebound(run, model._pde, has_new_fields=False)
-        start = run.starts.on(run.cut, run.coefficients, run.bounds, run.pde.constants)
+        start = run.start_for(run.pde.constants)
         take_as_start(run, run.system, 0.0, start)
         if not keeps_remedies:
             self._without_remedies = run.system.problem
@@ -216,8 +216,10 @@ def _moves_a_jump(run: Prepared, name: str) -> bool:
     )
 
 
-def _probes_for(run: Prepared, observations: Observations) -> Probes:
+def _probes_for(run: Prepared, observations: Observations) -> Any:
     """Locate the places, and refuse them in the table's terms."""
+    if run.pde.motion:
+        raise InputError(f"a fit cannot take {run.pde.motion.key}, which this domain has. See docs/limits.md.")
     axes = observations.axes
     own = "xyz"[: run.bounds.dimension]
     if len(observations.places) and axes != tuple(own) and not ("lon" in axes and run.space.meshed.projection):
@@ -226,7 +228,7 @@ def _probes_for(run: Prepared, observations: Observations) -> Probes:
             + (", or lon and lat." if run.space.meshed.projection else ".")
         )
     try:
-        return Probes(run.space, observations.probes, max(run.bounds.size))
+        return probes_for(run, observations.probes)
     except InputError as error:
         shown = [str(each if isinstance(each, dict) else list(each)) for each in observations.probes]
         place = next((index for index, text in enumerate(shown) if f" {text} lies outside" in str(error)), None)

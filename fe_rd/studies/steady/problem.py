@@ -22,10 +22,12 @@ from ...expressions.names import TIME
 from ...meshing.source import communicator_for
 from ...notices import Notice, Notices, summary_keys
 from ...parallel import failing_together, on_root
+from ...problem.compartments import Compartments
 from ...problem.conditions import Conditions
 from ...problem.domain.domain import Domain
 from ...problem.model import Model
-from ...problem.settings import StoredStart, settings_from
+from ...problem.placing import placed
+from ...problem.settings import Settings, StoredStart, settings_from
 from ...results.result import Result
 from ...run.given_objects import notices_on_storing
 from ...run.mesh_error.mending import Mender
@@ -38,7 +40,7 @@ from ...run.recorded_case import case_tables, inputs_of
 from ...run.recorded_fields import ParameterFields, habitat_of
 from ...run.report import measures_of, readings_of
 from ...store import folder as files
-from ...store.frame_writer import FrameWriter, MeshSlab, create_solution
+from ...store.frame_writer import FrameWriter, create_solution
 from ...store.inputs import write_inputs
 from ...store.lock import FolderLock
 from ...store.series import append_row
@@ -78,9 +80,9 @@ class SteadyProblem:
             self._settings = settings_from(case._keywords, case.model.species)
             self.model = fitted(case.model, self._recipe, self._settings, comm)
             conditions = Conditions.parsed(case.model._pde, self._settings.boundary)
-            _refuse_time(case.model, conditions)
+            refuse_unsteady(placed(case.model._pde, self._recipe, self._settings), conditions, "a steady state")
+            _refuse_time(case.model, conditions, self._settings)
             case.model._pde.refuse_extensions("a steady state", but=set(case.model._pde.extensions) - {"noise"})
-            refuse_unsteady(case.model._pde, conditions, "a steady state")
         self.comm = communicator_for(self._recipe, comm)
         self.notices = Notices(Progress(speaks=self.comm.rank == 0).say)
         self._mender: Mender | None = None
@@ -165,22 +167,20 @@ class SteadyProblem:
         """Return a point's row of series.csv, with the deviations."""
         state = self.equations.state(z)
         self.equations.bound_at(z)
-        return measures_of(self.run, state, ("mean", "min", "max", "std")) | self.run.integrals_of(0.0, state)
+        return measures_of(self.run, 0.0, state, ("mean", "min", "max", "std")) | self.run.integrals_of(0.0, state)
 
     def write_states(self, folder: Path, points: Sequence[np.ndarray], measures: Iterable[Mapping[str, float]]) -> None:
         """Write the states as a result whose times are their numbers."""
         run = self.run
-        space = run.space
-        nodes, mass = space.slab_of_nodes()
         habitat = habitat_of(self.model, ParameterFields(run), with_parameters=not self.equations.axis)
-        mesh = MeshSlab(nodes, mass, space.linear_cells(), space.cell_type, space.degree, space.periodic_axes)
-        create_solution(folder, run.pde.names, mesh, self.comm, habitat)
-        frames = FrameWriter(folder, (), len(points), len(nodes), self.comm)
+        mesh, *compartments = run.readout.meshes()
+        create_solution(folder, run.species, mesh, self.comm, habitat, compartments)
+        frames = FrameWriter(folder, (), len(points), self.comm)
         for number, z in enumerate(points):
-            frames.write(float(number), [space.slab(field) for field in self.equations.state(z)])
+            frames.write(float(number), run.readout.slabs(0.0, self.equations.state(z)))
 
         def write_series() -> None:
-            deviations = {f"{name}_std" for name in run.pde.names} - run.settings.integrals.keys()
+            deviations = {f"{name}_std" for name in run.species} - run.settings.integrals.keys()
             for number, row in enumerate(measures):
                 kept = {key: value for key, value in row.items() if key not in deviations}
                 append_row(folder / files.SERIES, {"time": number} | kept)
@@ -203,7 +203,7 @@ class SteadyProblem:
         on_root(self.comm, lambda: files.write_summary(folder, Result(folder).summary | own))
 
 
-def _refuse_time(model: Model, conditions: Conditions) -> None:
+def _refuse_time(model: Model, conditions: Conditions, settings: Settings) -> None:
     pde = model._pde
     places = {
         f"[equations] {name}": (pde.reaction[index], *(part for term in pde.terms_of(index) for part in term.parts))
@@ -211,6 +211,8 @@ def _refuse_time(model: Model, conditions: Conditions) -> None:
     }
     places |= {f"[boundary.{each.part}] {pde.names[each.species]}": (each.expression,) for each in conditions.entries}
     places |= {"[equations]": tuple(part for each in pde.auxiliaries for part in each.parts)}
+    crossings = Compartments.parsed(pde, settings.compartments, settings.interface).crossings
+    places |= {f"[interface.{c.interface}] {pde.names[c.species]} {c.kind}": (c.expression,) for c in crossings}
     timed = [symbol.name for symbol, meaning in pde.definitions.items() if meaning.has(TIME)]
     for place, parts in places.items():
         if any(part.has(TIME) for part in parts):

@@ -30,6 +30,13 @@ def threshold_lines(case: Case, grid: Grid) -> dict[str, Any]:
     lines: dict[str, list[Any]] = {kind: [] for kind in _KINDS}
     if not spans:
         return {"lines": lines, "notes": []}
+    recipe = case.domain._recipe if case.domain else None
+    if (
+        case._keywords.get("compartments")
+        or case._keywords.get("interface")
+        or (recipe and (recipe.growth or recipe.motion))
+    ):
+        return {"lines": lines, "notes": ["The map has no Turing or Hopf line, which needs one fixed compartment."]}
     others = grid.values.keys() - parameters.keys()
     for key in others:
         if len(conserved_totals(case.model._pde)) or not key.startswith(_NO_PART_IN_LINES):

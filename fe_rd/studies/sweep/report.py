@@ -238,7 +238,8 @@ def thumbnail_of(result: Result, name: str, style: Style = PLAIN) -> Any:
 
     # On a scale of its own, the last trace of the start's noise would look like a pattern.
     kind = pattern_word(result.summary, name)
-    if result._mesh.cell_type != "interval":
+    result = result._on(name)
+    if result._mesh.cell_type not in ("interval", "point"):
         last = result[name][-1]
         is_level = kind == "oscillation" and last.std() <= NEGLIGIBLE * abs(last).max()
         return field_thumbnail(result._mesh, last, kind == "uniform" or is_level, style)

@@ -6,7 +6,7 @@ shortest unstable one or, if no wave grows, the width √(D/rate) of a front.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,8 @@ class Scales:
     is_rough: bool = False
     # The fastest rate of the reactions or of a growing wave, or 0.
     rate: float = 0.0
+    # The factor by which the lengths have been divided, since the domain will grow by it.
+    stretch: float = 1.0
 
     @classmethod
     def of(cls, equilibria: Sequence[Linearisation]) -> "Scales":
@@ -51,6 +53,11 @@ class Scales:
             min(map(_front_width, equilibria), default=math.inf),
             rate=max(map(_rate_of, equilibria), default=0.0),
         )
+
+    def before_growth(self, stretch: float) -> "Scales":
+        """Return the lengths on a domain that has yet to grow by this factor."""
+        lengths = {name: getattr(self, name) / stretch for name in ("fastest", "shortest", "front", "feature")}
+        return replace(self, **lengths, stretch=stretch)
 
     def _spacing(self, nodes: tuple[float, float]) -> float:
         """Return the distance between nodes that puts so many in the fastest and in the shortest wavelength."""
@@ -84,7 +91,11 @@ class Scales:
         if largest < h:
             h = largest
             reason = "to follow the shore."
-        return float(f"{h:.3g}"), f"Chose h = {h:.3g} {reason}"
+        return float(f"{h:.3g}"), f"Chose h = {h:.3g} {reason}{self._on_growth}"
+
+    @property
+    def _on_growth(self) -> str:
+        return f" That is before lengths grow {self.stretch:.3g} times." if self.stretch > 1.005 else ""
 
     def coarseness_warning(self, h: float, degree: int, cell_type: str) -> str | None:
         """Return a warning if a mesh of this h and degree cannot resolve the unstable band."""
@@ -94,7 +105,7 @@ class Scales:
         return (
             f"The mesh is too coarse for the unstable band: its nodes lie {spacing:.3g} apart, and waves down to a "
             f"length of {self.shortest:.3g} grow. The pattern may be the grid's. "
-            f"Use h = {self.needed_size(degree, cell_type):.3g} or less."
+            f"Use h = {self.needed_size(degree, cell_type):.3g} or less.{self._on_growth}"
         )
 
 

@@ -17,6 +17,7 @@ from ....problem.conditions import Conditions
 from ....problem.domain.recipe import Recipe
 from ....problem.equations import Equations
 from ....problem.model import Model
+from ....problem.placing import placed
 from ....problem.settings import Settings
 from ....theory.invasion.seasons import Seasons
 
@@ -37,6 +38,11 @@ class Question:
     invaders: tuple[str, ...] = ()
     births: Mapping[str, str] | None = None
     period: float | None = None
+
+    @functools.cached_property
+    def placed(self) -> Equations:
+        """The model's equations, with any compartments and motion."""
+        return placed(self.model._pde, self.recipe, self.settings)
 
     def about(self, species: str | Sequence[str], births: Births, period: float | str | None) -> Question:
         """Check the arguments of `Stability.invasion`."""

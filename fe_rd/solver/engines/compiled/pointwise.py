@@ -15,7 +15,8 @@ from ....expressions.functions import define
 from ....expressions.names import POSITION, TIME
 from ....expressions.numeric import Values, evaluate, evaluate_all
 from ....problem.coefficients.tabulated import is_tabulated
-from ....problem.equations import Equations
+from ....problem.coefficients.varying import is_field
+from ....problem.equations import SWITCHES, Equations
 from ...discrete.guards import guard_values
 from ...discrete.problem import DiscreteProblem
 
@@ -32,7 +33,7 @@ class Inputs:
         self.species = {u: sympy.Symbol(f"u{i}") for i, u in enumerate(pde.species)}
         self.scalars: dict[sympy.Expr, sympy.Symbol] = {}
         self._fields: dict[sympy.Expr, sympy.Symbol] = {}
-        self._changing = (TIME, *guard_values(pde, True), *pde.means)
+        self._changing = (TIME, *guard_values(pde, True), *pde.means, *SWITCHES.values())
 
     def hoisted(self, expression: sympy.Expr) -> sympy.Expr:
         """Replace each largest part that holds no species by the symbol of a new scalar or field."""
@@ -41,7 +42,7 @@ class Inputs:
         if not expression.has(*self.species):
             if not expression.has(*POSITION):
                 return self.scalars.setdefault(expression, sympy.Symbol(f"c{len(self.scalars)}"))
-            if not expression.has(*self._changing) or is_tabulated(expression):
+            if not expression.has(*self._changing) or is_tabulated(expression) or is_field(expression):
                 return self._fields.setdefault(expression, sympy.Symbol(f"g{len(self._fields)}"))
         return expression.func(*map(self.hoisted, expression.args))
 
@@ -57,7 +58,8 @@ class Inputs:
     def bind(self, problem: DiscreteProblem) -> None:
         """Take the values of a problem's constants, and evaluate the fields."""
         self._constants = problem.constants
-        self._vary = any(scalar.has(TIME, *problem.pde.means) for scalar in self.scalars)
+        self._moving_fields = problem.moving_fields
+        self._vary = any(scalar.has(TIME, *problem.pde.means, *SWITCHES.values()) for scalar in self.scalars)
         self._values: np.ndarray | None = None
         self._at_nodes = problem.values(0.0, np.zeros(len(self.species)))
         self.fields = np.ascontiguousarray(evaluate_all(list(self._fields), self._at_nodes).T)
@@ -66,15 +68,16 @@ class Inputs:
 
     @property
     def has_moving_fields(self) -> bool:
-        """Whether a field comes from a file with a time axis."""
+        """Whether a field comes from a file with a time axis, or from a shape that changes."""
         return bool(self._moving)
 
     def scalars_at(self, time: float, means: Values | None = None) -> np.ndarray:
-        """Return the scalars, and bring the fields that come from a file with a time axis to this time."""
+        """Return the scalars, and bring those fields to this time."""
         if self._moving and time != self._time:
             self._time = time
+            values = {**self._at_nodes, **self._moving_fields(time), TIME: time}
             for row, field in self._moving:
-                self.fields[row] = evaluate(field, {**self._at_nodes, TIME: time})
+                self.fields[row] = evaluate(field, values)
         if self._vary or self._values is None:
             self._values = evaluate_all(list(self.scalars), {**self._constants, **(means or {}), TIME: time})
         return self._values

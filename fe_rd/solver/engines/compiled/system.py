@@ -24,6 +24,7 @@ from .explicit_steps import CompiledExplicitSteps, StageKernel, suits_explicit_s
 from .fused_pass import FusedPass
 from .multigrid.gmres import MatrixFreeSolver
 from .reactions import Reactions
+from .row_vectors import RowVectors
 from .transport import ConstantTransport
 from .upwinding import edge_code, transport_for
 from .vectors import CompiledVectors
@@ -85,7 +86,8 @@ class CompiledSystem(EngineSystem):
         """Compile the terms. `vectors` are those of an earlier problem with the same edges and terms."""
         code = edge_code(problem) if problem.pieces else None
         dirichlet = Dirichlet(problem)
-        self.vectors = vectors = vectors or CompiledVectors(problem, dirichlet.places, code.pairs if code else None)
+        kind = RowVectors if problem.rows else CompiledVectors
+        self.vectors = vectors = vectors or kind(problem, dirichlet.places, code.pairs if code else None)
         self._transport = transport_for(problem, vectors, code)
         self._reactions = Reactions(problem)
         self._local = np.empty((vectors.species, vectors.species, problem.nodes.count))
@@ -95,11 +97,14 @@ class CompiledSystem(EngineSystem):
             problem.nodes, problem.edges, dirichlet, self._transport.is_coupled, None, problem.pde.constrained
         )
         self.transport_is_nonlinear = _has_nonlinear_transport(problem.pde)
-        self.needs_newton = dirichlet.depends_on_state or any(
-            nodal.depends_on_state for _, nodal in self._nodal_in(Part.STIFF)
+        stiff = (term.pointwise for term in problem.pde.terms if term.is_stiff and term.pointwise is not None)
+        self.needs_newton = (
+            dirichlet.depends_on_state
+            or any(nodal.depends_on_state for _, nodal in self._nodal_in(Part.STIFF))
+            or any(each.has(*problem.pde.species, *problem.pde.means) for each in stiff)
         )
         self.fused_pass: FusedPass | None = None
-        if not code and not self.may_have_actions:
+        if not code and not self.may_have_actions and not problem.rows:
             sources = [term.equation * problem.nodes.count + nodal.nodes for term, nodal in self._nodal]
             self.fused_pass = FusedPass(vectors, self._reactions, self._local, sources)
 
@@ -114,7 +119,7 @@ class CompiledSystem(EngineSystem):
         self._take(problem, problem.solved.terms)
         self._reactions.bind(problem, self.dirichlet.places)
         self._transport.bind(problem)
-        is_classical = not (problem.pde.constrained or problem.pde.absorbed or self.dirichlet.has_means)
+        is_classical = not (problem.pde.constrained or problem.pde.absorbed or self.dirichlet.has_means or problem.rows)
         suits = (
             is_classical
             and not self._nodal
@@ -142,8 +147,8 @@ class CompiledSystem(EngineSystem):
     @timed("reactions and transport")
     def rate(self, time: float, state: np.ndarray, out: np.ndarray | None = None, part: Part = Part.ALL) -> np.ndarray:
         out = self.vectors.zeros() if out is None else out
-        if part is not Part.STIFF:
-            self._reactions.add(time, state, out)
+        if part is not Part.STIFF or self._reactions.has_stiff_part:
+            self._reactions.add(time, state, out, part)
         if part is not Part.NON_STIFF:
             self._transport.add(time, state, out)
         self._add_nodal(time, state, out, part)
@@ -151,8 +156,8 @@ class CompiledSystem(EngineSystem):
 
     def _linearise(self, time: float, state: np.ndarray, out: np.ndarray, part: Part) -> Jacobian:
         actions: list[Action] = []
-        if part is Part.ALL:
-            actions += self._reactions.linearise(time, state, out, self._local)
+        if part is Part.ALL or self._reactions.has_stiff_part:
+            actions += self._reactions.linearise(time, state, out, self._local, part)
         elif isinstance(self._transport, ConstantTransport) and not self.needs_newton:
             self.rate(time, state, out, part)
             return Jacobian(self._transport.jacobian(time))

@@ -75,9 +75,15 @@ class EdgeTransport:
 
     def bind(self, problem: DiscreteProblem) -> None:
         self._inputs.bind(problem)
-        if problem.edges.stencils is not self._stencils:
-            self._stencils = problem.edges.stencils
-            self._weights = self._vectors.sliced.arranged(self._stencils)
+        self._moving = problem.moving
+        # The sensor of a rough extremum needs all of a node's neighbours.
+        self._may_upwind = problem.lives_everywhere
+        self._take(problem.edges.stencils)
+
+    def _take(self, stencils: np.ndarray) -> None:
+        if stencils is not self._stencils:
+            self._stencils = stencils
+            self._weights = self._vectors.sliced.arranged(stencils)
 
     def add(self, time: float, state: np.ndarray, rate: np.ndarray) -> None:
         self._kernels["add_transport"](*self._operands(time, state), rate)
@@ -87,7 +93,7 @@ class EdgeTransport:
         results = (self._sums, self._blocks, self._advection)
         self._kernels["linearise_transport"](*self._operands(time, state), local, rate, self._values, *results)
         typical = np.zeros(self.is_coupled.shape)
-        typical[self.is_coupled] = vectors.nodes.means(self._sums) / vectors.typical_row_sum
+        typical[self.is_coupled] = vectors.typical_diffusion(self._sums)
         typical = np.nan_to_num(typical, posinf=0, neginf=0)
         return EdgeBlocks(vectors.pairs, self._values, vectors.sliced.by_edge, *results, typical)
 
@@ -104,10 +110,12 @@ class EdgeTransport:
             return [0.0] * len(state)
         excess = self._vectors.zeros()
         self._kernels["add_excess_advection"](*self._operands(time, state), excess)
-        return [self._vectors.nodes.largest(each) for each in excess]
+        return [self._vectors.nodes.largest(each) for each in excess * self._may_upwind[:, None]]
 
     def _operands(self, time: float, state: np.ndarray) -> tuple[object, ...]:
         """Evaluate the fields at the nodes and in the halo, and list the kernels' leading arguments."""
+        if self._moving:
+            self._take(self._moving.stencils(time))
         layout = self._vectors.sliced.layout
         scalars = self._inputs.scalars_at(time)
         self._kernels["fill_fields"](*layout[:2], state, scalars, self._inputs.fields, self._fields)

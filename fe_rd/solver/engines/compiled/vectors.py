@@ -76,16 +76,21 @@ class CompiledVectors:
         (of_change, of_state), worst = self.measured(self.kernels["measure_step"], 2, *arguments)
         return Corrected(of_change, of_state, worst)
 
-    def laplacian(self, field: np.ndarray) -> np.ndarray:
+    def laplacian(self, field: np.ndarray, row: int | None = None) -> np.ndarray:
+        return self._summed(self.edges.weights, field)
+
+    def excess(self, field: np.ndarray, row: int | None = None) -> np.ndarray:
+        return -self.laplacian(field) / self.edges.row_sums
+
+    def typical_diffusion(self, sums: np.ndarray) -> np.ndarray:
+        """Return the diffusivity that each pair's sums of weights amount to, on average."""
+        return self.nodes.means(sums) / self.typical_row_sum
+
+    def _summed(self, weights: np.ndarray, field: np.ndarray) -> np.ndarray:
         edges = self.edges
         out = np.zeros(self.nodes.count)
-        self.kernels["add_laplacian"](
-            len(edges.rows), edges.rows, edges.columns, edges.weights, edges.with_halo(field), out
-        )
+        self.kernels["add_laplacian"](len(edges.rows), edges.rows, edges.columns, weights, edges.with_halo(field), out)
         return out
-
-    def excess(self, field: np.ndarray) -> np.ndarray:
-        return -self.laplacian(field) / self.edges.row_sums
 
     def largest_eigenvalue(self, factors: np.ndarray) -> float:
         """Estimate that of the Laplacian with its rows times positive factors, from below, by power iteration."""

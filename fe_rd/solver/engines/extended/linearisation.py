@@ -209,5 +209,5 @@ class ExtendedLinearisation(EngineLinearisation):
         norm = max(target, 1e-13 * residual) * math.sqrt(nodes.total)
         change = engine.solvers.solve(LinearSystem(shift, jacobian, rhs, units, norm, accuracy))
         if len(engine.totals):
-            restore_totals(nodes, engine.totals, change, given.mean / shift)
+            restore_totals(engine.problem, engine.totals, change, given.mean / shift)
         return change

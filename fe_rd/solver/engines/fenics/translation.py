@@ -23,7 +23,7 @@ from ...discrete.means import DomainMeans
 from ...discrete.problem import DiscreteProblem
 from ...space import weak_form
 from ...space.cut_cells import CutCells
-from ...space.discretise import is_rough_diffusivity, stencil_coefficients
+from ...space.stencils import is_rough_diffusivity, stencil_coefficients
 
 # A part of the boundary with a species' index, or None for the whole domain.
 Place = tuple[str, int] | None

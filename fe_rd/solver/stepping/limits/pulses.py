@@ -55,7 +55,8 @@ class PulseLimit(StepLimit):
             if np.any(np.abs(reactions(time) - first - (time - start) / (end - start) * change) > allowed)
         )
         # Where nodes act on each other the reactions are collective, so no rank may stop early.
-        own = min(strays, default=math.inf) if jacobian.actions or jacobian.whole else next(strays, math.inf)
+        is_collective = jacobian.actions or jacobian.whole or self._system.problem.moving
+        own = min(strays, default=math.inf) if is_collective else next(strays, math.inf)
         return min(self._system.problem.nodes.comm.allgather(own))
 
 
