@@ -34,10 +34,17 @@ def execute(options: argparse.Namespace) -> Reply:
     text = catalogue.text(options.name) + _GUIDE
     path = options.out or Path(f"{options.name}.toml")
 
+    image = catalogue.file_of(options.name)
+
     def write() -> None:
         try:
+            copy = image and path.with_name(image.name)
+            if image and copy and copy.exists() and copy.read_bytes() != image.read_bytes() and not options.overwrite:
+                raise InputError(f"{copy} exists, and is not this model's. Name another folder with --out.")
             with path.open("w" if options.overwrite else "x", encoding="utf-8") as file:
                 file.write(text)
+            if image and copy:
+                copy.write_bytes(image.read_bytes())
         except FileExistsError:
             raise InputError(f"{path} exists. Name another file with --out, or replace it with --overwrite.") from None
         except OSError as error:

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import Case, Domain, InputError, Model
+from .limits import refuse_unshown
 from .session import Session, Subject
 
 _LIBRARIES = ("aiohttp", "plotly", "latex2mathml")
@@ -48,7 +49,9 @@ def explore_with(source: Any, overrides: Mapping[str, Any], port: int) -> "Explo
         raise InputError(
             f"""the live page needs {", ".join(missing)}. Run: pip install ".[live]", in fe_rd's folder."""
         )
-    return Explorer(_subject_of(_FIRST_MODEL if source is None else source, overrides), port)
+    subject = _subject_of(_FIRST_MODEL if source is None else source, overrides)
+    refuse_unshown(subject.tables)
+    return Explorer(subject, port)
 
 
 def _subject_of(source: Any, overrides: Mapping[str, Any]) -> Subject:

@@ -17,6 +17,7 @@ import numpy as np
 import tomlkit
 
 from ... import Case, InputError, SolverError
+from ..limits import refuse_unshown
 from ..messages import packed
 
 _CASE = "page.toml"
@@ -64,7 +65,9 @@ def read_case(tables: dict[str, Any]) -> Case:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, _CASE)
         path.write_text(tomlkit.dumps(tables), encoding="utf-8", errors="replace")
-        return Case.read(path)
+        case = Case.read(path)
+    refuse_unshown(case.tables)
+    return case
 
 
 def text_of(error: Exception) -> str:

@@ -22,5 +22,14 @@ def text(name: object) -> str:
 
 
 def tables(name: object) -> dict[str, Any]:
-    """Return an entry's case file as tables."""
-    return tomllib.loads(text(name))
+    """Return an entry's case file as tables, with its domain's file by the full path."""
+    entry = tomllib.loads(text(name))
+    if file := file_of(name):
+        entry["domain"]["file"] = str(file)
+    return entry
+
+
+def file_of(name: object) -> Path | None:
+    """Return the file that an entry's domain is read from, if any."""
+    file = tomllib.loads(text(name)).get("domain", {}).get("file")
+    return _FOLDER / file if file else None

@@ -79,17 +79,18 @@ def _unknown_format(suffix: str, advice: str) -> InputError:
 def with_pixels(parameters: Mapping[str, Any], recipe: Recipe | None) -> dict[str, Any]:
     """Give the parameters' images the pixel of a domain that is an image, so that they lie upon it."""
     domain = recipe and recipe.geometry
-    if (
-        not isinstance(domain, DomainFile)
-        or not (domain.pixel or domain.scale)
-        or not any(map(_is_loose, parameters.values()))
-    ):
+    is_sized = isinstance(domain, DomainFile) and (domain.pixel or domain.scale)
+    if not (is_sized and any(map(_is_loose, parameters.values())) and (pixel := pixel_of(domain))):
         return dict(parameters)
-    if not is_image(domain.path):
-        return dict(parameters)
-    with located(str(domain.path)):
-        pixel = [domain.factor * size for size in pixel_sizes(domain.path, domain.pixel, 2)]
     return {name: value | {"pixel": pixel} if _is_loose(value) else value for name, value in parameters.items()}
+
+
+def pixel_of(domain: object) -> list[float] | None:
+    """Return the sides of a pixel, for a domain that is an image."""
+    if not isinstance(domain, DomainFile) or not is_image(domain.path):
+        return None
+    with located(str(domain.path)):
+        return [domain.factor * size for size in pixel_sizes(domain.path, domain.pixel, 2)]
 
 
 def _is_loose(parameter: Any) -> bool:

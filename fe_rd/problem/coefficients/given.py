@@ -109,7 +109,7 @@ def called(function: Callable[..., Any], points: np.ndarray, is_vector: bool = F
             f"the function raised {error!r}. It is given NumPy arrays of all the nodes, "
             "as f(x, y) or as f(x) with x[0] and x[1]."
         ) from error
-    if "t" in names:
+    if "t" in names[dimension:]:
         raise InputError('a Python function is given the coordinates, and not t. Type it as text, as in "1 + x*t".')
     if is_vector and len(entries) != dimension:
         raise InputError(f"the equations need a vector here, so the function must give {dimension} arrays.")

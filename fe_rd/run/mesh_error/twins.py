@@ -134,7 +134,8 @@ class Twin:
         self.space = space = Discretisation(meshed, recipe)
         self.cut = CutCells(space)
         pde = on_another_mesh(run.unbounded)
-        self.coefficients: Coefficients = coefficients_at_nodes(pde, space, run.pde.symbols | run.starts.symbols)
+        used = run.unbounded.symbols | run.conditions.symbols | run.starts.symbols
+        self.coefficients: Coefficients = coefficients_at_nodes(pde, space, used)
         conditions = _within(run, space, mesh)
         self.division = _division_like(run, space, pde, conditions)
         self._problem = discretise(pde, conditions, self.cut, self.coefficients, run.bounds, self.division)

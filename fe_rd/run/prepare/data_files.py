@@ -1,7 +1,7 @@
 """Fitting the parameters that come from files to a run, and saying where they do not cover it."""
 
 import math
-from collections.abc import Set
+from collections.abc import Iterator, Set
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +14,7 @@ from ...expressions.numeric import evaluate_all
 from ...meshing.source import Source
 from ...notices import Notice
 from ...parallel import failing_together
-from ...problem.coefficients.files import with_pixels
+from ...problem.coefficients.files import pixel_of, with_pixels
 from ...problem.coefficients.tabulated import tabulated_calls
 from ...problem.domain.recipe import Recipe
 from ...problem.domain.shapes import Block
@@ -23,10 +23,12 @@ from ...problem.model import Model
 from ...problem.settings import Settings
 from ...solver.discrete.coefficients import Coefficients
 from ...solver.discrete.nodes import Nodes
+from ...solver.space.discretisation import Discretisation
 from ...theory.linear.resolution import Scales
 from .site import mesh_of, site_of
 
 _LEAST_SHARE = 1e-3  # of the domain, below which a raster's gaps are those of a shore that was drawn a little apart
+_SMOOTH = 5  # pixels in a cell's edge; test_a_membrane_from_an_image_has_its_length_or_a_warning holds it
 _LEAST_OF_IMAGE = 0.1  # of its side; test_an_image_that_dwarfs_the_domain_is_warned_of holds it
 
 
@@ -94,3 +96,17 @@ def notices_on_gaps(pde: Equations, coefficients: Coefficients, nodes: Nodes, us
                 text += " Do both have a coordinate system, or else the same units?"
             notices.append(Notice("raster_gaps", text, subject=str(call.reach.path)))
     return notices
+
+
+def notices_on_pixels(pde: Equations, recipe: Recipe, space: Discretisation) -> Iterator[Notice]:
+    """Warn of membranes that follow the steps of a flat image's pixels, and so are too long."""
+    compartments = pde.compartments
+    if not compartments or not (compartments.interfaces or any(home.is_membrane for home in compartments.homes)):
+        return
+    is_flat = space.nodes.dimension == 2 and not space.meshed.projection
+    if is_flat and (pixel := pixel_of(recipe.geometry)) and space.meshed.edge < 0.99 * (least := _SMOOTH * max(pixel)):
+        text = (
+            f"Cells under {_SMOOTH} pixels follow the pixels' steps, so a round membrane is up to 6 % too long, and "
+            f"exchanges that much too fast. Give h = {least:.3g} or more, or an image with more pixels."
+        )
+        yield Notice("stepped_membrane", text)

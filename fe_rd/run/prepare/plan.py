@@ -27,7 +27,7 @@ from ...theory.equilibria.search import choose_equilibrium
 from ...theory.linear.resolution import Scales
 from ...theory.linear.well_posed import check_well_posed
 from ...theory.thresholds.continuation import Axis
-from .data_files import notices_on_gaps, notices_on_reach
+from .data_files import notices_on_gaps, notices_on_pixels, notices_on_reach
 from .derivatives import notices_on_kinks, refuse_unknown_slopes
 from .dispersal import notices_on_dispersal
 from .integrals import Integrals
@@ -134,7 +134,7 @@ def plan(
         warning := scales.coarseness_warning(space.meshed.edge, space.degree, space.cell_type)
     ):
         notices.append(Notice("coarse_mesh", warning))
-    notices += notices_on_dispersal(pde, space.nodes)
+    notices += [*notices_on_dispersal(pde, space.nodes), *notices_on_pixels(pde, recipe, space)]
     blocks = []
     if needs_division(pde, conditions, space):
         from ...solver.space.compartments.blocks import blocks_of

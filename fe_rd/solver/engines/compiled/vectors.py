@@ -36,6 +36,7 @@ class CompiledVectors:
         self.species = len(problem.pde.species)
         self.dirichlet_places = dirichlet_places
         self.pairs = pairs or []
+        self.row_mass = problem.rows.mass if problem.rows else None
         # Marks the species whose Laplacian is needed.
         self.diffuses = [any(entry != 0 for entry in column) for column in zip(*problem.pde.diffusion, strict=True)]
         self.layout = _layout(self.diffuses, pairs)

@@ -9,7 +9,7 @@
 typedef int32_t mask __attribute__((vector_size(BYTES)));
 
 typedef struct Level { /* as in level.py */
-    int64_t n, stride, slices, reach, sweeps, dirichlet_count, core_first, core_last;
+    int64_t n, stride, slices, reach, sweeps, dirichlet_count, core_first, core_last, share_stride;
     double step, spread;
     const int64_t *starts, *dirichlet;
     const int32_t *bands, *lists, *depths, *parents;
@@ -103,13 +103,14 @@ void coarsen_blocks(const void *level) {
     const Level *L = level, *C = L->coarser;
     FLUSH_TO_ZERO;
     memset(C->blocks, 0, C->slices * S * S * LANES * sizeof(float));
+    /* As differences from 1, since a row has no share in a node where it does not live. */
+    for (int64_t b = 0; b < C->slices * LANES; b++) SPECIES(i) C->blocks[(b / LANES * S * S + i * S + i) * LANES + b % LANES] = 1;
     for (uint64_t a = 0; a < (uint64_t)L->n; a++) {
         const uint64_t b = L->parents[a];
-        const float *from = L->blocks + a / LANES * S * S * LANES + a % LANES, share = L->shares[a];
+        const float *from = L->blocks + a / LANES * S * S * LANES + a % LANES;
         float *to = C->blocks + b / LANES * S * S * LANES + b % LANES;
-        for (int k = 0; k < S * S; k++) to[k * LANES] += share * from[k * LANES];
+        SPECIES(i) SPECIES(j) to[(i * S + j) * LANES] += L->shares[i * L->share_stride + a] * (from[(i * S + j) * LANES] - (i == j));
     }
-    for (int64_t b = C->n; b < C->slices * LANES; b++) SPECIES(i) C->blocks[(b / LANES * S * S + i * S + i) * LANES + b % LANES] = 1;
     invert(C, 0, C->slices);
     RESTORE_MODE;
 }
@@ -211,7 +212,7 @@ static void cycle(const Level *L, const float *source, float *z, float *product)
         const int32_t *parents = L->parents;
         memset(C->source, 0, S * C->stride * sizeof(float));
         for (int64_t a = 0; a < L->n; a++)
-            SPECIES(i) C->source[i * C->stride + LANES + parents[a]] += L->shares[a] * source[i * stride + LANES + a];
+            SPECIES(i) C->source[i * C->stride + LANES + parents[a]] += L->shares[i * L->share_stride + a] * source[i * stride + LANES + a];
         cycle(C, C->source, C->solution, 0);
         SPECIES(i) {
             const float *restrict from = C->solution + i * C->stride + LANES;

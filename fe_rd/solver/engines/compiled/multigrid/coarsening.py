@@ -17,6 +17,8 @@ class Graph:
     points: np.ndarray
     mass: np.ndarray
     spacing: float
+    # The factor on the finer level's weights, in its own.
+    softening: float = 1.0
 
 
 def coarsened(fine: Graph, corner: np.ndarray) -> tuple[Graph, np.ndarray]:
@@ -36,13 +38,14 @@ def coarsened(fine: Graph, corner: np.ndarray) -> tuple[Graph, np.ndarray]:
     lengths = [_squared_lengths(edges, each) for each in (fine.points, points[parents])]
     is_short = lengths[0] < (8 * spacing) ** 2  # and so not across a periodic seam
     smooth, stepped = comm.allreduce(np.array([each[is_short] @ stiffness[is_short] for each in lengths]))
-    entries = -stiffness * np.clip(smooth / stepped if stepped > 0 else 1, 0.1, 1)
+    softening = float(np.clip(smooth / stepped if stepped > 0 else 1, 0.1, 1))
+    entries = -stiffness * softening
     rows = parents[edges.rows]
     columns = edges.with_halo(parents + np.int64(first))[edges.columns] - first
     between = rows != columns
     places = np.arange(len(mass), dtype=np.int32)
     coarse = Edges.of(rows[between], columns[between], [entries[between]], mass, places, first, comm)
-    return Graph(coarse, points, mass, spacing), parents
+    return Graph(coarse, points, mass, spacing, softening), parents
 
 
 def _squared_lengths(edges: Edges, points: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ _POINTERS = (
 class _Fields(ctypes.Structure):
     _fields_ = [
         *((name, ctypes.c_int64) for name in ("n", "stride", "slices", "reach", "sweeps", "dirichlet_count")),
-        *((name, ctypes.c_int64) for name in ("core_first", "core_last")),
+        *((name, ctypes.c_int64) for name in ("core_first", "core_last", "share_stride")),
         *((name, ctypes.c_double) for name in ("step", "spread")),
         *((name, ctypes.c_void_p) for name in _POINTERS),
     ]

@@ -17,15 +17,18 @@ from ..vectors import MOST_SWEEPS, CompiledVectors
 from .cliques import cliques_of
 from .coarsening import Graph, coarsened
 from .level import Level
+from .row_levels import RowLevels
 from .subdomain import Subdomain
 
 _SOLVES_PER_PLAN = 10
+_SOLVES_PER_WEIGHTS = 30
 # The factors in this file are empirical. They affect the speed only, since GMRES checks the residual.
 # tests/solver/engines/test_multigrid.py holds the numbers of iterations.
 _STIFFNESS_WORTH_A_LEVEL = 2
 # Making a level costs hundreds of sweeps. Until so many are done, as in no short trial, it must gain more.
 _SWEEPS_BEFORE_LEVELS, _STIFFNESS_WORTH_ONE_AT_ONCE = 800, 50
 _FEWEST_NODES_COARSENED = 2000
+_MOST_ADVECTION = 0.1  # of a node's diagonal, for coarser levels to serve
 _SOME_HEIGHT = 0.07
 _MOST_HEIGHT = 0.15
 _UNDAMPED = 0.8  # of the nodes
@@ -51,6 +54,9 @@ class Multigrid:
         self._jacobi_bounds = [_jacobi_bound(vectors, damping)]
         self._node_counts = [nodes.total]
         self._graph = Graph(vectors.edges, nodes.points, nodes.mass, nodes.spacing)
+        self._row_levels = None
+        if vectors.pairs and vectors.row_mass is not None:
+            self._row_levels = RowLevels(vectors.row_mass, vectors.pairs)
         self.depth = 1
         self._planned_shift = math.inf
         self._age = 0
@@ -80,6 +86,12 @@ class Multigrid:
         if isinstance(transport, EdgeBlocks):
             finest.take(transport.values, transport.sums, np.array([units[pair] for pair in transport.pairs])[:, None])
             finest.arrays["D"][:] = 1
+            if (rows := self._row_levels) and self.depth > 1:
+                rows.age += 1
+                if rows.age > _SOLVES_PER_WEIGHTS:
+                    rows.take(transport, self.levels[1:], finest.unit)
+                for level in self.levels[1 : self.depth]:
+                    level.arrays["D"][:] = rows.factors(units)
         else:
             for level in self.levels[: self.depth]:
                 level.arrays["D"][:] = diffusion * level.unit
@@ -147,6 +159,8 @@ class Multigrid:
             self.subdomain.plan(jacobian.transport.diffusion, shift)
         has_coarser_form = not isinstance(jacobian.transport, EdgeBlocks)
         advection, stiffest = (0.0, 0.0) if has_coarser_form else self._extremes(shift, jacobian)
+        if self._row_levels and advection < _MOST_ADVECTION:
+            has_coarser_form = True
         diffusivity, rate = np.abs(np.linalg.eigvals([diffusion, kinetics])).max(axis=1)
         least = _STIFFNESS_WORTH_A_LEVEL if self._sweeps_done > _SWEEPS_BEFORE_LEVELS else _STIFFNESS_WORTH_ONE_AT_ONCE
         for index, level in enumerate(self.levels):
@@ -176,9 +190,14 @@ class Multigrid:
         self._graph, parents = coarsened(fine, corner)
         edges = self._graph.edges
         mass = self._graph.mass
-        self.levels[-1].hold(parents=parents, shares=(fine.mass / mass[parents]).astype(np.float32))
+        shares = self._row_levels.add(fine, self._graph, parents) if self._row_levels else fine.mass / mass[parents]
+        self.levels[-1].hold(parents=parents, shares=shares.astype(np.float32, order="C"))
+        self.levels[-1].fields.share_stride = len(parents) if self._row_levels else 0
         unit = comm.allreduce(edges.row_sums @ mass) / self._nodes.measure or 1.0
-        self.levels.append(Level(edges, SlicedEdges(edges), self._vectors.species, 0, unit))
+        pairs = len(self._vectors.pairs)
+        self.levels.append(
+            Level(edges, SlicedEdges(edges, is_rearranged=pairs > 0), self._vectors.species, pairs, unit)
+        )
         self._node_counts.append(comm.allreduce(len(mass)))
         radii = np.bincount(edges.rows, np.abs(edges.weights), len(mass)) / (edges.row_sums + 1e-300)
         self._jacobi_bounds.append(min(1.05 + max(comm.allgather(radii.max(initial=1))), 4))
