@@ -1,4 +1,4 @@
-"""Each new term with each other feature, as the table in docs/limits.md has it.
+"""The further terms, compartments and growth with each other feature, as the tables in docs/limits.md have it.
 
 With e = 0.3 exp(-t) cos x and s = 0.3 exp(-t) sin x, u = 1 + e solves u_t = Δu. Each model adds a term to that, and
 takes away what the term comes to on that solution. Noise is weak, and so is what it does.
@@ -47,14 +47,16 @@ NAMES = dict(
 END = 0.5
 
 
-def manual():
-    """Yield each feature, term and entry of the manual's table."""
+def manual(number=0, columns=TERMS):
+    """Yield each feature, column and entry of one of the manual's tables."""
     section = (ROOT / "docs/limits.md").read_text(encoding="utf-8").split("## What combines")[1].split("\n## ")[0]
-    header, _, *rows = ([cell.strip() for cell in row.split("|")[1:-1]] for row in re.findall(r"^\|.*", section, re.M))
-    assert header[1:] == list(TERMS)
+    first, second = re.findall(r"(?:^\|.*\n)+", section, re.M)
+    lines = (first, second)[number].splitlines()
+    header, _, *rows = ([cell.strip() for cell in row.split("|")[1:-1]] for row in lines)
+    assert header[1:] == list(columns)
     for title, *entries in rows:
         for feature in re.findall(r"`(.+?)`", title) or [title]:
-            yield from ((feature, term, entry) for term, entry in zip(TERMS, entries, strict=True))
+            yield from ((feature, term, entry) for term, entry in zip(columns, entries, strict=True))
 
 
 def model_of(term, averaged=WALLS, more=""):
@@ -206,6 +208,125 @@ def test_each_pair_works_or_is_refused_by_name(feature, term, entry, without_pic
             FEATURES[feature](term)
     else:
         (WITHOUT_NOISE.get(feature) if term == "Noise" and feature in WITHOUT_NOISE else FEATURES[feature])(term)
+
+
+# The second table. Each column is some tables of one case, with the words that name it in a refusal.
+SHAPES = {
+    "Compartments": (
+        {"compartments.m": {"boundary": "top"}, "boundary.top.u": {"flux": "m - u"}},
+        "compartments",
+    ),
+    "Uniform growth": ({"domain.growth": "1 + t"}, "grow"),
+    "Other motion": ({"domain.motion": ["x", "y*(1 + t*(1 + 0.2*sin(2*pi*x)))"]}, "motion|deforms|one factor"),
+}
+SHAPED = """
+equations = { u = "laplace(u) + more + k*(1 - u)", m = "laplace(m) + u - m" }
+parameters = { k = 0, w = 0, unused = 1 }
+domain = { shape = "rectangle", size = 1, cells = 3, degree = 2, mesh_tolerance = false }
+initial = { u = "1 + 0.1*cos(2*pi*x)", m = 1 }
+time = { end = 0.1 }
+output = { frames = 2, integrals = { total = "u + m" } }
+"""
+
+
+def shaped(shape, changes=(), more="0"):
+    """A case that keeps the total of u + m while k is 0."""
+    exchange = "0" if shape == "Compartments" else "m - u"
+    Path("shaped.toml").write_text(SHAPED.replace("+ more", f"+ {exchange} + {more}"))
+    return rd.Case.read("shaped.toml", SHAPES[shape][0] | dict(changes))
+
+
+def keeps_its_total(shape, changes=(), more="0", gain=0, most=1e-9):
+    totals = shaped(shape, changes, more).run(progress=False).integrals["total"]
+    assert totals[-1] - totals[0] == pytest.approx(gain, abs=most)
+
+
+def with_changes(changes=(), more="0", **expected):
+    return functools.partial(keeps_its_total, changes=changes, more=more, **expected)
+
+
+def shaped_resume(shape):
+    steps = {"time.scheme": "sbdf2", "time.dt": 0.01}
+    whole = shaped(shape, steps).run(progress=False)
+    shaped(shape, steps | {"time.end": 0.05}).run(out="part", progress=False)
+    assert rd.resume("part", end=0.1, progress=False)["m"][-1] == pytest.approx(whole["m"][-1], abs=1e-9)
+
+
+def shaped_command(*words, ranks=1):
+    def command(shape):
+        shaped(shape, {"k": 1}).run(out="first", progress=False)
+        fe_rd(words[0], "first/case.toml", *words[1:], "--out", "second", ranks=ranks)
+        last = next(Path("second").rglob("solution.xdmf")).parent
+        assert rd.load(last)["m"][-1] == pytest.approx(rd.load("first")["m"][-1], abs=1e-4)
+
+    return command
+
+
+def shaped_weak_terms(shape):
+    case = shaped(shape)
+    rd.simulate(case.model, case.domain, **case._keywords, weak_terms=lambda u, v, dx, ds: u["u"] * v["u"] * dx)
+
+
+def shaped_fit(shape):
+    case = shaped(shape, {"k": 1, "initial.u": 0, "output.probes": [[0.5, 0.5]]})
+    series = case.run(progress=False).series
+    data = {"t": series["time"], "x": [0.5] * 3, "y": [0.5] * 3, "u": series["u_probe1"]}
+    found = rd.fit(case, data=data, vary={"k": (0.5, 3)}, progress=False)
+    assert found.summary["parameters"]["k"]["value"] == pytest.approx(1, abs=0.01)
+
+
+def shaped_analysis(method, *arguments):
+    return lambda shape: getattr(shaped(shape, {"k": 1}).stability(), method)(*arguments)
+
+
+SHAPED_FEATURES = {
+    "A constraint": with_changes({"constraints.c": "laplace(c) - c + u"}, "-div(u*grad(c))"),
+    "A higher derivative": with_changes(more="-0.01*laplace(laplace(u))"),
+    "A function of a gradient": with_changes(more="div(d_dx(u)^2*grad(u))"),
+    "A derivative in an integrand": with_changes({"output.integrals.slope": "d_dx(u)^2"}),
+    "A delay": with_changes(more="0.1*laplace(u(t - 0.05))"),
+    "A kernel": with_changes(more="div(u*grad(average(u, tophat(0.5))))"),
+    "Noise": with_changes(more="1e-6*white_noise(1)", most=1e-5),
+    "A potential flow": with_changes({"w": {"inflow": "left", "outflow": "right", "discharge": 1}}, "-div(w*u)"),
+    "auto": keeps_its_total,
+    **{
+        scheme: with_changes({"time.scheme": scheme, "time.dt": 0.01})
+        for scheme in ("euler", "cnab2", "sbdf2", "sbdf3", "ars222", "ars443")
+    },
+    "value": with_changes({"boundary.bottom.u": {"value": 1}}, most=0.05),
+    "flux": with_changes({"boundary.bottom.u": {"flux": 1}}, gain=0.1, most=0.006),
+    "outflow": with_changes({"boundary.bottom.u": {"outflow": True}}, "div([0, 0.1]*u)", gain=-0.01, most=1e-3),
+    "periodic": with_changes({"domain.periodic": ["x"]}),
+    "Two ranks": shaped_command("run", ranks=2),
+    "resume": shaped_resume,
+    "sweep": shaped_command("sweep", "--vary", "unused=1,2"),
+    "fenics": with_changes({"solver.engine": "fenics"}),
+    "weak_terms": shaped_weak_terms,
+    "fit": shaped_fit,
+    "stability": lambda shape: shaped(shape, {"k": 1}).stability().summary,
+    "critical": shaped_analysis("critical", "k", 1, 2),
+    "steady_state": lambda shape: rd.steady_state(shaped(shape, {"k": 1}), progress=False),
+    "branches": lambda shape: rd.branches(shaped(shape), vary={"k": (1, 2)}, progress=False),
+    "diagram": shaped_analysis("diagram", "k", 1, 2, "unused", 1, 2),
+    "phase": shaped_analysis("phase"),
+    "floquet": shaped_analysis("floquet", 1),
+    "formulas": shaped_analysis("formulas"),
+    "amplitude": shaped_analysis("amplitude", "k", 1, 2),
+    "invasion": shaped_analysis("invasion", "u"),
+}
+
+
+def test_the_manual_has_every_feature_for_compartments_and_growth():
+    assert {feature for feature, _, _ in manual(1, SHAPES)} == SHAPED_FEATURES.keys()
+
+
+@pytest.mark.parametrize(("feature", "shape", "entry"), list(manual(1, SHAPES)))
+def test_compartments_and_growth_work_or_are_refused_by_name(feature, shape, entry, without_pictures):
+    if entry == "refused":
+        with pytest.raises(rd.InputError, match=SHAPES[shape][1]):
+            SHAPED_FEATURES[feature](shape)
+    else:
+        SHAPED_FEATURES[feature](shape)
 
 
 @pytest.mark.parametrize(
