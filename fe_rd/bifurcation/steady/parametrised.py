@@ -86,7 +86,9 @@ class ParametrisedSystem:
     def set_scales(self, sizes: np.ndarray) -> None:
         """Measure the species in these units from now on. One of size 0 takes the largest unit."""
         self.scales = np.where(sizes > 0, sizes, sizes.max() or 1.0)
-        weights = self.shares * self.scales[:, None] ** -2 / len(sizes)
+        # Where a row does not live it is held at 0, like a Dirichlet value, and any weight above 0 will do.
+        shares = np.where(self.shares > 0, self.shares, self.nodes.mass / self.nodes.measure)
+        weights = shares * self.scales[:, None] ** -2 / len(sizes)
         self.metric = np.append(weights, 1 / self.comm.size)
 
     def summed(self, parts: np.ndarray) -> np.ndarray:
@@ -123,7 +125,8 @@ class ParametrisedSystem:
 
     def noise(self, seed: int) -> np.ndarray:
         """Draw a flattened state of white noise, which does not depend on the partition."""
-        return np.concatenate([noise(seed, index, self.nodes.numbers) for index in range(len(self.scales))])
+        rows = [noise(seed, index, self.nodes.numbers) for index in range(len(self.scales))]
+        return np.where(self.shares > 0, rows, 0).ravel()
 
     def value(self, z: np.ndarray) -> float:
         """Return the parameter's value at a point."""

@@ -12,7 +12,7 @@ from .observer import Observer
 
 
 class Exchanges(Observer):
-    """Terms balance if any weighted total is kept, as that of a monomer and twice its dimer is."""
+    """Terms balance if any total with positive weights is kept, as that of a monomer and twice its dimer is."""
 
     def __init__(self, run: Prepared) -> None:
         self._run = run
@@ -22,7 +22,7 @@ class Exchanges(Observer):
         rows = run.system.problem.rows
         if not rows:
             return
-        is_kept = np.abs(rows.totals(run.pde.constants, of_exchanges=True)).max(axis=0, initial=0) > 1e-9
+        is_kept = _in_a_sum(rows.totals(run.pde.constants, of_exchanges=True))
         membranes = [home.is_membrane for home in run.pde.compartments.homes] if run.pde.compartments else []
         first, last = run.readout.totals(run.start), run.readout.totals(state)
         for group in _partners(rows, membranes):
@@ -40,6 +40,18 @@ class Exchanges(Observer):
                     "the opposite of each term that the membrane gains. A flux is positive inwards."
                 )
                 yield Notice("unbalanced_exchange", text, is_warning=False, subject=" ".join(names))
+
+
+def _in_a_sum(totals: np.ndarray) -> np.ndarray:
+    """Mark the rows that have a weight in some combination of these totals that has no negative weight."""
+    from scipy.optimize import linprog
+
+    count, rows = totals.shape
+    bounds = [(-1e6, 1e6)] * count + [(0, 1)] * rows
+    best = linprog(
+        np.repeat([0, -1], [count, rows]), np.hstack([-totals.T, np.eye(rows)]), np.zeros(rows), bounds=bounds
+    )
+    return best.x[count:] > 1e-3
 
 
 def _partners(rows: Rows, membranes: list[bool]) -> list[list[int]]:

@@ -31,6 +31,7 @@ class FrameStart(NodalStart):
         self.outside = 0  # nodes of this rank, by more than a cell of the earlier mesh
         # By species, marks the nodes near which the frame has a feature that is too narrow for this mesh.
         self.lost: dict[str, np.ndarray] = {}
+        self.has_other_size = False  # than a domain that moved has at that frame
         self._located: tuple[weakref.ref[Nodes], Interpolation, int] | None = None
 
     def values(self, species: str, nodes: Nodes, projection: Projection | None) -> np.ndarray:
@@ -45,6 +46,8 @@ class FrameStart(NodalStart):
         with failing_together(nodes.comm), reader.opened() as file:
             if projection and (earlier := self._projection()) and earlier != projection:
                 points = inward = earlier.forward(projection.inverse(points))
+            if reader.is_moving:
+                self.has_other_size |= abs(file[reader.paths.weights][:].sum() / nodes.measure - 1) > 0.01
             is_same_mesh = (
                 holds_points(file[reader.paths.points], nodes.numbers, points)
                 and len(file[reader.paths.points]) < 2 * nodes.total
@@ -105,4 +108,10 @@ class EarlierResult:
         if outside := self._comm.allreduce(self._start.outside):
             text = f"{outside:,} nodes lie outside the domain of {self._folder}. They start with values from its edge."
             notices.append(Notice("start_outside_domain", text))
+        if self._start.has_other_size:
+            text = (
+                f"The domain of {self._folder} moved. Its values are taken at the same places in space, so this domain "
+                f"should start with its last shape. To go on with that run: fe-rd resume {self._folder}"
+            )
+            notices.append(Notice("start_from_moved_domain", text))
         return notices

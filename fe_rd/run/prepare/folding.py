@@ -8,6 +8,7 @@ import basix
 import numpy as np
 import sympy
 
+from ...errors import InputError
 from ...expressions.names import describe_point
 from ...problem.motion import Motion
 from ...solver.space.discretisation import Discretisation
@@ -23,10 +24,12 @@ class Fold(NamedTuple):
     text: str
 
 
+@np.errstate(all="ignore")
 def first_fold(
     motion: Motion, constants: Mapping[sympy.Symbol, Any], space: Discretisation, start: float, end: float
 ) -> Fold | None:
     """Look at the cells' corners, between two times. This is collective."""
+    _require_seams(motion, constants, space, np.linspace(start, end, 8).tolist())
     corners = basix.geometry(basix.CellType[space.cell_type])
     points = space.mapped(slice(None), corners).reshape(-1, space.mesh.geometry.dim)
     tangents = np.linalg.qr(space.tangents(slice(None), corners).reshape(*points.shape, corners.shape[1]))[0]
@@ -64,6 +67,29 @@ def first_fold(
         f"At t = {time:.6g} [domain] motion folds the mesh at {describe_point(there.tolist())}, which started at "
         f"{describe_point(place)}.",
     )
+
+
+def _require_seams(
+    motion: Motion, constants: Mapping[sympy.Symbol, Any], space: Discretisation, times: list[float]
+) -> None:
+    """Refuse a motion after which two periodic sides are no longer the same shape."""
+    from scipy.spatial.distance import pdist
+
+    points = space.unknown_points
+    for axis in () if motion.factors else space.periodic_axes:
+        ends = np.array(
+            space.comm.allgather([points[:, axis].min(initial=np.inf), points[:, axis].max(initial=-np.inf)])
+        )
+        low, high = ends[:, 0].min(), ends[:, 1].max()
+        near = np.concatenate(space.comm.allgather(points[points[:, axis] < low + 1e-9 * (high - low)]))
+        far = near + (high - low) * np.eye(points.shape[1])[axis]
+        for time in times:
+            first, second = (pdist(motion.moved(each[:: 1 + len(each) // 50], time, constants)) for each in (near, far))
+            if np.any(np.abs(first - second) > 1e-6 * first.max(initial=0)):
+                raise InputError(
+                    f"[domain] motion: at t = {time:.6g} the two sides that are joined along {'xyz'[axis]} differ in "
+                    "shape. Move both alike, or leave that axis out of periodic."
+                )
 
 
 def _have_turned(before: np.ndarray, after: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...errors import InputError
 from ...solver.discrete.statistics import Statistics, statistics_of
 from ...solver.discrete.system import System
 from ...solver.space.discretisation import Discretisation
@@ -95,13 +96,19 @@ class Readout:
         return np.divide(belongs @ (problem.rows.mass * concentrations), mass, out=np.zeros(mass.shape), where=mass > 0)
 
     def with_changes(self, time: float, state: np.ndarray, changed: np.ndarray) -> np.ndarray:
-        """Return the state with those values that differ from `on_whole_mesh`, on every side that a node has."""
+        """Return the state with those values that differ from `on_whole_mesh`. Refuse those at a jump."""
         problem = self._system.problem
         if not (problem.rows or self.is_moving):
             return changed
         is_new = (changed != self.on_whole_mesh(time, state))[self.species_of]
         if problem.rows:
             is_new &= problem.rows.lives
+            for species, name in enumerate(self.names):
+                if self._space.nodes.largest(is_new[self.species_of == species].sum(axis=0)) > 1:
+                    raise InputError(
+                        f"{name} has two values where it jumps, and its Function shows one, so it cannot be written "
+                        "there. Put those nodes' values back, or start a new Simulation with initial=."
+                    )
         return np.where(is_new, problem.amounts(time, changed[self.species_of]), state)
 
     @functools.cached_property

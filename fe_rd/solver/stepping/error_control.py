@@ -46,6 +46,15 @@ class Bounds:
         mean = tuple(max(bound, share * each.size) for bound, each in zip(self.mean, state.by_species, strict=True))
         return Bounds(self.deviation, mean, tuple(map(max, self.node, mean)), self.floor)
 
+    def by_neighbours(self, state: Statistics) -> "Bounds":
+        """Let a species' deviation err as its mean may, times the largest relative deviation of any species.
+
+        A membrane can be uniform beside a bulk that is not, and then inherits the unevenness of that one's errors.
+        """
+        unevenness = max((each.std / each.size for each in state.by_species if each.size), default=0)
+        deviation = tuple(max(own, unevenness * mean) for own, mean in zip(self.deviation, self.mean, strict=True))
+        return Bounds(deviation, self.mean, self.node, self.floor)
+
     def ratio(self, error: Statistics) -> float:
         """Return an error as a share of what is allowed."""
         return max(

@@ -171,7 +171,7 @@ class Branches(Report):
         """Change the case so that it starts from a point, and has these settings."""
         from .start import PointStart
 
-        patterns = self[branch]
+        patterns = self[branch]._on(species)
         point = _index("point", point, len(patterns.times))
         with located("noise"):
             level = checks.number(noise)
@@ -211,7 +211,7 @@ class Branches(Report):
             curves.append(Curve(columns["value"], columns[measure], _stable_segments(columns), columns["kind"]))
             if len(columns["value"]) > 1 and len(pictures) < _MOST_PICTURES:
                 rounding = 1e-9 * max(np.abs(self.table[f"{species}_{kind}"]).max() for kind in ("min", "max"))
-                patterns = self[branch]
+                patterns = self[branch]._on(species)
                 if patterns._reader.nodes <= most_nodes(patterns._reader.cell_type, patterns._reader.dimension):
                     point = _pictured_point(columns, species, rounding)
                     field = patterns[species][point]

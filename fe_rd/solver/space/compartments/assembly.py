@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ....errors import located
+from ....errors import InputError, located
 from ....expressions.functions import MEASURE, boundary_mean
 from ....problem.coefficients.varying import CoefficientField
 from ....problem.conditions import Conditions
@@ -20,7 +20,7 @@ from ....problem.terms.edge_term import EdgeTerm, Stencil
 from ....problem.terms.reaction import Exchange, Reaction
 from ....problem.terms.term import Term
 from ...discrete.coefficients import Coefficients, subset
-from ...discrete.guards import all_edge_pieces, stencils_of
+from ...discrete.guards import Pieces, all_edge_pieces, stencils_of
 from ...discrete.problem import DiscreteProblem, Patch
 from ...discrete.rows import Moving, Rows
 from ..boundary import on_boundary
@@ -43,8 +43,12 @@ def divided_problem(
     sources = sources_of(division, pde, conditions)
     terms = [term for source in sources if not source.is_value for term in writer.pointwise(source)]
     values = [each for source in sources if source.is_value for each in writer.values(source)]
-    transport = list(writer.transport())
+    guarded = all_edge_pieces(pde)
+    transport = list(writer.transport(guarded))
     pieces = tuple((stencil, term) for stencil, term, _ in transport)
+    bare = tuple(piece for whole in pde.terms for term in whole.on_edges() for piece in term.pieces(pde.species))
+    if bare != guarded:  # only the engine has values for the guards
+        transport = list(writer.transport(bare))
     dilations = rewriter.dilations
     fields = rewriter.fields
     coefficients = [*coefficients, *fields.values.values()]
@@ -130,14 +134,15 @@ class _Writer:
             )
             yield row, np.flatnonzero(is_there), value * (rewriter.dilations[row] if rewriter.dilations else 1)
 
-    def transport(self) -> Iterator[tuple[Stencil, EdgeTerm, EdgeTerm]]:
+    def transport(self, pieces: Pieces) -> Iterator[tuple[Stencil, EdgeTerm, EdgeTerm]]:
         """Yield each stencil with its term, and the same as one term of nodal fields, for those who judge it."""
         rewriter = self._rewriter
         division = self._division
-        for stencil, typed in all_edge_pieces(rewriter.pde):
+        for stencil, typed in pieces:
             groups = defaultdict(list)
             for place in division.places_of(typed.equation):
                 with located(f"[equations] {rewriter.pde.names[typed.equation]}"):
+                    self._refuse_slopes_of_the_bulk(typed)
                     term = typed.mapped(functools.partial(rewriter.local, place=place))
                 for layer, (row, mask) in enumerate(division.layers(typed.equation, place.zones[0])):
                     groups[replace(term, equation=row), None if mask is None else (layer, place)].append(place)
@@ -150,6 +155,18 @@ class _Writer:
         """Return equations whose reactions have the same conserved totals as these gains."""
         reactions = (Reaction(gains[row], equation=row) for row in range(len(solved.species)))
         return replace(solved, terms=tuple(reactions), dirichlet=(), fields=(*solved.fields, *self._markers.values()))
+
+    def _refuse_slopes_of_the_bulk(self, term: EdgeTerm) -> None:
+        """Refuse d_dy(c) on a membrane, which would silently lack the part that crosses it."""
+        homes = self._division.compartments.homes
+        moved = sympy.Tuple(term.inner, term.potential)
+        own = {u: home for u, home in zip(self._rewriter.pde.species, homes, strict=True) if moved.has(u)}
+        is_bulk = own and not any(home.is_membrane for home in own.values())
+        if homes[term.equation].is_membrane and term.is_first_order and is_bulk:
+            raise InputError(
+                f"a membrane has derivatives along itself only, so none of {next(iter(own))} along an axis. "
+                "For the slope across the membrane, use the flux that you gave there."
+            )
 
     def _in_amounts(self, local: EdgeTerm, stencil: Stencil, places: list[Place]) -> tuple[EdgeTerm, EdgeTerm]:
         rewriter = self._rewriter

@@ -13,7 +13,6 @@ from ....problem.conditions import Conditions
 from ....problem.equations import Equations
 from ..boundary import cover_of, mostly_covered
 from ..discretisation import Discretisation
-from .facets import components
 from .partition import Partition, numbered
 from .pieces import Piece, Shape
 
@@ -183,11 +182,8 @@ class Division:
         borders = self._borders
         layers: dict[int, list[Layer]] = {z: [(rows[c], None)] for z, c in enumerate(colours.tolist()) if c >= 0}
         is_link = (colours[borders.zones] >= 0).all(axis=1) & ~borders.across(self.compartments.jumps_across(species))
-        links = borders.facets.nodes[is_link, :, None] * len(colours) + borders.zones[is_link, None]
-        keys, places = np.unique(links, return_inverse=True)
-        nodes, zones = np.divmod(keys, len(colours))
-        groups = components(places[..., 0], places[..., 1], len(keys))
-        least = np.full(len(keys), len(rows))
+        nodes, zones, groups = borders.meetings(is_link)
+        least = np.full(len(nodes), len(rows))
         np.minimum.at(least, groups, colours[zones])
         is_tied = least[groups] < colours[zones]
         for zone in np.unique(zones[is_tied]).tolist():

@@ -66,29 +66,77 @@ def colours_of(count: int, conflicts: np.ndarray) -> np.ndarray:
     return colours
 
 
-def banks_of(space: Discretisation, marks: np.ndarray) -> np.ndarray:
-    """Label the cells so that those which face each other across the marked sides differ. Most keep the label 0.
-
-    The cells round a node of those sides fall into wedges. Where there is one, as at the tip of a fence, nothing parts.
-    """
-    cells, sides = np.nonzero(marks)
-    is_there = np.zeros((space.cells, space.element.basis.dim))
-    is_there[cells[:, None], side_nodes(space.cell_type, space.degree)[sides]] = 1
-    is_there = space.summed(is_there) > 0
+def _round(space: Discretisation, is_there: np.ndarray) -> tuple[InnerFacets, np.ndarray]:
+    """Return the inner facets that have any of some nodes, and the numbers of those nodes on all ranks."""
     there = np.concatenate(space.comm.allgather(space.nodes.numbers[is_there]))
-    facets = InnerFacets.among(space, on_sides(space, is_there * 1.0).any(axis=2))
-    is_wall = facets.values_of(space, marks).any(axis=1)
-    numbers, places = np.unique(facets.numbers, return_inverse=True)
-    rows, columns = np.nonzero(np.isin(facets.nodes, there))
-    corners, links = np.unique(facets.nodes[rows, columns, None] * len(numbers) + places[rows], return_inverse=True)
-    wedges = components(links[~is_wall[rows], 0], links[~is_wall[rows], 1], len(corners))
-    nodes, members = np.divmod(corners, max(len(numbers), 1))
-    parted, counts = np.unique(nodes[np.unique(wedges, return_index=True)[1]], return_counts=True)
-    is_parted = np.isin(nodes, parted[counts > 1])
-    banks = components(members[is_parted], len(numbers) + wedges[is_parted], len(numbers) + len(corners))
-    facing = banks[places[is_wall]]
-    labels = colours_of(len(banks), facing[facing[:, 0] != facing[:, 1]])[banks[places]]
+    return InnerFacets.among(space, on_sides(space, is_there * 1.0).any(axis=2)), there
+
+
+class _Wedges(NamedTuple):
+    """The cells round a node fall into wedges, which walls part. A corner is a cell at one such node."""
+
+    # The cells of the facets, counted from 0.
+    places: np.ndarray
+    # By corner.
+    nodes: np.ndarray
+    cells: np.ndarray
+    labels: np.ndarray
+
+    @classmethod
+    def of(cls, facets: InnerFacets, there: np.ndarray, is_wall: np.ndarray) -> "_Wedges":
+        numbers, places = np.unique(facets.numbers, return_inverse=True)
+        rows, columns = np.nonzero(np.isin(facets.nodes, there))
+        corners, links = np.unique(facets.nodes[rows, columns, None] * len(numbers) + places[rows], return_inverse=True)
+        labels = components(links[~is_wall[rows], 0], links[~is_wall[rows], 1], len(corners))
+        return cls(places, *np.divmod(corners, max(len(numbers), 1)), labels)
+
+    @property
+    def size(self) -> int:
+        return int(self.places.max(initial=-1)) + 1
+
+    def among_several(self, keys: np.ndarray) -> np.ndarray:
+        """Mark the corners whose key is that of more than one wedge."""
+        each, counts = np.unique(keys[np.unique(self.labels, return_index=True)[1]], return_counts=True)
+        return np.isin(keys, each[counts > 1])
+
+
+def _by_cell(space: Discretisation, facets: InnerFacets, labels: np.ndarray) -> np.ndarray:
     is_own = facets.ranks == space.comm.rank
     by_cell = np.zeros(space.cells, dtype=int)
     by_cell[facets.cells[is_own]] = labels[is_own]
     return by_cell
+
+
+def pinches_of(space: Discretisation, zones: np.ndarray, is_border: np.ndarray) -> np.ndarray:
+    """Label the cells so that those of one zone differ where they touch only in a node or along an edge."""
+    facets, there = _round(space, is_border)
+    beside = facets.values_of(space, zones)
+    wedges = _Wedges.of(facets, there, beside[:, 0] != beside[:, 1])
+    zone_of = np.zeros(wedges.size, dtype=int)
+    zone_of[wedges.places] = beside
+    keys = wedges.nodes * (beside.max(initial=0) + 1) + zone_of[wedges.cells]
+    is_pinched = wedges.among_several(keys)
+    keys, cells, labels = (each[is_pinched] for each in (keys, wedges.cells, wedges.labels))
+    at_key = sparse.coo_array(
+        (np.ones(len(keys)), (np.arange(len(keys)), np.unique(keys, return_inverse=True)[1])), (len(keys),) * 2
+    )
+    pairs = np.transpose((at_key @ at_key.T).nonzero())
+    conflicts = cells[pairs[labels[pairs[:, 0]] < labels[pairs[:, 1]]]]
+    return _by_cell(space, facets, colours_of(wedges.size, conflicts)[wedges.places])
+
+
+def banks_of(space: Discretisation, marks: np.ndarray) -> np.ndarray:
+    """Label the cells so that those which face each other across the marked sides differ. Most keep the label 0.
+
+    Where a node of those sides has one wedge, as at the tip of a fence, nothing parts.
+    """
+    cells, sides = np.nonzero(marks)
+    is_there = np.zeros((space.cells, space.element.basis.dim))
+    is_there[cells[:, None], side_nodes(space.cell_type, space.degree)[sides]] = 1
+    facets, there = _round(space, space.summed(is_there) > 0)
+    is_wall = facets.values_of(space, marks).any(axis=1)
+    wedges = _Wedges.of(facets, there, is_wall)
+    is_parted = wedges.among_several(wedges.nodes)
+    banks = components(wedges.cells[is_parted], wedges.size + wedges.labels[is_parted], wedges.size + len(is_parted))
+    facing = banks[wedges.places[is_wall]]
+    return _by_cell(space, facets, colours_of(len(banks), facing[facing[:, 0] != facing[:, 1]])[banks[wedges.places]])

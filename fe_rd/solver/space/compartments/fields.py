@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
+from ....errors import SolverError
+from ....expressions.names import describe_point
 from ....problem.coefficients.varying import CoefficientField
 from ....problem.motion import Motion
 from .division import Division
@@ -75,7 +77,15 @@ class Fields:
         """Return the values at a time of those that move."""
         pieces = dict.fromkeys(piece for share in self._moving.values() for piece, _ in share.parts)
         masses = {piece: self._division.mass_of(piece, self.shape_at(time)) for piece in pieces}
-        return {symbol: _value_of(share, masses) for symbol, share in self._moving.items()}
+        values = {symbol: _value_of(share, masses) for symbol, share in self._moving.items()}
+        nodes = self._division.space.nodes
+        own = [point for each in values.values() for point in nodes.points[each < 0][:1].tolist()]
+        if places := nodes.comm.allreduce(own):
+            raise SolverError(
+                f"At t = {time:.6g} [domain] motion all but folds the mesh, where it started at "
+                f"{describe_point(min(places))}: the cells there are stretched too unevenly. Try a smaller h."
+            )
+        return values
 
     def _add(self, kind: str, values: np.ndarray) -> sympy.Expr:
         field = CoefficientField(kind, f"{self._name} {len(self.listed)}")

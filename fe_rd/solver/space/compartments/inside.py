@@ -14,6 +14,8 @@ from ..coefficients import field_in_cells
 from ..cut_cells import CutCells
 from .division import Division, Place
 
+_INWARDS = 0.05  # of the way from a node to its cell's middle, which clears a curved border's own error
+
 
 class Inside:
     """It stands in for the `CutCells` of the whole mesh. On facets it is the side of a `zone`, or else neither side.
@@ -42,7 +44,8 @@ class Inside:
                 whole = self._cut.at_nodes(field.source, constants).values
             else:
                 whole = self._cut.formula(field.source, constants).at(self.space.nodes.points)
-            values[field.symbol] = self._at_border(self._formula(field.source, constants), whole)
+            in_cells, is_cut = self._formula(field.source, constants)
+            values[field.symbol] = self._at_border(in_cells, whole, is_cut)
         return values
 
     def field(self, field: CoefficientField, whole: np.ndarray) -> np.ndarray:
@@ -61,19 +64,32 @@ class Inside:
         """Average at each node what its own cells say, from an array for all cells."""
         return self._at_border(in_cells[self._cells], self.space.averaged(in_cells))
 
-    def _at_border(self, in_own_cells: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    def _at_border(self, in_own_cells: np.ndarray, whole: np.ndarray, is_cut: np.ndarray | None = None) -> np.ndarray:
+        """Take the own cells' values at the border. With `is_cut`, do so too in the cells there that are whole."""
         if not self._has_border:
             return whole
         with np.errstate(all="ignore"):
             inside = self.space.summed(in_own_cells, self._cells) / self.space.summed(1.0, self._cells)
-        return np.where(self._is_border, inside, whole)
+        is_own = self._is_border
+        if is_cut is not None:  # the whole mesh takes a jump along the border for one within the cells beside it
+            beside = self._cells[self.space.by_cell(is_own * 1.0, self._cells).any(axis=1)]
+            is_own = is_own | (self.space.summed(1.0, beside) > 0) & (self.space.summed(1.0, self._cells[is_cut]) == 0)
+        return np.where(is_own, inside, whole)
 
-    def _formula(self, expression: sympy.Expr, constants: Mapping[sympy.Symbol, Any]) -> np.ndarray:
-        """Evaluate it at the cells' nodes. A node is on both sides, so conditions are judged in the middles."""
+    def _formula(self, expression: sympy.Expr, constants: Mapping[sympy.Symbol, Any]) -> tuple[np.ndarray, np.ndarray]:
+        """Evaluate it at the cells' nodes, and mark the cells within which a condition changes.
+
+        A node is on both sides, so conditions are judged in the middles.
+        """
         space = self.space
         cells = self._cells if self._has_border else self._cells[:0]
-        middles = space.mapped(cells, basix.geometry(basix.CellType[space.cell_type]).mean(axis=0)[None])
+        middle = basix.geometry(basix.CellType[space.cell_type]).mean(axis=0)
+        places = space.mapped(cells, np.vstack([middle, self._nodes + _INWARDS * (middle - self._nodes)]))
         conditions = {call: sympy.Dummy() for call in expression.atoms(less, at_most, sign)}
-        judged = {symbol: self._cut.formula(call, constants).at(middles) for call, symbol in conditions.items()}
+        judged, is_cut = {}, np.zeros(len(cells), dtype=bool)
+        for call, symbol in conditions.items():
+            verdicts = self._cut.formula(call, constants).at(places)
+            judged[symbol] = verdicts[:, :1]
+            is_cut |= np.any(verdicts != judged[symbol], axis=1)
         rest = self._cut.formula(expression.xreplace(conditions), {**constants, **judged})
-        return rest.at(space.mapped(cells, self._nodes))
+        return rest.at(space.mapped(cells, self._nodes)), is_cut

@@ -10,7 +10,7 @@ from ....meshing.arrays import unique_rows
 from ....problem.compartments import Compartments
 from ....problem.equations import Equations
 from ..discretisation import Discretisation
-from .facets import InnerFacets, banks_of, colours_of, on_sides
+from .facets import InnerFacets, banks_of, colours_of, components, on_sides, pinches_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,12 @@ class Borders:
     def across(self, interfaces: set[str]) -> np.ndarray:
         """Mark the facets of any of these."""
         return np.any([np.zeros(len(self.zones), dtype=bool), *(self.interfaces[name] for name in interfaces)], axis=0)
+
+    def meetings(self, is_link: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """List each node with each zone at it, and a label that those share which the marked facets link there."""
+        count = self.zones.max(initial=0) + 1
+        keys, places = np.unique(self.facets.nodes[:, :, None] * count + self.zones[:, None], return_inverse=True)
+        return *np.divmod(keys, count), components(places[is_link, :, 0], places[is_link, :, 1], len(keys))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +64,9 @@ class Partition:
                     parts[name] = _inner_part(space, interface.part)
                     labels.append(_sides_of(space, parts[name]))
         zones, kinds = numbered(space, np.column_stack(labels))
+        if len(kinds) > 1:  # or a species would pass through a point at which two parts of a zone touch
+            labels.append(pinches_of(space, zones, _where_zones_meet(space, zones)))
+            zones, kinds = numbered(space, np.column_stack(labels))
         regions = {name: kinds[:, column] > 0 for column, name in enumerate(members, start=1)}
         partition = cls(zones, regions, parts, np.zeros((0, len(kinds)), dtype=int))
         borders = partition.borders(space, compartments)
@@ -71,8 +80,7 @@ class Partition:
 
     def borders(self, space: Discretisation, compartments: Compartments) -> Borders:
         """Find the facets between zones. This is collective."""
-        count, total, squares = (space.summed(self.zones[:, None] ** power * 1.0) for power in range(3))
-        facets = InnerFacets.among(space, on_sides(space, (count * squares > total**2) * 1.0).all(axis=2))
+        facets = InnerFacets.among(space, on_sides(space, _where_zones_meet(space, self.zones) * 1.0).all(axis=2))
         zones = facets.values_of(space, self.zones)
         is_border = zones[:, 0] != zones[:, 1]
         facets, zones = facets.only(is_border), zones[is_border]
@@ -102,6 +110,12 @@ class Partition:
         is_inside = lives[borders.zones].all(axis=1)
         is_jump = borders.across(compartments.jumps_across(species))
         jumps, links = (np.unique(borders.zones[is_inside & each], axis=0) for each in (is_jump, ~is_jump))
+        # Zones that share a node must differ too, unless the species can go round that node from one to the other.
+        nodes, zones, labels = borders.meetings(is_inside & ~is_jump)
+        for gap in range(1, len(lives)):
+            is_apart = (nodes[gap:] == nodes[:-gap]) & (labels[gap:] != labels[:-gap])
+            pairs = np.unique(np.column_stack([zones[gap:], zones[:-gap]])[is_apart], axis=0)
+            jumps = np.vstack([jumps, pairs[lives[pairs].all(axis=1)]])
         groups = np.arange(len(lives))
         for pair in links:
             joined = np.where(groups == groups[pair].max(), groups[pair].min(), groups)
@@ -115,6 +129,11 @@ def numbered(space: Discretisation, rows: np.ndarray) -> tuple[np.ndarray, np.nd
     by_rank = space.comm.allgather(rows[firsts])
     kinds, numbers = np.unique(np.concatenate(by_rank), axis=0, return_inverse=True)
     return numbers[sum(map(len, by_rank[: space.comm.rank])) + inverse], kinds
+
+
+def _where_zones_meet(space: Discretisation, zones: np.ndarray) -> np.ndarray:
+    count, total, squares = (space.summed(zones[:, None] ** power * 1.0) for power in range(3))
+    return count * squares > total**2
 
 
 def _inner_part(space: Discretisation, name: str) -> np.ndarray:

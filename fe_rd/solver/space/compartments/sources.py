@@ -83,7 +83,11 @@ def _at_walls(division: Division, pde: Equations, conditions: Conditions) -> Ite
         if home.is_membrane and not entry.is_dirichlet:
             raise InputError(f"{where}: {name} lives {home}, whose edge takes a value or nothing. See its equation.")
         own = [place for place in walls if home.is_membrane or division.zones_at(entry.species, place)]
-        if not division.partition.is_excerpt and not any(space.nodes.largest(cover[each.facets]) for each in own):
+        reached = [each for each in own if space.nodes.largest(cover[each.facets])]
+        if home.is_membrane:
+            masses = (division.mass_of(piece_of(each, cover[each.facets])) for each in reached)
+            reached = reached * any(space.nodes.largest(mass * division.mass[entry.species]) for mass in masses)
+        if not division.partition.is_excerpt and not reached:
             raise InputError(f"{where}: {name} lives {home}, which does not reach this part of the boundary.")
         for place in (each for each in own if space.nodes.largest(acting[each.facets])):
             piece = piece_of(place, acting[place.facets])
@@ -120,6 +124,8 @@ def _of_kind(division: Division, pde: Equations, crossing: Crossing, source: Sou
     if crossing.kind == "permeability":
         if len(zones) < 2:
             raise InputError(f"{u} lives on one side only, so it has no jump for a permeability. Give a flux.")
+        if source.expression.xreplace({key: sympy.sympify(value) for key, value in pde.constants.items()}).is_negative:
+            raise InputError(f"the permeability is negative, which would pump {u} uphill without end. Give a flux.")
         source = replace(source, expression=source.expression * (zone_side(zones[1])(u) - zone_side(zones[0])(u)))
     elif len(zones) < 2 or not division.compartments.makes_jump(crossing):
         if division.jumps_at(crossing.species, source.place):
