@@ -91,23 +91,24 @@ class Grid:
 
 
 def xdmf_text(grid: Grid, times: Sequence[float]) -> Iterator[str]:
-    """Yield the XML for the frames at these times, in pieces. With compartments, a frame is a block for each."""
+    """Yield the XML for the frames at these times, in pieces.
+
+    Each compartment is a block with all its frames. Blocks within each frame would be renamed by ParaView at each time,
+    so that Extract Block would lose them.
+    """
     yield '<?xml version="1.0" encoding="UTF-8"?>\n<Xdmf Version="3.0">\n<Domain>\n'
     for name, number in grid.record.regions.items():
         yield f'<Information Name="region {number}" Value="{escape(printable(name))}"/>\n'
-    yield '<Grid Name="solution" GridType="Collection" CollectionType="Temporal">\n'
-    names = ["domain", *(each["name"] for each in grid.record.compartments)]
-    blocks = {number: escape(printable(name)) for number, name in enumerate(names) if grid.paths(0, number)}
-    for frame, time in enumerate(times):
-        if len(names) == 1:
-            yield f'<Grid Name="solution" GridType="Uniform">\n<Time Value="{time!r}"/>\n'
-            yield f"{_mesh(grid, 0, frame)}</Grid>\n"
+    compartments = [escape(printable(each["name"])) for each in grid.record.compartments]
+    for number, name in enumerate(["domain", *compartments] if compartments else ["solution"]):
+        if not grid.paths(0, number):
             continue
-        yield f'<Grid Name="solution" GridType="Collection" CollectionType="Spatial">\n<Time Value="{time!r}"/>\n'
-        for number, name in blocks.items():
-            yield f'<Grid Name="{name}" GridType="Uniform">\n{_mesh(grid, number, frame)}</Grid>\n'
+        yield f'<Grid Name="{name}" GridType="Collection" CollectionType="Temporal">\n'
+        for frame, time in enumerate(times):
+            yield f'<Grid Name="{name}" GridType="Uniform">\n<Time Value="{time!r}"/>\n'
+            yield f"{_mesh(grid, number, frame)}</Grid>\n"
         yield "</Grid>\n"
-    yield "</Grid>\n</Domain>\n</Xdmf>\n"
+    yield "</Domain>\n</Xdmf>\n"
 
 
 def _mesh(grid: Grid, number: int, frame: int) -> str:
@@ -122,7 +123,9 @@ def _mesh(grid: Grid, number: int, frame: int) -> str:
         f'<Geometry GeometryType="XYZ">{_item(paths.points, f"{nodes} 3")}</Geometry>\n'
     )
     text += "".join(_attribute(name, "Node", _item(path, str(nodes))) for name, path in fields.items())
-    if grid.record.regions and not number:
+    whole = grid.meshes[0]
+    # The domain that is cut at an interface has the whole domain's cells, in their order.
+    if grid.record.regions and (cell_type, cells) == (whole.cell_type, whole.cells):
         text += _attribute(free_name("region", fields), "Cell", _item(REGIONS, str(cells), "Int", 4))
     return text
 
@@ -130,9 +133,12 @@ def _mesh(grid: Grid, number: int, frame: int) -> str:
 def read_times(path: Path) -> list[float]:
     """Read the frames' times from the XML, which is the record of which frames are whole."""
     times = []
+    blocks = 0
 
     def note(tag: str, attributes: dict[str, str]) -> None:
-        if tag == "Time":
+        nonlocal blocks
+        blocks += attributes.get("CollectionType") == "Temporal"
+        if tag == "Time" and blocks <= 1:  # the others repeat the first one's
             times.append(float(attributes["Value"]))
 
     parser = expat.ParserCreate()  # a tree would take kilobytes for each frame
