@@ -76,7 +76,7 @@ class Exports(SavedRun):
         from .export.dataset import dataset_of
         from .export.grid import RegularGrid
 
-        names = self._exported(species)
+        names = self._tabulated(species)
         index = self._any_frame(frame, time)
         frames = range(len(self.times)) if index is None else [index]
         own = self._on_one_mesh(names, frames)
@@ -149,7 +149,7 @@ class Exports(SavedRun):
         """
         from .export.files import write_export
 
-        names, index = self._exported(species), self._any_frame(frame, time)
+        names, index = self._tabulated(species), self._any_frame(frame, time)
         is_series = index is None and Path(path).suffix.lower() == ".nc"
         own = self._on_one_mesh(names, range(len(self.times)) if is_series else [-1 if index is None else index])
         write_export(own, Path(path).expanduser(), names, index, grid)
@@ -174,6 +174,12 @@ class Exports(SavedRun):
 
     def _any_frame(self, frame: int | None, time: float | None) -> int | None:
         return None if frame is None and time is None else chosen_frame(self.times, frame, time)
+
+    def _tabulated(self, species: Names) -> list[str]:
+        """Choose as `_exported` does. Parameters are the whole domain's, so by default they join no compartment."""
+        if species is None and any(by_mesh(self, self.species)):
+            return list(self.species)
+        return self._exported(species)
 
     def _exported(self, species: Names) -> list[str]:
         """Check the names of the species and parameters that the user chose."""

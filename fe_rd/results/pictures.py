@@ -73,7 +73,7 @@ class Pictures(SavedRun):
         from ..plot.fields import draw_field
 
         fields = [self._values(name, index) for name in names]
-        meshes = [self._shapes(name, [index])[0] for name in names]
+        meshes = [each[0] for each in self._shapes(names, [index])]
         for name, values in zip(names, fields, strict=True):
             _shown_range(name, values, look)
         with figures.lettering(look):
@@ -125,7 +125,7 @@ class Pictures(SavedRun):
         from ..plot.history import draw_profiles
 
         ranges = [self._range(name, frames, look) for name in names]
-        shapes = [self._shapes(name, frames) for name in names]
+        shapes = self._shapes(names, frames)
         with figures.lettering(look):
             if is_line:
                 panels = _panels(len(names), 1, (8.5, 2.8), ax, save, show, look)
@@ -195,10 +195,9 @@ class Pictures(SavedRun):
             panels = _panels(1, len(names) + has_map, (5.2, 4.2), ax, save, show, look)
             for panel, name, own, history in zip(panels, names, transects, histories, strict=False):
                 positions, label = own.positions, own.label
-                if self._reader.is_moving and self._reader.dimension == 1:
-                    positions = np.array([own.sample(self._on(name, k).points[:, 0]) for k in range(len(self.times))])
-                elif self._reader.is_moving:
-                    label += ", on the last shape"
+                if self._reader.is_moving:
+                    shapes = (self._on(name, frame).points for frame in range(len(self.times)))
+                    positions, label = own.carried(shapes)
                 draw_space_time(panel, positions, self.times, history, name, label, style=look)
             if has_map and transect.corners is not None:
                 draw_transect(panels.pop(), self._mesh, transect.corners, panels[0].get_xticks(), look)
@@ -384,10 +383,10 @@ class Pictures(SavedRun):
         ranges = [self._range(name, range(len(self.times)), look) for name in names]
 
         frames = range(len(self.times))
-        windows = [self._window(name, frames) for name in names]
+        window = self._window(names, frames)
 
         def drawn(frame: int, is_again: bool = False) -> list[Any]:
-            meshes = [self._shape(name, frame, window) for name, window in zip(names, windows, strict=True)]
+            meshes = [self._shape(name, frame, window) for name in names]
             views = []
             for panel, mesh, name, ends in zip(panels, meshes, names, ranges, strict=True):
                 title, has_bar = self._heading(name, frame, look), not (is_again and panel.name == "3d")
@@ -407,7 +406,7 @@ class Pictures(SavedRun):
 
         target.parent.mkdir(parents=True, exist_ok=True)
         with figures.lettering(look), replacing(target) as draft:
-            last = [self._shape(name, -1, window) for name, window in zip(names, windows, strict=True)]
+            last = [self._shape(name, -1, window) for name in names]
             panels = figures.field_panels(last, False, look)
             views = drawn(-1)
             write(movie.images_of(panels[0].figure, show_frame, len(self.times), look), draft, fps)
@@ -424,23 +423,25 @@ class Pictures(SavedRun):
         fields = (Field(self[name][-1], self._heading(name, -1, look), look.label(name)) for name in self.species)
         save_preview(path, self._mesh, fields, look)
 
-    def _window(self, name: str, frames: Sequence[int]) -> np.ndarray | None:
-        """Return the corners that hold a quantity's shapes at these frames, and for a part of a line all the line."""
-        is_on_line = self._reader.dimension == 1 and self._mesh_number(name)
-        if not is_on_line and not (self._reader.is_moving and len(frames) > 1):
-            return None
+    def _window(self, names: Sequence[str], frames: Sequence[int]) -> np.ndarray | None:
+        """Return the corners that hold these quantities' shapes at these frames, and on a line all the line."""
+        meshes = [*by_mesh(self, names)]
         shown = frames if self._reader.is_moving else frames[:1]
-        bounds = np.array([self._on(0 if is_on_line else name, frame)._mesh.bounds for frame in shown])
+        if self._reader.dimension == 1 and any(meshes):
+            meshes = [0]
+        elif len(meshes) == len(shown) == 1:
+            return None
+        bounds = np.array([self._on(mesh, frame)._mesh.bounds for mesh in meshes for frame in shown])
         return np.array([bounds[:, 0].min(axis=0), bounds[:, 1].max(axis=0)])
 
     def _shape(self, name: str, frame: int, window: np.ndarray | None) -> LinearMesh:
         mesh = self._on(name, frame)._mesh
         return mesh if window is None else dataclasses.replace(mesh, window=window)
 
-    def _shapes(self, name: str, frames: Sequence[int]) -> list[LinearMesh]:
-        """Return a quantity's mesh at each frame, all to one scale."""
-        window = self._window(name, frames)
-        return [self._shape(name, frame, window) for frame in frames]
+    def _shapes(self, names: Sequence[str], frames: Sequence[int]) -> list[list[LinearMesh]]:
+        """Return each quantity's mesh at each frame, all to one scale."""
+        window = self._window(names, frames)
+        return [[self._shape(name, frame, window) for frame in frames] for name in names]
 
     def _names(self, species: Species, also: Any = ()) -> list[str]:
         """Check the names and expressions that the user chose. `also` has further names that are allowed."""
@@ -526,9 +527,10 @@ class Pictures(SavedRun):
         """Return the values at a probe or a point, as names × frames, and the place in words."""
         if isinstance(probe, Mapping) and probe in self._probe_points:
             probe = self._probe_points.index(probe) + 1
+        carried = ", carried with the material" * self._reader.is_moving
         if not _is_number(probe):
             places, columns = zip(*(self._at_point(name, probe) for name in names), strict=True)
-            return np.array(columns), places[0]
+            return np.array(columns), places[0] + carried
         if not 1 <= probe <= self._probe_count:
             raise InputError(
                 f"there is no probe {probe}: this run has {self._probe_count}, numbered from 1. "
@@ -544,7 +546,7 @@ class Pictures(SavedRun):
                 own[index] = self._at_point(name, point)[1]
             elif np.isnan(own[index]).all():
                 raise InputError(f"{name} does not live at {place}. Name another species or probe.")
-        return np.array(own), place
+        return np.array(own), place + carried
 
     def _at_point(self, name: str, point: Any) -> tuple[str, np.ndarray]:
         """Return a point in words, and a quantity there at each frame. It moves with the material, as a probe does."""

@@ -233,9 +233,12 @@ class SavedRun:
 
     @functools.cached_property
     def _cell_regions(self) -> np.ndarray | None:
-        """The number of each linear cell's region, if the domain has regions."""
+        """The number of each linear cell's region, if the domain has regions and this mesh has all its cells."""
         if self._reader.record:
-            return self._reader.array(REGIONS) if self.regions and not self._reader.mesh else None
+            if not self.regions or self.cell_type != self._reader.on(0).cell_type:
+                return None
+            numbers = self._reader.array(REGIONS)
+            return numbers if len(numbers) == len(self.cells) else None
         by_element = self._unstored_regions[1]
         return None if by_element is None else by_element.repeat(len(self.cells) // len(by_element))
 

@@ -1,7 +1,7 @@
 """The line of a space-time plot: the user's own, or one that stays in the domain."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,12 +19,34 @@ _END_SAMPLES = 10  # at each end of the default line, which may stick out of a r
 
 @dataclass(frozen=True, eq=False)
 class Transect:
-    """Positions along a line, the label of their axis, and the sampler for them. A line that bends has `corners`."""
+    """Positions along a line, the label of their axis, and the sampler for them.
+
+    A line that bends has `corners`. The positions are the coordinates along `axis`, or without one distances.
+    """
 
     positions: np.ndarray
     label: str
     sample: Sampler
     corners: np.ndarray | None = None
+    axis: int | None = None
+
+    def carried(self, shapes: Iterable[np.ndarray]) -> tuple[np.ndarray, str]:
+        """Return the positions on each of these shapes, for a line that moves with the material, and their label.
+
+        A shape is the nodes' coordinates. The line was laid on the last.
+        """
+        paths = np.array([[self.sample(along) for along in points.T] for points in shapes])
+        is_inside = np.isfinite(paths[-1, 0])
+        paths, last = paths[..., is_inside], self.positions[is_inside]
+        if self.axis is None:
+            steps = np.linalg.norm(np.diff(paths, prepend=paths[..., :1]), axis=1)
+            # A step is stretched as its chord is, so that the last frame keeps the line's own positions.
+            stretches = np.divide(steps, steps[-1], out=np.ones_like(steps), where=steps[-1] > 1e-9 * np.ptp(last))
+            moved = (stretches * np.diff(last, prepend=0)).cumsum(axis=1)
+        else:
+            moved = paths[:, self.axis]
+        positions = np.array([np.interp(range(len(is_inside)), np.flatnonzero(is_inside), row) for row in moved])
+        return positions, self.label + "\n(the last frame's line, carried with the material)" * (paths.shape[1] > 1)
 
 
 def transect_of(run: SavedRun, given: Any, style: Style = PLAIN) -> Transect:
@@ -32,7 +54,7 @@ def transect_of(run: SavedRun, given: Any, style: Style = PLAIN) -> Transect:
     mesh = run._mesh
     if given is None and (mesh.is_interval or mesh.is_curve):
         positions, name, in_order = along_line(mesh)
-        return Transect(positions, style.label(name), in_order)
+        return Transect(positions, style.label(name), in_order, axis=0 if mesh.is_interval else None)
     if mesh.is_curve or mesh.cell_type == "point":
         raise InputError("a membrane in the plane or on a line is drawn whole. Leave out the line.")
     if mesh.is_surface:
@@ -74,7 +96,8 @@ def _through(mesh: LinearMesh, corners: np.ndarray, style: Style, is_winding: bo
         return Transect(distances, _distance_label(f"from {first} towards {last}", style), samples)
     axis = int(np.flatnonzero(end - start)[0])
     fixed = [style.equation("xyz"[other], at, 12) for other, at in enumerate(start) if other != axis]
-    return Transect(places[:, axis], style.label("xyz"[axis]) + (", at " + ", ".join(fixed) if fixed else ""), samples)
+    label = style.label("xyz"[axis]) + (", at " + ", ".join(fixed) if fixed else "")
+    return Transect(places[:, axis], label, samples, axis=axis)
 
 
 def _along_surface(run: SavedRun, given: Any, style: Style) -> Transect:
