@@ -36,6 +36,12 @@ EXAMPLES = {
         "shapes": ("Shapes", "shapes.png"),
         "sphere": ("A curved surface", "sphere/pattern.png"),
     },
+    "Compartments and growth": {
+        "polarity": ("A cell and its membrane", "polarity/pattern.png"),
+        "nucleus": ("A nucleus from an image", "nucleus/pattern.png"),
+        "growing_line": ("A growing line", "growing_line/space-time.png"),
+        "growing_sphere": ("A growing sphere", "growing_sphere/snapshots.png"),
+    },
     "Analysis": {
         "dispersion": ("Dispersion relations", "yang-dispersion.png"),
         "bifurcation_diagram": ("A Turing-Hopf map", "wang-diagram.png"),
