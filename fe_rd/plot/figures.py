@@ -148,13 +148,18 @@ def strip_panels(meshes: Sequence[LinearMesh], frames: int, is_managed: bool, st
 
 def thin_out(panels: Sequence[Any], style: Style, is_strip: bool = False) -> None:
     """Remove the labels and scale bars that the maps of a strip, or those of a figure for print, would repeat."""
+    is_mixed = any(panel.name == "3d" for panel in panels)  # a view in space lends its labels to no map
     for panel in panels:
         if panel.name == "3d":
             if is_strip and style.width:
                 panel.set_axis_off()
         elif is_strip:
+            label = panel.get_xlabel()
             panel.label_outer()
-        elif not panel.get_subplotspec().is_first_col():
+            if is_mixed:
+                panel.tick_params(labelbottom=True)
+                panel.set_xlabel(label)
+        elif not is_mixed and not panel.get_subplotspec().is_first_col():
             panel.tick_params(labelleft=False)
             panel.set_ylabel("")
     for panel in panels[1:]:

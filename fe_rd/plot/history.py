@@ -44,17 +44,24 @@ def draw_space_time(
     along: str = "x",
     has_bar: bool = True,
     style: Style = PLAIN,
+    are_points: bool = False,
 ) -> None:
     """Draw values that are given as times × positions, with NaN outside the domain. Time runs upwards.
 
-    Positions that move are given for each time.
+    Positions that move are given for each time. If they `are_points` with nothing between, each value is a dot.
     """
     reach = finite_range(values)
     scale = colour_scale(*reach, style.limits.get(name))
-    x, t = _cell_edges(positions.T).T, _cell_edges(times)
-    if positions.ndim == 2:
-        x, t = np.broadcast_arrays(_cell_edges(x), t[:, None])
-    image = axes.pcolormesh(x, t, values, cmap=style.cmap(name), norm=scale, rasterized=True)
+    colours: dict[str, Any] = {"cmap": style.cmap(name), "norm": scale}
+    image: Any
+    if are_points:
+        x, t = np.broadcast_arrays(positions, times[:, None])
+        image = axes.scatter(x, t, c=values, marker="s", **colours)
+    else:
+        x, t = _cell_edges(positions.T).T, _cell_edges(times)
+        if positions.ndim == 2:
+            x, t = np.broadcast_arrays(_cell_edges(x), t[:, None])
+        image = axes.pcolormesh(x, t, values, rasterized=True, **colours)
     axes.set(xlabel=along, ylabel=style.label("t"))
     if has_bar:
         bar = axes.figure.colorbar(image, ax=axes, label=style.label(name), extend=overflow(scale, *reach))

@@ -198,7 +198,8 @@ class Pictures(SavedRun):
                 if self._reader.is_moving:
                     shapes = (self._on(name, frame).points for frame in range(len(self.times)))
                     positions, label = own.carried(shapes)
-                draw_space_time(panel, positions, self.times, history, name, label, style=look)
+                are_points = self._on(name).cell_type == "point"
+                draw_space_time(panel, positions, self.times, history, name, label, style=look, are_points=are_points)
             if has_map and transect.corners is not None:
                 draw_transect(panels.pop(), self._mesh, transect.corners, panels[0].get_xticks(), look)
             return _delivered(panels, ax, save, show, look)

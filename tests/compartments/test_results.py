@@ -114,3 +114,11 @@ def test_a_pattern_on_a_membrane_is_measured_along_its_present_length(cell):
     pattern = cell.summary["species"]["m"]["pattern"]
     assert pattern["kind"] == "stripes"
     assert pattern["wavelength"] == pytest.approx(4 * np.pi / 5, rel=0.02)
+
+
+def test_a_species_at_the_ends_of_a_line_is_drawn_only_there():
+    line = rd.Domain.interval(1, h=0.25, growth="1 + t", **UNCHECKED)
+    result = run(BULK_SURFACE, line, 1, tolerance=1e-4, initial={"c": "1 + x", "m": 0}, **ON_THE_BOUNDARY)
+    (dots,) = result.plot_space_time("m", show=False).collections
+    assert dots.get_offsets().tolist() == [[0, 0], [1, 0], [0, 0.5], [1.5, 0.5], [0, 1], [2, 1]]
+    assert dots.get_array()[-2:].tolist() == sorted(result["m"][-1])
