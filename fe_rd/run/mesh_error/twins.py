@@ -94,6 +94,7 @@ def cutting_of(run: Prepared, cells: np.ndarray) -> Cutting | None:
 
 def state_on(run: Prepared, cells: np.ndarray, state: np.ndarray) -> np.ndarray | None:
     """Gather a state on rank 0, as species × cells × their nodes. This is collective."""
+    state = run.division.filled(state) if run.division else state
     rows = gathered_by_cell(run.space.meshed, cells, np.stack([run.space.by_cell(u, cells) for u in state], axis=1))
     return None if rows is None else rows.swapaxes(0, 1)
 
@@ -153,6 +154,7 @@ class Twin:
 
     def rows_of(self, state: np.ndarray) -> np.ndarray:
         """Return a state as species × the patch's cells × the nodes of their descendants."""
+        state = self.division.filled(state) if self.division else state
         return np.array([self.space.by_cell(u)[self._order] for u in state]).reshape(len(state), -1, len(self._basis))
 
     def interpolated(self, rows: np.ndarray) -> np.ndarray:

@@ -68,7 +68,6 @@ class AdaptiveStepper(Stepper):
         self.tolerance = tolerance
         self.rejections = 0
         self.dt = math.inf
-        self._has_compartments = bool(system.problem.pde.compartments)
         self._limits = [PulseLimit(system), GrowthLimit(system, tolerance), AdvectionLimit(system), *limits]
         if system.past:
             self._limits.append(DelayLimit(system.past, system.problem.nodes))
@@ -205,8 +204,8 @@ class AdaptiveStepper(Stepper):
 
     def _bounds(self) -> Bounds:
         bounds = error_bounds(self.tolerance, self.statistics, self._means, self.units.least, self._are_densities)
-        if self._has_compartments:
-            bounds = bounds.by_neighbours(self.statistics)
+        if (problem := self.system.problem).pde.compartments and problem.rows:
+            bounds = bounds.by_neighbours(self.statistics, problem.rows)
         if self._is_driven:  # or each nudge to a state at rest would be followed to the tolerance of its own size
             bounds = bounds.by_size(_OF_SIZE * self.tolerance, self.statistics)
         for remedy in self._remedies:

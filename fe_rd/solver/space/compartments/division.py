@@ -97,6 +97,14 @@ class Division:
         layers = self.layers(species, (self.zones_at(species, place) or place.zones)[0])
         return np.sum([state[row] * (1 if mask is None else mask) for row, mask in layers], axis=0)
 
+    def filled(self, state: np.ndarray) -> np.ndarray:
+        """Copy into each zone's own row what another row holds for it, so that it is whole in that zone's cells."""
+        filled = state.copy()
+        for (own, _), *others in (layers for by_zone in self._layers for layers in by_zone.values()):
+            for row, mask in others:
+                filled[own, mask] = state[row, mask]
+        return filled
+
     def add(self, values: np.ndarray, species: int, place: Place, state: np.ndarray) -> None:
         """Add a place's share of each node's mean, from the values that a species has in that place."""
         for row, mask in self.layers(species, place.zones[0]):
