@@ -163,6 +163,15 @@ def test_the_domain_demos_make_patterns(demo, picture):
     assert Path("out", picture).exists()
 
 
+@pytest.mark.parametrize("demo", ["polarity", "nucleus", "growing_line", "growing_sphere"])
+@pytest.mark.examples
+def test_the_demos_of_compartments_and_growth_make_patterns(demo):
+    runpy.run_path(ROOT / f"demos/{demo}.py")
+    summary = rd.load(f"out/{demo}").summary
+    assert summary["warnings"] == []
+    assert max(each["std"] / each["mean"] for each in summary["species"].values()) > 0.2
+
+
 @pytest.mark.parametrize(("demo", "species"), [("segregation", "u"), ("chemotaxis", "u"), ("vegetation_bands", "n")])
 @pytest.mark.examples
 def test_the_transport_demos_make_patterns(demo, species):

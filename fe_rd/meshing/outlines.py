@@ -119,7 +119,7 @@ class Outline:
         note += f"and the islands went from {islands[0]} to {islands[1]}"
         if len(before) != len(after):
             note += f", and the separate pieces from {len(before)} to {len(after)}"
-        return after, [f"{note}."]
+        return after, [f"{note}."] * (abs(change) > 1e-9 or len(before) != len(after))
 
 
 def checked_rings(polygon: Polygon) -> list[Rings]:

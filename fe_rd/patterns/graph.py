@@ -3,6 +3,7 @@
 The edge between the nodes i and j has the weight w = -∫ ∇φᵢ·∇φⱼ, and the stiffness matrix is the graph's Laplacian.
 """
 
+import functools
 import itertools
 from collections.abc import Sequence
 
@@ -57,6 +58,20 @@ class MeshGraph:
         self.stiffness = upper + upper.T
         curvature = np.sqrt(sum((self.stiffness @ axis[self.point_of]) ** 2 for axis in self.points.T))
         self.bend = curvature / (self.stiffness.diagonal() * self.masses ** (1 / self.dimension))
+
+    def levelled(self, values: np.ndarray) -> np.ndarray:
+        """Take a field from the points to the nodes, and give all separate pieces one mean: a jump is no wave."""
+        values = values[self.point_of]
+        if not self._pieces.any():
+            return values
+        means = np.bincount(self._pieces, self.masses * values) / np.bincount(self._pieces, self.masses)
+        return values - means[self._pieces] + np.average(values, weights=self.masses)
+
+    @functools.cached_property
+    def _pieces(self) -> np.ndarray:
+        from scipy.sparse.csgraph import connected_components
+
+        return connected_components(self.stiffness, directed=False)[1]
 
     def _assemble(self) -> tuple[sparse.csr_array, np.ndarray]:
         """Fill the sizes and masses. Return the edge weights above the diagonal, and Σ w l² and Σ w l⁴."""

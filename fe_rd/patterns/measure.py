@@ -66,8 +66,10 @@ class PatternMeter:
 
     def power_spectrum(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return evenly spaced wavenumbers k = 2π/wavelength, and the variance per unit of ln k at each."""
-        k, density = self._laplacian.radial_density(values[self._laplacian.graph.point_of])
-        return k, mean_and_variance(values, self._lumped_mass)[1] * density
+        graph = self._laplacian.graph
+        levelled = graph.levelled(values)
+        k, density = self._laplacian.radial_density(levelled)
+        return k, mean_and_variance(levelled[graph.node_of], self._lumped_mass)[1] * density
 
     @functools.cached_property
     def _laplacian(self) -> Laplacian:
@@ -75,7 +77,10 @@ class PatternMeter:
         return Laplacian(MeshGraph(*self._mesh))
 
     def _shape(self, values: np.ndarray) -> Shape:
-        return shape_of(self._laplacian, values[self._laplacian.graph.point_of])
+        levelled = self._laplacian.graph.levelled(values)
+        if np.ptp(levelled) <= NEGLIGIBLE * np.ptp(values):
+            return Shape("uniform")
+        return shape_of(self._laplacian, levelled)
 
     def _periodic_shape(self, values: np.ndarray, past: Past, period: float, is_uniform: bool) -> Shape:
         """Classify a field that repeats in time, by how its variance over the last period is made up."""

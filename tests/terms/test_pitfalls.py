@@ -190,3 +190,8 @@ if MPI.COMM_WORLD.rank == 0:
 """
     one, two = (float(python("-c", script, ranks=ranks).stdout) for ranks in (1, 2))
     assert two == pytest.approx(one, rel=1e-8)
+
+
+def test_a_function_of_one_coordinate_may_call_it_t():
+    simulation = rd.Simulation(rd.Model({"u": 0}), rd.Domain.interval(2, cells=2), initial={"u": lambda t: t[0]})
+    assert simulation["u"].x.array.max() == pytest.approx(2)

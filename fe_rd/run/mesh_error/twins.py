@@ -222,7 +222,9 @@ class Twin:
             rests = means - share * means_in(problem, time, state)
             parts = {symbol: share * mean + rest for (symbol, mean), rest in zip(pde.means.items(), rests, strict=True)}
             pde = replace(pde, dirichlet=pde.dirichlet + values, means=parts)
-            problem = replace(problem, pde=pde, patches={**problem.patches, **patches})
+            rows = problem.rows  # whose totals are no longer kept, since they pass through the rim
+            rows = rows and replace(rows, leaks=rows.leaks | {*rows.species_of[mobile].tolist()})
+            problem = replace(problem, pde=pde, patches={**problem.patches, **patches}, rows=rows)
         if self._is_finer:
             problem = replace(problem, ramps=_ramps_over_cells(problem, time, state))
         if self._system is None or problem.pde.means != self._system.problem.pde.means:

@@ -171,7 +171,7 @@ class Branches(Report):
         """Change the case so that it starts from a point, and has these settings."""
         from .start import PointStart
 
-        patterns = self[branch]._on(species)
+        patterns = self[branch]
         point = _index("point", point, len(patterns.times))
         with located("noise"):
             level = checks.number(noise)
