@@ -69,9 +69,7 @@ class MeshGraph:
 
     @functools.cached_property
     def _pieces(self) -> np.ndarray:
-        from scipy.sparse.csgraph import connected_components
-
-        return connected_components(self.stiffness, directed=False)[1]
+        return connected(*self.edges, len(self.masses))[1]
 
     def _assemble(self) -> tuple[sparse.csr_array, np.ndarray]:
         """Fill the sizes and masses. Return the edge weights above the diagonal, and Σ w l² and Σ w l⁴."""
@@ -143,3 +141,27 @@ def _periodic_originals(points: np.ndarray, axes: Sequence[int]) -> np.ndarray:
         partners[high] = low[KDTree(points[low]).query(points[high])[1]]
         originals = partners[originals]
     return originals
+
+
+def connected(first: np.ndarray, second: np.ndarray, nodes: int) -> tuple[int, np.ndarray]:
+    """Return the number of a graph's connected components, and each node's component (Shiloach and Vishkin 1982).
+
+    SciPy's function takes longer to import than this takes to run.
+    """
+    if not len(first):
+        return nodes, np.arange(nodes)
+    own = np.arange(nodes, dtype=first.dtype)
+    roots = own.copy()
+    np.minimum.at(roots, np.maximum(first, second), np.minimum(first, second))
+    parents = own
+    while not np.array_equal(parents, roots):
+        parents = roots
+        roots = parents.take(parents, mode="clip")
+    # The trees are the nodes of a much smaller graph.
+    numbers = np.cumsum(roots == own, dtype=own.dtype) - 1
+    tree_of = numbers.take(roots)
+    first, second = tree_of[first], tree_of[second]
+    apart = first != second
+    first, second = first[apart], second[apart]
+    count, part_of = connected(first, second, int(numbers[-1]) + 1)
+    return count, part_of.take(tree_of)

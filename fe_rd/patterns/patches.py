@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .graph import MeshGraph
+from .graph import MeshGraph, connected
 from .simplices import dot, measures_and_gradients, share_below, simplices_of
 
 # This is the isoperimetric ratio of a rod 2.5 times as long as wide.
@@ -87,7 +87,7 @@ def patches_of(graph: MeshGraph, heights: np.ndarray) -> Patches:
     is_high = heights > 0
     first, second = graph.edges
     joins = is_high[first] == is_high[second]  # `take` is quicker, but first copies its indices to 64 bits
-    count, patch_of = _connected(first[joins], second[joins], len(heights))
+    count, patch_of = connected(first[joins], second[joins], len(heights))
     sizes, outlines, gaps, moments = _integrals(graph, heights[graph.node_of], patch_of[graph.node_of], count)
     is_at_boundary = np.bincount(patch_of[graph.bend > 0.35], minlength=count) > 0
     if graph.dimension < graph.points.shape[1]:  # on a curved surface even a closed outline's normals do not cancel
@@ -126,30 +126,6 @@ def _integrals(graph: MeshGraph, heights: np.ndarray, patch_of: np.ndarray, coun
                 for b in range(a + 1):
                     np.add.at(moments[b, a], side, lengths * normal[a] * normal[b])
     return sizes, outlines, np.linalg.norm(normals, axis=0), moments.T
-
-
-def _connected(first: np.ndarray, second: np.ndarray, nodes: int) -> tuple[int, np.ndarray]:
-    """Return the number of a graph's connected components, and each node's component (Shiloach and Vishkin 1982).
-
-    SciPy's function takes longer to import than this takes to run.
-    """
-    if not len(first):
-        return nodes, np.arange(nodes)
-    own = np.arange(nodes, dtype=first.dtype)
-    roots = own.copy()
-    np.minimum.at(roots, np.maximum(first, second), np.minimum(first, second))
-    parents = own
-    while not np.array_equal(parents, roots):
-        parents = roots
-        roots = parents.take(parents, mode="clip")
-    # The trees are the nodes of a much smaller graph.
-    numbers = np.cumsum(roots == own, dtype=own.dtype) - 1
-    tree_of = numbers.take(roots)
-    first, second = tree_of[first], tree_of[second]
-    apart = first != second
-    first, second = first[apart], second[apart]
-    count, part_of = _connected(first, second, int(numbers[-1]) + 1)
-    return count, part_of.take(tree_of)
 
 
 def _ascending(simplices: np.ndarray, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

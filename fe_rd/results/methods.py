@@ -105,7 +105,8 @@ def _domain(run: SavedRun) -> Iterator[str]:
         f" {unit}²" if unit in ("m", "km") else f" × ({unit})²" if unit else ""
     )
     regions = f", and had the regions {_listed(run.regions)}" if run.regions else ""
-    yield f"The domain was {_geometry(domain)}, of {measure} {size}{regions}."
+    when = " at first" if domain.keys() & {"growth", "motion"} else ""
+    yield f"The domain was {_geometry(domain)}, of {measure} {size}{when}{regions}."
     if (projection := run._projection) and projection.system is None:
         centre = f"longitude {projection.lon:.5f}°, latitude {projection.lat:.5f}°"
         yield f"Lengths were in {unit}, in Lambert's azimuthal equal-area projection of WGS 84 about {centre}."

@@ -58,4 +58,6 @@ def test_a_jump_is_not_taken_for_a_wave(ripple, wavelength):
     shut = {"wall": {"between": ["core", "rest"], "u": {"permeability": 0}}}
     start = {"u": f"where(x < 0, 5, 1) + {ripple}*cos(8*pi*x)"}
     result = rd.simulate(rd.Model({"u": 0}), halves(h=0.05), end=1, initial=start, interface=shut, progress=False)
-    assert result.summary["species"]["u"]["pattern"]["wavelength"] == pytest.approx(wavelength, rel=0.02)
+    assert result.summary["species"]["u"]["pattern"]["wavelength"] == (
+        wavelength and pytest.approx(wavelength, rel=0.02)
+    )
