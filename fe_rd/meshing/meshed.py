@@ -151,7 +151,7 @@ class Meshed:
 
     @property
     def inner_parts(self) -> dict[str, np.ndarray]:
-        """Those marks, for each such part."""
+        """The marks of `inner_part`, for each named part that lies inside the domain."""
         return {name: marks for name in self._boundaries if (marks := self.inner_part(name)) is not None}
 
     def region(self, name: str) -> np.ndarray:

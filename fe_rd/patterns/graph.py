@@ -69,7 +69,7 @@ class MeshGraph:
 
     @functools.cached_property
     def _pieces(self) -> np.ndarray:
-        return connected(*self.edges, len(self.masses))[1]
+        return connected(self.edges[0], self.edges[1], len(self.masses))[1]
 
     def _assemble(self) -> tuple[sparse.csr_array, np.ndarray]:
         """Fill the sizes and masses. Return the edge weights above the diagonal, and Σ w l² and Σ w l⁴."""

@@ -105,7 +105,7 @@ class Equations:
 
     @property
     def extensions(self) -> list[str]:
-        """Name what it has beyond local equations of second order, for a message."""
+        """Name what it has beyond local equations of second order. Callers compare these names, and show them."""
         names = ["a constraint"] * bool(self.constrained) + [each.name for each in self.auxiliaries]
         names += ["noise"] * bool(self.noises) + ["compartments"] * bool(self.compartments)
         return list(dict.fromkeys(names + ([self.motion.key] if self.motion else [])))
@@ -192,7 +192,7 @@ class Equations:
 
     @functools.cached_property
     def switched_reaction(self) -> tuple[sympy.Expr, ...]:
-        """The same or, if some pointwise terms are stiff, each term times its kind's symbol in `SWITCHES`."""
+        """The reactions or, if some pointwise terms are stiff, each term times its kind's symbol in `SWITCHES`."""
         pointwise = [(term, term.pointwise) for term in self.terms if term.pointwise is not None]
         if not any(term.is_stiff for term, _ in pointwise):
             return self.local_reaction

@@ -19,7 +19,7 @@ from ..results.result import Result
 from ..solver.discrete.past import lagrange_values
 from ..solver.engines.petsc.log import view_log
 from ..solver.stepping.fixed import FixedStepper
-from ..solver.stepping.step import Step
+from ..solver.stepping.step import Step, read_only
 from ..solver.stepping.stepper import Stepper
 from ..solver.stepping.stochastic import StochasticStepper
 from ..solver.stepping.switching import SwitchingStepper
@@ -266,7 +266,7 @@ class Runner:
             if status != "failed":  # which leaves the last sound one
                 self._save_checkpoint(status)
             for observer in self._observers if status in ("finished", "steady") else ():
-                self._notices.add(*observer.after_run(self.time, self.state))
+                self._notices.add(*observer.after_run(self.time, read_only(self.state)))
             self.run.system.destroy()  # the pattern measures need its memory
             if recorder:
                 recorder.finish(self.summary() | ({"error": error} if error else {}))

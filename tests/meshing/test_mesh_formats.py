@@ -115,6 +115,7 @@ def test_the_scalars_and_vectors_that_dolfinx_wrote_are_parameters(name):
     else:
         with io.VTKFile(MPI.COMM_SELF, name, "w") as file:
             file.write_function([source, velocity])
+        del file  # which writes once more as it is freed, in whatever is then the working folder
     model = rd.Model({"u": "s + dot(w, [1, 10])"}, {"s": {"field": "source"}, "w": {"field": "velocity"}})
     simulation = advanced(model, rd.Domain.read(name, degree=1), 1, initial={"u": 0})
     x, y, _ = nodes(simulation)

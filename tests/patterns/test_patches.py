@@ -2,7 +2,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from fe_rd.patterns.patches import _ascending, _connected
+from fe_rd.patterns.graph import connected
+from fe_rd.patterns.patches import _ascending
 
 
 def test_connected_parts_are_numbered_as_scipy_numbers_them():
@@ -10,7 +11,7 @@ def test_connected_parts_are_numbered_as_scipy_numbers_them():
     for nodes in random.integers(1, 300, 100):
         first, second = random.integers(nodes, size=(2, random.integers(2 * nodes)))
         links = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(nodes, nodes))
-        (count, parts), expected = _connected(first, second, nodes), connected_components(links, directed=False)
+        (count, parts), expected = connected(first, second, nodes), connected_components(links, directed=False)
         assert (count, parts.tolist()) == (expected[0], expected[1].tolist())
 
 

@@ -68,7 +68,7 @@ class Exploration:
                     return
 
     def first_branch(self, start: np.ndarray) -> Generator[None, None, Tracer]:
-        """Do so for the branch through `start` alone."""
+        """Follow the branch through `start` alone, and yield after each step."""
         path = Path(self._equations, self._symmetries, self._symmetries.broken_by(start[:-1]))
         tracer = Tracer(path, self._limits, ())
         self.branches.append(Branch(0, None, [tracer.trace]))

@@ -7,7 +7,7 @@ A delayed species and a convolution are no local functions of the state. None of
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,11 +16,13 @@ import sympy
 
 from ...errors import InputError
 from ...expressions.calculus import gradient
+from ...expressions.functions import maximum
+from ...expressions.names import TIME
 from ...expressions.numeric import Values, evaluate
 from ...expressions.text import as_text
 from .kernels import Kernel
 from .reaction import Reaction
-from .term import Species, Term
+from .term import Scaling, Species, Term
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,14 @@ class Auxiliary(ABC):
     @abstractmethod
     def uniform(self) -> sympy.Expr:
         """Its value in a state that is uniform and steady."""
+
+    def scaled(self, scaling: Scaling) -> Auxiliary:
+        """Rewrite it for a domain that grows, on which the species are amounts."""
+        return self
+
+    def dilations(self, of_species: Mapping[sympy.Symbol, sympy.Expr]) -> dict[sympy.Symbol, sympy.Expr]:
+        """Give its symbol a J, if it is an amount there too."""
+        return {}
 
     def mapped(self, change: Callable[[sympy.Expr], sympy.Expr]) -> Auxiliary:
         """Return the field with the expressions of any terms changed."""
@@ -93,6 +103,9 @@ class InnerExpression(Auxiliary):
     def uniform(self) -> sympy.Expr:
         return sympy.Add(*(term.pointwise for term in self.terms if term.pointwise is not None))
 
+    def scaled(self, scaling: Scaling) -> Auxiliary:
+        return replace(self, terms=tuple(each for term in self.terms for each in term.scaled(scaling, sympy.S.One)))
+
     def mapped(self, change: Callable[[sympy.Expr], sympy.Expr]) -> Auxiliary:
         return replace(self, terms=tuple(term.mapped(change) for term in self.terms))
 
@@ -131,6 +144,10 @@ class Delayed(Auxiliary):
                 f"the delay of {self.species}, {as_text(self.delay)}, is {delay:g}. It must be 0 or more, "
                 f"as in {self.species}(t - 2): an equation cannot look into the future."
             )
+
+    def dilations(self, of_species: Mapping[sympy.Symbol, sympy.Expr]) -> dict[sympy.Symbol, sympy.Expr]:
+        """Before t = 0 the domain has its first size."""
+        return {self.symbol: of_species[self.species].xreplace({TIME: maximum(TIME - self.delay, 0)})}
 
 
 @dataclass(frozen=True)

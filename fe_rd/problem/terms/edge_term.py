@@ -93,8 +93,13 @@ class EdgeTerm(Term, ABC):
         if self.potential in scaling.dilations:  # J is uniform, so the gradient can stay that of a species
             term = replace(term, potential=self.potential)
             factor /= scaling.dilations[self.potential]
-        part = "inner" if self.is_conservative else "outer"
-        return [replace(term, **{part: factor * getattr(term, part)})]
+        return [term.times(factor)]
+
+    def times(self, factor: sympy.Expr) -> EdgeTerm:
+        """Multiply it by a factor, which a conservative term takes within its divergence."""
+        if self.is_conservative:
+            return replace(self, inner=factor * self.inner)
+        return replace(self, outer=factor * self.outer)
 
     @abstractmethod
     def on_edge(self, inner: Ends, potential: Ends) -> sympy.Expr:

@@ -22,7 +22,7 @@ def standard_observers(run: Prepared, patterns: Patterns) -> list[Observer]:
     negatives = NegativeDensities(run)
     judges = [
         Collapse(run),
-        Exchanges(run),
+        *([Exchanges(run)] if run.pde.compartments else []),
         Balance(run),
         AdvectionErrors(run),
         LongSteps(run),
@@ -30,4 +30,5 @@ def standard_observers(run: Prepared, patterns: Patterns) -> list[Observer]:
         Steadiness(run),
         Uniformity(run, patterns),
     ]
-    return [Folding(run), negatives, *judges, RemedyNotes(), Crawling(run), FailureReport(run, negatives)]
+    folding = [Folding(run)] if run.pde.motion else []
+    return [*folding, negatives, *judges, RemedyNotes(), Crawling(run), FailureReport(run, negatives)]

@@ -18,7 +18,6 @@ from ...problem.auxiliaries import Auxiliaries
 from ...problem.coefficients.formulas import Formulas
 from ...problem.equations import Equations
 from ...problem.operators import Reader
-from ...problem.scaling import scaled_field
 from ...problem.terms.term import Scaling
 from ...solver.discrete.gradients import gradient_field, is_of_gradients
 from ...solver.discrete.problem import DiscreteProblem
@@ -92,7 +91,7 @@ class Integrals:
         # The symbols of the equations' own auxiliary fields are not in use here.
         for each in self._gradients:
             if motion:
-                each = scaled_field(each.mapped(motion.present), Scaling(motion.factors, problem.nodes.dimension, {}))
+                each = each.mapped(motion.present).scaled(Scaling(motion.factors, problem.nodes.dimension, {}))
             values[each.symbol] = gradient_field(each, problem, values)
         return evaluate_all(self._averaged, values) * problem.dilations(time)[-1]
 

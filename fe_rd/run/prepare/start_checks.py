@@ -13,7 +13,7 @@ from ...problem.settings import NodalStart, StoredStart
 from ...solver.discrete.coefficients import Coefficients
 from ...solver.discrete.posedness import Posedness
 from ...solver.discrete.system import Part, StepFailure, System
-from ...solver.engines.extended.consistency import require_determined
+from ...solver.engines.extended.consistency import SingularConstraints, require_determined
 from ...solver.engines.system import EngineSystem
 from ...solver.space.cut_cells import CutCells
 from ...theory.equilibria.invariants import densities_among
@@ -93,10 +93,10 @@ def _solve_constraints(plan: Plan, system: EngineSystem, time: float, state: np.
             system.complete(time, state)
             break
         except StepFailure as failure:
-            failures.append(str(failure))
+            failures.append(failure.with_traceback(None))
     names = ", ".join(pde.names[row] for row in rows)
     if len(failures) == len(guesses):
-        if all("singular" in text for text in failures):
+        if all(isinstance(each, SingularConstraints) for each in failures):
             require_determined(system, time, state)
         raise InputError(
             f"[constraints] {names}: at the start, {failures[-1]}. They may not determine {names}. "

@@ -56,7 +56,7 @@ class _Fields(ctypes.Structure):
     ]
 
 
-class Exchange:
+class HaloExchange:
     """A fetch within one array, prepared for c/halo.c. A step makes dozens, and Python would take most of their time.
 
     MPI_Start and MPI_Wait take only pointers, so the C needs no header and works with any MPI.

@@ -106,7 +106,7 @@ class DiscreteProblem:
         return np.array([w / dilation for w, dilation in pairs]) if self.pde.dilations else state
 
     def amounts(self, time: float, concentrations: np.ndarray) -> np.ndarray:
-        """Undo that."""
+        """Multiply concentrations by their J."""
         pairs = zip(concentrations, self.dilations(time), strict=False)
         return np.array([u * dilation for u, dilation in pairs]) if self.pde.dilations else concentrations
 
@@ -120,7 +120,7 @@ class DiscreteProblem:
 
     @functools.cached_property
     def lives_everywhere(self) -> np.ndarray:
-        """Marks the rows that do."""
+        """Marks the rows that live on the whole domain."""
         if not self.rows:
             return np.ones(len(self.pde.species), dtype=bool)
         return np.all(self.nodes.comm.allgather(self.rows.lives.all(axis=1)), axis=0)

@@ -12,6 +12,14 @@ from ...problem.settings import Probe
 from .discretisation import Discretisation
 
 
+class ProbeOutside(InputError):
+    """`index` is the point's place in the list."""
+
+    def __init__(self, text: str, index: int = 0) -> None:
+        super().__init__(text)
+        self.index = index
+
+
 class Probes:
     """Locates the points once, in a domain that is `extent` across. All methods are collective."""
 
@@ -27,10 +35,10 @@ class Probes:
         padded = np.pad(np.array(places), ((0, 0), (0, 3 - discretisation.mesh.geometry.dim)))
         cells, distances = _nearest_cells(discretisation, padded, extent)
         everywhere = np.array(comm.allgather(distances))
-        for point, distance in zip(points, everywhere.min(axis=0), strict=True):
+        for number, (point, distance) in enumerate(zip(points, everywhere.min(axis=0), strict=True)):
             if distance == np.inf:
                 shown = point if isinstance(point, dict) else list(point)
-                raise InputError(f"[output] probes: the point {shown} lies outside the domain.")
+                raise ProbeOutside(f"[output] probes: the point {shown} lies outside the domain.", number)
         self._mine = everywhere.argmin(axis=0) == comm.rank
         self._points = padded[self._mine]
         self._cells = cells[self._mine]

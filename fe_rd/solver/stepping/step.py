@@ -29,11 +29,11 @@ class Step:
 
     @property
     def state(self) -> np.ndarray:
-        return _read_only(self._stepper.history[0])
+        return read_only(self._stepper.history[0])
 
     @property
     def previous_state(self) -> np.ndarray:
-        return _read_only(self._stepper.history[1])
+        return read_only(self._stepper.history[1])
 
     @property
     def dt(self) -> float:
@@ -69,7 +69,7 @@ class Step:
         return self.system.linearise(self.time, self.state, self.system.vectors.zeros(), part).jacobian
 
 
-def _read_only(array: np.ndarray) -> np.ndarray:
+def read_only(array: np.ndarray) -> np.ndarray:
     view = array.view()
     view.flags.writeable = False
     return view

@@ -24,6 +24,7 @@ from ...run.prepare.rebound import rebound
 from ...run.prepare.start import CarriedNoise
 from ...run.prepare.start_checks import take_as_start
 from ...run.runner import Runner, stepper_for
+from ...solver.space.probes import ProbeOutside
 from ...solver.stepping.step import Step
 from ...solver.stepping.stepper import Stepper
 from ...theory.equilibria.roots import polished
@@ -230,15 +231,15 @@ def _probes_for(run: Prepared, observations: Observations) -> Any:
     try:
         return probes_for(run, observations.probes)
     except InputError as error:
-        shown = [str(each if isinstance(each, dict) else list(each)) for each in observations.probes]
-        place = next((index for index, text in enumerate(shown) if f" {text} lies outside" in str(error)), None)
-        if place is None:
+        if not isinstance(error, ProbeOutside):
             raise InputError(str(error).replace("[output] probes", observations.source)) from None
-        at = ", ".join(f"{axis} = {value:g}" for axis, value in zip(axes, observations.places[place], strict=True))
+        at = ", ".join(
+            f"{axis} = {value:g}" for axis, value in zip(axes, observations.places[error.index], strict=True)
+        )
         spans = ", ".join(
             f"{a} from {low:.4g} to {high:.4g}" for a, low, high in zip(own, *run.bounds.corners, strict=True)
         )
         raise InputError(
-            f"{observations.source}: {observations.rows[np.argmax(observations.place_of == place)]}: {at} lies outside "
+            f"{observations.source}: {observations.rows[np.argmax(observations.place_of == error.index)]}: {at} lies outside "
             f"the domain, which has {spans}. Check the columns' units and order, or delete the row."
         ) from None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...discrete.edges import Edges
-from ...discrete.halo import Exchange
+from ...discrete.halo import HaloExchange
 from ...jit.native import load_functions
 from .shared_weights import shared_rows
 from .templates import source_from
@@ -88,10 +88,10 @@ class SlicedEdges:
     def own(self, padded: np.ndarray) -> np.ndarray:
         return padded[:, LANES : LANES + self._nodes]
 
-    def exchange(self, padded: np.ndarray) -> Exchange:
+    def exchange(self, padded: np.ndarray) -> HaloExchange:
         """Prepare the fetch that fills the halo of this array, or of any like it."""
         rows = self.stride * np.arange(len(padded))
-        return Exchange(self._halo, rows + LANES, rows + self._halo_start, padded.dtype)
+        return HaloExchange(self._halo, rows + LANES, rows + self._halo_start, padded.dtype)
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:

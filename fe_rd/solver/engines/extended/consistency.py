@@ -15,6 +15,10 @@ class NoConsistentState(StepFailure):
     """The text says why, as a clause."""
 
 
+class SingularConstraints(NoConsistentState):
+    """Newton's method cannot take a step."""
+
+
 def make_consistent(system: System, time: float, state: np.ndarray) -> None:
     """Overwrite the constrained rows, which hold a guess. This is collective."""
     rows = list(system.problem.pde.constrained)
@@ -88,7 +92,7 @@ def _newton_change(system: System, time: float, state: np.ndarray, rhs: np.ndarr
     except FloatingPointError:
         raise NoConsistentState("a constraint is not finite") from None
     except StepFailure:
-        raise NoConsistentState("the constraints' derivative by their species is singular") from None
+        raise SingularConstraints("the constraints' derivative by their species is singular") from None
     change[pde.mass > 0] = 0
     return change
 

@@ -86,8 +86,18 @@ def divided_problem(
         ),
         lambda constants: divided_problem(division, replace(pde, constants=constants), conditions, cut, given, bounds),
     )
-    problem = (solved, space.nodes, stencils.edges, coefficients, bounds, pieces, patches, False, space.periodic_axes)
-    return DiscreteProblem(*problem, rows=rows, moving=moving)
+    return DiscreteProblem(
+        solved,
+        space.nodes,
+        stencils.edges,
+        coefficients,
+        bounds,
+        pieces=pieces,
+        patches=patches,
+        periodic_axes=space.periodic_axes,
+        rows=rows,
+        moving=moving,
+    )
 
 
 class _Writer:
@@ -176,9 +186,7 @@ class _Writer:
             (term,) = term.scaled(scaling, scaling.measure(places[0].piece.dimension))
         else:
             term = term.mapped(rewriter.diluted)
-        factor = stencil.coefficient * rewriter.fields.indicator(parts)
-        part = "inner" if term.is_conservative else "outer"
-        return term, replace(term, **{part: factor * getattr(term, part)})
+        return term, term.times(stencil.coefficient * rewriter.fields.indicator(parts))
 
     def _local(self, source: Source, averaged: Averager) -> sympy.Expr:
         rewriter = self._rewriter

@@ -49,7 +49,7 @@ class Block:
         return np.array(own)[self._entries]
 
     def put(self, values: np.ndarray, species: int, state: np.ndarray) -> None:
-        """Undo that."""
+        """Write the values at its entries into that species' rows of a state."""
         amounts = np.zeros((len(self._rows), len(self._space.unknown_mass)))
         amounts[self._entries] = self._mass * values
         for row, amount in zip(self._division.rows_of(species), amounts, strict=True):

@@ -127,7 +127,7 @@ class Rewriter:
         return part.func(*(self._local(each, place, zone) for each in part.args)) if part.args else part
 
     def _zone_of(self, region: str, place: Place) -> int | None:
-        if region.startswith(" "):
+        if region.startswith(" "):  # a zone, as `zone_side` names it
             return int(region)
         own = [zone for zone in place.zones if self.division.partition.regions[region][zone]]
         return own[0] if len(own) == 1 and not place.is_bulk else None
