@@ -239,7 +239,8 @@ def _probes_for(run: Prepared, observations: Observations) -> Any:
         spans = ", ".join(
             f"{a} from {low:.4g} to {high:.4g}" for a, low, high in zip(own, *run.bounds.corners, strict=True)
         )
+        row = observations.rows[np.argmax(observations.place_of == error.index)]
         raise InputError(
-            f"{observations.source}: {observations.rows[np.argmax(observations.place_of == error.index)]}: {at} lies outside "
+            f"{observations.source}: {row}: {at} lies outside "
             f"the domain, which has {spans}. Check the columns' units and order, or delete the row."
         ) from None
