@@ -169,7 +169,7 @@ def test_the_demos_of_compartments_and_growth_make_patterns(demo):
     runpy.run_path(ROOT / f"demos/{demo}.py")
     summary = rd.load(f"out/{demo}").summary
     assert summary["warnings"] == []
-    assert max(each["std"] / each["mean"] for each in summary["species"].values()) > 0.2
+    assert next(iter(summary["species"].values()))["pattern"]["kind"] not in ("uniform", None)
 
 
 @pytest.mark.parametrize(("demo", "species"), [("segregation", "u"), ("chemotaxis", "u"), ("vegetation_bands", "n")])

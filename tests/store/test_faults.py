@@ -231,7 +231,7 @@ def test_output_that_would_not_fit_the_disk_is_refused_before_it_is_written(monk
 
 @pytest.mark.examples
 def test_ten_times_the_steps_and_frames_take_next_to_no_more_memory(monkeypatch):
-    monkeypatch.setattr("fe_rd.patterns.history._SAMPLED_NODES", 4)  # whose growth has a test of its own
+    monkeypatch.setattr("fe_rd.patterns.history.SAMPLED_NODES", 4)  # whose growth has a test of its own
     monkeypatch.setattr("sys.intern", str)  # pathlib calls it, and now and then Python renews its table of 4 MB
     domain, peaks = rd.Domain.interval(1, cells=1000), []
     for count in (1, 20, 200):
