@@ -7,6 +7,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+from ..problem.extensions import Extension
 from ..run.runner import Runner
 from ..solver.engines.fenics.forms import WeakForms
 
@@ -48,7 +49,7 @@ class SpeciesFunctions:
         """Return the right side in these Functions."""
         run = self._runner.run
         problem = run.system.problem
-        problem.pde.refuse_extensions("weak_form", but=["a constraint", "noise"])
+        problem.pde.refuse_extensions("weak_form", but=[Extension.CONSTRAINT, Extension.NOISE])
         if self._forms is None or not self._has_same_terms():
             self._forms = WeakForms(problem, run.cut, [self[index] for index in range(len(run.pde.names))])
             self._problem = problem

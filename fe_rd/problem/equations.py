@@ -22,6 +22,7 @@ from ..expressions.numeric import evaluate, evaluate_all
 from ..expressions.substitution import substituted
 from .coefficients.varying import GEOGRAPHIC, CoefficientField, is_mapped
 from .compartments import Compartments
+from .extensions import Extension
 from .motion import Motion
 from .operators import has_operators
 from .terms.auxiliary import Auxiliary, Convolution, Delayed, InnerExpression
@@ -105,10 +106,13 @@ class Equations:
 
     @property
     def extensions(self) -> list[str]:
-        """Name what it has beyond local equations of second order. Callers compare these names, and show them."""
-        names = ["a constraint"] * bool(self.constrained) + [each.name for each in self.auxiliaries]
-        names += ["noise"] * bool(self.noises) + ["compartments"] * bool(self.compartments)
-        return list(dict.fromkeys(names + ([self.motion.key] if self.motion else [])))
+        """Name what it has beyond local equations of second order. Each name is an `Extension`."""
+        has: dict[str, object] = {Extension.CONSTRAINT: self.constrained}
+        has |= {each.name: True for each in self.auxiliaries}
+        has |= {Extension.NOISE: self.noises, Extension.COMPARTMENTS: self.compartments}
+        if self.motion:
+            has[Extension(self.motion.key)] = True
+        return [name for name, is_there in has.items() if is_there]
 
     @functools.cached_property
     def mass(self) -> np.ndarray:

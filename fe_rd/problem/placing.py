@@ -7,11 +7,18 @@ from ..expressions.functions import regions_named_in
 from .compartments import Compartments
 from .domain.recipe import Recipe
 from .equations import Equations
+from .extensions import Extension
 from .motion import Motion
 from .settings import Settings
 
 # What a domain that only scales can have beside it.
-_SCALABLE = ("growth", "a constraint", "a higher derivative", "a function of a gradient", "a delay")
+_SCALABLE = (
+    Extension.GROWTH,
+    Extension.CONSTRAINT,
+    Extension.HIGHER_DERIVATIVE,
+    Extension.GRADIENT_FUNCTION,
+    Extension.DELAY,
+)
 
 
 def placed(pde: Equations, recipe: Recipe | None, settings: Settings) -> Equations:

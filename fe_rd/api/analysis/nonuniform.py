@@ -37,7 +37,8 @@ from .invasion.residents import own_starts, settings_without_equilibrium
 from .mesh_growth import mode_entries
 from .report import Report, Section, Table, Target, checked_style, plot_field
 from .settling import on_mesh_of, resting_state
-from .stability import Stability, complex_text, mesh_mode_table
+from .stability import Stability
+from .stability_tables import complex_text, mesh_mode_table
 from .subject import WITHOUT_NOISE, Subject
 
 _EIGENVALUES = 6

@@ -8,7 +8,6 @@ domain's modes grow.
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +18,7 @@ from ...expressions.names import POSITION
 from ...parallel import launched_rank
 from ...problem.conditions import Conditions
 from ...problem.domain.domain import Domain
+from ...problem.extensions import Extension
 from ...problem.model import Model
 from ...problem.settings import settings_from
 from ...theory.equilibria.invariants import keeps_uniform_states
@@ -28,7 +28,8 @@ from ...theory.linear.domain_growth import DomainGrowth, domain_growth
 from ...theory.linear.verdicts import Linearisation, equilibrium_type
 from .invasion.question import Births, Question
 from .mesh_growth import MeshGrowth
-from .report import Report, Section, Table, Target, band_entries, band_text, by_species, checked_style, finite
+from .report import Report, Section, Table, Target, band_entries, by_species, checked_style, finite
+from .stability_tables import eigenvalues_of, equilibrium_rows, mesh_mode_table, mode_table, remarks_on
 from .subject import LEFT_OUT, Subject
 
 if TYPE_CHECKING:
@@ -37,19 +38,9 @@ if TYPE_CHECKING:
     from ...plot.style import Style
     from .invasion.report import Invasion
 
-_MODES_LISTED = 8
-_NOT_IN_KINETICS = ("a higher derivative", "a function of a gradient", "a kernel", "noise")
+_NOT_IN_KINETICS = (Extension.HIGHER_DERIVATIVE, Extension.GRADIENT_FUNCTION, Extension.KERNEL, Extension.NOISE)
 # The most equilibria whose modes are computed on the mesh, which takes an eigenvalue solve for each.
 _MOST_ON_MESH = 4
-_MEANINGS = {
-    "stable": "every perturbation decays",
-    "marginal": "some perturbation neither grows nor decays, as at a threshold or along a conserved total",
-    "turing": "stable without diffusion, but a band of stationary waves grows",
-    "hopf": "past a Hopf point: the uniform state oscillates, and no band of waves grows by itself",
-    "turing-hopf": "the uniform state oscillates, and a band of stationary waves grows too",
-    "wave": "a band of oscillating waves grows",
-    "unstable": "unstable even without diffusion",
-}
 
 
 def stability(
@@ -364,7 +355,7 @@ class Stability(Report):
             "values": by_species(self._names, equilibrium.state),
             "jacobian": dispersion.kinetics.tolist(),
             **({} if dispersion.uniform is None else {"wave_jacobian": dispersion.jacobian.tolist()}),
-            "eigenvalues": [[value.real, value.imag] for value in _eigenvalues(equilibrium)],
+            "eigenvalues": [[value.real, value.imag] for value in eigenvalues_of(equilibrium)],
             "type": equilibrium_type(dispersion),
             "verdict": equilibrium.verdict,
             "bands": band_entries(equilibrium.bands),
@@ -376,7 +367,7 @@ class Stability(Report):
                 **({} if dispersion.direction is None else {"direction": dispersion.direction.tolist()}),
             },
             "modes": modes or [],
-            "notes": _remarks(equilibrium, growth) + ([on_mesh.remark] if on_mesh else []),
+            "notes": remarks_on(equilibrium, growth) + ([on_mesh.remark] if on_mesh else []),
         }
 
     def _sections(self) -> list[Section]:
@@ -387,14 +378,14 @@ class Stability(Report):
         ):
             number = f" {index + 1} of {len(equilibria)}" if len(equilibria) > 1 else ""
             title = f"Equilibrium{number}: {describe(self._names, equilibrium.state)}"
-            sections.append(Table(title, _rows(equilibrium, self._subject.has_flow)))
+            sections.append(Table(title, equilibrium_rows(equilibrium, self._subject.has_flow)))
             if growth is not None and len(growth.patterned) and equilibrium.verdict != "unstable":
-                sections.append(_mode_table(growth))
+                sections.append(mode_table(growth))
             if on_mesh and on_mesh.modes:
                 sections.append(mesh_mode_table(on_mesh.modes))
             if on_mesh:
                 sections.append(on_mesh.remark)
-            sections += _remarks(equilibrium, growth)
+            sections += remarks_on(equilibrium, growth)
         return [*sections, *self._notes]
 
     def _draw(self, axes: Any) -> None:
@@ -410,97 +401,8 @@ class Stability(Report):
         draw_dispersion(axes, k2, self.growth(k2), first.bands, (first.fastest.k2, first.fastest.growth), modes, title)
 
 
-def _eigenvalues(equilibrium: Linearisation) -> list[complex]:
-    """List the eigenvalues at k = 0, rightmost first. A real part that is only rounding error becomes 0."""
-    eigenvalues = equilibrium.dispersion.uniform_eigenvalues(are_all=True)
-    eigenvalues.real[np.abs(eigenvalues.real) < 0.01 * equilibrium.dispersion.noise(eigenvalues)] = 0
-    return sorted(map(complex, eigenvalues), key=lambda value: (-value.real, -value.imag))
-
-
 def _mode_entry(growth: DomainGrowth, index: int) -> dict[str, Any]:
     """Describe one of the domain's modes for the summary."""
     rate = complex(growth.rates[index])
     entry = {"k2": float(growth.modes.k2[index]), "growth": rate.real, "frequency": abs(rate.imag)}
     return entry if growth.modes.indices is None else entry | {"index": growth.modes.indices[index].tolist()}
-
-
-def _rows(equilibrium: Linearisation, has_flow: bool) -> list[tuple[str, str]]:
-    """List the labels and values of an equilibrium's table."""
-    dispersion = equilibrium.dispersion
-    rows = _matrix_rows("Jacobian", dispersion.kinetics)
-    if dispersion.uniform is not None:
-        rows += _matrix_rows("for waves", dispersion.jacobian)
-    rows += [
-        ("eigenvalues", ", ".join(complex_text(value) for value in _eigenvalues(equilibrium) if value.imag >= 0)),
-        ("type", equilibrium_type(dispersion)),
-        (
-            "verdict without the flow" if has_flow else "verdict",
-            f"{equilibrium.verdict}: {_MEANINGS[equilibrium.verdict]}",
-        ),
-    ]
-    return rows + _band_rows(equilibrium) if equilibrium.bands else rows
-
-
-def _matrix_rows(label: str, matrix: np.ndarray) -> list[tuple[str, str]]:
-    lines = ["".join(f"{entry + 0.0:<14.6g}" for entry in row) for row in matrix]  # adding 0.0 turns -0 into 0
-    return [("" if index else label, line) for index, line in enumerate(lines)]
-
-
-def complex_text(value: complex, digits: int = 6) -> str:
-    return f"{value.real + 0.0:.{digits}g}" + (f" ± {abs(value.imag):.{digits}g}i" if value.imag else "")
-
-
-def _band_rows(equilibrium: Linearisation) -> list[tuple[str, str]]:
-    """List the rows about the unstable bands and the fastest mode in them."""
-    fastest = equilibrium.fastest
-    has_wavelength = 0 < fastest.k2 < math.inf
-    rows = [("unstable k²", band_text(equilibrium.bands))]
-    if has_wavelength:
-        turning = f", frequency {fastest.frequency:.6g}" if fastest.frequency else ""
-        peak = f"k² = {fastest.k2:.6g}, wavelength {fastest.wavelength:.6g}, growth rate {fastest.growth:.6g}{turning}"
-        rows.append(("fastest mode", peak))
-    elif fastest.k2 == 0:
-        rows.append(("fastest mode", f"the longest wave, with a growth rate of up to {fastest.growth:.6g}"))
-    if equilibrium.dispersion.direction is not None:
-        vector = ", ".join(f"{round(part, 4) + 0.0:g}" for part in equilibrium.dispersion.direction)
-        moves = equilibrium.dispersion.advection is not None and fastest.frequency and has_wavelength
-        speed = f", travelling that way at {fastest.frequency / math.sqrt(fastest.k2):.6g}" if moves else ""
-        rows.append(("its direction", f"({vector}){speed}"))
-    return rows
-
-
-def _mode_table(growth: DomainGrowth) -> Table:
-    """Tabulate the fastest of the Laplacian's modes that grow."""
-    rows = [
-        (growth.modes.label(index), f"{growth.modes.k2[index]:.8g}", f"{growth.rates[index].real:.8g}")
-        for index in growth.patterned[:_MODES_LISTED]
-    ]
-    count = len(growth.patterned)
-    title = f"Non-uniform modes that grow on this domain: {'' if growth.is_complete else 'at least '}{count:,}"
-    return Table(title + (". The fastest:" if count > _MODES_LISTED else ""), rows, ("mode", "k²", "growth rate"))
-
-
-def mesh_mode_table(modes: list[dict[str, float]]) -> Table:
-    """Tabulate the fastest eigenvectors of the whole Jacobian."""
-    rows = [[f"{value:.8g}" for value in mode.values()] for mode in modes[:_MODES_LISTED]]
-    title = f"Modes that grow on this domain: {len(modes)}" + (". The fastest:" if len(modes) > _MODES_LISTED else "")
-    return Table(title, rows, ("k²", "growth rate", "frequency"))
-
-
-def _remarks(equilibrium: Linearisation, growth: DomainGrowth | None) -> list[str]:
-    """Say what could make a simulation differ from an equilibrium's verdict."""
-    remarks = []
-    if equilibrium.forms_patterns and equilibrium.bands[-1][1] == math.inf:
-        remarks.append(
-            "The band is unbounded, as happens when a species that activates itself does not diffuse. "
-            "Waves grow however short they are, so a simulated pattern depends on the mesh."
-        )
-    if equilibrium.verdict == "turing-hopf" and _eigenvalues(equilibrium)[0].real > equilibrium.fastest.growth:
-        remarks.append(
-            "The uniform oscillation grows faster than any wave of the band, and may keep a pattern from forming."
-        )
-    if growth is not None and growth.obstacle:
-        remarks.append(growth.obstacle)
-    if growth is not None and not growth.is_complete and equilibrium.verdict != "unstable":
-        remarks.append(f"The domain's modes are listed up to k² = {growth.modes.complete_to:.4g} only.")
-    return remarks

@@ -18,6 +18,7 @@ from ...problem.conditions import Conditions
 from ...problem.domain.recipe import Recipe
 from ...problem.domain.shapes import Block, Shape
 from ...problem.equations import Equations, check_dimension
+from ...problem.extensions import Extension
 from ...problem.model import Model
 from ...problem.settings import Settings
 from ...run.prepare.start import Starts
@@ -171,7 +172,7 @@ class Subject:
         pde = self.model._pde
         dimension = getattr(self.recipe.geometry, "dimension", 0)
         is_torus = isinstance(self.recipe.geometry, Block) and len(self.recipe.periodic_axes(dimension)) == dimension
-        if (pde.kernels and not is_torus) or (parts and "a higher derivative" in pde.extensions):
+        if (pde.kernels and not is_torus) or (parts and Extension.HIGHER_DERIVATIVE in pde.extensions):
             self.notes.append(
                 f"{LEFT_OUT} With a kernel they need a box that is periodic, and with a higher derivative zero flux."
             )

@@ -49,6 +49,10 @@ class AdvectiveFlux(EdgeTerm):
 class Derivative(EdgeTerm):
     """r ∂ψ/∂x_d"""
 
+    @property
+    def is_of_slopes(self) -> bool:
+        return True
+
     def weak_form(self, forms: Forms) -> Any:
         slope = forms.field(self.potential).dx(*self.axes)
         return forms.field(self.outer) * slope * forms.test(self.equation) * forms.dx

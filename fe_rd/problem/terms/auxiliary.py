@@ -20,6 +20,7 @@ from ...expressions.functions import maximum
 from ...expressions.names import TIME
 from ...expressions.numeric import Values, evaluate
 from ...expressions.text import as_text
+from ..extensions import Extension
 from .kernels import Kernel
 from .reaction import Reaction
 from .term import Scaling, Species, Term
@@ -92,7 +93,7 @@ class InnerExpression(Auxiliary):
 
     @property
     def name(self) -> str:
-        return "a function of a gradient" if self.is_gradient else "a higher derivative"
+        return Extension.GRADIENT_FUNCTION if self.is_gradient else Extension.HIGHER_DERIVATIVE
 
     @property
     def parts(self) -> tuple[sympy.Expr, ...]:
@@ -122,7 +123,7 @@ class Delayed(Auxiliary):
 
     @property
     def name(self) -> str:
-        return "a delay"
+        return Extension.DELAY
 
     @property
     def parts(self) -> tuple[sympy.Expr, ...]:
@@ -162,7 +163,7 @@ class Convolution(Auxiliary):
 
     @property
     def name(self) -> str:
-        return "a kernel"
+        return Extension.KERNEL
 
     @property
     def parts(self) -> tuple[sympy.Expr, ...]:

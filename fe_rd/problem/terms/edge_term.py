@@ -78,6 +78,14 @@ class EdgeTerm(Term, ABC):
         """Whether it differentiates one function twice."""
         return False
 
+    @property
+    def is_of_slopes(self) -> bool:
+        """Whether it needs only first derivatives and the Laplacian's own weights, and so has a value at a wall."""
+        return False
+
+    def squares_gradient_of(self, u: sympy.Symbol) -> bool:
+        return False
+
     def on_edges(self) -> Sequence[EdgeTerm]:
         return (self,)
 

@@ -21,6 +21,13 @@ if TYPE_CHECKING:
 class GradientProduct(EdgeTerm):
     """r ∇s·E∇ψ"""
 
+    @property
+    def is_of_slopes(self) -> bool:
+        return not self.axes
+
+    def squares_gradient_of(self, u: sympy.Symbol) -> bool:
+        return bool(self.inner.has(u) and self.potential.has(u))
+
     def weak_form(self, forms: Forms) -> Any:
         outer, inner, potential = map(forms.field, self.parts)
         product = self._gradient_product(inner, potential, forms.dimension)

@@ -8,7 +8,6 @@ from ...problem.conditions import Conditions
 from ...problem.equations import Equations
 from ...problem.operators import is_linear
 from ...problem.terms.auxiliary import InnerExpression
-from ...problem.terms.gradient_product import GradientProduct
 
 
 def refuse_unknown_slopes(pde: Equations, conditions: Conditions) -> None:
@@ -33,9 +32,7 @@ def notices_on_kinks(pde: Equations) -> Iterator[Notice]:
     for index, u in enumerate(pde.species):
         pieces = [piece for term in whole.terms_of(index) for piece in term.on_edges()]
         own = [each.symbol for each in slopes if u in pde.reached_from(each.parts)]
-        is_squared = any(
-            isinstance(each, GradientProduct) and each.inner.has(u) and each.potential.has(u) for each in pieces
-        )
+        is_squared = any(each.squares_gradient_of(u) for each in pieces)
         is_curved = is_squared or not is_linear(whole.local_reaction[index], own)
         is_smoothed = pde.has_higher_derivative[index] or any(each.takes_two_derivatives for each in pieces)
         if is_curved and not is_smoothed:

@@ -14,6 +14,7 @@ from ...problem import checks
 from ...problem.conditions import Conditions
 from ...problem.domain.recipe import Recipe
 from ...problem.equations import Equations
+from ...problem.extensions import Extension
 from ...problem.placing import placed
 from ...problem.settings import DEFAULT_TOLERANCE, Probe, Settings
 from ...problem.terms.given_form import GivenForm
@@ -91,7 +92,7 @@ def prepare(
     given = settings.weak_terms
     weak_terms = WeakTerms(given) if callable(given) else given  # a check's finer run gets those of the first
     if weak_terms:
-        pde.refuse_extensions("weak_terms", but=["a constraint", "noise"])
+        pde.refuse_extensions("weak_terms", but=[Extension.CONSTRAINT, Extension.NOISE])
     pde = with_weak_terms(pde, weak_terms)
     engine = engine_for(pde, settings.engine)
     earlier = EarlierResult(settings, pde.names, comm) if settings.start_from else None

@@ -7,13 +7,14 @@ from ...bifurcation.steady.parametrised import Setup
 from ...errors import InputError
 from ...problem.conditions import Conditions
 from ...problem.equations import Equations
+from ...problem.extensions import Extension
 from ...theory.thresholds.continuation import Axis
 from .prepared import Prepared
 
 
 def refuse_unsteady(pde: Equations, conditions: Conditions, what: str) -> None:
     """Refuse what the Jacobian of a steady state would leave out, so that its stability could be wrong."""
-    pde.refuse_extensions(what, but={*pde.extensions} - {"a delay", "growth", "motion"})
+    pde.refuse_extensions(what, but={*pde.extensions} - {Extension.DELAY, Extension.GROWTH, Extension.MOTION})
     if conditions.have_means:
         raise InputError(f"{what} cannot take mean(…) or integral(…) in a boundary condition.")
 

@@ -6,17 +6,15 @@ import numpy as np
 import sympy
 
 from ...expressions.numeric import Values, evaluate
-from ...problem.terms.advection import Derivative
 from ...problem.terms.auxiliary import Auxiliary, InnerExpression
-from ...problem.terms.gradient_product import GradientProduct
+from ...problem.terms.edge_term import EdgeTerm
 from .problem import DiscreteProblem
 
 
 def is_of_gradients(auxiliary: Auxiliary) -> bool:
     """Tell whether `gradient_field` can work it out."""
     return isinstance(auxiliary, InnerExpression) and all(
-        isinstance(term, Derivative) or (isinstance(term, GradientProduct) and not term.axes)
-        for term in auxiliary.terms
+        isinstance(term, EdgeTerm) and term.is_of_slopes for term in auxiliary.terms
     )
 
 
@@ -31,7 +29,7 @@ def gradient_field(auxiliary: Any, problem: DiscreteProblem, values: Values) -> 
 
     total = np.zeros(nodes.count)
     for term in auxiliary.terms:
-        if isinstance(term, Derivative):
+        if term.is_first_order:
             periods = {axis: problem.bounds.size[axis] for axis in problem.periodic_axes}
             along = edges.vectors(nodes.points, periods)[term.axes[0]]
         else:
