@@ -34,11 +34,20 @@ def started(*arguments, ranks=1, **variables):
         try:
             yield run
         finally:
-            if run.poll() is None:
-                for process in reversed(family_of(run.pid)):
-                    with contextlib.suppress(ProcessLookupError):
-                        os.kill(process, signal.SIGKILL)
-            run.communicate()  # which waits for every process that holds the pipes
+            family = family_of(run.pid) if run.poll() is None else []
+            for process in reversed(family):
+                with contextlib.suppress(ProcessLookupError):
+                    os.kill(process, signal.SIGKILL)
+            run.communicate()
+            while any(map(holds_files, family)):  # a rank can outlive mpirun for a moment, with the folder's lock
+                time.sleep(0.002)
+
+
+def holds_files(process):
+    with contextlib.suppress(OSError):
+        tasks = list(Path(f"/proc/{process}/task").iterdir())
+        return len(tasks) > 1 or Path(f"/proc/{process}/stat").read_text().rpartition(") ")[2][0] != "Z"
+    return False
 
 
 def family_of(process):
