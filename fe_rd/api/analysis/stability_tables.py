@@ -1,16 +1,12 @@
 """The tables and remarks with which a stability report is printed."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...theory.linear.domain_growth import DomainGrowth
 from ...theory.linear.verdicts import Linearisation, equilibrium_type
 from .report import Table, band_text
-
-if TYPE_CHECKING:
-    pass
 
 _MODES_LISTED = 8
 _MEANINGS = {
