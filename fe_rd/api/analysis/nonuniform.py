@@ -199,13 +199,7 @@ def _steady_state(question: Question, run: Prepared) -> tuple[SteadyEquations, n
     guess, start = _guess_and_start(question, run)
 
     def solved_from(state: np.ndarray) -> tuple[SteadyEquations, np.ndarray]:
-        equations = SteadyEquations(setup, lambda _: state.copy(), set(), None, 0.0)
-        try:
-            equations.seek_totals()
-            return equations, steady_near(equations, Symmetries(equations))
-        except NoSolution:
-            equations.destroy()
-            raise
+        return _solved(SteadyEquations(setup, lambda _: state.copy(), set(), None, 0.0))
 
     if not setup.pde.depends_on_time:
         with contextlib.suppress(NoSolution):
@@ -223,29 +217,35 @@ def _steady_state(question: Question, run: Prepared) -> tuple[SteadyEquations, n
 def _coupled_state(question: Question, run: Prepared, axis: Axis | None = None) -> tuple[SteadyEquations, np.ndarray]:
     """Solve from a state that is uniform in each compartment: the well-mixed equilibrium, with the start's totals."""
     is_given = np.isin(run.species, own_starts(question.model._pde, question.settings))
-    means = run.readout.statistics(0.0, run.start_for(run.pde.constants, is_noisy=False)).mean * is_given
     assert run.division
     lives = run.division.mass > 0
     rows = run.division.species_of
     setup = Setup(run.pde, run.conditions, run.recipe, run.space, run.cut, run.system, run.kinetics.point, None)
     has_totals = len(run.system.problem.totals(run.pde)) > 0
 
+    def means_of_start(pde: Equations) -> np.ndarray:
+        return run.readout.statistics(0.0, run.start_for(pde.constants, is_noisy=False)).mean * is_given
+
     def uniform(pde: Equations) -> np.ndarray:
         if question.settings.equilibrium or not has_totals:
             return guess[rows, None] * lives
-        start = run.readout.statistics(0.0, run.start_for(pde.constants, is_noisy=False)).mean * is_given
-        return start[rows, None] * lives
+        return means_of_start(pde)[rows, None] * lives
 
     if question.settings.equilibrium:
         guess = choose_equilibrium(run.kinetics, question.settings.equilibrium)
     elif has_totals and not is_given.any():
         raise NoSolution("a total is conserved, and nothing says how large it is")
     else:
+        means = means_of_start(run.pde)
         found = sorted(
             some_equilibria(run.kinetics, NON_NEGATIVE), key=lambda u: (-np.count_nonzero(u), np.abs(u - means).sum())
         )
         guess = found[0] if found else np.where(is_given, means, 1.0)
-    equations = SteadyEquations(setup, uniform, run.starts.symbols, axis, 0.0)
+    return _solved(SteadyEquations(setup, uniform, run.starts.symbols, axis, 0.0))
+
+
+def _solved(equations: SteadyEquations) -> tuple[SteadyEquations, np.ndarray]:
+    """Find the steady state near the guess, and free the equations if there is none."""
     try:
         equations.seek_totals()
         return equations, steady_near(equations, Symmetries(equations))

@@ -20,10 +20,9 @@ class Exchanges(Observer):
     def after_run(self, time: float, state: np.ndarray) -> Iterator[Notice]:
         run = self._run
         rows = run.system.problem.rows
-        if not rows:
-            return
+        assert rows and run.pde.compartments
         is_kept = _in_a_sum(rows.totals(run.pde.constants, of_exchanges=True))
-        membranes = [home.is_membrane for home in run.pde.compartments.homes] if run.pde.compartments else []
+        membranes = [home.is_membrane for home in run.pde.compartments.homes]
         first, last = run.readout.totals(run.start), run.readout.totals(state)
         for group in _partners(rows, membranes):
             if any(

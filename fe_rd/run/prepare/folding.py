@@ -10,6 +10,7 @@ import sympy
 
 from ...errors import InputError
 from ...expressions.names import describe_point
+from ...meshing.distribution import bounds_of
 from ...problem.motion import Motion
 from ...solver.space.discretisation import Discretisation
 
@@ -77,10 +78,7 @@ def _require_seams(
 
     points = space.unknown_points
     for axis in () if motion.factors else space.periodic_axes:
-        ends = np.array(
-            space.comm.allgather([points[:, axis].min(initial=np.inf), points[:, axis].max(initial=-np.inf)])
-        )
-        low, high = ends[:, 0].min(), ends[:, 1].max()
+        low, high = (corner[axis] for corner in bounds_of(space.mesh).corners)
         near = np.concatenate(space.comm.allgather(points[points[:, axis] < low + 1e-9 * (high - low)]))
         far = near + (high - low) * np.eye(points.shape[1])[axis]
         for time in times:

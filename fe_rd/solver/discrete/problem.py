@@ -102,13 +102,15 @@ class DiscreteProblem:
 
     def concentrations(self, time: float, state: np.ndarray) -> np.ndarray:
         """Divide a state's amounts by their J."""
-        pairs = zip(state, self.dilations(time), strict=False)
-        return np.array([w / dilation for w, dilation in pairs]) if self.pde.dilations else state
+        if not self.pde.dilations:
+            return state
+        return np.array([w / dilation for w, dilation in zip(state, self.dilations(time), strict=False)])
 
     def amounts(self, time: float, concentrations: np.ndarray) -> np.ndarray:
         """Multiply concentrations by their J."""
-        pairs = zip(concentrations, self.dilations(time), strict=False)
-        return np.array([u * dilation for u, dilation in pairs]) if self.pde.dilations else concentrations
+        if not self.pde.dilations:
+            return concentrations
+        return np.array([u * dilation for u, dilation in zip(concentrations, self.dilations(time), strict=False)])
 
     @functools.cached_property
     def measures(self) -> np.ndarray:
