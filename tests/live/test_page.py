@@ -219,13 +219,17 @@ def test_shapes_and_dropped_files_are_domains(explore):
     at = page.point(0.45, 0.5)
     assert (at["u"], math.hypot(at["x"], at["y"], at["z"])) == pytest.approx((2 + at["x"] + 2 * at["y"], 0.6), abs=2e-3)
     eye = page.figure(FIELD, "it.layout.scene.camera.eye")
+    page.get_by_label("Amount").fill("100")
     page.mouse.down()
     page.mouse.move(*page.spot(0.7, 0.5), steps=4)
-    page.mouse.up()
-    eventually(lambda: abs(page.figure(FIELD, "it.layout.scene.camera.eye.x") - eye["x"]) > 0.2)
-    page.get_by_label("Amount").fill("100")
     page.press("#field", "Enter")
     eventually(lambda: page.range[1] > 100)
+    page.mouse.up()
+    eventually(lambda: page.figure(FIELD, "Math.max(...it.data[0].intensity)") > 100)  # a frame that came in the turn
+    # Plotly's camera coasts until the next frame, so the angle depends on the machine. The orbit does not.
+    eventually(lambda: page.figure(FIELD, "it.layout.scene.camera.eye") != pytest.approx(eye))
+    turned = page.figure(FIELD, "it.layout.scene.camera.eye")
+    assert (math.hypot(turned["x"], turned["y"]), turned["z"]) == near((math.hypot(eye["x"], eye["y"]), eye["z"]))
 
     page.anew(lambda: page.select_option("#shape", "box"))
     page.get_by_label("Slice across").select_option("y")

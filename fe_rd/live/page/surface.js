@@ -21,6 +21,8 @@ export class Surface {
   node = null;
   isTurning = false;
   isPainting = false;
+  /** The newest frame that came while the surface was turning. @type {[Frame, Span] | undefined} */
+  held;
 
   /** @param {HTMLElement} element @param {View} view */
   constructor(element, view) {
@@ -62,12 +64,16 @@ export class Surface {
   /** @param {PointerEvent} event */
   point(event) {
     this.isTurning = event.buttons > 0 && !this.isPainting;
+    if (this.isTurning || !this.held) return;
+    // Plotly stores the camera at "mouseup", which comes after this event.
+    setTimeout(() => this.held && this.element.isConnected && this.show(...this.held));
   }
 
   /** @param {Frame} frame @param {Span} scale */
   async show(frame, scale) {
     await this.ready;
-    if (this.isTurning) return; // a change would put the camera back
+    this.held = this.isTurning ? [frame, scale] : undefined;
+    if (this.held) return; // a change would put the camera back
     const value = valuesOf(frame, frame.species);
     const values = this.coordinates[0].map((_, node) => value(node));
     const keys = colours(frame.species, scale);
