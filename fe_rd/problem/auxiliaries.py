@@ -11,7 +11,10 @@ from ..expressions.functions import DISTANCE, KERNELS, define
 from ..expressions.names import PI
 from ..expressions.text import as_text
 from .terms.advection import Derivative
-from .terms.auxiliary import Auxiliary, Convolution, Delayed, InnerExpression
+from .terms.auxiliary import Auxiliary
+from .terms.convolution import Convolution
+from .terms.delay import Delayed
+from .terms.inner_expression import InnerExpression
 from .terms.kernels import Kernel
 from .terms.term import Term
 
@@ -41,12 +44,11 @@ class Auxiliaries:
 
     @property
     def inner_symbols(self) -> list[sympy.Symbol]:
-        return [each.symbol for each in self._found.values() if isinstance(each, InnerExpression)]
+        return [each.symbol for each in self._found.values() if each.order]
 
     def slopes_along(self, axes: tuple[int, ...]) -> dict[sympy.Symbol, sympy.Expr]:
         """Return those that are just ∂ψ/∂x_d, each with its ψ."""
-        inner = (each for each in self._found.values() if isinstance(each, InnerExpression) and len(each.terms) == 1)
-        pairs = ((each.symbol, each.terms[0]) for each in inner)
+        pairs = ((each.symbol, each.summands[0]) for each in self._found.values() if len(each.summands) == 1)
         return {s: t.potential for s, t in pairs if isinstance(t, Derivative) and t.axes == axes and t.outer == 1}
 
     def inner(self, terms: Iterable[Term]) -> sympy.Symbol:

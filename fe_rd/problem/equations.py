@@ -25,8 +25,9 @@ from .compartments import Compartments
 from .extensions import Extension
 from .motion import Motion
 from .operators import has_operators
-from .terms.auxiliary import Auxiliary, Convolution, Delayed, InnerExpression
+from .terms.auxiliary import Auxiliary
 from .terms.boundary import DirichletValue
+from .terms.convolution import Convolution
 from .terms.edge_term import EdgeTerm
 from .terms.kernels import Kernel
 from .terms.reaction import Reaction
@@ -83,16 +84,19 @@ class Equations:
     @property
     def is_second_order(self) -> bool:
         """Whether the diffusion matrix alone decides what the shortest waves do."""
-        inner = (each for each in self.auxiliaries if isinstance(each, InnerExpression))
-        return not (self.constrained or self.absorbed) and all(each.is_gradient for each in inner)
+        return not (self.constrained or self.absorbed) and all(each.order < 2 for each in self.auxiliaries)
 
     @property
     def has_delays(self) -> bool:
-        return any(isinstance(each, Delayed) for each in self.auxiliaries)
+        return any(each.lag for each in self.auxiliaries)
+
+    @property
+    def convolutions(self) -> list[Convolution]:
+        return [convolution for each in self.auxiliaries if (convolution := each.on_lattice())]
 
     @property
     def kernels(self) -> list[Kernel]:
-        return [each.kernel for each in self.auxiliaries if isinstance(each, Convolution)]
+        return [each.kernel for each in self.convolutions]
 
     @property
     def has_white_noise(self) -> bool:
@@ -159,9 +163,7 @@ class Equations:
     @functools.cached_property
     def has_higher_derivative(self) -> np.ndarray:
         """Marks the species whose equation holds a third or higher derivative, typed whole or with a constraint."""
-        higher = {
-            each.symbol for each in self.auxiliaries if isinstance(each, InnerExpression) and not each.is_gradient
-        }
+        higher = {each.symbol for each in self.auxiliaries if each.order == 2}
         marks = np.zeros(len(self.species), dtype=bool)
         for index, u in enumerate(self.species if higher or self.constrained else ()):
             pieces = (

@@ -150,7 +150,9 @@ def _check_noises(noises: list[WhiteNoise], constants: Mapping[sympy.Symbol, Any
 
 def _check_constraints(pde: Equations) -> None:
     """Refuse a constraint whose unknown is not in it at the present time."""
-    present = replace(pde, auxiliaries=tuple(each for each in pde.auxiliaries if not each.lag(pde.constants)))
+    present = replace(
+        pde, auxiliaries=tuple(each for each in pde.auxiliaries if not (each.lag and each.lag.at(pde.constants)))
+    )
     for index in pde.constrained:
         name = pde.names[index]
         if pde.species[index] not in present.used_in(index):

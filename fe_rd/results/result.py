@@ -8,10 +8,11 @@ from ..notices import Notice, summary_keys
 from ..patterns.moments import mean_and_variance
 from ..store.folder import FORMAT
 from .exports import Exports
-from .pictures import Pictures
+from .frame_pictures import FramePictures
+from .history_pictures import HistoryPictures
 
 
-class Result(Pictures, Exports):
+class Result(FramePictures, HistoryPictures, Exports):
     """What a run saved. `result["u"]` is frames × nodes, read lazily: `result["u"][-1]` is the last frame.
 
     Args:

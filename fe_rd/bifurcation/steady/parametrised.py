@@ -75,7 +75,7 @@ class ParametrisedSystem:
         self.mass = np.repeat(setup.pde.mass, self.nodes.count)
         problem = self.system.problem
         # Each node's share of the compartment of each species.
-        self.shares = (problem.rows.mass if problem.rows else self.nodes.mass) / problem.measures[:, None]
+        self.shares = problem.row_mass / problem.measures[:, None]
         self._share = share
         self._equilibria = {} if setup.equilibrium is None else {share: setup.equilibrium}
         state = self.system.dirichlet.impose(0.0, guess)

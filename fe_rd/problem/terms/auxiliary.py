@@ -1,34 +1,39 @@
 """Auxiliary fields: parts of an equation that are worked out from the species, and then stand in its terms as symbols.
 
-An inner expression makes a derivative of high order two of low order, as in a mixed method (Ciarlet and Raviart 1974).
-A delayed species and a convolution are no local functions of the state. None of them is saved or needs a start.
+They are inner expressions, delayed species and convolutions. None of them is saved or needs a start.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import sympy
 
-from ...errors import InputError
-from ...expressions.calculus import gradient
-from ...expressions.functions import maximum
-from ...expressions.names import TIME
 from ...expressions.numeric import Values, evaluate
-from ...expressions.text import as_text
-from ..extensions import Extension
-from .kernels import Kernel
-from .reaction import Reaction
 from .term import Scaling, Species, Term
+
+if TYPE_CHECKING:
+    from .convolution import Convolution
+
+
+class Lag(NamedTuple):
+    species: sympy.Symbol
+    delay: sympy.Expr
+
+    def at(self, constants: Values) -> Any:
+        return evaluate(self.delay, constants)
 
 
 @dataclass(frozen=True)
 class Auxiliary(ABC):
-    """A field with the `symbol`, which is a function of the species and of earlier auxiliaries."""
+    """A field with the `symbol`, which is a function of the species and of earlier auxiliaries.
+
+    A subclass says how it is worked out in one of three ways: `summands`, `lag` or `on_lattice`.
+    """
 
     symbol: sympy.Symbol
 
@@ -46,6 +51,25 @@ class Auxiliary(ABC):
     @abstractmethod
     def uniform(self) -> sympy.Expr:
         """Its value in a state that is uniform and steady."""
+
+    @property
+    def summands(self) -> Sequence[Term]:
+        """The terms of which it is the sum, if it is a local function of the state."""
+        return ()
+
+    @property
+    def lag(self) -> Lag | None:
+        """The species that it trails, and by how long, if it is read from the past."""
+        return None
+
+    def on_lattice(self) -> Convolution | None:
+        """Write it as a convolution, which is worked out on a lattice."""
+        return None
+
+    @property
+    def order(self) -> int:
+        """The highest derivative that it takes of its parts: 0, 1 or 2."""
+        return 0
 
     def scaled(self, scaling: Scaling) -> Auxiliary:
         """Rewrite it for a domain that grows, on which the species are amounts."""
@@ -71,114 +95,6 @@ class Auxiliary(ABC):
         """Return its response to waves of these lengths |k|, which run along a new last axis of the constants."""
         return 1.0
 
-    def lag(self, constants: Values) -> Any:
-        """Return the time by which it trails the state."""
-        return 0.0
-
     def check(self, constants: Values) -> None:
         """Refuse values of the parameters at which it has no meaning."""
         return
-
-
-@dataclass(frozen=True)
-class InnerExpression(Auxiliary):
-    """The sum of some terms, with zero flux at a wall."""
-
-    terms: tuple[Term, ...]
-
-    @property
-    def is_gradient(self) -> bool:
-        """Whether it holds first derivatives only."""
-        return not any(each.takes_two_derivatives for term in self.terms for each in term.on_edges())
-
-    @property
-    def name(self) -> str:
-        return Extension.GRADIENT_FUNCTION if self.is_gradient else Extension.HIGHER_DERIVATIVE
-
-    @property
-    def parts(self) -> tuple[sympy.Expr, ...]:
-        pieces = (each for term in self.terms for each in term.on_edges() or (term,))
-        return tuple(part for each in pieces for part in each.parts)
-
-    @property
-    def uniform(self) -> sympy.Expr:
-        return sympy.Add(*(term.pointwise for term in self.terms if term.pointwise is not None))
-
-    def scaled(self, scaling: Scaling) -> Auxiliary:
-        return replace(self, terms=tuple(each for term in self.terms for each in term.scaled(scaling, sympy.S.One)))
-
-    def mapped(self, change: Callable[[sympy.Expr], sympy.Expr]) -> Auxiliary:
-        return replace(self, terms=tuple(term.mapped(change) for term in self.terms))
-
-    def residual_terms(self, equation: int) -> Sequence[Term]:
-        return [replace(term, equation=equation) for term in (*self.terms, Reaction(-self.symbol))]
-
-
-@dataclass(frozen=True)
-class Delayed(Auxiliary):
-    """u(t - delay)"""
-
-    species: sympy.Symbol
-    delay: sympy.Expr
-
-    @property
-    def name(self) -> str:
-        return Extension.DELAY
-
-    @property
-    def parts(self) -> tuple[sympy.Expr, ...]:
-        return self.species, self.delay
-
-    @property
-    def uniform(self) -> sympy.Expr:
-        return self.species
-
-    def wave_slopes(self, unknowns: Species) -> Sequence[sympy.Expr]:
-        return gradient(self.species, unknowns)
-
-    def lag(self, constants: Values) -> Any:
-        return evaluate(self.delay, constants)
-
-    def check(self, constants: Values) -> None:
-        if not 0 <= (delay := self.lag(constants)) < np.inf:
-            raise InputError(
-                f"the delay of {self.species}, {as_text(self.delay)}, is {delay:g}. It must be 0 or more, "
-                f"as in {self.species}(t - 2): an equation cannot look into the future."
-            )
-
-    def dilations(self, of_species: Mapping[sympy.Symbol, sympy.Expr]) -> dict[sympy.Symbol, sympy.Expr]:
-        """Before t = 0 the domain has its first size."""
-        return {self.symbol: of_species[self.species].xreplace({TIME: maximum(TIME - self.delay, 0)})}
-
-
-@dataclass(frozen=True)
-class Convolution(Auxiliary):
-    """∫ K(|x - y|) integrand(y) dy over the domain. An average is divided by ∫ K(|x - y|) dy."""
-
-    integrand: sympy.Expr
-    kernel: Kernel
-    is_average: bool
-    # The constant that is the kernel's integral in free space.
-    total: sympy.Expr = sympy.S.One
-
-    @property
-    def name(self) -> str:
-        return Extension.KERNEL
-
-    @property
-    def parts(self) -> tuple[sympy.Expr, ...]:
-        return self.integrand, *self.kernel.parameters
-
-    @property
-    def uniform(self) -> sympy.Expr:
-        return self.integrand if self.is_average else self.total * self.integrand
-
-    def wave_slopes(self, unknowns: Species) -> Sequence[sympy.Expr]:
-        return gradient(self.integrand, unknowns)
-
-    def wave_factor(self, k: np.ndarray, constants: Values) -> Any:
-        transform = self.kernel.transform(k, constants)
-        return transform / self.kernel.transform(np.zeros(1), constants) if self.is_average else transform
-
-    def check(self, constants: Values) -> None:
-        self.kernel.check(constants, is_average=self.is_average)

@@ -10,7 +10,6 @@ from ...expressions.functions import Call
 from ...expressions.names import POSITION, TIME
 from ...problem.coefficients.formulas import COORDINATES, is_formula, may_be_rough
 from ...problem.operators import is_linear
-from ...problem.terms.auxiliary import InnerExpression
 from ...solver.discrete.guards import stencils_of
 from ...solver.space.stencils import is_rough_diffusivity
 from ..prepare.earlier_result import FrameStart
@@ -46,7 +45,7 @@ def is_affine(run: Prepared) -> bool:
     return (
         not (run.system.transport_is_nonlinear or run.weak_terms)
         and all(is_linear(each, pde.species) for each in parts)
-        and not any(isinstance(each, InnerExpression) and each.is_gradient for each in pde.auxiliaries)
+        and not any(each.order == 1 for each in pde.auxiliaries)
     )
 
 

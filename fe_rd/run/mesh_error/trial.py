@@ -294,7 +294,7 @@ def _move_on(stepper: AdaptiveStepper, question: Question, horizon: float) -> tu
     is_forward = problem.edges.rows < problem.edges.columns
     rows, columns = problem.edges.rows[is_forward], problem.edges.columns[is_forward]
     squares = sum((axis.take(columns) - axis.take(rows)) ** 2 for axis in problem.nodes.points.T)
-    lives = problem.rows.lives[:, rows] & problem.rows.lives[:, columns] if problem.rows else True
+    lives = problem.lives_everywhere.all() or problem.lives[:, rows] & problem.lives[:, columns]
     rises = stepper.state.take(columns, axis=1) - stepper.state.take(rows, axis=1)
     slopes = np.sqrt(np.max(rises**2 / squares, axis=1, where=lives, initial=0))
     growth = np.maximum(np.abs(stepper.statistics.max - before.max), np.abs(stepper.statistics.min - before.min))

@@ -181,8 +181,7 @@ class Twin:
         return divided_start(run.starts, self.division, blocks_of(self.division), *arguments)
 
     def amounts(self, time: float, concentrations: np.ndarray) -> np.ndarray:
-        rows = self._problem.rows
-        return self._problem.amounts(time, concentrations * rows.lives if rows else concentrations)
+        return self._problem.amounts(time, concentrations * self._problem.lives)
 
     def take_past(self, own: Past, rows: PastRows) -> None:
         """Interpolate the run's past."""
@@ -222,9 +221,7 @@ class Twin:
             rests = means - share * means_in(problem, time, state)
             parts = {symbol: share * mean + rest for (symbol, mean), rest in zip(pde.means.items(), rests, strict=True)}
             pde = replace(pde, dirichlet=pde.dirichlet + values, means=parts)
-            rows = problem.rows  # whose totals are no longer kept, since they pass through the rim
-            rows = rows and replace(rows, leaks=rows.leaks | {*rows.species_of[mobile].tolist()})
-            problem = replace(problem, pde=pde, patches={**problem.patches, **patches}, rows=rows)
+            problem = replace(problem, pde=pde, patches={**problem.patches, **patches}).with_leaks(mobile)
         if self._is_finer:
             problem = replace(problem, ramps=_ramps_over_cells(problem, time, state))
         if self._system is None or problem.pde.means != self._system.problem.pde.means:

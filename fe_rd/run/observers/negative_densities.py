@@ -11,7 +11,6 @@ import numpy as np
 
 from ...expressions.names import describe_point
 from ...notices import Notice
-from ...problem.terms.auxiliary import Convolution
 from ...solver.stepping.step import Step
 from ..prepare.prepared import Prepared
 from ..prepare.start_checks import densities_in
@@ -133,7 +132,7 @@ class NegativeDensities(Observer):
     def _cause(self, species: int) -> str:
         run = self._run
         name = run.pde.names[species]
-        kernels = {each.symbol for each in run.pde.auxiliaries if isinstance(each, Convolution)}
+        kernels = {each.symbol for each in run.pde.convolutions}
         if self._records[species].is_by_model and kernels & run.pde.used_in(species):
             return f"A kernel undershoots beside a steep edge. If a smaller h does not help, a term takes {name} away."
         if self._records[species].is_by_model:

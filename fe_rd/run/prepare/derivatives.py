@@ -7,13 +7,11 @@ from ...notices import Notice
 from ...problem.conditions import Conditions
 from ...problem.equations import Equations
 from ...problem.operators import is_linear
-from ...problem.terms.auxiliary import InnerExpression
 
 
 def refuse_unknown_slopes(pde: Equations, conditions: Conditions) -> None:
     """An inner second derivative gives its species zero slope at a wall, which one of second order cannot also have."""
-    inner = (each for each in pde.auxiliaries if isinstance(each, InnerExpression))
-    pieces = (piece for each in inner for term in each.terms for piece in term.on_edges())
+    pieces = (piece for each in pde.auxiliaries for term in each.summands for piece in term.on_edges())
     potentials = [piece.potential for piece in pieces if piece.takes_two_derivatives]
     for index in sorted(conditions.open_species):
         u = pde.species[index]
@@ -28,7 +26,7 @@ def refuse_unknown_slopes(pde: Equations, conditions: Conditions) -> None:
 def notices_on_kinks(pde: Equations) -> Iterator[Notice]:
     """Warn of equations of Hamilton and Jacobi, whose viscosity solution centred gradients do not find."""
     whole = pde.expanded
-    slopes = [each for each in pde.auxiliaries if isinstance(each, InnerExpression) and each.is_gradient]
+    slopes = [each for each in pde.auxiliaries if each.order == 1]
     for index, u in enumerate(pde.species):
         pieces = [piece for term in whole.terms_of(index) for piece in term.on_edges()]
         own = [each.symbol for each in slopes if u in pde.reached_from(each.parts)]
@@ -45,9 +43,9 @@ def notices_on_kinks(pde: Equations) -> Iterator[Notice]:
 
 def _is_of_higher_order(pde: Equations, index: int) -> bool:
     """Tell whether a species' equation takes a derivative of a second derivative, with no kernel between them."""
-    higher = {each.symbol for each in pde.auxiliaries if isinstance(each, InnerExpression) and not each.is_gradient}
+    higher = {each.symbol for each in pde.auxiliaries if each.order == 2}
     for each in pde.auxiliaries:
-        if isinstance(each, InnerExpression) and any(part.has(*higher) for part in each.parts):
+        if each.order and any(part.has(*higher) for part in each.parts):
             higher.add(each.symbol)
     pieces = (piece for term in pde.terms_of(index) for piece in term.on_edges())
     return any(part.has(*higher) for piece in pieces for part in (piece.inner, piece.potential) if part is not None)

@@ -10,7 +10,7 @@ import sympy
 
 from ...notices import Notice
 from ...problem.equations import Equations
-from ...problem.terms.auxiliary import Convolution
+from ...problem.terms.convolution import Convolution
 from ...solver.discrete.nodes import Nodes
 
 # Gaps between nodes in a kernel's width, and twice as many for an edge. Then a top hat's front is 1.5 % too fast.
@@ -21,22 +21,20 @@ _FEATURE_PER_GAP = 1.1
 
 def kernel_features(pde: Equations) -> Iterator[float]:
     """Yield the length that a chosen mesh must resolve, for each kernel."""
-    for each in pde.auxiliaries:
-        if isinstance(each, Convolution):
-            yield min(each.kernel.width(pde.constants), _FEATURE_PER_GAP * _allowed_gap(pde, each))
+    for each in pde.convolutions:
+        yield min(each.kernel.width(pde.constants), _FEATURE_PER_GAP * _allowed_gap(pde, each))
 
 
 def notices_on_dispersal(pde: Equations, nodes: Nodes) -> Iterator[Notice]:
     """This is collective."""
-    for each in pde.auxiliaries:
-        if isinstance(each, Convolution):
-            gap = nodes.widest_gap()
-            if (excess := gap / _allowed_gap(pde, each)) > 1:
-                text = (
-                    f"The nodes are up to {gap:.3g} apart, so a front that spreads by {each.kernel.text} runs too "
-                    f"fast. Make h {1.3 * excess:.2g} times smaller."
-                )
-                yield Notice("unresolved_dispersal", text, subject=each.kernel.text)
+    for each in pde.convolutions:
+        gap = nodes.widest_gap()
+        if (excess := gap / _allowed_gap(pde, each)) > 1:
+            text = (
+                f"The nodes are up to {gap:.3g} apart, so a front that spreads by {each.kernel.text} runs too "
+                f"fast. Make h {1.3 * excess:.2g} times smaller."
+            )
+            yield Notice("unresolved_dispersal", text, subject=each.kernel.text)
 
 
 def _allowed_gap(pde: Equations, convolution: Convolution) -> float:

@@ -1,4 +1,4 @@
-"""Finding when a prescribed motion first folds the mesh, or squeezes a part of it to nothing."""
+"""Checking a prescribed motion: when it first folds or flattens the mesh, and that periodic sides stay alike."""
 
 import itertools
 from collections.abc import Mapping
@@ -29,7 +29,7 @@ class Fold(NamedTuple):
 def first_fold(
     motion: Motion, constants: Mapping[sympy.Symbol, Any], space: Discretisation, start: float, end: float
 ) -> Fold | None:
-    """Look at the cells' corners, between two times. This is collective."""
+    """Look at the cells' corners between two times, and refuse a motion that tears a seam. This is collective."""
     _require_seams(motion, constants, space, np.linspace(start, end, 8).tolist())
     corners = basix.geometry(basix.CellType[space.cell_type])
     points = space.mapped(slice(None), corners).reshape(-1, space.mesh.geometry.dim)

@@ -41,18 +41,16 @@ class Integrals:
             with located(f"[output] integrals, {name}"):
                 if is_standard_column(name, pde.names):
                     raise InputError("series.csv has a column of that name already. Choose another.")
-                self.integrands[name] = reader.at_nodes(
+                self.integrands[name] = integrand = reader.at_nodes(
                     pde.written_out(parse(text, pde.run_vocabulary, operators=(*_OF_GRADIENTS, "side")), True)
                 )
-                if not all(map(is_of_gradients, auxiliaries.used_by([self.integrands[name]]))) or self.integrands[
-                    name
-                ].has(mean, white_noise):
+                if not all(map(is_of_gradients, auxiliaries.used_by([integrand]))) or integrand.has(mean, white_noise):
                     raise InputError("an integrand may hold first derivatives, but no matrix and no other operator.")
         self._gradients = auxiliaries.used_by(self.integrands.values())
         parts = [*self.integrands.values(), *(part for each in self._gradients for part in each.parts)]
         self.symbols = set().union(*(part.free_symbols for part in parts))
-        terms = (term for each in self._gradients for term in getattr(each, "terms", ()))
-        self.symbols |= {POSITION[axis] for term in terms for axis in getattr(term, "axes", ())}
+        pieces = (piece for each in self._gradients for term in each.summands for piece in term.on_edges())
+        self.symbols |= {POSITION[axis] for piece in pieces for axis in piece.axes}
         if self._gradients and (pde.compartments or (pde.motion and not pde.motion.is_uniform)):
             what = "compartments" if pde.compartments else "a domain that deforms"
             raise InputError(f"[output] integrals: with {what}, an integrand cannot hold a derivative.")

@@ -26,8 +26,7 @@ class Readout:
         self._system = system
         self.blocks = blocks
         self.block_of = {species: block for block in blocks for species in block.species}
-        rows = system.problem.rows
-        self.species_of = rows.species_of if rows else np.arange(len(names))
+        self.species_of = system.problem.species_of
         self.is_moving = system.problem.pde.motion is not None
 
     def statistics(self, time: float, state: np.ndarray) -> Statistics:
@@ -36,8 +35,8 @@ class Readout:
         concentrations = problem.concentrations(time, state)
         if not problem.rows:
             return self._system.vectors.statistics(concentrations)
-        masses = problem.amounts(time, problem.rows.mass)
-        own = [problem.rows.lives & (self.species_of == species)[:, None] for species in range(len(self.names))]
+        masses = problem.amounts(time, problem.row_mass)
+        own = [problem.lives & (self.species_of == species)[:, None] for species in range(len(self.names))]
         return statistics_of([concentrations[each] for each in own], [masses[each] for each in own], self._space.comm)
 
     def totals(self, state: np.ndarray) -> np.ndarray:
@@ -89,11 +88,11 @@ class Readout:
         """Return each species at all nodes: 0 where it does not live, and the mean of its sides where it jumps."""
         problem = self._system.problem
         concentrations = problem.concentrations(time, state)
-        if not problem.rows or len(state) == len(self.names):
+        if len(state) == len(self.names):
             return concentrations
         belongs = self.species_of == np.arange(len(self.names))[:, None]
-        mass = belongs @ problem.rows.mass
-        return np.divide(belongs @ (problem.rows.mass * concentrations), mass, out=np.zeros(mass.shape), where=mass > 0)
+        mass = belongs @ problem.row_mass
+        return np.divide(belongs @ (problem.row_mass * concentrations), mass, out=np.zeros(mass.shape), where=mass > 0)
 
     def with_changes(self, time: float, state: np.ndarray, changed: np.ndarray) -> np.ndarray:
         """Return the state with those values that differ from `on_whole_mesh`. Refuse those at a jump."""
@@ -102,7 +101,7 @@ class Readout:
             return changed
         is_new = (changed != self.on_whole_mesh(time, state))[self.species_of]
         if problem.rows:
-            is_new &= problem.rows.lives
+            is_new &= problem.lives
             for species, name in enumerate(self.names):
                 if self._space.nodes.largest(is_new[self.species_of == species].sum(axis=0)) > 1:
                     raise InputError(

@@ -130,7 +130,7 @@ def densities_in(plan: Plan, system: System, time: float, state: np.ndarray, or_
         time > 0 or isinstance(start, StoredStart | NodalStart | Component) for start in plan.starts.given.values()
     ]
     problem = system.problem
-    species_of = problem.rows.species_of if problem.rows else np.arange(len(state))
+    species_of = problem.species_of
     is_slight = problem.means(np.minimum(state, 0)) >= -_UNDERSHOOT * statistics.mean
     is_positive = np.array(is_computed)[species_of] & is_slight | (statistics.min >= -1e-6 * statistics.size)
     own = species_of == np.arange(len(is_computed))[:, None]

@@ -22,7 +22,7 @@ class Dirichlet:
             each.equation * problem.nodes.count + nodes for each, nodes in zip(values, self._nodes, strict=True)
         ]
         # The places of the values in a flattened state, and the species and the node of each.
-        self._outside = np.flatnonzero(~problem.rows.lives) if problem.rows else np.arange(0)
+        self._outside = np.flatnonzero(~problem.lives)
         self.places = np.unique(np.concatenate([self._outside, *self._places])).astype(int)
         self.species, self.nodes = np.divmod(self.places, max(problem.nodes.count, 1))
         self.by_species = np.isin(np.arange(len(problem.pde.species)), [value.equation for value in values])

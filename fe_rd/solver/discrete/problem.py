@@ -112,6 +112,37 @@ class DiscreteProblem:
             return concentrations
         return np.array([u * dilation for u, dilation in zip(concentrations, self.dilations(time), strict=False)])
 
+    @property
+    def species_of(self) -> np.ndarray:
+        """The typed species of each row. One that jumps has a row for each side."""
+        return self.rows.species_of if self.rows else np.arange(len(self.pde.species))
+
+    @property
+    def row_mass(self) -> np.ndarray:
+        """Each row's lumped mass, which is 0 where it does not live."""
+        return self.rows.mass if self.rows else np.broadcast_to(self.nodes.mass, self._shape)
+
+    @property
+    def lives(self) -> np.ndarray:
+        """Marks the nodes at which each row lives."""
+        return self.rows.lives if self.rows else np.broadcast_to(True, self._shape)
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        return len(self.pde.species), self.nodes.count
+
+    def largest_of_sides(self, by_row: Sequence[float] | np.ndarray) -> np.ndarray:
+        """Give each row the largest value that any row of its species has."""
+        if not self.rows:
+            return np.asarray(by_row)
+        return np.where(self.species_of == self.species_of[:, None], by_row, -np.inf).max(axis=1)
+
+    def with_leaks(self, rows: np.ndarray) -> "DiscreteProblem":
+        """Stop keeping the totals of the marked rows' species. Without compartments, the equations show their leaks."""
+        if not self.rows:
+            return self
+        return replace(self, rows=replace(self.rows, leaks=self.rows.leaks | {*self.species_of[rows].tolist()}))
+
     @functools.cached_property
     def measures(self) -> np.ndarray:
         """The first length, area or volume on which each row lives, or 1 for one that lives nowhere."""

@@ -49,10 +49,6 @@ class Rows:
     def lives(self) -> np.ndarray:
         return self.mass > 0
 
-    def largest_of_sides(self, by_row: Sequence[float] | np.ndarray) -> np.ndarray:
-        """Give each row the largest value that any row of its species has."""
-        return np.where(self.species_of == self.species_of[:, None], by_row, -np.inf).max(axis=1)
-
     def totals(self, constants: Mapping[sympy.Symbol, Any], of_exchanges: bool = False) -> np.ndarray:
         """Return rows ℓ for which Σ ℓ_r ∫ u_r is conserved, or would be if only the exchanges acted."""
         further = np.flatnonzero(self.species_of != np.arange(len(self.species_of))).tolist()

@@ -172,6 +172,9 @@ class System(Protocol):
     ) -> Linearisation:
         """Add F to `out`, as the rate to solve for. An extrapolation is formed first, with its Dirichlet values."""
 
+    def jacobian(self, time: float, state: np.ndarray, part: Part = Part.ALL) -> Jacobian:
+        """Linearise, and leave the node blocks of the last `linearise` as they are. Explicit steps go on using them."""
+
     def advection(self, time: float, state: np.ndarray, dt: float) -> list[Advection]:
         """Judge each species' advection in a state, for a run whose steps have been as long as `dt`."""
 

@@ -82,6 +82,9 @@ class EngineSystem(ABC):
             return self._linearise_extrapolation(time, state, out, part)
         return EngineLinearisation(self, time, state, out, self._linearise(time, state, out, part))
 
+    def jacobian(self, time: float, state: np.ndarray, part: Part = Part.ALL) -> Jacobian:
+        return self.linearise(time, state, self.vectors.zeros(), part).jacobian
+
     def _linearise_extrapolation(
         self, time: float, extrapolation: Extrapolation, out: np.ndarray, part: Part
     ) -> EngineLinearisation:
@@ -144,7 +147,7 @@ class EngineSystem(ABC):
         if self.options.petsc:
             ones = self.vectors.zeros() + 1
             ones.flat[self.dirichlet.places] = 0
-            jacobian = self.linearise(0.0, state, self.vectors.zeros(), Part.STIFF).jacobian
+            jacobian = self.jacobian(0.0, state, Part.STIFF)
             target = 0.5 * math.sqrt(self.problem.nodes.total * len(ones))
             solver.solve(LinearSystem(1.0, jacobian, ones, np.ones(len(ones)), target), 1)
         return solver.unused_options

@@ -204,8 +204,8 @@ class AdaptiveStepper(Stepper):
 
     def _bounds(self) -> Bounds:
         bounds = error_bounds(self.tolerance, self.statistics, self._means, self.units.least, self._are_densities)
-        if (problem := self.system.problem).pde.compartments and problem.rows:
-            bounds = bounds.by_neighbours(self.statistics, problem.rows)
+        if (problem := self.system.problem).pde.compartments:
+            bounds = bounds.by_neighbours(self.statistics, problem)
         if self._is_driven:  # or each nudge to a state at rest would be followed to the tolerance of its own size
             bounds = bounds.by_size(_OF_SIZE * self.tolerance, self.statistics)
         for remedy in self._remedies:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..discrete.rows import Rows
+from ..discrete.problem import DiscreteProblem
 from ..discrete.statistics import Measures, Statistics
 
 _ROUNDING = 1e-13
@@ -47,7 +47,7 @@ class Bounds:
         mean = tuple(max(bound, share * each.size) for bound, each in zip(self.mean, state.by_species, strict=True))
         return Bounds(self.deviation, mean, tuple(map(max, self.node, mean)), self.floor)
 
-    def by_neighbours(self, state: Statistics, rows: Rows) -> "Bounds":
+    def by_neighbours(self, state: Statistics, problem: DiscreteProblem) -> "Bounds":
         """Let a species' deviation err as its mean may, times the largest relative deviation of any species.
 
         A membrane can be uniform beside a bulk that is not, and then inherits the unevenness of that one's errors.
@@ -56,7 +56,7 @@ class Bounds:
         unevenness = max((each.std / each.size for each in state.by_species if each.size), default=0)
         deviation = tuple(max(own, unevenness * mean) for own, mean in zip(self.deviation, self.mean, strict=True))
         deviation, mean, node = (
-            tuple(rows.largest_of_sides(each).tolist()) for each in (deviation, self.mean, self.node)
+            tuple(problem.largest_of_sides(each).tolist()) for each in (deviation, self.mean, self.node)
         )
         return Bounds(deviation, mean, node, tuple(map(max, self.floor, mean)))
 

@@ -66,7 +66,7 @@ class Step:
 
     def jacobian(self, part: Part = Part.ALL) -> Jacobian:
         """Linearise at the step's state. The result is valid until the next call."""
-        return self.system.linearise(self.time, self.state, self.system.vectors.zeros(), part).jacobian
+        return self.system.jacobian(self.time, self.state, part)
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

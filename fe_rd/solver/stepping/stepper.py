@@ -69,8 +69,7 @@ class Stepper(ABC):
         """Return each species' size, or a stand-in for one that is absent."""
         sizes = self.statistics.size
         scales = np.where(sizes > 0, np.maximum(sizes, 1e-30 * self.units.sizes), self.units.sizes)
-        rows = self.system.problem.rows
-        return rows.largest_of_sides(scales) if rows else scales
+        return self.system.problem.largest_of_sides(scales)
 
     def snapshot(self) -> dict[str, Any]:
         """Return all that `restore` needs for the run to go on as it would have. It is valid until the next step.

@@ -13,7 +13,7 @@ import numpy as np
 from ...errors import InputError
 from ...parallel import launched_rank
 from ...plot.style import PLAIN, Style
-from ...results.pictures import Target
+from ...results.drawing import Target
 from ...results.points import along_line
 from ...results.result import Result
 from ...results.selection import chosen_name

@@ -12,7 +12,6 @@ from ...expressions.names import POSITION, TIME
 from ...expressions.numeric import evaluate, evaluate_all
 from ...expressions.precise import decimals, evaluate_precisely, many_digits
 from ...problem.equations import Equations
-from ...problem.terms.auxiliary import Delayed
 from ..separation import STIFF
 from .roots import Kinetics
 from .units import natural_units
@@ -33,7 +32,7 @@ def in_transit(pde: Equations, weights: np.ndarray) -> sympy.Expr | None:
 
     If the total's rate is g(u(t - τ)) - g(u), that is τ g(u). With any other delayed rate, it is None.
     """
-    delayed = {each.symbol: each for each in pde.auxiliaries if isinstance(each, Delayed)}
+    delayed = {each.symbol: each.lag for each in pde.auxiliaries if each.lag}
     if not delayed:
         return sympy.S.Zero
     others: dict[sympy.Symbol, sympy.Expr] = {}

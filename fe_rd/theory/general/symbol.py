@@ -16,7 +16,6 @@ import sympy
 from ...expressions.calculus import jacobian
 from ...expressions.numeric import Values, evaluate_all
 from ...problem.equations import Equations
-from ...problem.terms.auxiliary import Delayed
 from ...problem.terms.term import Axes
 from ..linear.medium import transport_at, weight_of
 from .delay_roots import NO_ROOT, DelaySystem, rightmost_roots
@@ -117,10 +116,10 @@ class Symbol:
         delayed, sources, delays = [], [], []
         for index, auxiliary in enumerate(pde.auxiliaries):
             row = len(pde.species) + index
-            if isinstance(auxiliary, Delayed):
+            if lag := auxiliary.lag:
                 delayed.append(row)
-                sources.append(pde.species.index(auxiliary.species))
-                delays.append(np.broadcast_to(auxiliary.lag(constants), len(k)))
+                sources.append(pde.species.index(lag.species))
+                delays.append(np.broadcast_to(lag.at(constants), len(k)))
             else:
                 matrices[:, row] += auxiliary.wave_factor(lengths[:, None], constants) * self.slopes[models, index]
         evolving = np.flatnonzero(pde.mass).tolist()

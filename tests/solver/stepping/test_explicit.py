@@ -147,3 +147,14 @@ def test_a_stepper_that_is_restored_among_explicit_steps_goes_on_alike():
             stepper.step(15)
     assert (second.time, second.explicit_steps) == (first.time, 105)
     assert np.array_equal(second.state, first.state)
+
+
+def test_an_observer_that_asks_for_the_jacobian_leaves_the_steppers_own_alone():
+    system = system_of(grid_problem(rd.Model(WAVES)._pde, [8, 8], 12))
+    assert system.explicit
+    state = system.vectors.zeros()
+    own = system.linearise(0.0, state + 0.2, system.vectors.zeros()).jacobian
+    blocks = own.node_local().copy()
+    observed = system.jacobian(0.0, state + 0.9)
+    assert observed.node_local()[0, 0] == pytest.approx(50 * (0.09 - 0.8 * (0.9 - 0.92 / 0.75)))
+    assert np.array_equal(own.node_local(), blocks)

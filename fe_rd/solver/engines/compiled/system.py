@@ -154,6 +154,16 @@ class CompiledSystem(EngineSystem):
         self._add_nodal(time, state, out, part)
         return out
 
+    def jacobian(self, time: float, state: np.ndarray, part: Part = Part.ALL) -> Jacobian:
+        if not self.explicit:  # an implicit step linearises anew
+            return super().jacobian(time, state, part)
+        held = self._local
+        self._local = np.empty_like(held)
+        try:
+            return super().jacobian(time, state, part)
+        finally:
+            self._local = held
+
     def _linearise(self, time: float, state: np.ndarray, out: np.ndarray, part: Part) -> Jacobian:
         actions: list[Action] = []
         if part is Part.ALL or self._reactions.has_stiff_part:

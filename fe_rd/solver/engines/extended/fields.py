@@ -9,7 +9,7 @@ import sympy
 from ....errors import InputError
 from ....expressions.calculus import gradient
 from ....expressions.numeric import Values, evaluate
-from ....problem.terms.auxiliary import Convolution, Delayed
+from ....problem.terms.convolution import Convolution
 from ...discrete.convolution import Lattice, LatticeConvolution, spacing_for
 from ...discrete.guards import with_guarded_powers
 from ...discrete.noise import noise
@@ -69,12 +69,12 @@ class AuxiliaryFields:
         # Those of one level need only those of earlier ones.
         self._levels = [[row for row in rows if levels[rows[row].symbol] == k] for k in sorted(set(levels.values()))]
         self.delays = {
-            row: (pde.species.index(each.species), float(each.lag(pde.constants)))
+            row: (pde.species.index(lag.species), float(lag.at(pde.constants)))
             for row, each in rows.items()
-            if isinstance(each, Delayed)
+            if (lag := each.lag)
         }
         self._bind_past()
-        kernels = {row: each for row, each in rows.items() if isinstance(each, Convolution)}
+        kernels = {row: convolution for row, each in rows.items() if (convolution := each.on_lattice())}
         self._integrands = {row: with_guarded_powers(each.integrand, pde) for row, each in kernels.items()}
         known = self._known
         self._known = {}
