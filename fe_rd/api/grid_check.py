@@ -19,7 +19,7 @@ from ..results.result import Result
 from ..run.attempts import Attempt, Attempts
 from ..run.given_objects import given_fields, stored_parameters
 from ..run.observers.moments import Moments
-from ..run.prepare.earlier_result import FrameStart
+from ..run.prepare.initial.earlier_result import FrameStart
 from ..run.prepare.prepared import Prepared
 from ..run.progress import Progress
 from ..run.runner import Runner

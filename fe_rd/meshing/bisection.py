@@ -8,8 +8,8 @@ import dataclasses
 import numpy as np
 
 from .arrays import MeshArrays, entity_vertices, lagrange, rows_in, vertex_weights
+from .generators.sizes import Wishes
 from .refine import shared_numbers
-from .sizes import Wishes
 
 _NEAR_ENOUGH = 1.2  # a cell is split until its longest edge is at most this many times the size wished
 

@@ -14,21 +14,21 @@ from ..problem.domain.recipe import Recipe, spacings_per_edge
 from ..problem.domain.shapes import Block, Divided, DomainFile, GivenMesh, RefinedMesh, Shape, StoredMesh
 from ..store.inputs import read_mesh, read_survey
 from .arrays import DIMENSION, MeshArrays
-from .blocks import block_mesh, cell_counts, even_lines
 from .capacity import check_meshing_fits, check_run_fits, memory_of_run
 from .distribution import bounds_of, distributed, own_cells
-from .generate import shape_mesh
+from .generators.blocks import block_mesh, cell_counts, even_lines
+from .generators.generate import shape_mesh
+from .generators.strips import strips_of
 from .geography import Projection
 from .meshed import Meshed
 from .quality import quality_warning
 from .refine import refined
 from .remarks import Remark
 from .storage import stored_mesh
-from .strips import strips_of
 from .tags import named_parts
 
 if TYPE_CHECKING:
-    from .drawn import DrawnDomain
+    from .generators.drawn import DrawnDomain
 
 _NEAR_ENOUGH = 1.2  # a ready-made mesh is refined until its typical edge is at most this many times h
 
@@ -175,7 +175,7 @@ class Source:
         return replace(survey, projection=file.projection) if isinstance(file, RefinedMesh) else survey
 
     def _read_drawn(self) -> Survey:
-        from .drawn import drawn_domain
+        from .generators.drawn import drawn_domain
 
         self._drawn = drawn = drawn_domain(self.recipe)
         return Survey(
@@ -193,7 +193,7 @@ class Source:
         if isinstance(geometry, Shape):
             periodic = self.recipe.periodic_axes(len(geometry.bounds.size))
             if self.survey.cell_type == "triangle" and geometry.bounds.dimension == 2:
-                from .lattice import filled_shape
+                from .generators.lattice import filled_shape
 
                 if filled := filled_shape(geometry, h, self.degree, periodic):
                     return filled, []

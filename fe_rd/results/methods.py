@@ -171,13 +171,17 @@ def _domain_table(run: SavedRun) -> Mapping[str, Any]:
 def _geometry(domain: Mapping[str, Any]) -> str:
     if "file" in domain:
         choices = [key for key in ("feature", "scale", "pixel") if key in domain]
-        about = ", ".join(f"{key} {_value(domain[key])}" for key in choices)
+        about = ", ".join(f"{key} {_value(_unwrapped(domain[key]))}" for key in choices)
         return f"read from {Path(domain['file']).name}" + (f" ({about})" if about else "")
     if "shape" not in domain:
         return "a given mesh"
     sizes = [key for key in ("size", "radius", "radii", "points", "holes", "origin") if key in domain]
     facts = [f"{key} {_value(domain[key])}" for key in sizes] + [*map(_geometry, domain.get("parts", ()))]
     return f"{'an' if domain['shape'][0] in 'aei' else 'a'} {domain['shape']} ({', '.join(facts)})"
+
+
+def _unwrapped(value: Any) -> Any:
+    return value[0] if isinstance(value, list) and len(value) == 1 else value
 
 
 def _condition(species: str, condition: Mapping[str, Any]) -> str:
@@ -228,7 +232,7 @@ def _is_meshed_by_gmsh(run: SavedRun) -> bool:
     if "file" not in domain:
         is_grid = domain.get("shape") in (None, "rectangle", "box") and not run.regions
         return "shape" in domain and not is_grid and run.cell_type != "interval"
-    from ..meshing.readers.mesh_files import MESH_READERS
+    from ..meshing.readers.meshes.mesh_files import MESH_READERS
 
     suffix = suffix_of(Path(domain["file"]))
     if suffix in MESH_READERS:

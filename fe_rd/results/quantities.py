@@ -14,7 +14,7 @@ from ..expressions.numeric import evaluate
 from ..expressions.parser import parse
 from ..problem.operators import has_operators
 from ..store.folder import CASE
-from ..store.xdmf import parameter_path
+from ..store.frames.xdmf import parameter_path
 from .saved_run import SavedRun
 
 _DEGREES = ("lon", "lat")

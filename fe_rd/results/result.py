@@ -12,7 +12,7 @@ from .frame_pictures import FramePictures
 from .history_pictures import HistoryPictures
 
 
-class Result(FramePictures, HistoryPictures, Exports):
+class Result(HistoryPictures, FramePictures, Exports):
     """What a run saved. `result["u"]` is frames × nodes, read lazily: `result["u"][-1]` is the last frame.
 
     Args:

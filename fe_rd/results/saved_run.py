@@ -15,13 +15,13 @@ from ..parallel import launched_rank
 from ..plot.mesh.geometry import LinearMesh
 from ..store.extras import BRANCHES
 from ..store.folder import CASE, INPUTS, SERIES, SUMMARY, XDMF
-from ..store.frame_reader import FrameReader, Frames
+from ..store.frames.frame_reader import FrameReader, Frames
+from ..store.frames.record import numbered_regions
+from ..store.frames.xdmf import REGIONS
 from ..store.inputs import read_mesh, read_survey
 from ..store.old_warnings import with_notices
-from ..store.record import numbered_regions
 from ..store.replacement import finish_replacing
 from ..store.series import is_standard_column, read_series
-from ..store.xdmf import REGIONS
 from .selection import chosen_frame, chosen_name, species_index
 
 if TYPE_CHECKING:
@@ -183,7 +183,7 @@ class SavedRun:
     @functools.cached_property
     def _elements(self) -> np.ndarray:
         """The finite elements, as elements × their nodes in the order of Basix."""
-        from ..store.element_map import ElementMap
+        from ..store.sampling.element_map import ElementMap
 
         linear_cells = ElementMap(self.cell_type, self._reader.degree).linear_cells
         return self.cells.reshape(-1, linear_cells.size)[:, np.unique(linear_cells, return_index=True)[1]]

@@ -18,8 +18,8 @@ from ..problem.coefficients.varying import GEOGRAPHIC, CoefficientField
 from ..problem.model import Model
 from ..problem.operators import has_operators
 from ..store.copies import with_copies
-from ..store.elements import basis_and_linear_cells
 from ..store.folder import INPUTS
+from ..store.sampling.elements import basis_and_linear_cells
 from .saved_run import SavedRun
 
 

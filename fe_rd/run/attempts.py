@@ -15,14 +15,14 @@ from ..problem.domain.recipe import Recipe
 from ..problem.model import Model
 from ..problem.settings import Settings, StoredStart
 from ..results.result import Result
-from ..store.frame_reader import FrameReader
+from ..store.frames.frame_reader import FrameReader
 from ..threads import one_thread
 from .mesh_error.mending import Mender
 from .observers.observer import Observer, Refine
 from .prepare.data_files import fitted
-from .prepare.earlier_result import FrameStart
+from .prepare.initial.earlier_result import FrameStart
+from .prepare.initial.start import CarriedNoise
 from .prepare.prepared import Prepared, prepare
-from .prepare.start import CarriedNoise
 from .runner import Runner
 from .time_limit import TimeLimit
 

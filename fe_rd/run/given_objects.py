@@ -15,7 +15,7 @@ from ..problem.coefficients.given import called, composed, entry_name, is_consta
 from ..problem.coefficients.varying import CoefficientField
 from ..problem.domain.shapes import GivenMesh
 from ..problem.equations import Equations
-from ..solver.space.given import sampled
+from ..solver.space.fields.given import sampled
 from .prepare.prepared import Prepared
 
 

@@ -22,9 +22,9 @@ from ..problem.coefficients.surroundings import date_text
 from ..problem.model import Model
 from ..problem.operators import has_operators
 from ..solver.discrete.edges import least_squares_slopes
-from ..solver.space.coefficients import coefficients_at_nodes
-from ..store.frame_writer import Habitat
-from ..store.record import Record, numbered_regions
+from ..solver.space.fields.coefficients import coefficients_at_nodes
+from ..store.frames.frame_writer import Habitat
+from ..store.frames.record import Record, numbered_regions
 from .prepare.prepared import Prepared
 
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import math
 import time as clock
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -16,14 +15,9 @@ from ..notices import Notice, Notices
 from ..parallel import failing_together
 from ..problem.model import Model
 from ..results.result import Result
-from ..solver.discrete.past import lagrange_values
+from ..solver.discrete.non_local.past import lagrange_values
 from ..solver.engines.petsc.log import view_log
-from ..solver.stepping.fixed import FixedStepper
 from ..solver.stepping.step import Step, read_only
-from ..solver.stepping.stepper import Stepper
-from ..solver.stepping.stochastic import StochasticStepper
-from ..solver.stepping.switching import SwitchingStepper
-from ..solver.stepping.tableaux import SCHEMES
 from ..store.checkpoint import Checkpoint, Facts, read_layers, read_states
 from ..store.lock import FolderLock
 from ..threads import one_thread
@@ -38,14 +32,14 @@ from .observers.progress import ProgressReport
 from .observers.recorder import Recorder
 from .observers.standard import standard_observers
 from .observers.wall_clock import WallClock
+from .prepare.initial.start_checks import take_as_start
 from .prepare.prepared import Prepared
-from .prepare.start_checks import take_as_start
 from .progress import Progress
 from .report import closing_line, opening_lines, readings_of, scheme_of, summary_of
+from .steppers import stepper_for
 from .time_limit import TimeLimit
 
 _INTERPOLATED_STATES = 4
-_BEFORE_FOLD = 0.99  # of the time at which a motion folds the mesh
 _CHANGED = Notice("state_changed", "The state was changed from Python during the run, which case.toml does not repeat.")
 _REBOUND = Notice("parameters_changed", "Parameters were changed during the run, which case.toml does not repeat.")
 
@@ -377,17 +371,3 @@ class Runner:
             self.finish("failed", message)
         error.summary = self.summary() | {"error": message}
         return error
-
-
-def stepper_for(run: Prepared, time: float, state: np.ndarray) -> Stepper:
-    """Make the stepper that the settings ask for."""
-    settings = run.settings
-    end = max(_BEFORE_FOLD * run.fold.time, time) if run.fold else settings.end or math.inf
-    if settings.dt and run.pde.noises:
-        return StochasticStepper(
-            run.system, time, state, end, settings.dt, settings.seed, settings.calculus == "stratonovich"
-        )
-    if settings.dt:
-        return FixedStepper(run.system, time, state, end, SCHEMES[settings.scheme], settings.dt)
-    assert settings.tolerance
-    return SwitchingStepper(run.system, time, state, end, settings.tolerance)

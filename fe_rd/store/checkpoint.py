@@ -25,9 +25,9 @@ from ..notices import Notice, summary_keys
 from ..parallel import failing_together, on_root
 from . import hdf5
 from .folder import CHECKPOINT, FORMAT, HDF5, INPUTS, SERIES, check_format, draft_of
+from .frames.xdmf import POINTS
 from .old_warnings import notices_from
 from .slabs import Fields, write_file
-from .xdmf import POINTS
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..errors import InputError
 from .folder import FORMAT, check_format
-from .staged_file import StagedFile
+from .frames.staged_file import StagedFile
 
 _BLOCK = 2**17  # rows that are read at a time
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from ..parallel import in_turns, on_root
 from . import hdf5
-from .staged_file import write_at
+from .frames.staged_file import write_at
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

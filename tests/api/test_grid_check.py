@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 import fe_rd as rd
 from fe_rd.cli.main import main
-from fe_rd.store.interpolation import Interpolation
+from fe_rd.store.sampling.interpolation import Interpolation
 from tests.support import ROOT
 
 DECAY = rd.Model({"u": "0.01*laplace(u)"})

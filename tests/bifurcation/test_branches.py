@@ -343,7 +343,7 @@ def test_a_branch_is_drawn_apart_from_the_first_and_by_its_living_half():
 
 
 def test_a_solid_is_not_cut_along_its_nodal_plane():
-    from fe_rd.plot.thumbnails import telling_cut
+    from fe_rd.plot.studies.thumbnails import telling_cut
 
     solid = rd.steady_state(rd.Model({"u": "laplace(u) + 1 - u"}), rd.Domain.box(1, cells=2, degree=2))._mesh
     waves = np.cos(np.pi * solid.points.T)

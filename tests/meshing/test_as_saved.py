@@ -16,8 +16,8 @@ from fe_rd.api.domain_report import report_on_file
 from fe_rd.meshing.outlines import Outline
 from fe_rd.meshing.quality import quality_warning
 from fe_rd.meshing.readers.image_files import read_image
-from fe_rd.meshing.readers.mesh_files import read_mesh_file
-from fe_rd.meshing.readers.outline_files import read_outline
+from fe_rd.meshing.readers.meshes.mesh_files import read_mesh_file
+from fe_rd.meshing.readers.polygons.outline_files import read_outline
 from fe_rd.problem.domain.shapes import DomainFile
 
 POINTS = np.array([[0, 0, 0], [2.5, 0, 0], [2.5, 1.5, 0], [0, 1.5, 0]])

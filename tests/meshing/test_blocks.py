@@ -6,8 +6,8 @@ import pytest
 from dolfinx import mesh
 from mpi4py import MPI
 
-from fe_rd.meshing.blocks import block_mesh, brick_of, even_lines
 from fe_rd.meshing.distribution import cell_keys
+from fe_rd.meshing.generators.blocks import block_mesh, brick_of, even_lines
 from fe_rd.problem.domain.shapes import Block
 
 

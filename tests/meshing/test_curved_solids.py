@@ -9,9 +9,9 @@ import pytest
 
 import fe_rd as rd
 from fe_rd.meshing.arrays import MeshArrays, lagrange
-from fe_rd.meshing.curving import unfolded, volume_of, with_middles
-from fe_rd.meshing.generate import shape_mesh
-from fe_rd.meshing.gmsh_session import gmsh_session
+from fe_rd.meshing.generators.curving import unfolded, volume_of, with_middles
+from fe_rd.meshing.generators.generate import shape_mesh
+from fe_rd.meshing.generators.gmsh_session import gmsh_session
 from fe_rd.meshing.refine import refined
 from tests.support import report
 

@@ -6,8 +6,8 @@ import pytest
 import fe_rd as rd
 from fe_rd.api.domain_report import report_on_file
 from fe_rd.cli.main import main
-from fe_rd.meshing.gmsh_session import gmsh_session
-from fe_rd.meshing.readers import gmsh_files
+from fe_rd.meshing.generators.gmsh_session import gmsh_session
+from fe_rd.meshing.readers.meshes import gmsh_files
 
 SQUARE = 'SetFactory("OpenCASCADE");\nRectangle(1) = {0, 0, 0, 2, 1};\n'
 

@@ -6,7 +6,7 @@ import shapely
 from scipy.special import jnp_zeros
 
 import fe_rd as rd
-from fe_rd.meshing.lattice import filled_outline
+from fe_rd.meshing.generators.lattice import filled_outline
 from fe_rd.meshing.outlines import pieces_of
 from tests.support import advanced, fields, nodes, script
 

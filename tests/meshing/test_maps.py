@@ -12,7 +12,7 @@ import shapely
 
 import fe_rd as rd
 from fe_rd.meshing.outlines import Outline
-from fe_rd.meshing.readers.outline_files import read_outline
+from fe_rd.meshing.readers.polygons.outline_files import read_outline
 from fe_rd.reading.coordinates import DEGREES, transformer
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import fe_rd as rd
-from fe_rd.store.record import numbered_regions
+from fe_rd.store.frames.record import numbered_regions
 from tests.support import script
 
 pytestmark = pytest.mark.usefixtures("without_pictures")

@@ -8,7 +8,7 @@ import pytest
 
 import fe_rd as rd
 from fe_rd.problem.settings import settings_from
-from fe_rd.run.observers import crawling
+from fe_rd.run.observers.diagnostics import crawling
 from fe_rd.run.observers.observer import Observer, Stop
 from fe_rd.run.prepare.prepared import prepare
 from fe_rd.run.runner import Runner

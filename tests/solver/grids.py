@@ -10,9 +10,9 @@ from fe_rd.problem.conditions import Conditions
 from fe_rd.problem.domain.shapes import SIDES, Block
 from fe_rd.solver.discrete.coefficients import subset
 from fe_rd.solver.discrete.edges import Edges
-from fe_rd.solver.discrete.guards import edge_pieces, stencils_of
 from fe_rd.solver.discrete.nodes import Nodes
 from fe_rd.solver.discrete.problem import DiscreteProblem, Patch
+from fe_rd.solver.discrete.safeguards.guards import edge_pieces, stencils_of
 from fe_rd.solver.engines.compiled.system import CompiledSystem, default_solvers
 from fe_rd.solver.engines.linear_solvers import SolverOptions
 

@@ -2,8 +2,8 @@
 
 from fe_rd.problem.settings import settings_from
 from fe_rd.run.prepare.plan import plan
-from fe_rd.solver.space.cut_cells import CutCells
 from fe_rd.solver.space.discretise import discretise
+from fe_rd.solver.space.fields.cut_cells import CutCells
 
 
 def on_mesh(pde, domain, boundary=None):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import fe_rd as rd
-from fe_rd.solver.discrete.advection import Advection
+from fe_rd.solver.discrete.safeguards.advection import Advection
 from tests.solver.grids import grid_problem, system_of
 from tests.support import advanced, fields, nodes, script, slope
 

@@ -85,7 +85,7 @@ def brought_to_its_end(folder, reference):
 @pytest.mark.examples
 def test_no_write_is_a_bad_one_to_be_killed_at(monkeypatch):
     """The folder is copied as it stands before each write and each renaming."""
-    monkeypatch.setattr("fe_rd.store.frame_writer._BYTES_AHEAD", 0)
+    monkeypatch.setattr("fe_rd.store.frames.frame_writer._BYTES_AHEAD", 0)
     copies = []
 
     def copying(call):
@@ -105,7 +105,7 @@ def test_no_write_is_a_bad_one_to_be_killed_at(monkeypatch):
 
 @pytest.mark.parametrize("room", [2, 12, 30, 50, 70])
 def test_a_disk_that_fills_up_at_any_write_ends_the_run_with_the_cause(room, monkeypatch):
-    monkeypatch.setattr("fe_rd.store.frame_writer._BYTES_AHEAD", 0)
+    monkeypatch.setattr("fe_rd.store.frames.frame_writer._BYTES_AHEAD", 0)
     reference, appended, pwrite = run("whole", **TINY), itertools.count(), os.pwrite
 
     def write(descriptor, data, offset):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import fe_rd as rd
 from fe_rd.store import hdf5
-from fe_rd.store.staged_file import StagedFile
+from fe_rd.store.frames.staged_file import StagedFile
 
 pytestmark = pytest.mark.usefixtures("without_pictures")
 

@@ -9,8 +9,8 @@ from scipy.special import erf, j1
 
 import fe_rd as rd
 from fe_rd.problem.domain.shapes import Block
-from fe_rd.solver.discrete.convolution import Lattice, LatticeConvolution, spacing_for
 from fe_rd.solver.discrete.nodes import Nodes
+from fe_rd.solver.discrete.non_local.convolution import Lattice, LatticeConvolution, spacing_for
 from tests.support import advanced, nodes, slope
 from tests.terms.models import NONLOCAL_FISHER, growth_of, line
 

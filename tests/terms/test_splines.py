@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
-from fe_rd.solver.discrete.splines import MARGIN, GridSplines, ScatteredSplines
+from fe_rd.solver.discrete.non_local.splines import MARGIN, GridSplines, ScatteredSplines
 
 
 @pytest.mark.parametrize(

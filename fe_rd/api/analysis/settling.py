@@ -16,12 +16,12 @@ from ...bifurcation.steady.symmetry import Symmetries
 from ...problem.conditions import Conditions
 from ...problem.equations import Equations
 from ...run.prepare.prepared import Prepared
-from ...solver.discrete.noise import noise
+from ...solver.discrete.stochastic.noise import noise
 from ...solver.discrete.system import StepFailure
 from ...solver.engines.choice import system_for
 from ...solver.engines.linear_solvers import SolverOptions
-from ...solver.space.coefficients import coefficients_at_nodes
 from ...solver.space.discretise import discretise
+from ...solver.space.fields.coefficients import coefficients_at_nodes
 from ...solver.stepping.bdf import AdaptiveStepper
 from ...theory.equilibria.invariants import densities_among
 from ...theory.equilibria.roots import Kinetics

@@ -21,7 +21,7 @@ from ...problem.equations import Equations, check_dimension
 from ...problem.extensions import Extension
 from ...problem.model import Model
 from ...problem.settings import Settings
-from ...run.prepare.start import Starts
+from ...run.prepare.initial.start import Starts
 from ...run.progress import Progress
 from ...theory.equilibria.invariants import conserved_totals, in_transit, keeps_uniform_states, total_weights
 from ...theory.equilibria.roots import Kinetics

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...expressions.names import POSITION
-from ...solver.discrete.noise import noise
+from ...solver.discrete.stochastic.noise import noise
 from ..steady.bordered import Bordered
 from ..steady.equations import NoSolution, SteadyEquations
 from .arclength import Path

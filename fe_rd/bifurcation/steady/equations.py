@@ -13,7 +13,7 @@ import sympy
 
 from ...expressions.names import POSITION
 from ...problem.equations import Equations
-from ...solver.discrete.posedness import Posedness
+from ...solver.discrete.safeguards.posedness import Posedness
 from ...solver.discrete.system import Part
 from ...theory.equilibria.invariants import orthonormal
 from ...theory.linear.dispersion import are_ill_posed

@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from ...errors import InputError
 from ...solver.discrete.jacobian import Jacobian, Sparsity
-from ...solver.discrete.noise import noise
+from ...solver.discrete.stochastic.noise import noise
 from ...solver.engines.petsc.factored import has_parallel_lu, parallel_lu
 from ...solver.engines.petsc.matrices import ShiftedMatrix
 

@@ -16,12 +16,12 @@ from ...problem.conditions import Conditions
 from ...problem.domain.recipe import Recipe
 from ...problem.equations import Equations
 from ...solver.discrete.jacobian import Jacobian, LowRank
-from ...solver.discrete.noise import noise
+from ...solver.discrete.stochastic.noise import noise
 from ...solver.discrete.waves import mean_medium
 from ...solver.engines.system import EngineSystem
-from ...solver.space.cut_cells import CutCells
 from ...solver.space.discretisation import Discretisation
 from ...solver.space.discretise import with_constants
+from ...solver.space.fields.cut_cells import CutCells
 from ...theory.equilibria.roots import Kinetics, polished
 from ...theory.linear.medium import sample_directions
 from ...theory.linear.uniform import UniformStates

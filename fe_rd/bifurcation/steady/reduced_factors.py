@@ -10,7 +10,7 @@ import numpy as np
 
 from ...solver.discrete.gmres import Gmres
 from ...solver.discrete.jacobian import Jacobian, Sparsity
-from ...solver.discrete.noise import noise
+from ...solver.discrete.stochastic.noise import noise
 from .factors import Factors
 from .parametrised import NoSolution
 

@@ -11,8 +11,8 @@ from ..outlines import Drawn
 from ..regions.voxels import Voxels
 from ..remarks import Remark
 from .image_files import read_image
-from .mesh_files import MESH_READERS, read_mesh_file
-from .outline_files import OUTLINE_READERS, read_outline
+from .meshes.mesh_files import MESH_READERS, read_mesh_file
+from .polygons.outline_files import OUTLINE_READERS, read_outline
 
 # The keys of [domain] that suit some kinds of file only: what each is for, and those kinds.
 _KEYS = {

@@ -16,7 +16,7 @@ from ...expressions.names import POSITION
 from ...problem.domain.shapes import Block, Combination, Divided, Polygon, Shape
 from ...problem.operators import is_linear
 from ..arrays import MeshArrays
-from ..generate import shape_mesh
+from ..generators.generate import shape_mesh
 from ..outlines import coarsened, pieces_of
 from .region import Area, Region, Where, as_polygon, with_rest
 from .solids import cut_solid

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import MeshArrays, entity_vertices, lagrange, unique_rows
-from ..curving import bulges_of, unfolded, with_middles
+from ..generators.curving import bulges_of, unfolded, with_middles
 from .cutting import FIXED, Function, Tetrahedra, cut
 
 _NEWTON_STEPS = 3

@@ -5,7 +5,7 @@ The value at a place is Σ λᵢ uᵢ, with λ its barycentric coordinates in th
 
 import numpy as np
 
-from ...store.location import SLACK, Locator
+from ...store.sampling.location import SLACK, Locator
 from .geometry import LinearMesh
 
 

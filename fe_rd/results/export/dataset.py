@@ -9,7 +9,7 @@ from ..._version import __version__
 from ...errors import InputError
 from ...problem.coefficients.surroundings import SECONDS
 from ...reading.extras import library
-from ...store.xdmf import free_name
+from ...store.frames.xdmf import free_name
 from ..saved_run import SavedRun
 from .grid import RegularGrid
 

@@ -12,7 +12,7 @@ import numpy as np
 from ...errors import InputError
 from ...reading.extras import library
 from ...store.folder import RESULT_FILES, replacing
-from ...store.xdmf import free_name
+from ...store.frames.xdmf import free_name
 from ..saved_run import SavedRun
 from .dataset import dataset_of
 from .grid import RegularGrid

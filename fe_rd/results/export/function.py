@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 from ...meshing.arrays import MeshArrays
 from ...meshing.distribution import distributed
-from ...store.elements import TENSOR_CORNERS, basis_and_linear_cells
+from ...store.sampling.elements import TENSOR_CORNERS, basis_and_linear_cells
 from ..saved_run import SavedRun
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...store.interpolation import Interpolation
-from ...store.location import CHUNK, SLACK
+from ...store.sampling.interpolation import Interpolation
+from ...store.sampling.location import CHUNK, SLACK
 from ..saved_run import SavedRun
 
 _ROUNDING = 1e-6  # of a cell's width

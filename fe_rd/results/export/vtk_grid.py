@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...reading.extras import library
-from ...store.xdmf import free_name
+from ...store.frames.xdmf import free_name
 from ..saved_run import SavedRun, by_mesh
 
 _CELL_TYPES = {

@@ -10,9 +10,9 @@ from ...expressions.functions import Call
 from ...expressions.names import POSITION, TIME
 from ...problem.coefficients.formulas import COORDINATES, is_formula, may_be_rough
 from ...problem.operators import is_linear
-from ...solver.discrete.guards import stencils_of
+from ...solver.discrete.safeguards.guards import stencils_of
 from ...solver.space.stencils import is_rough_diffusivity
-from ..prepare.earlier_result import FrameStart
+from ..prepare.initial.earlier_result import FrameStart
 from ..prepare.prepared import Prepared
 
 _TIMES = 7  # at which a moving feature is looked for

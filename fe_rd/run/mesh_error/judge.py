@@ -8,8 +8,8 @@ import numpy as np
 
 from ...expressions.names import POSITION, describe_point
 from ...notices import Notice
+from ...solver.discrete.safeguards.switches import switches_of
 from ...solver.discrete.statistics import Statistics
-from ...solver.discrete.switches import switches_of
 from ..observers.observer import Refine
 from ..prepare.prepared import Prepared
 from .hidden import hidden_features

@@ -10,12 +10,12 @@ import numpy as np
 from ...expressions.names import describe_point
 from ...meshing.arrays import MeshArrays, entity_vertices
 from ...meshing.bisection import bisected
-from ...meshing.blocks import even_lines
 from ...meshing.capacity import most_nodes_within_memory
 from ...meshing.excerpt import excerpt
-from ...meshing.grading import graded
+from ...meshing.generators.blocks import even_lines
+from ...meshing.generators.grading import graded
+from ...meshing.generators.sizes import Wishes
 from ...meshing.refine import refined
-from ...meshing.sizes import Wishes
 from ...meshing.source import Source
 from ...parallel import on_root
 from ...problem.domain.recipe import Recipe

@@ -15,11 +15,11 @@ from ...parallel import on_root
 from ...problem.equations import Equations
 from ...solver.discrete.statistics import Statistics
 from ...solver.discrete.system import Accuracy, StepFailure, System
-from ...solver.space.adaptive_means import measures_of
+from ...solver.space.fields.adaptive_means import measures_of
 from ...solver.stepping.bdf import AdaptiveStepper
 from ...timing import timed
+from ..prepare.initial.start_checks import begin_past
 from ..prepare.prepared import Prepared
-from ..prepare.start_checks import begin_past
 from .hidden import is_affine
 from .sharpness import near_jumps
 from .twins import PastRows, Twin, cutting_of, means_in, past_on, state_on

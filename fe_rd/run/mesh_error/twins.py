@@ -24,18 +24,18 @@ from ...problem.domain.recipe import spacings_per_edge
 from ...problem.equations import Equations
 from ...problem.terms.boundary import DirichletValue
 from ...solver.discrete.coefficients import Coefficients, subset
-from ...solver.discrete.past import Past
+from ...solver.discrete.non_local.past import Past
 from ...solver.discrete.problem import DiscreteProblem, Patch
-from ...solver.discrete.switches import Ramp, sides_of, switches_of
+from ...solver.discrete.safeguards.switches import Ramp, sides_of, switches_of
 from ...solver.engines.choice import system_for
 from ...solver.engines.linear_solvers import SolverOptions
 from ...solver.engines.system import EngineSystem
-from ...solver.space.adaptive_means import Formula
-from ...solver.space.coefficients import coefficients_at_nodes
-from ...solver.space.cut_cells import CutCells
-from ...solver.space.cut_facets import covered_shares
 from ...solver.space.discretisation import Discretisation
 from ...solver.space.discretise import discretise
+from ...solver.space.fields.adaptive_means import Formula
+from ...solver.space.fields.coefficients import coefficients_at_nodes
+from ...solver.space.fields.cut_cells import CutCells
+from ...solver.space.fields.cut_facets import covered_shares
 from ..given_objects import on_another_mesh, samples_of
 from ..prepare.prepared import Prepared
 from .sharpness import RIM, widened
@@ -173,7 +173,7 @@ class Twin:
     def divided_start(self, carried: np.ndarray) -> np.ndarray:
         """Evaluate the typed start in the compartments, without its noise by node."""
         from ...solver.space.compartments.blocks import blocks_of
-        from ..prepare.divided_start import divided_start
+        from ..prepare.initial.divided_start import divided_start
 
         run = self._run
         assert self.division

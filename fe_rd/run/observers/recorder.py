@@ -22,7 +22,7 @@ from ...solver.stepping.step import Step
 from ...store import folder as files
 from ...store.capacity import check_room
 from ...store.checkpoint import Checkpoint, inputs_checksum, read_checkpoint
-from ...store.frame_writer import FrameWriter, create_solution
+from ...store.frames.frame_writer import FrameWriter, create_solution
 from ...store.inputs import write_inputs
 from ...store.lock import FolderLock
 from ...store.series import append_row, keep_rows, read_series

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...patterns.history import SAMPLED_NODES, sampled_nodes
-from ...solver.discrete.noise import noise
 from ...solver.discrete.rows import Rows
+from ...solver.discrete.stochastic.noise import noise
 from ...solver.space.discretisation import Discretisation
 
 

@@ -1,20 +1,20 @@
 """The observers that judge every run."""
 
 from ..prepare.prepared import Prepared
-from .advection import AdvectionErrors
-from .balance import Balance
-from .collapse import Collapse
-from .crawling import Crawling
-from .exchanges import Exchanges
-from .failure import FailureReport
-from .folding import Folding
-from .long_steps import LongNoisySteps, LongSteps
-from .negative_densities import NegativeDensities
+from .diagnostics.advection import AdvectionErrors
+from .diagnostics.balance import Balance
+from .diagnostics.collapse import Collapse
+from .diagnostics.crawling import Crawling
+from .diagnostics.exchanges import Exchanges
+from .diagnostics.failure import FailureReport
+from .diagnostics.folding import Folding
+from .diagnostics.long_steps import LongNoisySteps, LongSteps
+from .diagnostics.negative_densities import NegativeDensities
+from .diagnostics.remedies import RemedyNotes
+from .diagnostics.uniformity import Uniformity
 from .observer import Observer
 from .patterns import Patterns
-from .remedies import RemedyNotes
 from .steadiness import Steadiness
-from .uniformity import Uniformity
 
 
 def standard_observers(run: Prepared, patterns: Patterns) -> list[Observer]:

@@ -21,7 +21,7 @@ from ...problem.operators import Reader
 from ...problem.terms.term import Scaling
 from ...solver.discrete.gradients import gradient_field, is_of_gradients
 from ...solver.discrete.problem import DiscreteProblem
-from ...solver.space.cut_cells import CutCells
+from ...solver.space.fields.cut_cells import CutCells
 from ...store.series import is_standard_column
 
 if TYPE_CHECKING:

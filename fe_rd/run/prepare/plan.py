@@ -19,9 +19,9 @@ from ...problem.equations import Equations, check_dimension
 from ...problem.placing import placed
 from ...problem.settings import Settings
 from ...solver.discrete.coefficients import Coefficients
-from ...solver.space.cut_cells import CutCells
 from ...solver.space.discretisation import Discretisation
 from ...solver.space.discretise import needs_division
+from ...solver.space.fields.cut_cells import CutCells
 from ...theory.equilibria.roots import Kinetics
 from ...theory.equilibria.search import choose_equilibrium
 from ...theory.linear.resolution import Scales
@@ -30,14 +30,14 @@ from ...theory.thresholds.continuation import Axis
 from .data_files import notices_on_gaps, notices_on_pixels, notices_on_reach
 from .derivatives import notices_on_kinks, refuse_unknown_slopes
 from .dispersal import notices_on_dispersal
+from .initial.start import CarriedNoise, Starts
 from .integrals import Integrals
 from .jumps import jumps_along_axes
 from .scales import predicted_scales
 from .site import SiteMesh, mesh_of, site_of
-from .start import CarriedNoise, Starts
 
 if TYPE_CHECKING:
-    from ...solver.space.compartments.blocks import Block as OutputBlock
+    from ...solver.space.compartments.blocks import OutputBlock
     from ...solver.space.compartments.division import Division
 
 # The symbols that the expressions of each table of a case hold.
@@ -74,7 +74,7 @@ class Plan:
         arguments = (self.cut, self.coefficients, self.bounds, constants, is_noisy)
         if not self.division:
             return self.starts.on(*arguments)
-        from .divided_start import divided_start
+        from .initial.divided_start import divided_start
 
         return divided_start(self.starts, self.division, self.blocks, *arguments)
 

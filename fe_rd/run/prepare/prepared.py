@@ -30,13 +30,13 @@ from ...solver.space.probes import Probes
 from ...solver.stepping.tableaux import SCHEMES
 from ...theory.thresholds.continuation import Axis
 from ...timing import timed
-from .earlier_result import EarlierResult
 from .folding import Fold, first_fold
+from .initial.earlier_result import EarlierResult
+from .initial.start import CarriedNoise
+from .initial.start_checks import take_as_start
 from .noise import notices_on_noise, step_for_noise
 from .plan import Plan, plan
 from .readout import Readout
-from .start import CarriedNoise
-from .start_checks import take_as_start
 
 if TYPE_CHECKING:
     from ...solver.space.compartments.probes import DividedProbes

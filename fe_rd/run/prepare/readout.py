@@ -11,16 +11,18 @@ from ...errors import InputError
 from ...solver.discrete.statistics import Statistics, statistics_of
 from ...solver.discrete.system import System
 from ...solver.space.discretisation import Discretisation
-from ...store.frame_writer import MeshSlab
+from ...store.frames.frame_writer import MeshSlab
 
 if TYPE_CHECKING:
-    from ...solver.space.compartments.blocks import Block
+    from ...solver.space.compartments.blocks import OutputBlock
 
 
 class Readout:
     """A species that is in none of the `blocks` lives on the whole domain. All methods are collective."""
 
-    def __init__(self, names: Sequence[str], space: Discretisation, blocks: Sequence["Block"], system: System) -> None:
+    def __init__(
+        self, names: Sequence[str], space: Discretisation, blocks: Sequence["OutputBlock"], system: System
+    ) -> None:
         self.names = names
         self._space = space
         self._system = system

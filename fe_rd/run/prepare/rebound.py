@@ -7,8 +7,8 @@ from ...errors import InputError
 from ...problem.conditions import Conditions
 from ...problem.equations import Equations, check_dimension
 from ...problem.placing import placed
-from ...solver.space.coefficients import coefficients_at_nodes
 from ...solver.space.discretise import discretise, with_constants
+from ...solver.space.fields.coefficients import coefficients_at_nodes
 from ...theory.linear.well_posed import check_well_posed
 from .integrals import Integrals
 from .prepared import Prepared, solved_equations, with_weak_terms

@@ -13,8 +13,8 @@ from ...theory.linear.outlook import elsewhere, relevant_equilibria
 from ...theory.linear.resolution import Scales, has_endless_bands
 from ...theory.thresholds.continuation import Axis
 from .dispersal import kernel_features
-from .noise_at_threshold import noise_at_threshold
-from .start import Starts
+from .initial.noise_at_threshold import noise_at_threshold
+from .initial.start import Starts
 
 _UNBOUNDED_BAND = Notice(
     "unbounded_band",

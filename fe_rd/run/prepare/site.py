@@ -9,8 +9,8 @@ from mpi4py import MPI
 
 from ...errors import InputError
 from ...memory import return_freed_memory
-from ...meshing.blocks import even_lines
-from ...meshing.grading import lines_through
+from ...meshing.generators.blocks import even_lines
+from ...meshing.generators.grading import lines_through
 from ...meshing.remarks import as_notice
 from ...meshing.source import Source
 from ...notices import Notice
@@ -18,8 +18,8 @@ from ...problem.domain.recipe import Recipe
 from ...problem.domain.shapes import Block, DomainFile
 from ...problem.equations import Equations
 from ...solver.discrete.coefficients import Coefficients, nearest_to
-from ...solver.space.coefficients import coefficients_at, coefficients_at_nodes
 from ...solver.space.discretisation import Discretisation
+from ...solver.space.fields.coefficients import coefficients_at, coefficients_at_nodes
 from ...theory.linear.degeneracy import needs_degree_one
 from ...theory.linear.resolution import Scales
 from ...timing import timed

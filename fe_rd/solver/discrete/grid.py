@@ -8,7 +8,7 @@ from scipy import sparse
 
 from .edges import Edges
 from .nodes import Nodes
-from .noise import noise
+from .stochastic.noise import noise
 
 _ROUNDING = 1e-9
 

@@ -19,14 +19,14 @@ from ...expressions.numeric import evaluate, evaluate_all
 from ...problem.domain.shapes import Block
 from ...problem.equations import Equations
 from ...theory.equilibria.invariants import conserved_totals
-from .advection import Advection
-from .barriers import with_barriers
 from .coefficients import Coefficients
 from .edges import Edges
-from .guards import Pieces, guard_values
 from .nodes import Nodes
 from .rows import Moving, Rows
-from .switches import Ramp, with_ramps
+from .safeguards.advection import Advection
+from .safeguards.barriers import with_barriers
+from .safeguards.guards import Pieces, guard_values
+from .safeguards.switches import Ramp, with_ramps
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,12 +8,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ...expressions.numeric import Values
-from .advection import Advection
 from .dirichlet import Dirichlet
 from .explicit import ExplicitSteps
 from .jacobian import Jacobian
-from .past import Past
+from .non_local.past import Past
 from .problem import DiscreteProblem
+from .safeguards.advection import Advection
 from .statistics import Statistics
 
 

@@ -12,7 +12,7 @@ from .linear_solvers import SolverOptions
 from .system import EngineSystem
 
 if TYPE_CHECKING:
-    from ..space.cut_cells import CutCells
+    from ..space.fields.cut_cells import CutCells
 
 
 def engine_for(pde: Equations, asked: str | None, is_divided: bool = False) -> str:

@@ -12,12 +12,12 @@ from ...expressions.numeric import Values
 from ...problem.terms.nodal import Action, NodalTerm
 from ...problem.terms.term import Term
 from ...timing import timed
-from ..discrete.advection import Advection
 from ..discrete.dirichlet import Dirichlet
 from ..discrete.explicit import ExplicitSteps
 from ..discrete.jacobian import Jacobian, Sparsity
-from ..discrete.past import Past
+from ..discrete.non_local.past import Past
 from ..discrete.problem import DiscreteProblem
+from ..discrete.safeguards.advection import Advection
 from ..discrete.system import Extrapolation, Part, Vectors
 from .linear_solvers import LinearSolvers, LinearSystem, SolverFactory, SolverOptions
 from .linearisation import EngineLinearisation

@@ -17,11 +17,11 @@ from ...problem.equations import Equations
 from ...problem.terms.boundary import NORMAL
 from ..discrete.coefficients import Coefficients, subset
 from ..discrete.problem import Patch
-from .adaptive_means import Formula
-from .cut_facets import averaged_on_facets, covered_shares, weighted_boundary_mass, without_overhang
 from .discretisation import Discretisation
-from .flow import PotentialFlow, potential_flow
-from .landscapes import landscape_slopes
+from .fields.adaptive_means import Formula
+from .fields.cut_facets import averaged_on_facets, covered_shares, weighted_boundary_mass, without_overhang
+from .fields.flow import PotentialFlow, potential_flow
+from .fields.landscapes import landscape_slopes
 
 
 def on_boundary(

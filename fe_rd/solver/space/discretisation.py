@@ -19,7 +19,7 @@ from ...meshing.distribution import bounds_of, cell_keys
 from ...meshing.meshed import Meshed
 from ...problem.domain.recipe import Recipe
 from ...problem.domain.shapes import SIDES, Block
-from ...store.elements import mirror_image
+from ...store.sampling.elements import mirror_image
 from ..discrete.edges import Edges
 from ..discrete.halo import Halo
 from ..discrete.nodes import Nodes

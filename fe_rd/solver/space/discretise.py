@@ -12,13 +12,13 @@ from ...problem.domain.shapes import Block
 from ...problem.equations import Equations
 from ...problem.scaling import scaled
 from ..discrete.coefficients import Coefficients
-from ..discrete.guards import edge_pieces, stencils_of
 from ..discrete.problem import DiscreteProblem
-from .axis import off_the_axis
+from ..discrete.safeguards.guards import edge_pieces, stencils_of
 from .boundary import on_boundary
-from .cut_cells import CutCells
 from .discretisation import Discretisation
-from .landscapes import refuse_steps_at_seams
+from .fields.axis import off_the_axis
+from .fields.cut_cells import CutCells
+from .fields.landscapes import refuse_steps_at_seams
 from .stencils import assembled
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import basix
 import numpy as np
 import ufl
 
-from ...store.elements import TENSOR_CORNERS, basis_and_linear_cells
+from ...store.sampling.elements import TENSOR_CORNERS, basis_and_linear_cells
 
 # The weights of the nodes of degree 2, as shares of the cell: those of the vertices, the edges, the faces and the cell.
 _WEIGHTS = {

@@ -13,8 +13,8 @@ from ...problem.equations import Equations
 from ...problem.terms.edge_term import Stencil
 from ..discrete.edges import Edges
 from . import weak_form
-from .coefficients import coefficients_in_cells
-from .cut_cells import CutCells
+from .fields.coefficients import coefficients_in_cells
+from .fields.cut_cells import CutCells
 
 
 def is_rough_diffusivity(stencil: Stencil, pde: Equations) -> bool:

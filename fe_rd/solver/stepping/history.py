@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..discrete.past import lagrange_values
+from ..discrete.non_local.past import lagrange_values
 from ..discrete.statistics import Statistics
 from ..discrete.system import Combination, Extrapolation, Vectors
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..discrete.jacobian import Jacobian
-from ..discrete.past import lagrange_values
+from ..discrete.non_local.past import lagrange_values
 from ..discrete.statistics import Statistics
 from ..discrete.system import Part
 from .stepper import Stepper

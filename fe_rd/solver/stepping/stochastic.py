@@ -11,8 +11,8 @@ noise and 1 otherwise, and gives each mode of the diffusion its right stationary
 
 import numpy as np
 
-from ..discrete.increments import Increments
 from ..discrete.statistics import Statistics
+from ..discrete.stochastic.increments import Increments
 from ..discrete.system import Part, System
 from .fixed import FixedStepper
 from .tableaux import SCHEMES

@@ -160,7 +160,7 @@ class Branches(Report):
         if not self._draws:
             return None
         from ...plot import figures
-        from ...plot.branches import figure_size
+        from ...plot.studies.branches import figure_size
 
         size = figure_size(min(len(self), _MOST_PICTURES), style.width)
         with figures.one_panel(ax, size, save, show, style) as axes:
@@ -200,7 +200,7 @@ class Branches(Report):
 
     def _draw(self, axes: Any, measure: str = "") -> None:
         """Draw each branch's curve, and a pattern of the species that the measure belongs to."""
-        from ...plot.branches import Curve, Picture, draw_diagram
+        from ...plot.studies.branches import Curve, Picture, draw_diagram
 
         owners = [name for name in self._summary["species"] if measure.startswith(f"{name}_")]
         species = max(owners, key=len, default=self._summary["species"][0])

@@ -4,9 +4,9 @@ import numpy as np
 
 from ...meshing.geography import Projection
 from ...results.result import Result
-from ...run.prepare.earlier_result import FrameStart
+from ...run.prepare.initial.earlier_result import FrameStart
 from ...solver.discrete.nodes import Nodes
-from ...solver.discrete.noise import noise
+from ...solver.discrete.stochastic.noise import noise
 
 
 class PointStart(FrameStart):

@@ -19,11 +19,12 @@ from ...problem.model import Model
 from ...problem.settings import Settings
 from ...run.loop import step_to
 from ...run.observers.observer import Events, Observer, Stop
+from ...run.prepare.initial.start import CarriedNoise
+from ...run.prepare.initial.start_checks import take_as_start
 from ...run.prepare.prepared import Prepared, prepare, probes_for
 from ...run.prepare.rebound import rebound
-from ...run.prepare.start import CarriedNoise
-from ...run.prepare.start_checks import take_as_start
-from ...run.runner import Runner, stepper_for
+from ...run.runner import Runner
+from ...run.steppers import stepper_for
 from ...solver.space.probes import ProbeOutside
 from ...solver.stepping.step import Step
 from ...solver.stepping.stepper import Stepper

@@ -130,7 +130,7 @@ class Fit(Report):
         if not self._draws:
             return None
         from ...plot import figures
-        from ...plot.fit import draw_fit, draw_series
+        from ...plot.studies.fit import draw_fit, draw_series
 
         with figures.lettering(style):
             if ax is not None:
@@ -142,12 +142,12 @@ class Fit(Report):
         return panels
 
     def _draw(self, axes: Any) -> None:
-        from ...plot.fit import draw_series
+        from ...plot.studies.fit import draw_series
 
         draw_series(axes, None, self._series()[0])
 
     def _series(self) -> list[Any]:
-        from ...plot.fit import Series
+        from ...plot.studies.fit import Series
 
         observations = self._observations
         times, curves = self._curves

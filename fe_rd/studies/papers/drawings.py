@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ...plot import papers
 from ...plot.analysis.phase import draw_phase_plane
 from ...plot.history import draw_space_time
-from ...plot.papers import Tile
+from ...plot.studies import papers
+from ...plot.studies.papers import Tile
 from ...theory.kinetics.orbits import Orbits
 from . import analysis_checks, measures
 from .figures import is_lettered

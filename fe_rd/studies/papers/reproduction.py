@@ -95,7 +95,7 @@ class _Reproduction:
 
     def _draw(self) -> None:
         """Save the picture, with the refined runs' fields below the rest."""
-        from ...plot.papers import save_sheet
+        from ...plot.studies.papers import save_sheet
         from .drawings import DRAWINGS, OF_FIELDS
 
         def tiles(drawings: Mapping[str, Callable[..., Any]], trials: TrialsByPanel) -> Iterator[Any]:

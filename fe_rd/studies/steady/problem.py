@@ -40,7 +40,7 @@ from ...run.recorded_case import case_tables, inputs_of
 from ...run.recorded_fields import ParameterFields, habitat_of
 from ...run.report import measures_of, readings_of
 from ...store import folder as files
-from ...store.frame_writer import FrameWriter, create_solution
+from ...store.frames.frame_writer import FrameWriter, create_solution
 from ...store.inputs import write_inputs
 from ...store.lock import FolderLock
 from ...store.series import append_row

@@ -143,7 +143,8 @@ class Sweep:
         style = figure_style(width, dpi, cmap)
         if not self._draws:
             return None
-        from ...plot import figures, pattern_map
+        from ...plot import figures
+        from ...plot.studies import pattern_map
 
         size = pattern_map.figure_size(self._grid.shape[:2])
         shown = self._grid.runs[:: math.prod(self._grid.shape[2:])]
@@ -176,7 +177,7 @@ class Sweep:
         if not self._draws:
             return None
         from ...plot import figures
-        from ...plot.sweep_measures import draw_measures
+        from ...plot.studies.sweep_measures import draw_measures
 
         ((key, values),) = self._grid.without_seeds.values.items()
         groups = ensembles(self._grid, self._outcomes)
@@ -234,7 +235,7 @@ def thumbnail_of(result: Result, name: str, style: Style = PLAIN) -> Any:
     if result._reader.nodes > result._most_nodes:
         return None
     from ...patterns.motion import NEGLIGIBLE
-    from ...plot.thumbnails import field_thumbnail, history_thumbnail
+    from ...plot.studies.thumbnails import field_thumbnail, history_thumbnail
 
     # On a scale of its own, the last trace of the start's noise would look like a pattern.
     kind = pattern_word(result.summary, name)

@@ -25,7 +25,7 @@ def outcomes(
     for worker in free:
         worker.start()
     # Import Matplotlib while the workers start. After the last run, the other cores would stand idle for it.
-    importlib.import_module("...plot.pattern_map", __package__)
+    importlib.import_module("...plot.studies.pattern_map", __package__)
     while waiting or busy:
         while free and waiting and (is_compiled or waiting[0] == LINES or set(busy.values()) <= {LINES}):
             worker = free.pop(0)

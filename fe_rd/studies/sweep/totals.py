@@ -18,7 +18,7 @@ from ...api.case import Case
 from ...errors import InputError
 from ...expressions.functions import number
 from ...problem.settings import settings_from
-from ...run.prepare.start import Starts
+from ...run.prepare.initial.start import Starts
 from ...theory.equilibria.invariants import conserved_totals
 from ...theory.equilibria.roots import Kinetics
 from ...theory.linear.uniform import UniformStates

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fe_rd as rd
-from fe_rd.solver.discrete.noise import noise
+from fe_rd.solver.discrete.stochastic.noise import noise
 from fe_rd.solver.engines.compiled.multigrid import cliques, preconditioner
 from tests.solver.engines.test_multigrid import PDE, solve
 from tests.solver.grids import system_of

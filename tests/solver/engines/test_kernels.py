@@ -8,7 +8,7 @@ import pytest
 import fe_rd as rd
 from fe_rd.expressions.functions import FUNCTIONS
 from fe_rd.expressions.numeric import evaluate_all
-from fe_rd.solver.discrete.noise import noise
+from fe_rd.solver.discrete.stochastic.noise import noise
 from fe_rd.solver.engines.compiled.pointwise import Inputs
 from fe_rd.solver.engines.compiled.reactions import reaction_source
 from fe_rd.solver.jit import compiler

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import fe_rd as rd
-from fe_rd.solver.discrete.noise import noise
-from fe_rd.solver.engines.compiled.box_solver import BoxSolver
+from fe_rd.solver.discrete.stochastic.noise import noise
+from fe_rd.solver.engines.compiled.box.box_solver import BoxSolver
 from fe_rd.solver.engines.petsc.cholesky import CholeskySolver
 from tests.solver.engines.test_multigrid import solve
 from tests.solver.grids import grid_problem, system_of

@@ -8,8 +8,8 @@ from mpi4py import MPI
 
 import fe_rd as rd
 from fe_rd.meshing.source import Source
-from fe_rd.solver.space.cut_cells import CutCells
 from fe_rd.solver.space.discretisation import Discretisation
+from fe_rd.solver.space.fields.cut_cells import CutCells
 from tests.support import advanced
 
 DOMAINS = {

@@ -5,8 +5,8 @@ import pytest
 
 import fe_rd as rd
 from fe_rd.problem.conditions import Conditions
-from fe_rd.solver.space.cut_cells import CutCells
 from fe_rd.solver.space.discretise import with_constants
+from fe_rd.solver.space.fields.cut_cells import CutCells
 from tests.solver.grids import system_of
 from tests.solver.meshes import on_mesh
 

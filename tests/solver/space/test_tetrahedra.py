@@ -16,7 +16,7 @@ from scipy.special import spherical_jn
 import fe_rd as rd
 from fe_rd.meshing.arrays import MeshArrays
 from fe_rd.meshing.distribution import distributed
-from fe_rd.meshing.generate import shape_mesh
+from fe_rd.meshing.generators.generate import shape_mesh
 from fe_rd.meshing.source import Source
 from fe_rd.run.prepare.site import site_of
 from fe_rd.solver.space.elements import element_for

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ....errors import InputError
-from ....run.prepare.start import Starts
+from ....run.prepare.initial.start import Starts
 from ....theory.equilibria.invariants import conserved_totals
 from ....theory.equilibria.roots import Kinetics
 from ....theory.invasion.rates import Rates

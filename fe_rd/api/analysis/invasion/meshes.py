@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....run.prepare.initial.start import Starts
 from ....run.prepare.prepared import Prepared, prepare
-from ....run.prepare.start import Starts
 from ...finer_mesh import finer_recipe
 from .question import Question
 from .residents import settings_without_equilibrium

@@ -8,7 +8,7 @@ import numpy as np
 from ....errors import InputError
 from ....problem.equations import Equations
 from ....problem.settings import Settings, Start
-from ....run.prepare.start import Starts
+from ....run.prepare.initial.start import Starts
 from ....theory.equilibria.invariants import conserved_totals
 from ....theory.equilibria.roots import Kinetics
 from ....theory.equilibria.search import ANY_SIGN, NON_NEGATIVE, choose_equilibrium, describe, find_equilibria

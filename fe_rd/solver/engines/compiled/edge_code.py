@@ -9,9 +9,9 @@ from ....expressions.calculus import gradient
 from ....expressions.functions import define
 from ....expressions.names import POSITION
 from ....problem.terms.edge_term import EdgeTerm, Ends, Stencil
-from ...discrete.guards import stencils_of
 from ...discrete.jacobian import Pairs
 from ...discrete.problem import DiscreteProblem
+from ...discrete.safeguards.guards import stencils_of
 from .pointwise import Inputs, Statement, c_block
 from .templates import source_from
 

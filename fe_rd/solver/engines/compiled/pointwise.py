@@ -17,8 +17,8 @@ from ....expressions.numeric import Values, evaluate, evaluate_all
 from ....problem.coefficients.tabulated import is_tabulated
 from ....problem.coefficients.varying import is_field
 from ....problem.equations import SWITCHES, Equations
-from ...discrete.guards import guard_values
 from ...discrete.problem import DiscreteProblem
+from ...discrete.safeguards.guards import guard_values
 
 # A line of C with a {} in it, and the expression that goes there.
 Statement = tuple[str, sympy.Expr]

@@ -8,10 +8,10 @@ import numpy as np
 from ....expressions.calculus import jacobian
 from ....expressions.numeric import Values
 from ....problem.equations import SWITCHES, Equations
-from ...discrete.guards import with_guarded_powers
 from ...discrete.jacobian import LowRank
-from ...discrete.means import DomainMeans
+from ...discrete.non_local.means import DomainMeans
 from ...discrete.problem import DiscreteProblem
+from ...discrete.safeguards.guards import with_guarded_powers
 from ...discrete.system import Part
 from ...jit.native import load_functions
 from .pointwise import Inputs

@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from ...discrete.advection import Advection, dips, is_driven
 from ...discrete.dirichlet import Dirichlet
 from ...discrete.edges import Edges, least_squares_slopes
 from ...discrete.problem import DiscreteProblem
+from ...discrete.safeguards.advection import Advection, dips, is_driven
 from ...discrete.statistics import Measures
 from .vectors import CompiledVectors
 

@@ -9,17 +9,17 @@ from ....problem.equations import Equations
 from ....problem.operators import is_linear
 from ....problem.terms.nodal import Action, Linearised
 from ....timing import timed
-from ...discrete.advection import Advection
 from ...discrete.dirichlet import Dirichlet
 from ...discrete.jacobian import Jacobian, Sparsity
 from ...discrete.problem import DiscreteProblem
+from ...discrete.safeguards.advection import Advection
 from ...discrete.system import Extrapolation, Part
 from ..decoupling import Decoupling
 from ..linear_solvers import SolverFactory, SolverOptions
 from ..linearisation import EngineLinearisation
 from ..petsc.cholesky import CholeskySolver, has_cholesky
 from ..system import EngineSystem
-from .box_solver import BoxSolver, suitable_grid
+from .box.box_solver import BoxSolver, suitable_grid
 from .explicit_steps import CompiledExplicitSteps, StageKernel, suits_explicit_steps
 from .fused_pass import FusedPass
 from .multigrid.gmres import MatrixFreeSolver
@@ -56,7 +56,7 @@ def default_solvers(system: "CompiledSystem") -> list[SolverFactory]:
 
 def _solvers_with_constraints(system: "CompiledSystem") -> list[SolverFactory]:
     """The multigrid needs a mass in every row."""
-    from .mode_solver import ModeSolver  # late, since it brings SciPy's FFT
+    from .box.mode_solver import ModeSolver  # late, since it brings SciPy's FFT
 
     options = system.options
     problem = system.problem

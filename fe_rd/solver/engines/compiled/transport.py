@@ -6,9 +6,9 @@ from ....errors import SolverError
 from ....problem.terms.nodal import Action
 from ....theory.linear.dispersion import are_ill_posed
 from ....theory.linear.well_posed import diagnosis
-from ...discrete.advection import Advection
 from ...discrete.jacobian import EdgeBlocks, Kronecker
 from ...discrete.problem import DiscreteProblem
+from ...discrete.safeguards.advection import Advection
 from ...jit.native import load_functions
 from .edge_code import EdgeCode
 from .sell import LANES, aligned_zeros

@@ -15,9 +15,9 @@ import sympy
 from ....expressions.calculus import gradient
 from ....problem.terms.edge_term import EdgeTerm, Ends, Stencil
 from ....problem.terms.nodal import Action
-from ...discrete.advection import Advection
 from ...discrete.jacobian import EdgeBlocks
 from ...discrete.problem import DiscreteProblem
+from ...discrete.safeguards.advection import Advection
 from .edge_code import EdgeCode, larger, magnitude, smaller
 from .pointwise import Statement
 from .sensor import ROWS, SENSOR, SENSOR_CHANGE, Sensor, sensor_weights

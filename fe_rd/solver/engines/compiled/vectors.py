@@ -9,9 +9,9 @@ import numpy as np
 from mpi4py import MPI
 
 from ...discrete.jacobian import Pairs
-from ...discrete.noise import noise
 from ...discrete.problem import DiscreteProblem
 from ...discrete.statistics import Statistics
+from ...discrete.stochastic.noise import noise
 from ...discrete.system import Combination, Corrected
 from ...jit.native import load_functions
 from .halo_rows import HaloRows

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....errors import InputError
-from ...discrete.noise import noise
+from ...discrete.stochastic.noise import noise
 from ...discrete.system import Accuracy, StepFailure, System
 
 _FROZEN = 1e30  # a shift at which no species with a mass moves

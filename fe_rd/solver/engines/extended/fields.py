@@ -10,11 +10,11 @@ from ....errors import InputError
 from ....expressions.calculus import gradient
 from ....expressions.numeric import Values, evaluate
 from ....problem.terms.convolution import Convolution
-from ...discrete.convolution import Lattice, LatticeConvolution, spacing_for
-from ...discrete.guards import with_guarded_powers
-from ...discrete.noise import noise
-from ...discrete.past import Past
+from ...discrete.non_local.convolution import Lattice, LatticeConvolution, spacing_for
+from ...discrete.non_local.past import Past
 from ...discrete.problem import DiscreteProblem
+from ...discrete.safeguards.guards import with_guarded_powers
+from ...discrete.stochastic.noise import noise
 from ..system import EngineSystem
 
 _SAMPLE = 4000

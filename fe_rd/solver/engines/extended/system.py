@@ -18,10 +18,10 @@ from ....problem.equations import Equations
 from ....problem.operators import is_linear
 from ....problem.terms.nodal import Action
 from ....timing import timed
-from ...discrete.advection import Advection
 from ...discrete.dirichlet import Dirichlet
 from ...discrete.jacobian import Jacobian, LowRank
 from ...discrete.problem import DiscreteProblem
+from ...discrete.safeguards.advection import Advection
 from ...discrete.system import Accuracy, Extrapolation, Part
 from ..compiled.system import CompiledSystem
 from ..compiled.vectors import CompiledVectors

@@ -21,9 +21,9 @@ from ....expressions.functions import has_jumps
 from ....expressions.text import as_text
 from ....problem.equations import Equations
 from ....problem.terms.term import Term
-from ...discrete.guards import with_guarded_powers
 from ...discrete.problem import DiscreteProblem
-from ...space.cut_cells import CutCells
+from ...discrete.safeguards.guards import with_guarded_powers
+from ...space.fields.cut_cells import CutCells
 from .translation import Translation
 
 

@@ -7,12 +7,12 @@ from ....problem.terms.nodal import Action
 from ....theory.linear.dispersion import are_ill_posed
 from ....theory.linear.well_posed import diagnosis
 from ....timing import timed
-from ...discrete.advection import Advection
 from ...discrete.dirichlet import Dirichlet
 from ...discrete.jacobian import EdgeBlocks, Jacobian, Sparsity
 from ...discrete.problem import DiscreteProblem
+from ...discrete.safeguards.advection import Advection
 from ...discrete.system import Part
-from ...space.cut_cells import CutCells
+from ...space.fields.cut_cells import CutCells
 from ..linear_solvers import SolverFactory, SolverOptions
 from ..system import EngineSystem
 from .assembly import AssembledGroup, Slopes, dirichlet_conditions

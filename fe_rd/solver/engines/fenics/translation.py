@@ -19,10 +19,10 @@ from ....expressions.functions import Call, floor, has_jumps
 from ....expressions.names import PI, POSITION, TIME
 from ....expressions.numeric import Values, domain_of, evaluate, to_float
 from ....problem.terms.edge_term import Stencil
-from ...discrete.means import DomainMeans
+from ...discrete.non_local.means import DomainMeans
 from ...discrete.problem import DiscreteProblem
 from ...space import weak_form
-from ...space.cut_cells import CutCells
+from ...space.fields.cut_cells import CutCells
 from ...space.stencils import is_rough_diffusivity, stencil_coefficients
 
 # A part of the boundary with a species' index, or None for the whole domain.

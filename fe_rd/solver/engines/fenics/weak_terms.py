@@ -16,7 +16,7 @@ from ....meshing.arrays import field_element
 from ....parallel import failing_together
 from ....problem.coefficients.given import Component
 from ...space.discretisation import Discretisation
-from ...space.given import require_on, sampled
+from ...space.fields.given import require_on, sampled
 from ...space.measures import Parts, TaggedMeasure
 from .forms import WeakForms, entries_of
 

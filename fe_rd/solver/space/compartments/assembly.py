@@ -20,14 +20,14 @@ from ....problem.terms.edge_term import EdgeTerm, Stencil
 from ....problem.terms.reaction import Exchange, Reaction
 from ....problem.terms.term import Term
 from ...discrete.coefficients import Coefficients, subset
-from ...discrete.guards import Pieces, all_edge_pieces, stencils_of
 from ...discrete.problem import DiscreteProblem, Patch
 from ...discrete.rows import Moving, Rows
+from ...discrete.safeguards.guards import Pieces, all_edge_pieces, stencils_of
 from ..boundary import on_boundary
-from ..cut_cells import CutCells
+from ..fields.cut_cells import CutCells
 from .division import Division, Place
 from .rewriting import Averager, Rewriter
-from .sources import Source, sources_of
+from .sources import PlacedSource, sources_of
 from .stencils import Stencils, support_of
 
 
@@ -122,7 +122,7 @@ class _Writer:
                 for symbol, g in pde.means.items()
             }
 
-    def pointwise(self, source: Source) -> Iterator[Term]:
+    def pointwise(self, source: PlacedSource) -> Iterator[Term]:
         rewriter = self._rewriter
         local = self._local(source, self._symbol)
         marker = self._markers.setdefault(source.piece, CoefficientField("fixed", f"piece {len(self._markers)}"))
@@ -133,7 +133,7 @@ class _Writer:
         for row, mask in self._division.layers(source.species, source.into):
             yield kind(rewriter.weighted(local, [(source.piece, mask)], row), equation=row)
 
-    def values(self, source: Source) -> Iterator[tuple[int, np.ndarray, sympy.Expr]]:
+    def values(self, source: PlacedSource) -> Iterator[tuple[int, np.ndarray, sympy.Expr]]:
         """Yield each row that gets a Dirichlet value, with the nodes and the value."""
         rewriter = self._rewriter
         division = self._division
@@ -188,7 +188,7 @@ class _Writer:
             term = term.mapped(rewriter.diluted)
         return term, term.times(stencil.coefficient * rewriter.fields.indicator(parts))
 
-    def _local(self, source: Source, averaged: Averager) -> sympy.Expr:
+    def _local(self, source: PlacedSource, averaged: Averager) -> sympy.Expr:
         rewriter = self._rewriter
         nodes = self._division.space.nodes
         with located(source.where):

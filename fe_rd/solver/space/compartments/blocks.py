@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....store.elements import mirror_image
-from ....store.xdmf import free_name
+from ....store.frames.xdmf import free_name
+from ....store.sampling.elements import mirror_image
 from ...discrete.nodes import Nodes
 from ..ordering import Ordering
 from .division import Division, Place
@@ -13,7 +13,7 @@ from .division import Division, Place
 _INWARDS = 1e-7  # of the way to the middles of a node's cells
 
 
-class Block:
+class OutputBlock:
     """The compartment of some species. Its entries are this rank's, with periodic copies.
 
     All methods are collective.
@@ -120,7 +120,7 @@ class Block:
         return bool(first == second > 0)
 
 
-def blocks_of(division: Division) -> list[Block]:
+def blocks_of(division: Division) -> list[OutputBlock]:
     """Make one for each compartment. A species that is in none lives on the whole domain's own nodes."""
     compartments = division.compartments
     groups: dict[tuple, list[int]] = {}
@@ -129,9 +129,9 @@ def blocks_of(division: Division) -> list[Block]:
         if home.is_membrane or has_jump or len(division.places_of(index)) < len(division.zones):
             jumps = sorted(compartments.jumps_across(index)) if has_jump else []
             groups.setdefault((home.kind, tuple(sorted(home.names)), tuple(jumps)), []).append(index)
-    blocks: list[Block] = []
+    blocks: list[OutputBlock] = []
     for (kind, names, jumps), species in groups.items():
         name = "boundary" if (kind, names) == ("boundary", ("all",)) else " and ".join(names) or "domain"
         name += f", cut at {' and '.join(jumps)}" if jumps else ""
-        blocks.append(Block(division, free_name(name, ["domain", *(each.name for each in blocks)]), species))
+        blocks.append(OutputBlock(division, free_name(name, ["domain", *(each.name for each in blocks)]), species))
     return blocks

@@ -14,7 +14,7 @@ from ....problem.equations import Equations
 from ..boundary import cover_of, mostly_covered
 from ..discretisation import Discretisation
 from .partition import Partition, numbered
-from .pieces import Piece, Shape
+from .pieces import Deformation, Piece
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,14 +112,14 @@ class Division:
             own = mass > 0
             state[row, own] += values[own] * (mass[own] / self.mass[row, own])
 
-    def unknown_mass(self, piece: Piece, shape: Shape | None = None) -> np.ndarray:
+    def unknown_mass(self, piece: Piece, shape: Deformation | None = None) -> np.ndarray:
         """Return a piece's lumped mass at DOLFINx's own unknowns."""
         if shape is None and piece in self._masses:
             return self._masses[piece]
         mass = piece.mass(shape) * (self._correction if piece.sides is None else 1)
         return mass if shape else self._masses.setdefault(piece, mass)
 
-    def mass_of(self, piece: Piece, shape: Shape | None = None) -> np.ndarray:
+    def mass_of(self, piece: Piece, shape: Deformation | None = None) -> np.ndarray:
         """Return it at the nodes."""
         return self.space.on_nodes(self.unknown_mass(piece, shape))
 

@@ -12,7 +12,7 @@ from ....expressions.names import describe_point
 from ....problem.coefficients.varying import CoefficientField
 from ....problem.motion import Motion
 from .division import Division
-from .pieces import Piece, Shape
+from .pieces import Deformation, Piece
 
 # Pieces, each with the mask of the nodes at which it counts, or None for all.
 Parts = Sequence[tuple[Piece, np.ndarray | None]]
@@ -25,7 +25,7 @@ class _Share(NamedTuple):
     otherwise: float
 
 
-class Fields:
+class PlacedFields:
     """With a `motion`, the shares are those of the present shape in the first mass. All methods are collective."""
 
     def __init__(
@@ -68,10 +68,12 @@ class Fields:
         masses = {piece: self._division.mass_of(piece) for piece, _ in parts}
         return self.fixed(("at", _key_of(parts)), (_mass_of(parts, masses) > 0) * 1.0)
 
-    def shape_at(self, time: float) -> Shape:
+    def shape_at(self, time: float) -> Deformation:
         assert self.motion
         given: dict[str, Any] = {"time": time, "constants": self._constants}
-        return Shape(functools.partial(self.motion.moved, **given), functools.partial(self.motion.gradients, **given))
+        return Deformation(
+            functools.partial(self.motion.moved, **given), functools.partial(self.motion.gradients, **given)
+        )
 
     def _at(self, time: float) -> dict[sympy.Symbol, np.ndarray]:
         """Return the values at a time of those that move."""

@@ -10,8 +10,8 @@ import sympy
 from ....expressions.functions import at_most, less, sign
 from ....problem.coefficients.varying import CoefficientField
 from ....problem.equations import Equations
-from ..coefficients import field_in_cells
-from ..cut_cells import CutCells
+from ..fields.coefficients import field_in_cells
+from ..fields.cut_cells import CutCells
 from .division import Division, Place
 
 _INWARDS = 0.05  # of the way from a node to its cell's middle, which clears a curved border's own error

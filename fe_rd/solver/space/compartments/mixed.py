@@ -9,7 +9,7 @@ from ....expressions.functions import MEASURE, Call, boundary_mean, number
 from ....expressions.names import PI, TIME
 from ....problem.conditions import Conditions
 from ....problem.equations import Equations
-from ..cut_cells import CutCells
+from ..fields.cut_cells import CutCells
 from .division import Division, Place
 from .inside import Inside
 from .rewriting import summands_of

@@ -13,12 +13,12 @@ from scipy import sparse
 
 from ....meshing.arrays import entity_vertices, facet_type_of
 from ....problem.terms.term import Axes
-from ....store.elements import basis_and_linear_cells
+from ....store.sampling.elements import basis_and_linear_cells
 from ..discretisation import Discretisation
 from ..elements import element_for
 
 
-class Shape(NamedTuple):
+class Deformation(NamedTuple):
     """Where points are, and the deformation gradient there. Their coordinates run along the last axis."""
 
     moved: Callable[[np.ndarray], np.ndarray]
@@ -74,7 +74,7 @@ class Piece:
             return tangents
         return tangents @ _side_frames(self._space.cell_type)[1][self.sides, None].mT
 
-    def mass(self, shape: Shape | None = None) -> np.ndarray:
+    def mass(self, shape: Deformation | None = None) -> np.ndarray:
         """Return the lumped mass at DOLFINx's own unknowns."""
         tangents = self._tangents(shape)
         by_node = (self._sizes(tangents.mT @ tangents)) @ self._rule.weighted_basis
@@ -85,7 +85,7 @@ class Piece:
         """The two unknowns of each entry of `stiffness`."""
         return self.unknowns[:, self._rule.pairs.T].swapaxes(0, 1)
 
-    def stiffness(self, axes: Axes, coefficient: Any, shape: Shape | None = None) -> np.ndarray:
+    def stiffness(self, axes: Axes, coefficient: Any, shape: Deformation | None = None) -> np.ndarray:
         """Return each one's entries of a `Stencil` off the diagonal, with gradients that lie along the piece."""
         if not self.dimension or not len(self.cells):
             return np.zeros((len(self.cells), len(self._rule.pairs)))
@@ -103,7 +103,7 @@ class Piece:
             entries *= along[:, self._rule.pairs[:, 1]] - along[:, self._rule.pairs[:, 0]]
         return entries
 
-    def _tangents(self, shape: Shape | None) -> np.ndarray:
+    def _tangents(self, shape: Deformation | None) -> np.ndarray:
         return shape.gradients(self._points) @ self._first_tangents if shape else self._first_tangents
 
     def _sizes(self, metric: np.ndarray) -> np.ndarray:

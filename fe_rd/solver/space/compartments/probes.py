@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ....store.element_map import ElementMap, widths_of
-from ....store.location import SLACK, Locator
+from ....store.sampling.element_map import ElementMap, widths_of
+from ....store.sampling.location import SLACK, Locator
 from .division import Division, Place
 
 

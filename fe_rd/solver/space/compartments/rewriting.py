@@ -14,9 +14,9 @@ from ....problem.coefficients.formulas import Formulas
 from ....problem.coefficients.varying import CoefficientField, is_field
 from ....problem.equations import Equations
 from ....problem.terms.term import Scaling
-from ..cut_cells import CutCells
+from ..fields.cut_cells import CutCells
 from .division import Division, Place, row_names
-from .fields import Fields, Parts
+from .fields import Parts, PlacedFields
 from .inside import Inside
 
 Averager = Callable[[sympy.Expr], sympy.Expr]
@@ -35,7 +35,7 @@ class Rewriter:
         self.pde = pde
         self._cut = cut
         motion = pde.motion
-        self.fields = Fields(division, name, motion if motion and not motion.is_uniform else None, pde.constants)
+        self.fields = PlacedFields(division, name, motion if motion and not motion.is_uniform else None, pde.constants)
         self._given = {field.symbol: field for field in pde.fields}
         self._whole = dict(zip(pde.place, coefficients, strict=False))
         self._formulas = Formulas(pde.constants, f"{name} formula")

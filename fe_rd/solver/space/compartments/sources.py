@@ -17,7 +17,7 @@ from .pieces import Piece
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class PlacedSource:
     """An amount that a species gains for each unit of a piece of a place, or else the value that it has there.
 
     Attributes:
@@ -43,10 +43,10 @@ def zone_side(zone: int) -> type:
     return side(f" {zone}")
 
 
-def sources_of(division: Division, pde: Equations, conditions: Conditions) -> list[Source]:
+def sources_of(division: Division, pde: Equations, conditions: Conditions) -> list[PlacedSource]:
     """List them, the same on all ranks. Of two values at a node, the later holds. This is collective."""
     reactions = [
-        Source(f"[equations] {name}", index, place, place.piece, reaction, place.zones[0])
+        PlacedSource(f"[equations] {name}", index, place, place.piece, reaction, place.zones[0])
         for index, (name, reaction) in enumerate(zip(pde.names, pde.local_reaction, strict=True))
         for place in division.places_of(index)
     ]
@@ -56,7 +56,7 @@ def sources_of(division: Division, pde: Equations, conditions: Conditions) -> li
     return [each for each in sources if each.is_value or each.expression != 0]
 
 
-def _at_walls(division: Division, pde: Equations, conditions: Conditions) -> Iterator[Source]:
+def _at_walls(division: Division, pde: Equations, conditions: Conditions) -> Iterator[PlacedSource]:
     space = division.space
     homes = division.compartments.homes
     # A membrane is on whole facets, so a flux that feeds it is too.
@@ -92,18 +92,18 @@ def _at_walls(division: Division, pde: Equations, conditions: Conditions) -> Ite
         for place in (each for each in own if space.nodes.largest(acting[each.facets])):
             piece = piece_of(place, acting[place.facets])
             zone = place.zones[0]
-            yield Source(
+            yield PlacedSource(
                 where, entry.species, place, piece, entry.expression, zone, zone, entry.is_dirichlet, entry.part
             )
 
 
-def _across(division: Division, pde: Equations, crossing: Crossing) -> list[Source]:
+def _across(division: Division, pde: Equations, crossing: Crossing) -> list[PlacedSource]:
     name = pde.names[crossing.species]
     where = f"[interface.{crossing.interface}] {name}"
-    sources: list[Source] = []
+    sources: list[PlacedSource] = []
     for place in (each for each in division.places if crossing.interface in each.interfaces):
         if zones := division.zones_at(crossing.species, place):
-            source = Source(where, crossing.species, place, place.piece, crossing.expression, zones[0])
+            source = PlacedSource(where, crossing.species, place, place.piece, crossing.expression, zones[0])
             with located(where):
                 sources += _of_kind(division, pde, crossing, source, zones)
     if not sources and not division.partition.is_excerpt:
@@ -112,7 +112,9 @@ def _across(division: Division, pde: Equations, crossing: Crossing) -> list[Sour
     return sources
 
 
-def _of_kind(division: Division, pde: Equations, crossing: Crossing, source: Source, zones: list[int]) -> list[Source]:
+def _of_kind(
+    division: Division, pde: Equations, crossing: Crossing, source: PlacedSource, zones: list[int]
+) -> list[PlacedSource]:
     u = pde.species[crossing.species]
     if crossing.side:
         own = [zone for zone in zones if division.partition.regions[crossing.side][zone]]

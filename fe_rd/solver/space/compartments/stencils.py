@@ -9,11 +9,11 @@ import numpy as np
 from ....expressions.numeric import evaluate_all
 from ....problem.equations import Equations
 from ....problem.terms.edge_term import Stencil
-from ..coefficients import coefficients_in_cells
-from ..cut_cells import CutCells
+from ..fields.coefficients import coefficients_in_cells
+from ..fields.cut_cells import CutCells
 from ..stencils import stencil_coefficients
 from .division import Division, Place
-from .pieces import Shape
+from .pieces import Deformation
 
 
 class Support(NamedTuple):
@@ -74,13 +74,13 @@ class Stencils:
         self.laplacians = [laplacians[row] for row in division.footprints]
         self._weights_of = space.weights_on(edges, matrix) if can_move else None
 
-    def at(self, shape: Shape) -> np.ndarray:
+    def at(self, shape: Deformation) -> np.ndarray:
         """Return what `edges.stencils` is at another shape."""
         assert self._weights_of
         pairs = zip(self._factors, self._matrices(self._stencils, shape), strict=False)
         return np.array([self.edges.weights, *(factor * self._weights_of(entries) for factor, entries in pairs)])
 
-    def _matrices(self, stencils: Sequence[Stencil], shape: Shape | None) -> list[np.ndarray]:
+    def _matrices(self, stencils: Sequence[Stencil], shape: Deformation | None) -> list[np.ndarray]:
         known: dict[Any, np.ndarray] = {}
 
         def of_place(stencil: Stencil, place: Place) -> np.ndarray:

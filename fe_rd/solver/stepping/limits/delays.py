@@ -8,7 +8,7 @@ import numpy as np
 
 from ...discrete.jacobian import Jacobian
 from ...discrete.nodes import Nodes
-from ...discrete.past import Past
+from ...discrete.non_local.past import Past
 from ..error_control import Bounds
 from ..history import History
 from .limit import StepLimit

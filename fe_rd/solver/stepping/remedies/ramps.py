@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ....expressions.numeric import evaluate_all
+from ...discrete.safeguards.switches import Ramp, sides_of, switches_of
 from ...discrete.statistics import Statistics
-from ...discrete.switches import Ramp, sides_of, switches_of
 from ...discrete.system import System
 from ..error_control import Bounds
 from ..units import Units

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...discrete.advection import Advection, dips, is_driven
+from ...discrete.safeguards.advection import Advection, dips, is_driven
 from ...discrete.statistics import Statistics
 from ...discrete.system import System
 from ..error_control import Bounds

@@ -1,0 +1,1 @@
+"""The readers of files that hold outlines. `outline_files.py` lists them."""

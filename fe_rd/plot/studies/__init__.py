@@ -1,0 +1,1 @@
+"""The pictures of sweeps, branches, fits and reproduced figures."""

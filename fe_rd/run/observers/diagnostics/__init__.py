@@ -1,0 +1,1 @@
+"""The observers that say what is wrong with a run, a module for each cause."""

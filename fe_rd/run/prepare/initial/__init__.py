@@ -1,0 +1,1 @@
+"""The initial state: making it from what the user gives, and checking it."""

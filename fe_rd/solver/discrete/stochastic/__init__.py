@@ -1,0 +1,1 @@
+"""Random numbers, increments and fields that are the same on any number of ranks."""

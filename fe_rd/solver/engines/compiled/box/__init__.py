@@ -1,0 +1,1 @@
+"""Solvers for a box, on which the Laplacian has known eigenvectors."""

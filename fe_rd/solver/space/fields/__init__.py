@@ -1,0 +1,1 @@
+"""What varies in space, at the nodes: formulas, tables, flows and the user's own functions."""

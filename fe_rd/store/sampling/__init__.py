@@ -1,0 +1,1 @@
+"""Values of stored frames between their nodes."""
