@@ -1,6 +1,6 @@
 """A cell polarises: a wave of active protein runs over its membrane, and stalls as the cytosol runs low.
 
-This is wave-pinning (Mori, Jilkine and Edelstein-Keshet 2008), with the bulk and surface of Cusseddu et al. (2019).
+This is wave-pinning (Mori, Jilkine and Edelstein-Keshet 2008), with the bulk and surface of Cusseddu et al. (2018).
 """
 
 import fe_rd as rd

@@ -6,7 +6,7 @@ python docs/make/python_reference.py
 import functools
 import inspect
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,8 @@ SUBJECTS = (
     *(rd.stability, Report, Stability, Diagram, Invasion, rd.steady_state, rd.SteadyState, rd.branches, rd.Branches),
     *(rd.sweep, rd.Sweep, rd.fit, rd.Fit, rd.explore, rd.Explorer, rd.InputError, rd.SolverError),
 )
+Row = tuple[str, str]
+FEWEST_REPEATS = 3
 SECTIONS = re.compile(r"^(Args|Attributes|Returns|Raises):\n", re.MULTILINE)
 HEADERS = {"Args": "Argument | Meaning", "Attributes": "Attribute | Meaning", "Raises": "Raises | When"}
 
@@ -35,12 +37,24 @@ def one_line(text: str) -> str:
     return " ".join(text.split())
 
 
-def table(section: str, rows: list[tuple[str, str]]) -> str:
+def table(section: str, rows: list[Row]) -> str:
     lines = (f"| `{name}` | {one_line(text).replace('|', '&#124;')} |" for name, text in rows)
     return "\n".join([f"| {HEADERS[section]} |", "|---|---|", *lines])
 
 
-def described(subject: Any, attributes: tuple[tuple[str, str], ...] = ()) -> Iterator[str]:
+def without_repeats(rows: list[Row], method: str, told: dict[str, set[Row]]) -> list[Row]:
+    """Refer to an earlier method that describes several arguments in the same words. `told` has those of each."""
+    own = {(name, one_line(text)) for name, text in rows}
+    earlier = max(told, key=lambda each: len(told[each] & own), default="")
+    shared = [name for name, text in rows if (name, one_line(text)) in told.get(earlier, ())]
+    if len(shared) < FEWEST_REPEATS:
+        told[method] = own
+        return rows
+    reference = f"As in [`{earlier}`](#{earlier.replace('.', '').lower()})."
+    return [*(row for row in rows if row[0] not in shared), ("`, `".join(shared), reference)]
+
+
+def described(subject: Any, attributes: tuple[Row, ...] = (), shortened: Callable[..., Any] = list) -> Iterator[str]:
     """Turn a docstring in Google's style into Markdown, with these further attributes."""
     text, *parts = SECTIONS.split(inspect.getdoc(subject) or "")
     yield text.strip()
@@ -52,7 +66,7 @@ def described(subject: Any, attributes: tuple[tuple[str, str], ...] = ()) -> Ite
             continue
         cells = re.split(r"^    ([\w*]+): ", body, flags=re.MULTILINE)[1:]
         if rows := [*zip(cells[::2], cells[1::2], strict=True), *(attributes if section == "Attributes" else ())]:
-            yield table(section, rows)
+            yield table(section, shortened(rows) if section == "Args" else rows)
 
 
 def call(name: str, subject: Any) -> str:
@@ -79,10 +93,14 @@ def section_on(subject: Any) -> Iterator[str]:
     yield from described(subject, tuple((key, inspect.getdoc(each)) for key, each in properties.items()))
     if bases := [each.__name__ for each in getattr(subject, "__bases__", ()) if each in SUBJECTS]:
         yield f"It also has the members of [`{bases[0]}`](#{bases[0].lower()})."
+    told: dict[str, set[Row]] = {}
     for key, member in members.items():
         if key not in properties and callable(method := getattr(subject, key)):
             owner = name.lower() if inspect.isfunction(member) else f"rd.{name}"
-            yield from (f"### {name}.{key}", call(f"{owner}.{key}", method), *described(method))
+            yield from (f"### {name}.{key}", call(f"{owner}.{key}", method))
+            yield from described(
+                method, shortened=functools.partial(without_repeats, method=f"{name}.{key}", told=told)
+            )
 
 
 def page() -> str:
