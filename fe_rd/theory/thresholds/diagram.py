@@ -71,7 +71,7 @@ class Plane:
             self._continue_from(start, origin)
         names = self._verdicts(self._points.reshape(-1, 2), self._equilibria.reshape(self._nodes**2, -1))
         self._labels = names.reshape(self._nodes, self._nodes)
-        self.verdicts = np.strings.partition(self._labels, "/")[0]
+        self.verdicts = np.char.partition(self._labels, "/")[..., 0]
 
     def values(self, points: np.ndarray) -> np.ndarray:
         """Convert points to the values of the two parameters."""
