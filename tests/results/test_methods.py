@@ -139,3 +139,9 @@ def test_constraints_and_the_scheme_for_noise_are_stated():
     for fact in ("0 = laplace(c) - c + u (for c)", "(Delong et al. 2013), with a fixed step of 0.01", "Itô", "seed 4"):
         assert fact in text
     assert "Ascher" not in text
+
+
+def test_one_size_of_pixel_is_given_as_a_number():
+    tifffile.imwrite("mask.tif", np.pad(np.full((20, 20), 255, np.uint8), 5))
+    result = rd.simulate(MODEL, rd.Domain.read("mask.tif", pixel=0.1, h=0.5), initial={"u": 1}, end=0.1, frames=1)
+    assert "read from mask.tif (pixel 0.1)" in result.methods()
