@@ -75,10 +75,6 @@ class Drawable(SavedRun):
             print(self._skipped[-1], file=sys.stderr, flush=True)
         return True
 
-    def _limits(self, name: str, frames: list[int] | slice = slice(None)) -> tuple[float, float]:
-        """Return the least and the greatest value of a species over these frames."""
-        return self.series[f"{name}_min"][frames].min(), self.series[f"{name}_max"][frames].max()
-
     def _statistics(self, name: str, frames: Sequence[int]) -> np.ndarray:
         """Return the mean, the least and the greatest value at these frames, each over where it is defined."""
         if name in self.species:

@@ -117,7 +117,7 @@ def periodic_states(setup: Setup, state: np.ndarray, seasons: Seasons) -> Callab
     """Find the periodic state to which a state leads, as a function of times in one period. None if there is none."""
     nodes = setup.space.nodes
     # A uniform state would stay so even if it were unstable. Only diffusion evens the disturbance out again.
-    diffusion = setup.system.linearise(0.0, state, np.zeros_like(state)).jacobian.transport.diffusion
+    diffusion = setup.system.jacobian(0.0, state).transport.diffusion
     ripples = np.array([noise(0, index, nodes.numbers) * (each > 0) for index, each in enumerate(np.diag(diffusion))])
     rippled = state * (1 + 1e-3 * ripples)
     sizes = nodes.means(np.abs(rippled))

@@ -152,7 +152,7 @@ class ParametrisedSystem:
         """Differentiate F by the state."""
         state = self.state(z)
         with np.errstate(all="ignore"):
-            return self.bound_at(z).linearise(0.0, state, np.zeros_like(state)).jacobian
+            return self.bound_at(z).jacobian(0.0, state)
 
     def low_rank(self, jacobian: Jacobian) -> tuple[np.ndarray, np.ndarray]:
         """Return rows E and C, for flattened states, such that the Jacobian's dense part is EᵀC."""

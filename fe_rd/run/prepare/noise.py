@@ -31,7 +31,7 @@ def step_for_noise(plan: Plan, system: System, start: np.ndarray) -> float:
     problem = system.problem
     pde = problem.pde
     nodes = problem.nodes
-    jacobian = system.linearise(0.0, start, system.vectors.zeros()).jacobian
+    jacobian = system.jacobian(0.0, start)
     evolving = np.flatnonzero(pde.mass)
     speeds = (nodes.largest(each.advection) for each in jacobian.transport.own_rates().values())
     lengths = [each.length_at(pde.constants) for each in pde.noises]

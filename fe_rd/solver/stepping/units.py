@@ -62,7 +62,7 @@ class Units:
         system = self._system
         probe = state.copy()
         with np.errstate(all="ignore"):
-            local = system.linearise(float(times[0]), probe, system.vectors.zeros()).jacobian.node_local()
+            local = system.jacobian(float(times[0]), probe).node_local()
             spans = 1 / (system.problem.means(np.abs(np.diagonal(local).T)) + 1 / duration)
             # Each round reaches the species that those of the last one feed.
             while not self._known.all() and self._feed(probe, spans, times):

@@ -16,7 +16,7 @@ class PointStart(FrameStart):
         super().__init__(patterns._reader, point)
         self._level = level
         self._seed = seed
-        sizes = {name: np.abs(patterns._limits(name, [point])).max() for name in patterns.species}
+        sizes = {name: np.abs(patterns._statistics(name, [point])[1:]).max() for name in patterns.species}
         self._largest = max(sizes.values()) or 1.0
         self._absent = {name for name, size in sizes.items() if size <= 1e-13 * self._largest}
 

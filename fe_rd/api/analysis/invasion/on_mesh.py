@@ -168,7 +168,7 @@ class MeshHabitat:
         operators = []
         for time, state in zip(times, states, strict=True):
             with np.errstate(all="ignore"):
-                jacobian = system.linearise(time, state, np.zeros_like(state)).jacobian
+                jacobian = system.jacobian(time, state)
             actions = [action for action in jacobian.actions if isinstance(action, LowRank)]
             if len(actions) < len(jacobian.actions):
                 raise InputError("an invasion cannot be analysed with a term that acts at a distance, but for mean(…).")

@@ -43,7 +43,7 @@ class LongNoisySteps(Observer):
     def start(self, step: Step) -> Events:
         if self._dt:
             system = step.system
-            jacobian = system.linearise(step.time, step.state, system.vectors.zeros()).jacobian
+            jacobian = step.jacobian()
             if self._dt * (rate := reaction_rate(system.problem, jacobian)) > 1:
                 yield self._notice(f"at t = {step.time:.6g} the reactions have a rate of {rate:.3g}", 1 / rate)
 

@@ -59,7 +59,7 @@ def require_determined(system: System, time: float, state: np.ndarray) -> None:
     pde = system.problem.pde
     rows = list(pde.constrained)
     disturbance = np.array([noise(0, index, system.problem.nodes.numbers) for index in range(len(state))])
-    whole = system.linearise(time, state, system.vectors.zeros()).jacobian.whole
+    whole = system.jacobian(time, state).whole
     assert whole
     try:
         with np.errstate(all="ignore"):
@@ -99,7 +99,7 @@ def _newton_change(system: System, time: float, state: np.ndarray, rhs: np.ndarr
 
 def _is_rounding(system: System, time: float, state: np.ndarray, residuals: np.ndarray) -> bool:
     """Tell whether residuals are no more than the rounding errors of the constraints' terms."""
-    whole = system.linearise(time, state, system.vectors.zeros()).jacobian.whole
+    whole = system.jacobian(time, state).whole
     assert whole
     rates = whole.rates_at(system.problem.wave_range()[1])[list(system.problem.pde.constrained), : len(state)]
     return bool(np.all(residuals <= 1e-14 * rates @ system.vectors.statistics(state).size))

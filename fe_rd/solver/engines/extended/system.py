@@ -136,7 +136,7 @@ class ExtendedSystem(EngineSystem):
         rows = self.free_constants
         parts = np.array([self._engine.rate(time, whole, part=part)[rows] for part in (Part.STIFF, Part.NON_STIFF)])
         means = self.problem.nodes.means
-        jacobian = self._engine.linearise(time, whole, np.zeros_like(whole)).jacobian
+        jacobian = self._engine.jacobian(time, whole)
         rounding = 1e-9 * means(np.abs(jacobian.node_local()[rows] * whole).sum(axis=1))
         shares = means(parts.sum(axis=0)) / (means(np.abs(parts).sum(axis=0)) + rounding + 1e-300)
         return dict(zip(rows, shares.tolist(), strict=True))
@@ -146,7 +146,7 @@ class ExtendedSystem(EngineSystem):
         whole = self._fields.extended(time, state, self._needed[part])
         rate = self._engine.rate(time, whole, part=part)[: len(state)]
         if part is Part.ALL and self.free_constants:
-            self._fix_constants(self._engine.linearise(time, whole, np.zeros_like(whole)).jacobian, state, rate)
+            self._fix_constants(self._engine.jacobian(time, whole), state, rate)
         elif part is not Part.ALL:
             rate[self._constrained] = 0
         if out is None:
